@@ -1,0 +1,34 @@
+"""Compile a sympy differential equation into a standalone NumPy least-squares solver."""
+
+from importlib import import_module
+from typing import Any
+
+from pielmc.version import __version__
+
+# Names load on first use, so that `pielmc --help` does not wait for sympy and SciPy.
+_EXPORTS = {
+    "pielmc.api": ("compile", "load", "solve"),
+    "pielmc.errors": ("PielmcError",),
+    "pielmc.geometry": (
+        "Ball", "Box", "Cylinder", "Disk", "Ellipse", "Interval", "Polygon", "Rectangle",
+    ),
+    "pielmc.language": (
+        "Eigenvalue", "Method", "Problem", "Unknown",
+        "div", "dn", "grad", "laplacian", "normal", "tabulated",
+    ),
+    "pielmc.solution": ("Solution",),
+}  # fmt: skip
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+# A star import leaves out `compile` and `solve`, which would hide Python's and sympy's own.
+__all__ = ["__version__", *sorted(set(_HOMES) - set(_EXPORTS["pielmc.api"]))]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pielmc' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -1,0 +1,149 @@
+"""The record that `analyse` makes of a problem: real, explicit, and free of sympy's calculus.
+
+In it every derivative of an unknown is a plain symbol, a jet. Every symbol is a real `Symbol`
+whose name is unique within the record, and every sequence has a fixed order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from sympy import Basic, Expr, Symbol
+
+from pielmc.geometry import Shape
+
+
+@dataclass(frozen=True)
+class Field:
+    """A real unknown function. A complex unknown u is the two fields u_re and u_im."""
+
+    name: str
+    unknown: str  # the user's name for it: "u" for both u_re and u_im
+    part: Literal["real", "re", "im"]
+    coordinates: tuple[Symbol, ...]  # those that it depends on, in the problem's order
+    orders: tuple[int, ...]  # its highest derivative in the equations, per problem coordinate
+    from_data: bool  # no equation is left for it: a coefficient or source to be recovered
+    guess: Expr | None
+    exact: Expr | None  # for reporting only
+
+
+@dataclass(frozen=True)
+class Jet:
+    """One derivative of one field, taken at one place."""
+
+    symbol: Symbol
+    field: Field
+    orders: tuple[int, ...]  # per problem coordinate
+    at: tuple[Expr, ...]  # per problem coordinate: the coordinate itself, or what replaces it
+
+
+@dataclass(frozen=True)
+class IntegralTerm:
+    """An integral that holds unknowns. Its jets are taken at its own variables."""
+
+    symbol: Symbol
+    integrand: Expr
+    limits: tuple[tuple[Symbol, Expr, Expr], ...]  # innermost first; never a coordinate's symbol
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A number to be found: an `Unknown`."""
+
+    symbol: Symbol
+    guess: float
+    exact: float | None  # for reporting only
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """An `Eigenvalue`. Each residual is homogeneous in the jets, and affine in the symbol."""
+
+    symbol: Symbol
+    count: int
+    exact: tuple[float, ...] | None  # for reporting only
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    symbol: Symbol  # stands for the measured value in the residual
+    points: np.ndarray  # one row a sample, one column a problem coordinate
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One real scalar equation, `residual = 0`, and where it holds.
+
+    An equation holds everywhere, a boundary condition on its `parts` and an initial condition at
+    the start. A constraint holds where its `pinned` coordinates have their values, whatever the
+    others are; a coordinate that it does not depend on is pinned to some point of the domain.
+    """
+
+    name: str  # unique and short, for reports: "equation", "left", "initial u_t", "data u"
+    kind: Literal["equation", "boundary", "initial", "constraint", "data"]
+    statement: Basic  # as the user wrote it, for display
+    residual: Expr
+    parts: tuple[str, ...] = ()
+    pinned: tuple[tuple[Symbol, float], ...] = ()
+    measurements: Measurements | None = None
+
+
+@dataclass(frozen=True)
+class Match:
+    """Across an interface, `quantity` where level > 0 less that where level < 0 is `jump`."""
+
+    name: str  # "u", "flux"
+    quantity: Expr  # of jets, and of `Analysis.normals` pointing toward level > 0
+    jump: Expr  # free of jets and of unknown constants
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A point, curve or surface inside the domain, fixed in time, where an equation jumps."""
+
+    level: Expr  # of the space coordinates; zero on the interface, and changes sign there
+    matches: tuple[Match, ...]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    title: str
+    description: str
+    space: tuple[Symbol, ...]
+    domain: Shape | None  # with numbers in place of parameters; None for an ODE in time
+    time: Symbol | None
+    span: tuple[float, float] | None
+    normals: tuple[Symbol, ...]  # the outward normal's components, one per space coordinate
+    periodic: tuple[Symbol, ...]
+    fields: tuple[Field, ...]
+    jets: Mapping[Symbol, Jet]
+    integrals: Mapping[Symbol, IntegralTerm]
+    parameters: Mapping[Symbol, float]  # those that a generated module can override
+    fixed: Mapping[str, complex]  # those already substituted: they shape the domain, or are complex
+    constants: tuple[Constant, ...]
+    spectrum: Spectrum | None
+    conditions: tuple[Condition, ...]
+    interfaces: tuple[Interface, ...]
+    # Values of single coordinates at which initial or boundary data, or an equation in time, kink.
+    breaks: tuple[tuple[Symbol, float], ...]
+    linear: bool  # every residual is affine in the jets, integrals and unknown constants together
+    warnings: tuple[str, ...]
+
+    @property
+    def coordinates(self) -> tuple[Symbol, ...]:
+        return self.space if self.time is None else (*self.space, self.time)
+
+    @property
+    def box(self) -> np.ndarray:
+        """The least and greatest value of each coordinate, one row a coordinate."""
+        space = [] if self.domain is None else list(self.domain.bounds)
+        return np.array(space + ([] if self.span is None else [self.span]), dtype=float)
+
+    def of_kind(self, kind: str) -> tuple[Condition, ...]:
+        return tuple(condition for condition in self.conditions if condition.kind == kind)
+
+    def jets_in(self, expression: Expr) -> list[Jet]:
+        symbols = expression.free_symbols
+        return [jet for symbol, jet in self.jets.items() if symbol in symbols]

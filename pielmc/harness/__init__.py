@@ -1,0 +1,4 @@
+"""The numerics that generated modules embed. Only NumPy and SciPy may be imported here.
+
+The compiler copies top-level definitions by name, so each name is unique across the package.
+"""

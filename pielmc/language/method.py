@@ -1,0 +1,118 @@
+"""How to solve a problem: the flags of `pielmc solve` as a checked record."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+from pielmc.errors import SettingsError
+
+FEATURES = ("auto", "gff", "tanh", "ff")
+DEFAULT_TOL = 1e-6
+DEFAULT_SECONDS = 120.0
+
+_COUNTS = ("neurons", "points", "boundary_points", "ff_width")
+_AMOUNTS = ("tol", "max_seconds", "max_memory", "scale")
+_FEATURES_THAT_TAKE = {
+    "delta": ("gff",),
+    "tune_delta": ("gff",),
+    "scale": ("tanh", "ff"),
+    "ff_deltas": ("ff",),
+    "ff_width": ("ff",),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Solver settings. Those left at None are chosen by pielmc."""
+
+    tol: float | None = None
+    max_seconds: float | None = None
+    max_memory: float | None = None  # GiB
+    seed: int | None = None
+    features: str | None = None
+    neurons: int | None = None
+    delta: tuple[float, float] | None = None
+    tune_delta: bool | None = None
+    scale: float | None = None
+    ff_deltas: tuple[float, ...] | None = None
+    ff_width: int | None = None
+    points: int | None = None
+    boundary_points: int | None = None
+    plain: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name in _COUNTS:
+            self._coerce_whole(name, least=1)
+        self._coerce_whole("seed", least=0)
+        for name in _AMOUNTS:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _positive(name, getattr(self, name)))
+        if self.tol is not None and self.tol >= 1:
+            raise SettingsError(f"--tol is a relative error, so it must be below 1: {self.tol:g}.")
+        if self.features not in (None, *FEATURES):
+            raise SettingsError(f"--features is one of {', '.join(FEATURES)}: {self.features!r}.")
+        if self.delta is not None:
+            object.__setattr__(self, "delta", _interval(self.delta))
+        if self.ff_deltas is not None:
+            deltas = self.ff_deltas if isinstance(self.ff_deltas, tuple | list) else ()
+            if not deltas:
+                raise SettingsError("--ff-deltas needs one deviation per map, as in 1,10,50.")
+            object.__setattr__(self, "ff_deltas", tuple(_positive("ff_deltas", d) for d in deltas))
+        for name, takers in _FEATURES_THAT_TAKE.items():
+            if getattr(self, name) and self.family not in takers:
+                raise SettingsError(
+                    f"{_flag(name)} is a setting of --features {' and '.join(takers)}, not of "
+                    f"{self.family}. Remove it, or choose --features {takers[0]}."
+                )
+
+    @property
+    def family(self) -> str:
+        """The features asked for, or implied by a setting that only a published network has."""
+        if self.features not in (None, "auto"):
+            return str(self.features)
+        if self.delta or self.tune_delta:
+            return "gff"
+        if self.ff_deltas or self.ff_width:
+            return "ff"
+        return "tanh" if self.scale else "gff" if self.plain else "auto"
+
+    def overridden(self, **flags: Any) -> "Method":
+        """These settings with `flags` winning. A change of features drops the old ones' settings."""
+        names = [field.name for field in fields(self)]
+        if strangers := sorted(set(flags) - set(names)):
+            raise SettingsError(f"{strangers[0]!r} is no setting. They are: {', '.join(names)}.")
+        given = {name: value for name, value in flags.items() if value is not None}
+        family = given.get("features")
+        stale = [n for n, takers in _FEATURES_THAT_TAKE.items() if family and family not in takers]
+        return replace(self, **{**dict.fromkeys(stale), **given})
+
+    def _coerce_whole(self, name: str, least: int) -> None:
+        value = getattr(self, name)
+        if value is None:
+            return
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+            raise SettingsError(f"{_flag(name)} must be a whole number from {least} up: {value!r}.")
+        object.__setattr__(self, name, int(value))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise SettingsError(f"{_flag(name)} must be a positive number: {value!r}.")
+    return float(value)
+
+
+def _interval(delta: Any) -> tuple[float, float]:
+    try:
+        low, high = (float(end) for end in delta)
+    except (TypeError, ValueError):
+        raise SettingsError(f"--delta takes two numbers, LO and HI: {delta!r}.") from None
+    if low > high:
+        raise SettingsError(f"--delta has LO above HI: {low:g} > {high:g}. Swap them.")
+    if not (low >= 0 and 0 < high < math.inf):
+        raise SettingsError(f"--delta needs 0 <= LO and a finite HI above 0: {low:g}, {high:g}.")
+    return low, high
