@@ -1,0 +1,175 @@
+"""Printing of numbers, sums, products and powers."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+
+import sympy
+from sympy import Add, Basic, Expr, Float, Mul, S, exp
+
+from pielmc.compiler.printing.code import ATOM, POWER, PRODUCT, SUM, Code, chain, raised
+from pielmc.compiler.printing.traversal import nodes
+from pielmc.errors import UnsupportedError
+
+EXACT_INTEGERS = 2**53
+_COEFFICIENT = re.compile(r"-?([\d.]+(e-?\d+)? \* )?")
+
+
+class ArithmeticPrinter(ABC):
+    complex_valued: bool  # whether roots and logarithms of negative numbers are wanted
+
+    @abstractmethod
+    def code(self, expression: Basic) -> Code: ...
+
+    def number(self, number: Expr) -> Code:
+        if is_short_fraction(number):
+            text = str(number.p) if number.q == 1 else f"{number.p} / {number.q}"
+        elif number is S.NegativeInfinity:
+            text = "-np.inf"
+        elif math.isfinite(value := float(number)):
+            text = repr(value).replace("e+", "e")
+        else:
+            raise UnsupportedError(
+                f"the number {Float(number, 3)!s} is too large for double precision. "
+                "Rescale the problem."
+            )
+        return Code(text, PRODUCT if text[0] == "-" or "/" in text else ATOM)
+
+    def sum(self, expression: Add) -> Code:
+        terms = sorted((self.code(term).within(PRODUCT) for term in expression.args), key=_term_key)
+        first = next((index for index, text in enumerate(terms) if text[0] != "-"), 0)
+        terms.insert(0, terms.pop(first))
+        return Code(chain(terms, "+"), SUM)
+
+    def product(self, expression: Expr) -> Code:
+        coefficient, factors = _balanced(expression)
+        above, below = [], []
+        for factor in factors:
+            if factor.is_Pow and _is_negative_number(factor.exp):
+                below.append(self.power(factor.base, -factor.exp))
+            else:
+                above.append(self.code(factor))
+        above.sort(key=_factor_key)
+        below.sort(key=_factor_key)
+        sign = "-" if _is_negative_number(coefficient) else ""
+        size = -coefficient if sign else coefficient
+        if is_short_fraction(size) and size.q != 1:
+            below.insert(0, Code(str(size.q)))
+            size = sympy.Integer(size.p)
+        leading = self.code(size)
+        if leading.text not in ("1", "1.0") or not above:
+            above.insert(0, leading)
+        text = chain([factor.within(POWER) for factor in above], "*")
+        if below:
+            divisor = chain([factor.within(POWER) for factor in below], "*")
+            text += f" / ({divisor})" if len(below) > 1 else f" / {divisor}"
+        return Code(sign + text, PRODUCT)
+
+    def power(self, base: Expr, exponent: Expr) -> Code:
+        if _is_negative_number(exponent):
+            return Code(f"1 / {self.power(base, -exponent).within(POWER)}", PRODUCT)
+        code = self.code(base)
+        if exponent is S.One:
+            return code
+        if exponent.is_Integer or (exponent.is_Float and float(exponent).is_integer()):
+            return raised(code, self.code(exponent))
+        if exponent.is_Rational and exponent.q % 2 and exponent.q < 100 and not is_complex(base):
+            if exponent.q == 3:
+                root = Code(f"np.cbrt({code.text})")
+            else:
+                root = Code(f"real_root({code.text}, {exponent.q})")
+            return root if exponent.p == 1 else raised(root, Code(str(exponent.p)))
+        safe = _plainly_nonnegative(base)
+        if self.complex_valued and not safe:
+            code, safe = self.as_complex(base), True
+        if exponent is S.Half:
+            return Code(f"np.sqrt({code.text})")
+        if safe:
+            return raised(code, self.code(exponent))
+        # With **, a negative Python float would give a complex number instead of NaN.
+        return Code(f"np.power({code.text}, {self.code(exponent).text})")
+
+    def as_complex(self, expression: Expr) -> Code:
+        code = self.code(expression)
+        return code if is_complex(expression) else Code(f"{code.text} + 0j", SUM)
+
+
+def is_short_fraction(number: Expr) -> bool:
+    return bool(number.is_Rational and max(abs(number.p), number.q) < EXACT_INTEGERS)
+
+
+def is_extreme(number: Basic) -> bool:
+    """Whether this is a number so far from 1 that products with it may leave the floats."""
+    if number.is_Float or number.is_Rational:
+        return not is_short_fraction(number) and not (
+            number.is_zero or 1e-30 < abs(float(number)) < 1e30
+        )
+    return False
+
+
+def is_complex(expression: Basic) -> bool:
+    """Whether the printed code gives complex numbers whatever its real inputs."""
+    if expression is S.ImaginaryUnit or isinstance(expression, sympy.hankel1 | sympy.hankel2):
+        return True
+    if isinstance(expression, sympy.re | sympy.im | sympy.Abs | sympy.arg):
+        return False
+    return any(map(is_complex, expression.args))
+
+
+def _balanced(product: Expr) -> tuple[Expr, list[Expr]]:
+    """A product's number and other factors, with exponentials joined so that none overflows.
+
+    sympy turns exp(1000.0*x - 1000.0) into 5e-435*exp(1000.0*x), which is 0*inf in floats.
+    """
+    coefficient, factors = S.One, []
+    for factor in product.args:
+        if factor.is_Number:
+            coefficient = factor if coefficient is S.One else coefficient * factor
+        else:
+            factors.append(factor)
+    exponents = [factor.args[0] for factor in factors if isinstance(factor, exp)]
+    if is_extreme(coefficient):
+        if exponents:
+            exponents.append(Float(float(sympy.log(Float(abs(coefficient), 30)))))
+            coefficient = sympy.sign(coefficient)
+        else:
+            for index, factor in enumerate(factors):
+                if factor.is_Add and any(isinstance(node, exp) for node in nodes(factor)):
+                    factors[index] = Add(*(Mul(coefficient, term) for term in factor.args))
+                    return S.One, factors
+    if len(exponents) > 1:
+        factors = [factor for factor in factors if not isinstance(factor, exp)]
+        factors.append(exp(Add(*exponents), evaluate=False))
+    return coefficient, factors
+
+
+def _is_negative_number(expression: Expr) -> bool:
+    if expression.is_Rational:
+        return bool(expression.p < 0)
+    return bool(expression.is_Number and expression.is_extended_negative)
+
+
+def _plainly_nonnegative(expression: Expr) -> bool:
+    if expression.is_Number or expression.is_NumberSymbol:
+        return not _is_negative_number(expression)
+    if expression.is_Add or expression.is_Mul:
+        return all(map(_plainly_nonnegative, expression.args))
+    if expression.is_Pow:
+        base, exponent = expression.args
+        even = exponent.is_Integer and exponent.p % 2 == 0
+        return (even or _plainly_nonnegative(base)) and not is_complex(expression)
+    return isinstance(expression, sympy.Abs)
+
+
+def _factor_key(factor: Code) -> tuple[int, str]:
+    """Constants, then names, then sums, then calls."""
+    text = factor.within(POWER)
+    if text[0].isdigit() or re.match(r"np\.(pi|e)\b|np\.sqrt\(\d+\)", text):
+        return 0, text
+    return (2 if text[0] == "(" else 3 if "(" in text else 1), text
+
+
+def _term_key(text: str) -> tuple[bool, bool, str, str]:
+    """Terms without calls, then those with, then the number, each regardless of coefficient."""
+    bare = _COEFFICIENT.sub("", text, count=1)
+    return not re.search(r"[^\W\de]|\be", bare), "(" in bare, bare, text

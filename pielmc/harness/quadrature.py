@@ -1,0 +1,58 @@
+"""Integrals between limits that may differ from row to row."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pielmc.harness.arrays import Array
+
+
+@cache
+def gauss_rule(nodes: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    return (points + 1) / 2, weights / 2
+
+
+def integrate(integrand: Callable, low: Any, high: Any, nodes: int) -> Any:
+    """The integral of integrand(s) from low to high, by Gauss-Legendre quadrature."""
+    width = np.subtract(high, low)
+    return width * sum(
+        weight * integrand(low + width * point)
+        for point, weight in zip(*gauss_rule(nodes), strict=True)
+    )
+
+
+def flatten_ends(integrand: Callable, low: Any, high: Any) -> Callable:
+    """A function on [0, 1] with the same integral, and no singularity at either end."""
+    width = np.subtract(high, low)
+
+    def flattened(v: float) -> Array:
+        # ds/dv vanishes to third order at both ends, which cancels 1/sqrt and tames log.
+        gap = width * special.betainc(4, 4, min(v, 1 - v))
+        s = low + gap if v < 0.5 else high - gap
+        with np.errstate(all="ignore"):
+            value = 140 * (v * (1 - v)) ** 3 * width * integrand(s)
+        return np.where((s == low) | (s == high), 0.0, value)
+
+    return flattened
+
+
+def integrate_singular(integrand: Callable, low: Any, high: Any, nodes: int) -> Any:
+    """Like `integrate`, for an integrand that is infinite at a limit, as 1/sqrt(t - s) is."""
+    return integrate(flatten_ends(integrand, low, high), 0.0, 1.0, nodes)
+
+
+def known_integral(integrand: Callable, low: Any, high: Any) -> Array:
+    """The integral of a known function, by adaptive quadrature. NaN if that does not converge."""
+    from scipy.integrate import quad_vec
+
+    flattened = flatten_ends(integrand, low, high)
+    size = np.max(integrate(lambda v: np.abs(flattened(v)), 0.0, 1.0, 32), initial=1e-290)
+    if not np.isfinite(size):
+        return flattened(0.5) * np.nan
+    value, error = quad_vec(flattened, 0, 1, 1e-12 * size, 1e-12, norm="max", limit=500)
+    return value if error <= 1e-7 * max(size, np.max(np.abs(value))) else value * np.nan
