@@ -1,35 +1,116 @@
 """Named columns of numbers that remember where each sample came from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from pielmc import limits
 from pielmc.errors import TableError
+from pielmc.tables.names import matching
+from pielmc.tables.numbers import CellError
 
 
+@dataclass(frozen=True, eq=False)
 class Table:
-    def __init__(self, label: str, columns: Mapping[str, np.ndarray], first_line: int) -> None:
-        self.label, self._columns, self._first_line = label, columns, first_line
-        self.names = tuple(columns)
+    """A column is turned into numbers when it is asked for, so the others may hold anything."""
+
+    label: str
+    names: tuple[str, ...]
+    lines: Sequence[int]  # where each sample is
+    parse: Callable[[int], np.ndarray]  # a column's numbers, from its position
+    has_header: bool = True
+    line_word: str = "row"
+    claims: dict[int, str] = field(default_factory=dict)  # the name each column was read under
 
     def __len__(self) -> int:
-        return len(self._columns[self.names[0]])
+        return len(self.lines)
 
     def has(self, name: str) -> bool:
-        return name in self.names
+        return self.has_header and bool(matching(name, self.names))
 
     def column(self, name: str) -> np.ndarray:
-        if not self.has(name):
-            raise TableError(f'{self.label} has no column "{name}": {", ".join(self.names)}.')
-        return self._columns[name]
+        position = self.position(name)
+        rival = self.claims.setdefault(position, name)
+        if rival != name and rival.casefold() == name.casefold():
+            raise TableError(
+                f'{self.label} has one column, "{self.names[position]}", for both "{rival}" and '
+                f'"{name}". Give each its own. {self.listing}'
+            )
+        return self.column_at(position)
+
+    def column_at(self, position: int) -> np.ndarray:
+        try:
+            return self.parse(position)
+        except CellError as error:
+            name = self.names[position] or str(position + 1)
+            raise TableError(f"{self.where(error.sample, name)}: {error.cause}") from None
+
+    def position(self, name: str) -> int:
+        if not self.has_header:
+            raise TableError(
+                f"{self.label} has no header that names its {len(self.names)} column(s). "
+                f'Above row {self.line_of(0)}, add a row with a name for each, such as "{name}".'
+            )
+        found = matching(name, self.names)
+        if not found:
+            hint = "" if name.isascii() else " If that is garbled, save the file as UTF-8."
+            raise TableError(f'{self.label} has no column "{name}". {self.listing}{hint}')
+        if len(found) > 1:
+            rivals = " and ".join(f'column {i + 1} ("{self.names[i]}")' for i in found)
+            raise TableError(f'{self.label}: {rivals} match "{name}". Rename all but one.')
+        return found[0]
+
+    @property
+    def listing(self) -> str:
+        return f"Its columns are: {', '.join(name for name in self.names if name)}."
 
     def line_of(self, sample: int) -> int:
-        return self._first_line + sample
+        """The sample's line in its file, counted from 1, or its index in arrays."""
+        return int(self.lines[sample])
 
     def where(self, sample: int, name: str) -> str:
-        return f"{self.label}, row {self.line_of(sample)}, column {name}"
+        return f"{self.label}, {self.line_word} {self.line_of(sample)}, column {name}"
 
 
-def table_from_arrays(mapping: Mapping[object, ArrayLike], label: str) -> Table:
-    return Table(label, {str(k): np.asarray(v, dtype=float) for k, v in mapping.items()}, 1)
+def refuse_too_many_rows(count: int, label: str) -> None:
+    limits.refuse_above(
+        limits.TABLE_ROWS, count, f"The number of rows in {label}", "Keep a subset of them."
+    )
+
+
+def table_from_arrays(mapping: Mapping[Any, Any], label: str) -> Table:
+    """A table of arrays, keyed by names or symbols. A complex u becomes u_re and u_im."""
+    columns: list[tuple[str, np.ndarray]] = []
+    for key, given in mapping.items():
+        values = as_vector(given, f"{label}, column {key}")
+        name = str(getattr(key, "name", key))
+        if np.iscomplexobj(values):
+            columns += [(f"{name}_re", values.real), (f"{name}_im", values.imag)]
+        else:
+            columns.append((name, values))
+    lengths = {len(values) for _, values in columns}
+    if len(lengths) > 1:
+        found = ", ".join(f"{name} has {len(values)}" for name, values in columns)
+        raise TableError(f"{label}: the arrays differ in length ({found}). Give one per sample.")
+    if not any(lengths):
+        raise TableError(f"{label} is empty. Give one array for each column.")
+    (length,) = lengths
+    refuse_too_many_rows(length, label)
+    names = tuple(name for name, _ in columns)
+    return Table(label, names, range(length), lambda i: columns[i][1].copy(), line_word="index")
+
+
+def as_vector(given: Any, place: str) -> np.ndarray:
+    try:
+        values = np.ma.filled(np.ma.asarray(given).astype(complex), np.nan)
+    except (TypeError, ValueError, OverflowError):
+        raise TableError(f"{place} is not an array of numbers.") from None
+    if sum(extent > 1 for extent in values.shape) > 1:
+        raise TableError(f"{place} has the shape {values.shape}. Flatten it with .ravel().")
+    values = np.asarray(values).ravel()
+    bad = np.flatnonzero(~np.isfinite(values))
+    if bad.size:
+        raise TableError(f"{place}: the value at index {bad[0]} is missing or not finite.")
+    return values if np.iscomplexobj(given) or values.imag.any() else values.real
