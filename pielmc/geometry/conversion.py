@@ -1,0 +1,40 @@
+"""Shapes from sympy's sets and figures, which a star import can put in place of ours."""
+
+import sympy
+
+from pielmc.errors import ProblemError
+from pielmc.geometry.boxes import Box, Interval, Rectangle
+from pielmc.geometry.combination import Combination
+from pielmc.geometry.curved import Disk, Ellipse
+from pielmc.geometry.polygon import Polygon
+from pielmc.geometry.shape import Shape
+
+OPERATORS = {sympy.Complement: "-", sympy.Union: "|", sympy.Intersection: "&"}
+
+
+def as_shape(domain: object) -> Shape:
+    """`domain` itself if it is one of our shapes, or else the shape that sympy's object means."""
+    if isinstance(domain, Shape):
+        return domain
+    if isinstance(domain, sympy.Interval):
+        return Interval(domain.start, domain.end)
+    if isinstance(domain, sympy.Polygon):
+        return Polygon(domain.vertices)
+    if isinstance(domain, sympy.Circle):
+        return Disk(domain.center, domain.radius)
+    if isinstance(domain, sympy.Ellipse):
+        return Ellipse(domain.center, (domain.hradius, domain.vradius))
+    if isinstance(domain, sympy.ProductSet):
+        return Rectangle(*domain.args) if len(domain.args) == 2 else Box(*domain.args)
+    if isinstance(domain, sympy.Set) and type(domain) in OPERATORS:
+        return Combination(OPERATORS[type(domain)], [as_shape(part) for part in domain.args])
+    if isinstance(domain, sympy.Set | sympy.Point):
+        raise ProblemError(
+            f"The domain is empty or has no inside: sympy made it {domain!s:.80}. An interval "
+            "goes from its lower end to its higher, and sympy combines its figures as curves, not "
+            "regions. Import the shapes from pielmc, after any `from sympy import *`."
+        )
+    raise ProblemError(
+        f"{domain!r:.80} is not a shape. Use Interval, Rectangle, Box, Disk, Ball, Ellipse, "
+        "Cylinder or Polygon from pielmc, and combine them with -, | and &."
+    )

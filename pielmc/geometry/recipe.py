@@ -1,0 +1,107 @@
+"""A call of a harness class, which can be made, or written as source for a generated module."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+from unicodedata import east_asian_width
+
+WIDTH = 100
+INDENT = "    "
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A long list, which the source defines as a constant of its own."""
+
+    name: str
+    items: list
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments are floats, strings, tuples and lists of them, listings and other recipes."""
+
+    kind: type
+    arguments: tuple
+
+    def build(self) -> Any:
+        return self.kind(*map(_value, self.arguments))
+
+
+def _value(argument: Any) -> Any:
+    if isinstance(argument, Recipe):
+        return argument.build()
+    return argument.items if isinstance(argument, Listing) else argument
+
+
+def write_source(recipe: Recipe) -> tuple[list[str], str]:
+    """The constants' definitions and the expression, laid out as `ruff format` leaves them."""
+    definitions: list[str] = []
+    uses: Counter[str] = Counter()
+
+    def name_listings(value: Any) -> Any:
+        if isinstance(value, Recipe):
+            return Recipe(value.kind, tuple(map(name_listings, value.arguments)))
+        if not isinstance(value, Listing):
+            return value
+        uses[value.name] += 1
+        name = value.name if uses[value.name] == 1 else f"{value.name}_{uses[value.name]}"
+        definitions.append(_packed(name, value.items))
+        return Listing(name, [])
+
+    return definitions, _wrapped(name_listings(recipe), "", len("DOMAIN = "))
+
+
+def _packed(name: str, items: list) -> str:
+    lines: list[str] = []
+    for item in items:
+        text = _wrapped(item, INDENT, len(INDENT) + 1) + ","
+        if lines and _columns(f"{lines[-1]} {text}") <= WIDTH:
+            lines[-1] += f" {text}"
+        else:
+            lines.append(INDENT + text)
+    return "\n".join([f"{name} = [", *lines, "]  # fmt: skip"])
+
+
+def _wrapped(value: Any, indent: str, taken: int) -> str:
+    """On one line if that fits beside `taken` other columns, or else one item a line."""
+    text = _flat(value)
+    if taken + _columns(text) <= WIDTH:
+        return text
+    if isinstance(value, str):
+        pieces = [value[start : start + 8] for start in range(0, len(value), 8)]
+        return f"\n{indent}".join(map(_quoted, pieces))  # an escape takes up to ten columns
+    if not isinstance(value, Recipe | tuple | list):
+        return text
+    opening, items, closing = _brackets(value)
+    deeper = indent + INDENT
+    lines = [f"{deeper}{_wrapped(item, deeper, len(deeper) + 1)}," for item in items]
+    return "\n".join([opening, *lines, indent + closing])
+
+
+def _flat(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).replace("e+", "e")
+    if isinstance(value, str):
+        return _quoted(value)
+    if isinstance(value, Listing):
+        return value.name
+    opening, items, closing = _brackets(value)
+    return opening + ", ".join(map(_flat, items)) + closing
+
+
+def _brackets(value: Recipe | tuple | list) -> tuple[str, tuple | list, str]:
+    if isinstance(value, Recipe):
+        return f"{value.kind.__name__}(", value.arguments, ")"
+    return ("(", value, ")") if isinstance(value, tuple) else ("[", value, "]")
+
+
+def _quoted(text: str) -> str:
+    quote = "'" if text.count('"') > text.count("'") else '"'
+    escaped = ("\\" + letter if letter == quote else repr(letter)[1:-1] for letter in text)
+    return quote + "".join(escaped) + quote
+
+
+def _columns(text: str) -> int:
+    wide = 0 if text.isascii() else sum(east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide
