@@ -1,0 +1,141 @@
+"""Problems that people bring, each with its right answer and the error that it must reach.
+
+The answers are written here in NumPy, apart from the problem files, so that a mistake in a
+file's `exact` cannot hide one in the solver.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib.path
+import numpy as np
+from numpy import cos, exp, hypot, pi, sin
+from scipy.special import erf, y0
+
+from tests.cases import references
+from tests.cases.measures import eigenvalue_error, field_error, point_error
+
+EXAMPLES = Path(__file__).parents[2] / "problems"
+OTHERS = Path(__file__).parent / "problems"
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    group: str  # "smooth", "wider" or "sharp"
+    path: Path
+    bound: float  # the tolerance to ask for, and the largest error allowed
+    quick_bound: float  # the same, but loose enough for every run of the tests
+    error: Callable[..., float]  # of a solution
+
+
+def path_of(name):
+    example = EXAMPLES / f"{name}.py"
+    return example if example.exists() else OTHERS / f"{name}.py"
+
+
+def grouped(group, *rows):
+    """Cases from rows of a name, a bound, perhaps a quick bound, and a measure of error."""
+    return [
+        Case(name, group, path_of(name), bounds[0], bounds[-1], error)
+        for name, *bounds, error in rows
+    ]
+
+
+def u_error(answer, inside=None, **ranges):
+    return field_error({"u": answer}, inside, **ranges)
+
+
+def in_bat(x, y):
+    outline = matplotlib.path.Path(np.loadtxt(EXAMPLES / "bat.csv", delimiter=",", skiprows=1))
+    return outline.contains_points(np.column_stack([x, y]))
+
+
+def in_holed_l(x, y):
+    return ((x < 0.5) | (y < 0.5)) & (hypot(x - 0.25, y - 0.5) > 0.125)
+
+
+def layers(x, y):
+    return (1 - exp(1000 * (x - 1))) * (1 - exp(1000 * (y - 1))) * cos(pi * (x + y))
+
+
+UNIT, BOTH, RING = (0, 1), (-1, 1), (0, 2 * pi)
+SQUARE = {"x": UNIT, "y": UNIT}
+SNAPSHOT_TIMES = np.linspace(0, 1, references.SNAPSHOTS + 1)[1:]
+DECAY = 20 - np.sqrt(400 + 4 * pi**2)
+KOVASZNAY = {
+    "u": lambda x, y: 1 - exp(DECAY * x) * cos(2 * pi * y),
+    "v": lambda x, y: DECAY * exp(DECAY * x) * sin(2 * pi * y) / (2 * pi),
+    "p": lambda x, y: (1 - exp(2 * DECAY * x)) / 2,
+}
+KIRSCH = {
+    "u": lambda x, y: references.kirsch(x, y).real,
+    "v": lambda x, y: references.kirsch(x, y).imag,
+}
+BRATU = 3 - np.sqrt(8)
+PAIR_AT_END = {"u": 0.81696209, "v": -2.13823919}
+SPHERE_SURFACE = 47599.439
+
+# fmt: off
+SMOOTH = grouped(
+    "smooth",
+    ("long_oscillation", 1e-9, field_error({"y": lambda x: cos(np.sqrt(2) * x)}, x=(-300, 300))),
+    ("fast_advection", 1e-10, u_error(lambda x, t: sin(x - 40 * t), x=RING, t=UNIT)),
+    ("short_waves", 1e-8,
+     u_error(lambda x, y: y0(200 * hypot(x + 0.2, y + 0.1)), in_bat, **SQUARE)),
+    ("five_dimensions", 1e-8,
+     u_error(lambda **xs: sum(sin(pi * x / 2) for x in xs.values()),
+             **{f"x{i}": UNIT for i in range(1, 6)})),
+    ("periodic_strip", 1e-10, u_error(lambda x, y: y * (1 - y) / 2, **SQUARE)),
+    ("zero_mean", 1e-10, u_error(lambda x, y: cos(pi * x) * cos(pi * y), **SQUARE)),
+)
+
+WIDER = grouped(
+    "wider",
+    ("acoustic_duct", 1e-10,
+     field_error({"p": lambda x: -0.4116 * exp(-2j * pi * 500 / 343 * x)}, x=UNIT)),
+    ("integral_term", 1e-9, u_error(lambda x, t: exp(-t) * sin(x), x=(0, pi / 2), t=UNIT)),
+    ("memory_kernel", 1e-9, field_error({"y": lambda t: exp(-t) * np.cosh(t)}, t=(0, 5))),
+    ("square_well", 1e-9, eigenvalue_error("E", (pi * np.arange(1, 11)) ** 2 / 2)),
+    ("nonlinear_pair", 1e-7, point_error(PAIR_AT_END, t=1)),
+    ("kovasznay", 1e-9, field_error(KOVASZNAY, x=(-0.5, 1), y=(-0.5, 1.5))),
+    ("unknown_field", 1e-5, field_error({"q": lambda x: x**2, "u": lambda x: sin(pi * x)}, x=BOTH)),
+    ("tables", 1e-7, u_error(lambda x, t: exp(-t) * (2 + cos(pi * x)), x=UNIT, t=UNIT)),
+    ("micrometre_sphere", 1e-5, point_error({"c": SPHERE_SURFACE}, r=8.5e-6, t=3600)),
+    ("plate_with_hole", 1e-8,
+     field_error(KIRSCH, lambda x, y: hypot(x, y) > 0.01, x=(-0.03, 0.03), y=(-0.03, 0.03))),
+    ("clamped_plate", 1e-9,
+     field_error({"w": lambda x, y: 10_000 * (0.25 - x**2 - y**2) ** 2 / (64 * 19_230)},
+                 lambda x, y: hypot(x, y) < 0.5, x=(-0.5, 0.5), y=(-0.5, 0.5))),
+    ("bratu_2d", 1e-10,
+     u_error(lambda x, y: 2 * np.log((1 + BRATU) / (1 + BRATU * (x**2 + y**2))),
+             lambda x, y: hypot(x, y) < 1, x=BOTH, y=BOTH)),
+)
+
+SHARP = grouped(
+    "sharp",
+    ("burgers_shock", 1e-8, 1e-4, u_error(references.cole_hopf, x=BOTH, t=UNIT)),
+    ("allen_cahn", 1e-5, 1e-3,
+     u_error(lambda x, t: references.allen_cahn()(x, t), x=BOTH, t=SNAPSHOT_TIMES)),
+    ("kdv", 1e-6, 1e-3, u_error(lambda x, t: references.kdv()(x, t), x=BOTH, t=SNAPSHOT_TIMES)),
+    ("two_layers", 1e-9, 1e-4,
+     field_error({"T": lambda x, y: 293.15 + 200 * np.minimum(y / 1.38, 1 / 1.38 + (y - 1) / 400)},
+                 x=UNIT, y=(0, 2))),
+    ("point_load", 1e-9, 1e-4, point_error({"u": -5 / 48}, x=1)),
+    ("sudden_drain", 1e-5, 1e-3,
+     u_error(lambda x, t: erf(x / (2 * np.sqrt(0.0486 * t))), x=(0, 10), t=(0.01, 1))),
+    ("hole_in_an_l", 1e-8, 1e-4,
+     field_error({"T": lambda x, y: 0.1 / hypot(x - 0.25, y - 0.5)}, in_holed_l, **SQUARE)),
+    # Gopal and Trefethen, 2019.
+    ("reentrant_corner", 1e-6, 1e-3, point_error({"u": 1.0267919261073}, x=0.99, y=0.99)),
+    ("peak", 1e-8, 1e-4, u_error(lambda x, y: exp(-1000 * hypot(x - 0.5, y - 0.5) ** 2), **SQUARE)),
+    ("boundary_layer", 1e-6, 1e-3, u_error(layers, x=BOTH, y=BOTH)),
+    ("long_run", 1e-8, 1e-4, u_error(lambda x, t: sin(x - t), x=RING, t=(0, 1000))),
+    # Ghia, Ghia and Shin, 1982. The bound is their table's own accuracy.
+    ("driven_cavity", 1e-2,
+     point_error({"u": [-0.20581, -0.10150]}, relative=False, x=[0.5, 0.5], y=[0.5, 0.1719])),
+)
+# fmt: on
+
+CASES = [*SMOOTH, *WIDER, *SHARP]

@@ -1,0 +1,58 @@
+"""Ways to measure a solution against a right answer. Each returns `error(solution)`."""
+
+import numpy as np
+
+POINTS = 10_000
+
+
+def scatter(inside=None, **ranges):
+    """Seeded uniform points. A range is (low, high), or an array of the values allowed."""
+    generator = np.random.default_rng(0)
+    points = {
+        name: generator.uniform(*span, POINTS)
+        if isinstance(span, tuple)
+        else generator.choice(span, POINTS)
+        for name, span in ranges.items()
+    }
+    keep = slice(None) if inside is None else inside(**points)
+    return {name: values[keep] for name, values in points.items()}
+
+
+def relative_l2(found, right):
+    return float(np.linalg.norm(found - right) / np.linalg.norm(right))
+
+
+def field_error(answers, inside=None, **ranges):
+    """The largest relative L2 error among the fields. `answers` maps a name to its function."""
+
+    def error(solution):
+        points = scatter(inside, **ranges)
+        errors = [
+            relative_l2(solution.evaluate(name, **points), answer(**points))
+            for name, answer in answers.items()
+        ]
+        return float(np.max(errors))
+
+    return error
+
+
+def point_error(answers, relative=True, **points):
+    """The largest error at stated points. `answers` maps a name to its values there."""
+    arrays = {name: np.array(values, dtype=float, ndmin=1) for name, values in points.items()}
+
+    def error(solution):
+        errors = [
+            abs(solution.evaluate(name, **arrays) - values) / (np.abs(values) if relative else 1)
+            for name, values in answers.items()
+        ]
+        return float(np.max(errors))
+
+    return error
+
+
+def eigenvalue_error(name, right):
+    def error(solution):
+        found = np.array(solution.parameters[name])
+        return float(np.max(abs(found / right - 1))) if found.shape == right.shape else np.inf
+
+    return error

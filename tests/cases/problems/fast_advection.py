@@ -1,0 +1,18 @@
+"""A sine wave carried round a ring at speed 40."""
+
+from sympy import Eq, Function, pi, sin, symbols
+
+from pielmc import Interval, Problem
+
+x, t = symbols("x t", real=True)
+u = Function("u")(x, t)
+
+problem = Problem(
+    space=(x,),
+    domain=Interval(0, 2 * pi),
+    time=(t, 0, 1),
+    equations=[Eq(u.diff(t) + 40 * u.diff(x), 0)],
+    periodic=[x],
+    initial=[Eq(u, sin(x))],
+    exact={u: sin(x - 40 * t)},
+)
