@@ -26,6 +26,10 @@ def as_shape(domain: object) -> Shape:
         return Ellipse(domain.center, (domain.hradius, domain.vradius))
     if isinstance(domain, sympy.ProductSet):
         return Rectangle(*domain.args) if len(domain.args) == 2 else Box(*domain.args)
+    if isinstance(domain, sympy.Intersection) and all(part.is_Interval for part in domain.args):
+        # A difference with a symbolic end comes as an overlap with a half-line.
+        starts, ends = zip(*((part.start, part.end) for part in domain.args), strict=True)
+        return Interval(sympy.Max(*starts), sympy.Min(*ends))
     if isinstance(domain, sympy.Set) and type(domain) in OPERATORS:
         return Combination(OPERATORS[type(domain)], [as_shape(part) for part in domain.args])
     if isinstance(domain, sympy.Set | sympy.Point):

@@ -51,7 +51,7 @@ class Polygon(Primitive):
         given = self.array("vertices", None, 2)
         steps = np.roll(given, -1, axis=0) - given
         kept = np.flatnonzero((abs(steps) > ROUNDING * abs(given).max(axis=0)).any(axis=1))
-        return given[np.roll((kept + 1) % len(given), 1)], kept
+        return given[kept], kept
 
     @cached_property
     def _area(self) -> float:

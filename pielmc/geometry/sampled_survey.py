@@ -1,6 +1,7 @@
 """The survey of a shape on a line or in three or more dimensions, from points of its boundary."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,8 @@ from pielmc.harness.combined_shapes import CombinedShape
 POINTS = 500  # on a face as large as the window
 LEADERS = 24  # the outermost points, around which the next window closes
 ROUNDS = 40
-TIGHT = 1e-9  # of the width: where the search for a curved extreme stops
+TIGHT = 1e-7  # of the width: where the search for a curved extreme stops
+SPARE = 100  # times that is added, since a climb along a ridge can stop short
 
 
 def survey_by_sampling(
@@ -25,7 +27,9 @@ def survey_by_sampling(
     for shape in primitives:
         for part in shape.parts:
             for window in sampler.windows(shape.bounds):
-                if (samples := sampler.sample([part], window)).size:
+                # A hole's face belongs to a window only if that reaches past it.
+                wider = window + np.outer(4 * sampler.rounding, [-1, 1])
+                if (samples := sampler.sample([part], wider)).size:
                     found.setdefault(part, []).append(samples)
                     break
     if not found:
@@ -53,13 +57,15 @@ class _Sampler:
         if (widths <= self.rounding).any():
             return np.empty((2, 0, size))
         density = POINTS ** (1 / max(size - 1, 1)) / widths
-        found = [self.whole.boundary(part, window, density, self.spread) for part in parts]
+        # This near a point of tangency, two surfaces are within rounding of each other.
+        spread = partial(self.spread, min(30 * np.sqrt(self.rounding / widths).max(), 0.5))
+        found = [self.whole.boundary(part, window, density, spread) for part in parts]
         return np.concatenate(found, axis=1)
 
-    def spread(self, count: int, size: int) -> np.ndarray:
+    def spread(self, nearest: float, count: int, size: int) -> np.ndarray:
         """Random points, with some very near the edges, where a thin remnant would be."""
         unit = self.random.random((count, size))
-        near = 10 ** (-9 * self.random.random(unit[::4].shape) ** 2) / 2
+        near = nearest ** self.random.random(unit[::4].shape) / 2
         unit[::4] = np.where(unit[::4] < 0.5, near, 1 - near)
         return unit
 
@@ -79,7 +85,7 @@ class _Sampler:
         for box in self.boxes[self.boxes[:, axis, side] == limit]:
             # The middle of a primitive's face, which is a ball's pole, usually survives.
             middle = _with_range(box, axis, (limit, limit)).mean(axis=1, keepdims=True)
-            if self.sample(parts, middle + np.diff(box) * [-TIGHT, TIGHT]).size:
+            if self.sample(parts, middle + np.diff(box) * [-1e-9, 1e-9]).size:
                 return limit
         for _ in range(ROUNDS):
             best = self.climb(parts, samples, axis, sign)
@@ -90,7 +96,7 @@ class _Sampler:
         return limit
 
     def climb(self, parts: list[str], samples: np.ndarray, axis: int, sign: int) -> float:
-        """Close a window on the outermost samples. The result errs outward."""
+        """Close a window on the outermost samples. If that fails, the outer box stands."""
         marks = np.sort(sign * self.boxes[:, axis], axis=None)
         limit = (sign * self.outer[axis]).max()
         tight = max(TIGHT * np.ptp(samples[0, :, axis]), 10 * self.rounding[axis])
@@ -102,15 +108,15 @@ class _Sampler:
                 return points[0, axis]  # a flat face
             if doubt < tight and len(points) == LEADERS:
                 break
-            margin = np.ptp(points, axis=0) / 2 + 4 * self.rounding
+            margin = np.ptp(points, axis=0) * 0.75 + 4 * self.rounding
             margin += (len(points) < LEADERS) * np.diff(self.outer)[:, 0] / 100
             window = np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
             samples = np.concatenate([samples, self.sample(parts, window)], axis=1)
         else:
             return sign * limit
         # A primitive's own extreme is exact, if the climb ended at one.
-        reachable = marks[(marks >= best - self.rounding[axis]) & (marks <= best + 10 * doubt)]
-        return sign * min(reachable[0] if len(reachable) else best + 10 * doubt, limit)
+        reachable = marks[(marks >= best - self.rounding[axis]) & (marks <= best + SPARE * tight)]
+        return sign * min(reachable[0] if len(reachable) else best + SPARE * tight, limit)
 
 
 def _with_range(box: np.ndarray, axis: int, span: Sequence[float]) -> np.ndarray:

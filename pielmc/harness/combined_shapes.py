@@ -53,7 +53,8 @@ class CombinedShape:
         normals[owners > 0] *= self.later_sign
         inner = points - self.nudge(normals)
         keep = ((box[:, 0] < inner) & (inner < box[:, 1])).all(axis=1)
-        keep &= self.survives(points, normals, owners)
+        if keep.any():
+            keep &= self.survives(points, normals, owners)
         return points[keep].clip(*box.T), normals[keep]
 
 

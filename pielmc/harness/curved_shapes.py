@@ -29,6 +29,8 @@ class Ellipse:
 
     def boundary(self, part: str, box: Array, density: Array, spread: Callable) -> tuple:
         """Points on the arcs within `box`, and the outward normals there."""
+        if part != self.name:
+            return np.empty((0, 2)), np.empty((0, 2))
         # Each coordinate is half * cos(angle - phase). A side that only touches makes no cut.
         phase = np.arctan2(self.arms[1], self.arms[0])
         sides = (box.T - self.centre) / (self.half - 1e-15 * self.reach)
@@ -38,11 +40,7 @@ class Ellipse:
         angles = [np.empty(0)]
         for first, last in zip(cuts[:-1], cuts[1:], strict=True):
             middle = np.cos((first + last) / 2 - phase)
-            if (
-                part == self.name
-                and first < last
-                and ((sides[0] < middle) & (middle < sides[1])).all()
-            ):
+            if first < last and ((sides[0] < middle) & (middle < sides[1])).all():
                 knots = np.linspace(first, last, 65)
                 steps = np.hypot(*(np.diff(self.at(knots)[0], axis=0) * density).T)
                 wanted = np.r_[0, steps.cumsum()]
@@ -112,7 +110,8 @@ class HyperBall(Ball):
         area = 2 * np.pi ** (size / 2) / math.gamma(size / 2)
         count = area * np.prod(self.radius * density) ** (1 - 1 / size)
         # These coordinates are nearly normally distributed, so their direction is nearly even.
-        normals = np.arctanh(1.96 * spread(max(math.ceil(count), 2 * size), size) - 0.98)
+        # They are slightly off centre, so that the middle of the cube has a direction too.
+        normals = np.arctanh(1.97 * spread(max(math.ceil(count), 2 * size), size) - 0.98)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         points = self.centre + self.radius * normals
         keep = ((box[:, 0] <= points) & (points <= box[:, 1])).all(axis=1)
