@@ -75,7 +75,8 @@ def smooth_table(abscissae: Any, values: Any) -> Callable:
         return make_interp_spline(x[rows], y[rows], k=degree)
 
     def miss(degree: int) -> float:
-        return np.abs(through(np.s_[::2], degree)(x[1:-1:2]) - y[1:-1:2]).sum()
+        errors = [through(np.s_[first::2], degree)(x[2:-2]) - y[2:-2] for first in (0, 1)]
+        return np.abs(errors).sum() * (2 if degree else 1)  # a spline must win clearly
 
-    degrees = [degree for degree in (7, 5, 3, 0) if 2 * degree < len(x)]
+    degrees = [degree for degree in (7, 5, 3, 0) if degree < len(x) // 2]
     return through(np.s_[:], min(degrees, key=miss))

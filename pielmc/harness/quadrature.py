@@ -52,7 +52,8 @@ def known_integral(integrand: Callable, low: Any, high: Any) -> Array:
 
     flattened = flatten_ends(integrand, low, high)
     size = np.max(integrate(lambda v: np.abs(flattened(v)), 0.0, 1.0, 32), initial=1e-290)
-    if not np.isfinite(size):
+    near_ends = 1e-3 * np.max(np.abs([flattened(1e-3), flattened(1 - 1e-3)]), initial=0)
+    if not near_ends < size / 50 < np.inf:  # it diverges, as that of 1/s does
         return flattened(0.5) * np.nan
     value, error = quad_vec(flattened, 0, 1, 1e-12 * size, 1e-12, norm="max", limit=500)
     return value if error <= 1e-7 * max(size, np.max(np.abs(value))) else value * np.nan

@@ -169,7 +169,9 @@ def _factor_key(factor: Code) -> tuple[int, str]:
     return (2 if text[0] == "(" else 3 if "(" in text else 1), text
 
 
-def _term_key(text: str) -> tuple[bool, bool, str, str]:
-    """Terms without calls, then those with, then the number, each regardless of coefficient."""
+def _term_key(text: str) -> tuple[int, str, str]:
+    """A positive number, terms without calls, those with, and a negative number."""
     bare = _COEFFICIENT.sub("", text, count=1)
-    return not re.search(r"[^\W\de]|\be", bare), "(" in bare, bare, text
+    if not re.search(r"\b[^\W\d]|j", bare):
+        return (3 if text[0] == "-" else 0), bare, text
+    return (2 if "(" in bare else 1), bare, text

@@ -39,6 +39,12 @@ def wrap(text: str, indent: int = 4) -> list[str]:
     lead = None if text.startswith(("def ", "class ")) else _LEAD.match(outline)
     start, end = lead.end() if lead else 0, len(text.removesuffix(":"))
     value = outline[start:end]
+    if lead and indent + start >= WIDTH and ", " in outline[:start] and value:
+        targets, _, _ = text[:start].rpartition(" = ")
+        if targets:
+            rest = wrap(f"_ = {text[start:]}", indent)
+            rest[0] = rest[0].replace("_", ")", 1)
+            return [margin + "(", *_enclosed(targets, indent + 4, items=True), *rest]
     splits = any(re.search(pattern, value) for pattern in _BREAKS)
     if not lead and splits and not text.startswith(("def ", "class ", "with ", "from ")):
         return [margin + "(", *_enclosed(text, indent + 4), margin + ")"]
@@ -89,15 +95,20 @@ def _enclosed(text: str, indent: int, items: bool = False) -> list[str]:
 
 
 def _open_bracket(text: str, outline: str, indent: int) -> list[str]:
-    """Break inside the longest pair of brackets."""
+    """Break inside the longest pair of brackets, and inside others if that is not enough."""
     pairs = [match.span() for match in re.finditer(r"(?<=[(\[{])\0+", outline)]
     margin = " " * indent
     if not pairs:
         return [margin + text]
     start, end = max(pairs, key=lambda span: span[1] - span[0])
+
+    def side(part: slice) -> list[str]:
+        if indent + len(text[part]) <= WIDTH:
+            return [margin + text[part]]
+        return _open_bracket(text[part], outline[part], indent)
+
     inner = _enclosed(text[start:end], indent + 4, items=True)
-    head, tail = text[:start], text[end:]
-    return [margin + head, *inner, margin + tail]
+    return [*side(slice(start)), *inner, *side(slice(end, None))]
 
 
 def _split_string(text: str, room: int) -> list[str]:

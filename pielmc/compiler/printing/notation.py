@@ -114,7 +114,6 @@ class _Notation(StrPrinter):
 
     def _print_Derivative(self, derivative: Derivative, place: dict | None = None) -> str:
         inner = derivative.expr
-        # sympy differentiates u(0, y) or u(2*x) by a dummy, and the place says which is meant.
         variables = [self._print(x) for x in derivative.variables]
         joined = "".join(variables)
         short = len(joined) == len(variables) or len(variables) == 1

@@ -15,7 +15,14 @@ from pielmc.compiler.printing.arithmetic import (
 from pielmc.compiler.printing.code import PRODUCT, Code
 from pielmc.compiler.printing.names import Names
 from pielmc.compiler.printing.notation import mathematics
-from pielmc.compiler.printing.vocabulary import CALLS, CONSTANTS, REAL_ONLY, REWRITES, WITH_DEGREE
+from pielmc.compiler.printing.vocabulary import (
+    CALLS,
+    CONSTANTS,
+    INTEGER_ORDER,
+    REAL_ONLY,
+    REWRITES,
+    WITH_DEGREE,
+)
 from pielmc.compiler.spline import Spline
 from pielmc.errors import UnsupportedError
 
@@ -49,6 +56,12 @@ class Printer(ArithmeticPrinter):
             name = self.names.fresh(variable.name)
         return Printer(self.names, self.complex_valued, {**self.bound, variable: name})
 
+    def valued(self, complex_valued: bool) -> "Printer":
+        """This printer, for a part that is complex inside a real whole, or the reverse."""
+        if complex_valued == self.complex_valued:
+            return self
+        return Printer(self.names, complex_valued, self.bound)
+
     def _print(self, node: Basic) -> Code:
         if node.is_Symbol:
             return Code(self.bound.get(node) or self.names[node])
@@ -68,6 +81,14 @@ class Printer(ArithmeticPrinter):
             return self.product(node)
         if node.is_Pow:
             return self.power(*node.args)
+        if isinstance(node, (*REAL_ONLY, Relational)):
+            if any(map(is_complex, node.args)):
+                raise UnsupportedError(
+                    f"{type(node).__name__} of a complex argument is not supported. Write "
+                    f"{mathematics(node, limit=80)} with real arguments."
+                )
+            if self.complex_valued:
+                return self.valued(False).code(node)
         if isinstance(node, Relational):
             return scopes.comparison(self, node)
         if type(node) in scopes.RULES:
@@ -76,15 +97,12 @@ class Printer(ArithmeticPrinter):
 
     def _function(self, node: Basic) -> Code:
         kind, arguments = type(node), node.args
-        if isinstance(node, REAL_ONLY) and any(map(is_complex, arguments)):
-            raise UnsupportedError(
-                f"{kind.__name__} of a complex argument is not supported. Write "
-                f"{mathematics(node, limit=80)} with real arguments."
-            )
+        if kind in INTEGER_ORDER and arguments[0].is_number and float(arguments[0]) % 1:
+            _refuse(node)
         if kind in (sympy.re, sympy.im, sympy.arg, sympy.Abs):
             wanted = kind is not sympy.Abs or is_complex(arguments[0])
             if wanted and not self.complex_valued:
-                return Printer(self.names, True, self.bound).code(node)
+                return self.valued(True).code(node)
         if call := CALLS.get((kind, len(arguments))):
             texts = [self.code(argument).text for argument in arguments]
             if isinstance(node, WITH_DEGREE) and not arguments[0].is_Integer:

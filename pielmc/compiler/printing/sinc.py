@@ -5,6 +5,7 @@ S_n = j_n(a) / a**n have no pole, and give cos(a) = S_-1, sin(a) = a S_0 and
 S_(n-1) = (2n + 1) S_n - a**2 S_(n+1). Each use of that recurrence cancels one more pole.
 """
 
+import math
 from collections import defaultdict
 
 import sympy
@@ -22,6 +23,8 @@ def cancel_sinc_poles(expression: Expr, found: list[Basic]) -> Expr:
     divisors = [node.base for node in found if _is_reciprocal(node) and not node.base.is_number]
     angles = [node.args[0] for node in found if isinstance(node, sin)] if divisors else []
     poles = {_primitive(divisor)[1] for divisor in divisors} if angles else set()
+    # A Fourier series reads better with its sin(n*x)/n, and n is never near zero.
+    poles -= {index for node in found if isinstance(node, sympy.Sum) for index in node.variables}
     for angle in angles:
         zeros = poles & {
             _primitive(factor.as_base_exp()[0])[1]
@@ -49,6 +52,10 @@ class _Cancellation:
     def __init__(self, angle: Expr, zeros: set[Expr]) -> None:
         self.angle, self.zeros = angle, zeros
         self.ratios = [Dummy() for _ in range(DERIVATIVE_ORDER + 3)]  # S_-1, S_0, S_1, ...
+        self.at_zero = {
+            ratio: Rational(1, math.prod(range(1, 2 * index, 2)))
+            for index, ratio in enumerate(self.ratios)
+        }
         self.hidden: dict[Expr, Symbol] = {}
         self.monomial = self._hide(angle)
 
@@ -69,13 +76,17 @@ class _Cancellation:
     def _is_sine(self, node: Basic) -> bool:
         return isinstance(node, sin) and node.args[0] == self.angle
 
+    def _opens(self, power: Expr) -> bool:
+        """Whether the power is cheap to multiply out."""
+        return power.exp in (2, 3, 4) or not any(map(self._is_sine, nodes(*power.base.args)))
+
     def _hide(self, node: Expr) -> Expr:
         """The node as a polynomial, with a symbol for each part that need not be expanded."""
         if isinstance(node, sin | cos) and node.args[0] == self.angle:
             return self.monomial * self.ratios[1] if isinstance(node, sin) else self.ratios[0]
         if node.is_Atom:
             return node
-        if node.is_Mul or (node.is_Pow and node.exp.is_Rational):
+        if node.is_Mul or (node.is_Pow and node.exp.is_Rational and self._opens(node)):
             return node.func(*map(self._hide, node.args))
         if node.is_Add and any(self._is_pole(n) or self._is_sine(n) for n in nodes(node)):
             return Add(*map(self._hide, node.args))
@@ -86,18 +97,22 @@ class _Cancellation:
         terms = _collected([self._hide(expression)])
         zeros = {self.hidden.get(zero, zero) for zero in self.zeros}
         for n in range(DERIVATIVE_ORDER + 1):
-            if not any(
-                term.has(*self.ratios)
-                and any(_is_reciprocal(node) and node.base in zeros for node in nodes(term))
-                for term in terms
-            ):
+            poles = [worst for zero in zeros if (worst := self._worst_pole(terms, zero))]
+            if not poles:
                 return self._restore(Add(*terms))
-            if len(terms) > LARGEST:
+            lasting = (_collected([term.xreplace(self.at_zero) for term in pole]) for pole in poles)
+            if len(terms) > LARGEST or any(lasting):
                 break
             previous, current, following = self.ratios[n : n + 3]
             rule = {previous: (2 * n + 1) * current - self.monomial**2 * following}
             terms = _collected([term.xreplace(rule) for term in terms])
         return None
+
+    def _worst_pole(self, terms: list[Expr], zero: Expr) -> list[Expr]:
+        """The terms in sines and cosines with the most negative power of `zero`."""
+        powers = {term: term.as_powers_dict()[zero] for term in terms if term.has(*self.ratios)}
+        lowest = min(powers.values(), default=0)
+        return [term for term, power in powers.items() if power == lowest < 0]
 
     def _restore(self, polynomial: Expr) -> Expr:
         meanings = {

@@ -106,6 +106,9 @@ WITH_DEGREE = (
     sympy.factorial2,
 )
 
+# SciPy would truncate a fractional first argument of these.
+INTEGER_ORDER = (sympy.jn, sympy.yn, sympy.hermite, sympy.hermite_prob, sympy.polygamma)
+
 # SciPy has these for real arguments only.
 REAL_ONLY = (
     *(sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod, sympy.atan2, sympy.Heaviside),
