@@ -1,0 +1,103 @@
+"""A solved network as plain numbers, and its values and derivatives anywhere."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.activations import (
+    LAYERED,
+    PHASE,
+    Orders,
+    activation_derivative,
+    chain_rule,
+    orders_of,
+    phase_derivative,
+)
+from pielmc.compiler.printing import to_function
+from pielmc.harness.arrays import Array
+from pielmc.harness.conditions import in_blocks
+from pielmc.harness.features import Features
+from pielmc.harness.interfaces import sides_by
+from pielmc.harness.patchwork import gathered, locate
+from pielmc.harness.published import LayeredFeatures
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """One field on one patch. `weights` has a row a neuron, and a column a mode."""
+
+    features: Features | LayeredFeatures
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Real fields on patches. A solve without patches has one, which covers everything."""
+
+    family: str  # a key of ACTIVATIONS
+    coordinates: tuple[Symbol, ...]
+    fields: tuple[str, ...]  # a complex unknown u is u_re and u_im
+    boxes: Array  # (patch, axis, low or high)
+    sides: Array  # for each patch, bit j says that levels[j] is positive in it
+    levels: tuple[Expr, ...]
+    expansions: tuple[tuple[Expansion, ...], ...]  # by patch, then by field
+
+    @property
+    def modes(self) -> int:
+        return self.expansions[0][0].weights.shape[1]
+
+    @cached_property
+    def _levels(self) -> list[Any]:
+        return [to_function(level, self.coordinates) for level in self.levels]
+
+    def side_of(self, points: Array) -> Array:
+        return sides_by(self._levels, *points.T)
+
+    def patch_of(self, points: Array) -> Array:
+        if len(self.boxes) == 1:
+            return np.zeros(len(points), dtype=int)
+        sides = self.side_of(points)
+        return locate(self.boxes, points, lambda index: sides == self.sides[index])
+
+    def values(self, points: Array, orders: Orders = ()) -> Array:
+        """Every field, or a derivative of it, at rows of coordinates: (field, mode, point)."""
+        home = self.patch_of(points)
+        return gathered(home, lambda patch, at: self.values_on(patch, points[at], orders))
+
+    def values_on(self, patch: int, points: Array, orders: Orders = ()) -> Array:
+        """As `values`, from one patch's features, whether or not the points are in it."""
+        expansions = self.expansions[patch]
+        found = np.empty((len(expansions), self.modes, len(points)))
+
+        def fill(block: slice) -> None:
+            features, rows = None, np.empty(0)
+            for field, expansion in enumerate(expansions):
+                if expansion.features is not features:
+                    features = expansion.features
+                    rows = _derivative_rows(self.family, features, points[block], orders)
+                found[field, :, block] = (rows @ expansion.weights).T
+
+        in_blocks(fill, len(points), max(len(each.weights) for each in expansions))
+        return found
+
+
+def _derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:
+    v = points.T[:, :, None]
+    slopes, derivative = _derivative_of(family, tuple(orders) or (0,) * len(v))
+    if family in LAYERED:
+        values = [features.phase(*v, orders=slope) for slope in slopes]
+    else:
+        values = [features.k[slope.index(1)] for slope in slopes]
+    return derivative(features.phase(*v), *values)
+
+
+@cache
+def _derivative_of(family: str, orders: Orders) -> tuple[list[Orders], Any]:
+    """Which derivatives of the phase a derivative of a feature needs, and a function of them."""
+    factors = chain_rule(orders, family in LAYERED)
+    total = sum(factor * activation_derivative(family, n) for n, factor in factors.items())
+    slopes = sorted({orders_of(s) for factor in factors.values() for s in factor.free_symbols})
+    return slopes, to_function(total, [PHASE, *map(phase_derivative, slopes)])
