@@ -1,0 +1,90 @@
+"""The second stage: from a checked problem to a real, explicit record of it."""
+
+from dataclasses import replace
+
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analyse.conditions import make_conditions, split_conditions
+from pielmc.compiler.analyse.degree import NONLINEAR, degree
+from pielmc.compiler.analyse.exact import attach_exact
+from pielmc.compiler.analyse.fields import make_fields
+from pielmc.compiler.analyse.fixing import placing_parameters
+from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
+from pielmc.compiler.analyse.lower import Lowering
+from pielmc.compiler.analyse.place import Placer
+from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.analyse.spectrum import make_spectrum
+from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.analyse.symbols import Symbols, declare_symbols
+from pielmc.compiler.analysis import Analysis, Constant, Jet
+from pielmc.compiler.check import Checked
+from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.language.trees import by_name
+
+__all__ = ["analyse"]
+
+
+def analyse(checked: Checked) -> Analysis:
+    region, splines = Region(checked.domain, checked.span), Splines(checked.folder)
+    symbols, residuals = _lower(checked, checked.fixed, splines)
+    if placing := placing_parameters(checked, residuals, symbols):
+        symbols, residuals = _lower(checked, checked.fixed | placing, splines)
+    jets, warnings = symbols.jets, list[str]()
+
+    held = make_conditions(checked, residuals, Placer(symbols, region), warnings)
+    held = split_conditions(held, symbols)
+    conditions = [replace(c, residual=jets.released(c.residual)) for c in held]
+    formula = Lowering(checked, symbols, splines, "formula")
+    guesses = {name: formula(guess) for name, guess in checked.guesses.items()}
+    fields = make_fields(conditions, symbols, guesses)
+    equations = [condition.residual for condition in held if condition.kind == "equation"]
+    interfaces = find_interfaces(equations, list(fields.values()), symbols, region, warnings)
+
+    matched = [match.quantity for interface in interfaces for match in interface.matches]
+    used = jets.within([*(condition.residual for condition in conditions), *matched])
+    integrals = {symbol: term for symbol, term in jets.integrals.items() if symbol in used}
+    if interfaces and integrals:
+        raise UnsupportedError(
+            f"the problem has both an interface, at {interfaces[0].level} = 0, and an integral of "
+            "an unknown. Smooth the jump or kink, with tanh for example."
+        )
+    if unused := by_name(symbols.sought - used):
+        raise ProblemError(f"{unused[0]} is to be found, but appears in no equation or condition.")
+    slots = {symbol: slot for symbol, slot in jets.slots.items() if symbol in used}
+    order = sorted(slots, key=lambda s: (slots[s].field, sum(slots[s].orders), s.name))
+    variables = {*slots, *symbols.guesses}
+
+    analysis = Analysis(
+        title=checked.title,
+        description=checked.description,
+        space=symbols.space,
+        domain=checked.domain,
+        time=symbols.time,
+        span=checked.span,
+        normals=symbols.normals,
+        periodic=tuple(symbols.meanings[coordinate] for coordinate in checked.periodic),
+        fields=tuple(fields.values()),
+        jets={s: Jet(s, fields[slots[s].field], slots[s].orders, slots[s].at) for s in order},
+        integrals=integrals,
+        parameters=symbols.parameters,
+        fixed=symbols.fixed,
+        constants=tuple(Constant(s, guess, None) for s, guess in symbols.guesses.items()),
+        spectrum=make_spectrum(checked, conditions, symbols),
+        conditions=tuple(conditions),
+        interfaces=interfaces,
+        breaks=find_breaks(conditions, symbols, region),
+        linear=all(
+            degree(expression, variables, integrals) < NONLINEAR
+            for expression in (*(condition.residual for condition in conditions), *matched)
+        ),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+    return attach_exact(analysis, checked, formula, region)
+
+
+def _lower(
+    checked: Checked, fixed: frozenset[Symbol], splines: Splines
+) -> tuple[Symbols, list[Expr]]:
+    symbols = declare_symbols(checked, fixed)
+    roles = {s.kind: Lowering(checked, symbols, splines, s.kind) for s in checked.statements}
+    return symbols, [roles[s.kind](s.left) - roles[s.kind](s.right) for s in checked.statements]

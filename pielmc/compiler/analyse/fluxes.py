@@ -1,0 +1,79 @@
+"""Derivatives of what may jump. In an equation they are held, since they make an interface."""
+
+from sympy import DiracDelta, Expr, Mod, S, Symbol, ceiling, floor, frac
+
+from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.switches import switches
+from pielmc.compiler.analyse.symbols import Symbols
+from pielmc.errors import UnsupportedError
+from pielmc.language.trees import holds, quoted, symbols_of, walk
+
+
+def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: str) -> Expr:
+    if role == "equation":
+        _refuse_unmatched_jumps(expression, along, symbols)
+    for _ in range(times):
+        if role == "equation" and along in symbols.space and _may_jump(expression, symbols):
+            expression = Held(expression, along)
+        else:
+            expression = symbols.jets.derivative(expression, along)
+    return expression
+
+
+def lower_delta(node: DiracDelta, level: Expr, symbols: Symbols, role: str) -> Expr:
+    if role == "formula":
+        return S.Zero
+    if role != "equation":
+        raise UnsupportedError(
+            f"{quoted(node)} is in a condition, under an integral or at a point. A DiracDelta is "
+            "supported only as a term of an equation; elsewhere use a narrow Gaussian."
+        )
+    used = symbols_of(level)
+    if symbols.time in used:
+        kind = "a delta in time" if used.isdisjoint(symbols.space) else "a moving delta"
+        raise UnsupportedError(f"{quoted(node)} is {kind}. Use a narrow Gaussian in its place.")
+    if not symbols.jets.is_known(level) or used & symbols.sought or used.isdisjoint(symbols.space):
+        raise UnsupportedError(f"{quoted(node)} needs a known place in space. Give it in numbers.")
+    delta = DiracDelta(level)
+    if len(node.args) == 1 or node.args[1] == 0:
+        return delta
+    slope = symbols.jets.derivative(level, symbols.space[0])
+    if node.args[1] != 1 or len(symbols.space) > 1 or symbols.space[0] in symbols_of(slope):
+        raise UnsupportedError(
+            f"{quoted(node)} is a derivative of a delta. Only DiracDelta(x - a, 1) in one space "
+            "dimension is supported; use a derivative of a narrow Gaussian."
+        )
+    return Held(delta, symbols.space[0]) / slope
+
+
+def _may_jump(expression: Expr, symbols: Symbols) -> bool:
+    return holds(expression, Held) or any(
+        switch.jumps
+        and symbols.jets.is_known(switch.level)
+        and not symbols_of(switch.level).isdisjoint(symbols.space)
+        for switch in switches(expression)
+    )
+
+
+def _refuse_unmatched_jumps(expression: Expr, along: Symbol, symbols: Symbols) -> None:
+    for node in walk(expression):
+        if isinstance(node, floor | ceiling | frac | Mod) and along in symbols.jets.reach(node):
+            raise UnsupportedError(
+                f"{quoted(node)} jumps inside div or Derivative. Write it with Piecewise."
+            )
+    for node, level in (switch for switch in switches(expression) if switch.jumps):
+        if not symbols.jets.is_known(level):
+            raise UnsupportedError(
+                f"{quoted(node)}, inside div or Derivative, is a jump that depends on the unknown, "
+                "so its place is not known. Smooth it, with tanh for example."
+            )
+        used = symbols_of(level)
+        if symbols.time in used and not used.isdisjoint(symbols.space):
+            raise UnsupportedError(
+                f"{quoted(node)} is a moving interface. Smooth it, with tanh for example."
+            )
+        if along == symbols.time and along in used:
+            raise UnsupportedError(
+                f"the time derivative of {quoted(node)} holds a delta in time. Write the factor "
+                "outside the derivative, or smooth it."
+            )

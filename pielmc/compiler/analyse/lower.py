@@ -1,0 +1,200 @@
+"""Rewrites the user's expressions in real symbols and jets, carrying out their calculus."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from sympy import (
+    Add,
+    Basic,
+    Derivative,
+    DiracDelta,
+    Dummy,
+    Expr,
+    Heaviside,
+    I,
+    Integer,
+    Integral,
+    Mul,
+    Product,
+    S,
+    SingularityFunction,
+    Subs,
+    Sum,
+    Symbol,
+)
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from pielmc import limits
+from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, split
+from pielmc.compiler.analyse.differentiate import ELEMENTARY
+from pielmc.compiler.analyse.fluxes import derive, lower_delta
+from pielmc.compiler.analyse.jets import Slot, refuse_high_order
+from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.analyse.switches import SWITCHING
+from pielmc.compiler.analyse.symbols import Symbols
+from pielmc.compiler.check import Checked
+from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.language.operators import Laplacian, Tabulated, dn, normal
+from pielmc.language.trees import holds, measure, quoted, symbols_of
+
+
+@dataclass(frozen=True)
+class Lowering:
+    checked: Checked
+    symbols: Symbols
+    splines: Splines
+    role: str  # a condition's kind, "formula", or "inner" under an integral or at a point
+    bound: Mapping[Symbol, Expr] = field(default_factory=dict)
+    done: dict[Basic, Basic] = field(default_factory=dict)
+
+    def __call__(self, node: Basic) -> Expr:
+        if node.is_Symbol:
+            return self.bound[node] if node in self.bound else self.symbols.meanings[node]
+        if node.args and node not in self.done:
+            self.done[node] = self._lower(node)
+        return self.done.get(node, node)
+
+    def _lower(self, node: Basic) -> Basic:
+        for kind, rule in _RULES:
+            if isinstance(node, kind):
+                return rule(self, node)
+        arguments = tuple(map(self, node.args))
+        if isinstance(node, OF_PARTS):
+            return from_parts(type(node), arguments[0])
+        if arguments == node.args:
+            return node
+        if isinstance(node, Relational) and not all(map(is_real, arguments)):
+            raise ProblemError(f"{quoted(node)} compares complex values. Use Abs, re or im.")
+        if isinstance(node, ELEMENTARY) and symbols_of(arguments[0]):
+            return node.func(*arguments, evaluate=False)
+        return node.func(*arguments)
+
+    def _inside(self, bound: Mapping[Symbol, Expr], role: str | None = None) -> "Lowering":
+        role = self.role if role is None or self.role != "equation" else role
+        return replace(self, role=role, bound={**self.bound, **bound}, done={})
+
+    def _unknown(self, node: AppliedUndef) -> Expr:
+        jets = self.symbols.jets
+        given = dict(zip(self.checked.unknowns[node.name].arguments, node.args, strict=True))
+        at = tuple(
+            self(given[c]) if c in given else self.symbols.meanings[c]
+            for c in self.checked.coordinates
+        )
+        if not all(map(is_real, at)):
+            raise ProblemError(f"{quoted(node)} is taken at a complex place. Give a real one.")
+        parts = [jets.jet(Slot(f, (0,) * len(at), at)) for f in self.symbols.fields[node.name]]
+        return parts[0] if len(parts) == 1 else parts[0] + I * parts[1]
+
+    def _derivative(self, node: Derivative) -> Expr:
+        expression = self(node.expr)
+        for variable, count in node.variable_count:
+            along, times = self(variable), self(count)
+            if not (along.is_Symbol and times.is_Integer):
+                raise UnsupportedError(
+                    f"{quoted(node)} must be taken a whole number of times, along a coordinate."
+                )
+            refuse_high_order(int(times))
+            expression = derive(expression, along, int(times), self.symbols, self.role)
+        return expression
+
+    def _at_point(self, node: Subs) -> Expr:
+        bound = {v: Dummy(v.name, real=True) for v in node.variables if v.is_Symbol}
+        if len(bound) < len(node.variables):
+            raise UnsupportedError(f"{quoted(node)} may replace symbols only. Use .subs instead.")
+        body = self._inside(bound, "inner")(node.expr)
+        point = dict(zip(bound.values(), map(self, node.point), strict=True))
+        return self.symbols.jets.substituted(body, point)
+
+    def _normal_derivative(self, node: dn) -> Expr:
+        self._require_boundary(node)
+        jets, operand = self.symbols.jets, self(node.args[0])
+        moving = {s for slot in jets.slots_in(operand).values() for s in slot.at if symbols_of(s)}
+        if not jets.is_known(operand) and len(moving) < len(jets.coordinates):
+            raise ProblemError(
+                f"{quoted(node)} fixes a coordinate before it differentiates. Write dn(u): the "
+                "boundary part says where it is taken."
+            )
+        slopes = [jets.derivative(operand, self(c)) for c in self.checked.space]
+        return Add(*map(Mul, self.symbols.normals, slopes))
+
+    def _normal(self, node: normal) -> Expr:
+        self._require_boundary(node)
+        if node.args[0] not in self.checked.space:
+            raise ProblemError(f"{node} needs a coordinate that is listed in space.")
+        return self.symbols.normals[self.checked.space.index(node.args[0])]
+
+    def _require_boundary(self, node: Basic) -> None:
+        if self.role != "boundary":
+            raise ProblemError(
+                f"{quoted(node)} has a meaning only in `boundary`, where there is a normal. "
+                "Elsewhere write a derivative along a coordinate, such as u.diff(x)."
+            )
+
+    def _laplacian(self, node: Laplacian) -> Expr:
+        if not self.checked.space:
+            raise ProblemError("laplacian needs coordinates, and the problem has no `space`.")
+        return self(Add(*(Derivative(node.args[0], (c, 2)) for c in self.checked.space)))
+
+    def _binding(self, node: Basic) -> tuple[Expr, tuple[tuple[Symbol, Expr, Expr], ...]]:
+        """The body and the limits of an integral or a sum, in variables of the record's own."""
+        scope, over = self._inside({}, "inner"), []
+        for variable, *ends in reversed(node.limits):
+            if len(ends) != 2:
+                raise ProblemError(f"{quoted(node)} needs limits, as in Integral(u, (x, 0, 1)).")
+            enclosing = [*scope.bound.values(), *(limit[0] for limit in over)]
+            whole = not isinstance(node, Integral)
+            over.append(
+                (self.symbols.jets.names.bound(variable.name, enclosing, whole), *map(scope, ends))
+            )
+            scope = scope._inside({variable: over[-1][0]})
+        return scope(node.function), tuple(reversed(over))
+
+    def _integral(self, node: Integral) -> Expr:
+        jets, (integrand, over) = self.symbols.jets, self._binding(node)
+        ends = [end for _, *pair in over for end in pair]
+        if not all(jets.is_known(end) and is_real(end) for end in ends):
+            raise UnsupportedError(
+                f"the limits of {quoted(node)} must be real and hold no unknown."
+            )
+        if jets.is_known(integrand):
+            return Integral(integrand, *over)
+        if any(end.has(S.Infinity, S.NegativeInfinity) for end in ends):
+            raise UnsupportedError(
+                f"{quoted(node)} integrates an unknown over an infinite range. End the range where "
+                "the domain ends."
+            )
+        real, imaginary = (jets.integral(part, over) for part in split(integrand))
+        return real + I * imaginary
+
+    def _series(self, node: Sum | Product) -> Expr:
+        if isinstance(node, Sum) and not holds(node, AppliedUndef, *SWITCHING):
+            body, over = self._binding(node)
+            return Sum(body, *over)
+        *within, (index, low, high) = node.limits
+        first, last = self(low), self(high)
+        if not all(end.is_Number and float(end).is_integer() for end in (first, last)):
+            raise UnsupportedError(f"{quoted(node)} needs finite whole numbers as its limits.")
+        size = int(last - first + 1) * measure(node)[0]
+        limits.refuse_above(limits.EXPRESSION_NODES, size, f"The size of {quoted(node)}", "Cut it.")
+        body = node.func(node.function, *within) if within else node.function
+        terms = [self._inside({index: Integer(i)})(body) for i in range(int(first), int(last) + 1)]
+        return Add(*terms) if isinstance(node, Sum) else Mul(*terms)
+
+    def _delta(self, node: DiracDelta) -> Expr:
+        return lower_delta(node, self(node.args[0]), self.symbols, self.role)
+
+
+_RULES = (
+    (AppliedUndef, Lowering._unknown),
+    (Derivative, Lowering._derivative),
+    (Subs, Lowering._at_point),
+    (dn, Lowering._normal_derivative),
+    (normal, Lowering._normal),
+    (Laplacian, Lowering._laplacian),
+    (Integral, Lowering._integral),
+    ((Sum, Product), Lowering._series),
+    (DiracDelta, Lowering._delta),
+    (SingularityFunction, lambda lower, node: lower(node.rewrite(Heaviside))),
+    (Tabulated, lambda lower, node: lower.splines.through(type(node), lower(node.args[0]))),
+)

@@ -1,0 +1,59 @@
+"""Reads the tables that `data` and `tabulated` name."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sympy import S
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from pielmc.compiler.check.checked import Statement, UnknownFunction
+from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.unknowns import name_of
+from pielmc.errors import ProblemError
+from pielmc.language import Problem
+from pielmc.language.trees import quoted
+from pielmc.tables import Table, read_table, table_from_arrays
+
+
+def read_data(problem: Problem, unknowns: Mapping[str, UnknownFunction]) -> list[Statement]:
+    statements = []
+    for key, source in problem.data.items():
+        for quantity in key if isinstance(key, tuple) or getattr(key, "is_Matrix", 0) else [key]:
+            if isinstance(quantity, str | UndefinedFunction) and (n := name_of(quantity, unknowns)):
+                quantity = UndefinedFunction(n)(*unknowns[n].arguments)
+            measured = as_expression(quantity, "a key of data")
+            table = open_table(source, problem.folder, f"the data for {quoted(measured)}")
+            statements.append(Statement("data", measured, measured, S.Zero, table=table))
+    return statements
+
+
+def open_table(source: Any, folder: Path, label: str) -> Table:
+    if isinstance(source, str | PathLike):
+        return read_table(folder / Path(source).expanduser())
+    if not hasattr(source, "items"):
+        raise ProblemError(f"{label} must be a CSV path or a dict of arrays: {quoted(source)}.")
+    return table_from_arrays(dict(source.items()), label)
+
+
+def value_columns(statement: Statement, coordinates: Sequence[str]) -> tuple[str, ...]:
+    """The column of measured values, or the two that hold their real and imaginary parts."""
+    table, measured = statement.table, statement.left
+    assert table is not None
+    is_unknown = isinstance(measured, AppliedUndef)
+    names = [measured.name if is_unknown else str(measured), "value"]
+    if not is_unknown:
+        placed = {name.casefold() for name in coordinates}
+        others = [name for name in table.names if name.strip().casefold() not in placed]
+        stems = {name[:-3] if name.endswith(("_re", "_im")) else name for name in others}
+        names += others if len(others) == 1 else stems if len(stems) == 1 else []
+    for name in names:
+        if table.has(f"{name}_re") and table.has(f"{name}_im"):
+            return f"{name}_re", f"{name}_im"
+        if table.has(name):
+            return (name,)
+    raise ProblemError(
+        f"{table.label} has no column for {quoted(measured)}. Name it "
+        f'"{names[0 if is_unknown else 1]}". {table.listing}'
+    )

@@ -1,0 +1,75 @@
+"""A problem as the user states it. The compiler's `check` judges it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from sympy import Tuple, default_sort_key
+
+from pielmc.errors import ProblemError
+from pielmc.language.method import Method
+from pielmc.language.trees import quoted
+
+_MAPPINGS = {
+    "parameters": "{k: 3}",
+    "data": '{u: "sensors.csv"}',
+    "exact": "{u: sin(x)}",
+    "guess": "{u: 1 - x}",
+}
+
+
+@dataclass(kw_only=True, eq=False)
+class Problem:
+    """Equations, where they hold, and the conditions that single out their solution."""
+
+    space: Any = ()
+    domain: Any = None
+    time: Any = None
+    equations: Any = ()
+    boundary: Any = None
+    periodic: Any = ()
+    initial: Any = ()
+    constraints: Any = ()
+    parameters: Any = None
+    data: Any = None
+    exact: Any = None
+    guess: Any = None
+    method: Method = field(default_factory=Method)
+    title: str = ""
+    description: str = ""
+    name: str = "problem"
+    folder: Path = field(default_factory=Path.cwd)  # where relative paths resolve
+
+    def __post_init__(self) -> None:
+        self.space, self.periodic = tuple(listed(self.space)), tuple(listed(self.periodic))
+        self.equations, self.initial = listed(self.equations), listed(self.initial)
+        self.constraints = listed(self.constraints)
+        self.folder = Path(self.folder)
+        if not isinstance(self.boundary, Mapping):
+            self.boundary = {"all": everywhere} if (everywhere := listed(self.boundary)) else {}
+        self.boundary = {parts: listed(given) for parts, given in self.boundary.items()}
+        for name, example in _MAPPINGS.items():
+            given = getattr(self, name)
+            if not isinstance(given, Mapping | None):
+                raise ProblemError(f"{name} is a dict, as in {name}={example}: {quoted(given)}.")
+            setattr(self, name, dict(given or {}))
+        if isinstance(self.method, Mapping | None):
+            self.method = Method().overridden(**(self.method or {}))
+        if not isinstance(self.method, Method):
+            raise ProblemError(f"method is a Method, as in Method(tol=1e-8): {self.method!r}.")
+
+    def _repr_html_(self) -> str:
+        return import_module("pielmc.report.notebook").problem_html(self)
+
+
+def listed(given: Any) -> list[Any]:
+    """A flat list, from one item, nothing, or collections within collections."""
+    if given is None:
+        return []
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=default_sort_key)
+    if isinstance(given, list | tuple | Tuple | Iterator):
+        return [item for entry in given for item in listed(entry)]
+    return [given]
