@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from sympy import Expr, Symbol
 
+from pielmc.compiler.analyse.completeness import missing_conditions
 from pielmc.compiler.analyse.conditions import make_conditions, split_conditions
+from pielmc.compiler.analyse.defined import require_defined
 from pielmc.compiler.analyse.degree import NONLINEAR, degree
 from pielmc.compiler.analyse.exact import attach_exact
 from pielmc.compiler.analyse.fields import make_fields
@@ -77,8 +79,11 @@ def analyse(checked: Checked) -> Analysis:
             degree(expression, variables, integrals) < NONLINEAR
             for expression in (*(condition.residual for condition in conditions), *matched)
         ),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=(),
     )
+    require_defined(analysis, region)
+    warnings += missing_conditions(analysis, region)
+    analysis = replace(analysis, warnings=tuple(dict.fromkeys(warnings)))
     return attach_exact(analysis, checked, formula, region)
 
 

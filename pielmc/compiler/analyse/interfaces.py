@@ -63,7 +63,7 @@ def find_breaks(
 
 
 def break_axis(in_level: frozenset[Symbol], kind: str, symbols: Symbols) -> int | None:
-    """The single coordinate along which a level in these symbols makes a break in a condition, if any."""
+    """The axis along which a level in these symbols makes a break in a condition, if any."""
     used = by_name(in_level)
     if len(used) != 1 or used[0] not in symbols.jets.coordinates:
         return None

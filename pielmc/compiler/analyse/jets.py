@@ -1,4 +1,4 @@
-"""Names each derivative of a field and each integral over fields, and does calculus on the names."""
+"""Names each derivative and each integral of the fields, and does calculus on the names."""
 
 import re
 from collections.abc import Iterable, Mapping

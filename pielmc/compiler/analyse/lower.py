@@ -138,7 +138,7 @@ class Lowering:
 
     def _binding(self, node: Basic) -> tuple[Expr, tuple[tuple[Symbol, Expr, Expr], ...]]:
         """The body and the limits of an integral or a sum, in variables of the record's own."""
-        scope, over = self._inside({}, "inner"), []
+        scope, over = self._inside({}, "inner"), list[tuple]()
         for variable, *ends in reversed(node.limits):
             if len(ends) != 2:
                 raise ProblemError(f"{quoted(node)} needs limits, as in Integral(u, (x, 0, 1)).")

@@ -54,7 +54,7 @@ def _points(table: Table, quantity: Expr, place: dict[int, float], placer: Place
     points = np.tile(candidates[0], (len(table), 1))
     for axis in read:
         points[:, axis] = table.column(coordinates[axis].name)
-    for row in np.flatnonzero(~region.covers(points)):
+    for row in np.flatnonzero(~region.covers(points)).tolist():
         # The coordinates that have no column may only need other values.
         known = {**place, **{axis: points[row, axis] for axis in read}}
         if not len(candidates := region.through(known)):

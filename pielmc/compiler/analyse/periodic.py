@@ -12,7 +12,7 @@ def periodic_faces(region: Region, periodic: dict[int, Symbol]) -> tuple[set[str
     axes = [axis for axis in periodic if axis < region.dimension]
     for axis in axes:
         _require_matching_ends(region, axis, periodic[axis])
-    whole, partial = set(), set()
+    whole, partial = set[str](), set[str]()
     for part in region.parts if axes else ():
         points = region.boundary([part])[0]
         joined = np.any([_at_end(region, points, a, side) for a in axes for side in (0, 1)], axis=0)

@@ -119,7 +119,9 @@ class Placer:
                 f"{quoted(condition.statement)} is taken at {at}, which is outside the domain. "
                 "Move the point, or enlarge the domain."
             )
-        if list(place) == [region.dimension] and self._same(-1, *place.values(), region.box[-1, 0]):
+        if list(place) == [region.dimension] and self._same(
+            -1, place[region.dimension], region.box[-1, 0]
+        ):
             return replace(condition, kind="initial", residual=residual, parts=())
         pinned = {**{axis: float(points[0, axis]) for axis in idle}, **place}
         return replace(

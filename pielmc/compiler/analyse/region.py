@@ -101,7 +101,7 @@ class Region:
         steps = np.hstack([inward, np.broadcast_to(scattered, (len(points), *scattered.shape))])
         steps *= 4 * SLACK * self.extent / np.linalg.norm(steps, axis=2, keepdims=True).clip(1e-300)
         probes = (points[:, None] + steps).reshape(-1, len(self.box))
-        return self.holds(probes).reshape(len(points), -1).any(axis=1)
+        return self.holds(probes).reshape(len(points), -1).sum(axis=1) > 0
 
     def _sample_part(self, part: str) -> tuple[np.ndarray, np.ndarray]:
         assert self.domain is not None
@@ -117,7 +117,7 @@ class Region:
         if len(self.box) == size:
             return points[rows], normals[rows]
         rows = np.resize(rows, max(len(rows), 32)) if len(rows) else rows
-        times = random.uniform(*self.box[-1], len(rows))
+        times = self.box[-1, 0] + self.extent[-1] * random.random(len(rows))
         return np.column_stack([points[rows], times]), normals[rows]
 
     def _under_the_skin(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sympy import S
+from sympy import MatrixBase, S
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.check.checked import Statement, UnknownFunction
@@ -20,7 +20,7 @@ from pielmc.tables import Table, read_table, table_from_arrays
 def read_data(problem: Problem, unknowns: Mapping[str, UnknownFunction]) -> list[Statement]:
     statements = []
     for key, source in problem.data.items():
-        for quantity in key if isinstance(key, tuple) or getattr(key, "is_Matrix", 0) else [key]:
+        for quantity in key if isinstance(key, tuple | MatrixBase) else [key]:
             if isinstance(quantity, str | UndefinedFunction) and (n := name_of(quantity, unknowns)):
                 quantity = UndefinedFunction(n)(*unknowns[n].arguments)
             measured = as_expression(quantity, "a key of data")

@@ -105,7 +105,7 @@ def _unwound(derived: dict[Symbol, Expr], declared: Mapping[Symbol, Any]) -> dic
         order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         raise ProblemError(
-            f"the parameters {joined(error.args[1][1:])} are defined in a circle. Give one a number."
+            f"the parameters {joined(error.args[1][1:])} define each other. Give one a number."
         ) from None
     unwound: dict[Symbol, Expr] = {}
     for symbol in filter(derived.__contains__, order):
