@@ -13,6 +13,7 @@ from pielmc.compiler.analyse.fields import make_fields
 from pielmc.compiler.analyse.fixing import placing_parameters
 from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
 from pielmc.compiler.analyse.lower import Lowering
+from pielmc.compiler.analyse.periodic import refuse_jumps_at_seams
 from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.spectrum import make_spectrum
@@ -41,6 +42,8 @@ def analyse(checked: Checked) -> Analysis:
     fields = make_fields(conditions, symbols, guesses)
     equations = [condition.residual for condition in held if condition.kind == "equation"]
     interfaces = find_interfaces(equations, list(fields.values()), symbols, region, warnings)
+    periodic = tuple(symbols.meanings[coordinate] for coordinate in checked.periodic)
+    refuse_jumps_at_seams(equations, periodic, symbols, region)
 
     matched = [match.quantity for interface in interfaces for match in interface.matches]
     used = jets.within([*(condition.residual for condition in conditions), *matched])
@@ -64,7 +67,7 @@ def analyse(checked: Checked) -> Analysis:
         time=symbols.time,
         span=checked.span,
         normals=symbols.normals,
-        periodic=tuple(symbols.meanings[coordinate] for coordinate in checked.periodic),
+        periodic=periodic,
         fields=tuple(fields.values()),
         jets={s: Jet(s, fields[slots[s].field], slots[s].orders, slots[s].at) for s in order},
         integrals=integrals,

@@ -45,9 +45,8 @@ def is_real(expression: Expr) -> bool:
 
 def from_parts(function: type, argument: Expr) -> Expr:
     """One of `OF_PARTS`, none of which has a complex derivative, in terms that have real ones."""
-    if is_real(argument):
-        plain = {re: argument, conjugate: argument, im: S.Zero, arg: atan2(0, argument)}
-        return plain[function] if function in plain else function(argument)
+    if is_real(argument) and function in (Abs, sign):
+        return function(argument)
     a, b = split(argument)
     if function is re or function is im:
         return a if function is re else b

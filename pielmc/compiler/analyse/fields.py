@@ -54,13 +54,8 @@ def _recovered(conditions: Sequence[Condition], symbols: Symbols) -> set[str]:
         return max((sum(s.orders) for s in slots if s.field in fields[unknown]), default=-1)
 
     def standing(unknown: str) -> tuple[int, ...]:
-        size = len(jets.axes[fields[unknown][0]])
-        return (
-            size,
-            order(unknown, stated) >= 0,
-            order(unknown, equations),
-            order(unknown, measured),
-        )
+        mentions = (order(unknown, stated) >= 0, order(unknown, measured) >= 0)
+        return order(unknown, equations), *mentions, len(jets.axes[fields[unknown][0]])
 
     surplus = [unknown for unknown in fields if order(unknown, equations) < 0]
     others = sorted(set(fields) - set(surplus), key=lambda unknown: (standing(unknown), unknown))

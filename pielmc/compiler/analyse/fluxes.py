@@ -46,6 +46,16 @@ def lower_delta(node: DiracDelta, level: Expr, symbols: Symbols, role: str) -> E
     return Held(delta, symbols.space[0]) / slope
 
 
+def is_void_delta(product: Expr) -> bool:
+    """Whether this is like x**2 * DiracDelta(x, 1), which is zero. sympy's `diff` leaves them."""
+    deltas = [factor for factor in product.args if isinstance(factor, DiracDelta)]
+    powers = dict(factor.as_base_exp() for factor in product.args) if deltas else {}
+    return any(
+        (powers.get(level, S.Zero) - sum(order)).is_positive
+        for level, *order in (delta.args for delta in deltas)
+    )
+
+
 def _may_jump(expression: Expr, symbols: Symbols) -> bool:
     return holds(expression, Held) or any(
         switch.jumps

@@ -28,7 +28,7 @@ from sympy.core.relational import Relational
 from pielmc import limits
 from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, split
 from pielmc.compiler.analyse.differentiate import ELEMENTARY
-from pielmc.compiler.analyse.fluxes import derive, lower_delta
+from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
 from pielmc.compiler.analyse.jets import Slot, refuse_high_order
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.switches import SWITCHING
@@ -59,6 +59,8 @@ class Lowering:
         for kind, rule in _RULES:
             if isinstance(node, kind):
                 return rule(self, node)
+        if node.is_Mul and is_void_delta(node):
+            return S.Zero
         arguments = tuple(map(self, node.args))
         if isinstance(node, OF_PARTS):
             return from_parts(type(node), arguments[0])
@@ -87,6 +89,10 @@ class Lowering:
         return parts[0] if len(parts) == 1 else parts[0] + I * parts[1]
 
     def _derivative(self, node: Derivative) -> Expr:
+        # sympy writes u.diff(x).subs(x, L) as a derivative along L, which may be a number here.
+        for variable in (v for v, _ in node.variable_count if v.is_Symbol):
+            if not self(variable).is_Symbol:
+                return self._at_point(Subs(node, variable, variable))
         expression = self(node.expr)
         for variable, count in node.variable_count:
             along, times = self(variable), self(count)
@@ -109,8 +115,8 @@ class Lowering:
     def _normal_derivative(self, node: dn) -> Expr:
         self._require_boundary(node)
         jets, operand = self.symbols.jets, self(node.args[0])
-        moving = {s for slot in jets.slots_in(operand).values() for s in slot.at if symbols_of(s)}
-        if not jets.is_known(operand) and len(moving) < len(jets.coordinates):
+        slots, axes = jets.slots_in(operand).values(), range(len(self.checked.space))
+        if any(not symbols_of(slot.at[axis]) for slot in slots for axis in axes):
             raise ProblemError(
                 f"{quoted(node)} fixes a coordinate before it differentiates. Write dn(u): the "
                 "boundary part says where it is taken."

@@ -132,6 +132,9 @@ class Matcher:
         if there and weight.xreplace(there).is_zero:
             return S.Zero
         self._require(not self._jumps(weight), "has a delta whose weight jumps at the same place")
+        for slot in jets.slots_in(weight).values():
+            continuous = 2 * (self._across(slot) + 1) <= self._orders.get(slot.field, 2)
+            self._require(continuous, f"has a delta whose weight jumps with {slot.field}")
         slopes = [jets.derivative(level, jets.coordinates[axis]) for axis in self.surface.axes]
         steepness = Abs(slopes[0]) if len(slopes) == 1 else sqrt(Add(*(s**2 for s in slopes)))
         return weight / steepness.xreplace(there)
@@ -178,5 +181,6 @@ class Matcher:
         if not supported:
             raise UnsupportedError(
                 f"at the interface {self.surface.level} = 0, an equation {fault}, which is not "
-                "supported. Smooth the jump or the delta, with tanh or a narrow Gaussian."
+                "supported. Write a jumping coefficient inside div, without .diff, or smooth the "
+                "jump or the delta, with tanh or a narrow Gaussian."
             )

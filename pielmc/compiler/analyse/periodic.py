@@ -1,10 +1,16 @@
 """Finds the faces that periodicity joins, and checks that they match."""
 
-import numpy as np
-from sympy import Symbol
+from collections.abc import Sequence
 
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analyse.held import Held
 from pielmc.compiler.analyse.region import Region
-from pielmc.errors import ProblemError
+from pielmc.compiler.analyse.samples import evaluate
+from pielmc.compiler.analyse.symbols import Symbols
+from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.language.trees import by_name, symbols_of, walk
 
 
 def periodic_faces(region: Region, periodic: dict[int, Symbol]) -> tuple[set[str], set[str]]:
@@ -19,6 +25,31 @@ def periodic_faces(region: Region, periodic: dict[int, Symbol]) -> tuple[set[str
         if joined.any():
             (whole if joined.all() else partial).add(part)
     return whole, partial
+
+
+def refuse_jumps_at_seams(
+    equations: Sequence[Expr], periodic: Sequence[Symbol], symbols: Symbols, region: Region
+) -> None:
+    """Periodicity repeats the derivatives, which is wrong where two materials meet at the seam."""
+    jets, numbers = symbols.jets, {**symbols.parameters, **symbols.guesses}
+    for node in walk(*equations):
+        if not isinstance(node, Held) or node.along not in periodic:
+            continue
+        axis, flux = jets.coordinates.index(node.along), jets.released(node.flux)
+        points = region.through({axis: region.box[axis, 0]})
+        # The jets are the same at both ends, so any values show whether the coefficients are.
+        values = {
+            symbol: np.full(len(points), numbers.get(symbol, 1 / (2 + number)))
+            for number, symbol in enumerate(by_name(symbols_of(flux)))
+        }
+        values.update(zip(jets.coordinates, points.T, strict=True))
+        ends = region.box[axis] + region.rounding[axis] * np.array([1, -1])
+        low, high = (evaluate(flux, {**values, node.along: np.full(len(points), e)}) for e in ends)
+        if (abs(high - low) > 1e-6 * (abs(high) + abs(low))).any():
+            raise UnsupportedError(
+                f"a coefficient inside div differs between the periodic ends in {node.along}, so "
+                "an interface lies on the seam. Shift the domain to start and end in one material."
+            )
 
 
 def _at_end(region: Region, points: np.ndarray, axis: int, side: int) -> np.ndarray:

@@ -24,8 +24,11 @@ def as_expression(given: Any, where: str) -> Expr:
         hint = " Write it with sympy symbols, without quotes." if isinstance(given, str) else ""
         raise ProblemError(f"{where} needs a scalar expression, not {quoted(given)}.{hint}")
     refuse_large(expression, where)
-    if any(node is value for node in walk(expression) for value in _NOT_FINITE):
-        raise ProblemError(f"{where} is not finite: {quoted(given)}. Look for a division by zero.")
+    infinite = expression is S.Infinity or expression is S.NegativeInfinity
+    if infinite or any(node is value for node in walk(expression) for value in _NOT_FINITE):
+        raise ProblemError(
+            f"{where} is not finite: {quoted(given)}. Look for oo, or a division by zero."
+        )
     return expression
 
 

@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.check.checked import Parameters
 from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.symbols import refuse_twins
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, SettingsError, UnsupportedError
 from pielmc.language import Eigenvalue, Unknown
@@ -40,6 +41,7 @@ def read_parameters(given: Mapping[Any, Any], overrides: Mapping[str, float]) ->
 def numbers_behind(symbols: Iterable[Symbol], parameters: Parameters, where: str) -> set[Symbol]:
     """The numbers on which these symbols depend, for a place that must be known in advance."""
     bases = {b for s in symbols for b in symbols_of(parameters.derived.get(s, s))}
+    refuse_twins(by_name(bases), {symbol.name: symbol for symbol in parameters.symbols})
     for symbol in by_name(bases - set(parameters.numbers)):
         if symbol in parameters.symbols:
             raise UnsupportedError(

@@ -80,7 +80,7 @@ def _scalars(item: Any, place: str) -> list[tuple[Basic, Any, Any]]:
 def _entries(side: Any) -> list[Any]:
     if not isinstance(side, _ARRAYS):
         return [side]
-    return flatten((side if isinstance(side, NDimArray) else side.as_explicit()).tolist())
+    return flatten((side if hasattr(side, "tolist") else side.as_explicit()).tolist())
 
 
 def _collapsed(value: Any, place: str) -> str:
