@@ -1,0 +1,54 @@
+"""The functions that `pielmc` offers in Python."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from pielmc.compiler.driver import compile_problem
+from pielmc.errors import ProblemError
+from pielmc.language import Method, Problem, load_problem
+from pielmc.solution import Solution, storage
+from pielmc.tuning import solve_problem
+from pielmc.tuning.runner import Progress
+
+Source = Problem | str | PathLike[str]
+
+
+def compile(problem: Source, *, set: Mapping[str, float] | None = None, **flags: Any) -> str:
+    """The source of a standalone solver. `flags` are those of `Method`; `set` changes parameters."""
+    posed = _posed(problem)
+    return compile_problem(posed, _method(posed, flags), set).source
+
+
+def solve(
+    problem: Source,
+    *,
+    set: Mapping[str, float] | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **flags: Any,
+) -> Solution:
+    """Solve to a tolerance. `flags` are those of `Method`; `set` changes parameters.
+
+    `progress` is called with a dictionary after each solve. After Ctrl-C, the best result so far
+    is returned, as not converged.
+    """
+    posed = _posed(problem)
+    return solve_problem(posed, _method(posed, flags), set, progress, scheduler)
+
+
+def load(path: str | PathLike[str]) -> Solution:
+    """A saved solution. Nothing in the file is executed."""
+    return storage.load(path)
+
+
+def _posed(problem: Source) -> Problem:
+    if isinstance(problem, str | PathLike):
+        return load_problem(problem)
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"give a Problem or the path of a problem file, not {problem!r}.")
+    return problem
+
+
+def _method(problem: Problem, flags: Mapping[str, Any]) -> Method:
+    return (problem.method or Method()).overridden(**flags)

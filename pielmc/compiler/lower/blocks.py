@@ -1,0 +1,122 @@
+"""Each condition with its points, and what must be continuous between patches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analysis import Condition, Field, Interface, Jet
+from pielmc.compiler.lower.record import Crossing, Function
+from pielmc.compiler.lower.rows import LONGEST_FORMULA, RowWriter
+from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.printing import mathematics, print_expression, string_literal, wrap
+from pielmc.compiler.terms import terms_of
+
+
+class BlockWriter:
+    def __init__(self, writer: Writer, plan: Plan) -> None:
+        self.writer, self.analysis, self.method = writer, writer.analysis, plan.method
+        self.rows = RowWriter(writer)
+        self.tables: dict[str, np.ndarray] = {}
+        self.traces: dict[Symbol, Function] = {}
+
+    def block(self, condition: Condition) -> str:
+        integrands = [term.integrand for term in self.analysis.integrals.values()]
+        normals = self.analysis.normals
+        with_normals = condition.kind == "boundary" and any(
+            expression.has(*normals) for expression in (condition.residual, *integrands)
+        )
+        extra = list(normals) if with_normals else []
+        if condition.measurements is not None:
+            extra = [condition.measurements.symbol]
+        statement = mathematics(condition.statement, LONGEST_FORMULA)
+        if condition.name.endswith(("(re)", "(im)")):
+            statement += (
+                ", its real part" if condition.name.endswith("(re)") else ", its imaginary part"
+            )
+        points = self._points(condition, with_normals)
+        return self._condition(condition.name, condition.residual, statement, extra, points)
+
+    def _condition(
+        self, name: str, residual: Expr, statement: str, extra: Sequence[Symbol], points: str
+    ) -> str:
+        first, second = self.rows.pair(name, residual, statement, extra, name)
+        kind = "Condition" if terms_of(self.analysis, residual).affine else "NonlinearCondition"
+        return f"{kind}({string_literal(name)}, {first.bound}, {second.bound}, {points})"
+
+    def _points(self, condition: Condition, with_normals: bool) -> str:
+        if condition.measurements is not None:
+            table = self.writer.names.fresh(f"{condition.name}_samples".upper())
+            measured = condition.measurements
+            self.tables[table] = np.column_stack([measured.points, measured.values])
+            return f"measured_points(cell, {table}), DATA_WEIGHT"
+        if condition.kind == "equation":
+            sampler, arguments = "interior_points", ["cell"]
+        elif condition.kind == "boundary":
+            sampler, arguments = "boundary_points", ["cell", *map(string_literal, condition.parts)]
+            arguments += ["normals=True"] * with_normals
+        else:
+            pinned = {self.analysis.coordinates.index(x): float(at) for x, at in condition.pinned}
+            if condition.kind == "initial" and self.analysis.span:
+                pinned[len(self.analysis.space)] = float(self.analysis.span[0])
+            sampler, arguments = "pinned_points", ["cell", repr(dict(sorted(pinned.items())))]
+        count = self.method.points if condition.kind == "equation" else self.method.boundary_points
+        if count is None:
+            return f"{sampler}({', '.join(arguments)})"
+        setting = "POINTS" if condition.kind == "equation" else "BOUNDARY_POINTS"
+        setting = f"{len(condition.parts)} * {setting}" if len(condition.parts) > 1 else setting
+        return f"exactly({setting}, {sampler}, {', '.join(arguments)})"
+
+    def continuous(self, axis: int) -> tuple[str, ...]:
+        """Functions for each field's derivatives along the axis, short of the equation's order."""
+        fields = self.analysis.fields
+        return tuple(self._trace(f, axis, n).name for f in fields for n in range(f.orders[axis]))
+
+    def periodic_block(self, coordinate: Symbol) -> str:
+        axis = self.analysis.coordinates.index(coordinate)
+        name, quantities = string_literal(f"periodic {coordinate.name}"), self.continuous(axis)
+        return f"*periodic_conditions(cell, {axis}, {name}, [{', '.join(quantities)}])"
+
+    def _trace(self, field: Field, axis: int, order: int) -> Function:
+        coordinates = self.analysis.coordinates
+        symbol = Symbol(f"{field.name}_{coordinates[axis].name * order}" if order else field.name)
+        if symbol not in self.traces:
+            jet = Jet(
+                symbol,
+                field,
+                tuple(order * (a == axis) for a in range(len(coordinates))),
+                coordinates,
+            )
+            self.traces[symbol] = self.rows.of_jet(jet)
+        return self.traces[symbol]
+
+    def crossing(self, index: int, interface: Interface) -> Crossing:
+        writer, analysis = self.writer, self.analysis
+        stem = f"interface_{index + 1}" if len(analysis.interfaces) > 1 else "interface"
+        slopes = ", ".join(
+            print_expression(interface.level.diff(x), writer.names) for x in analysis.space
+        )
+        level, gradient = (
+            writer.function(
+                writer.names.fresh(f"{stem}_{role}"), writer.coordinates, (), [summary], body
+            )
+            for role, summary, body in (
+                ("level", "Zero on the interface.", writer.returning(interface.level)),
+                ("gradient", "The direction of its normal.", wrap(f"return [{slopes}]")),
+            )
+        )
+        self.rows.functions += [replace(level, condition=stem), replace(gradient, condition=stem)]
+        upper = writer.local("upper")
+        matches = [
+            self._condition(
+                f"{stem} {match.name}",
+                match.quantity - upper * match.jump,
+                f"{mathematics(match.quantity)},  whose jump across the interface is {mathematics(match.jump)}",
+                [*analysis.normals, upper],
+                "points",
+            )
+            for match in interface.matches
+        ]
+        return Crossing(level.name, gradient.name, tuple(matches))

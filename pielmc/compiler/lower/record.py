@@ -1,0 +1,50 @@
+"""The record that `lower` makes: the module's own functions as text, and the names that they use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    text: str
+    parameters: tuple[str, ...] = ()  # the problem's parameters that it takes as keywords
+    condition: str | None = None  # the name of the condition that it comes from
+    steps: tuple[tuple[str, str], ...] = ()  # each derivative in it, and what that is of a feature
+
+    @property
+    def bound(self) -> str:
+        """An expression for the function with its parameters filled in."""
+        keywords = "".join(f", {name}={name}" for name in self.parameters)
+        return f"partial({self.name}{keywords})" if keywords else self.name
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """What the module needs to join patches across one interface."""
+
+    level: str
+    gradient: str
+    matches: tuple[str, ...]  # expressions for conditions at `points`
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    coordinates: tuple[str, ...]
+    parameters: Mapping[str, str]  # the user's name of each, and its identifier
+    eigenvalue: str | None
+    beta: str  # the identifier of the weights
+    feature_sets: tuple[str, ...]  # one for all fields, or one for each
+    network: tuple[Function, ...]  # features, their derivatives and the network itself
+    functions: tuple[Function, ...]  # the equations and conditions
+    blocks: tuple[str, ...]  # expressions for the conditions on `cell`
+    continuous: tuple[tuple[str, ...], ...]  # for each axis, what may not jump across it
+    crossings: tuple[Crossing, ...]
+    dispersion: Function | None
+    guess: Function | None
+    exact: Function | None
+    compared: tuple[int, ...]  # which unknowns `exact` gives
+    tables: Mapping[str, np.ndarray]  # the constant that names each, and its rows
+    splines: Mapping[str, str]  # the function through a table, and the table's constant

@@ -1,0 +1,204 @@
+"""A residual as functions: its rows of H, and its right-hand side or its value."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sympy import Add, Expr, Integral, S, Symbol
+
+from pielmc.compiler.analysis import IntegralTerm, Jet
+from pielmc.compiler.lower.integrals import quadrature_lines
+from pielmc.compiler.lower.record import Function
+from pielmc.compiler.lower.scope import Scope
+from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.printing import mathematics
+from pielmc.compiler.terms import terms_of
+
+LONGEST_FORMULA = 160
+
+
+class RowWriter:
+    """Writes functions for residuals, and once each for the integrals in them."""
+
+    def __init__(self, writer: Writer) -> None:
+        self.writer, self.analysis = writer, writer.analysis
+        self.functions: list[Function] = []
+        self._integrals: dict[tuple[Symbol, bool], tuple[Function, str]] = {}
+
+    def pair(
+        self, stem: str, residual: Expr, statement: str, extra: Sequence[Symbol], condition: str
+    ) -> tuple[Function, Function]:
+        """The rows, and the right-hand side of a linear residual or the value of a nonlinear one."""
+        terms, names = terms_of(self.analysis, residual), self.writer.names
+        arguments = [*self.writer.coordinates, *(names[symbol] for symbol in extra)]
+        if terms.affine:
+            first = self.rows(
+                names.fresh(f"{stem}_rows"), residual, arguments, f"Rows of  {statement}."
+            )
+            data = self.known_part(residual)
+            second = self.writer.function(
+                names.fresh(f"{stem}_rhs"),
+                arguments,
+                self.writer.parameters_in([data]),
+                [],
+                self.writer.returning(data),
+            )
+            written = [first, second]
+        else:
+            second = self._written(
+                names.fresh(f"{stem}_residual"),
+                residual,
+                arguments,
+                [f"The residual of  {statement}."],
+                False,
+            )
+            first = self.rows(
+                names.fresh(f"{stem}_rows"), residual, arguments, self._linearisation(residual)
+            )
+            written = [second, first]
+        self.functions += [replace(function, condition=condition) for function in written]
+        return first, second
+
+    def rows(self, name: str, residual: Expr, arguments: list[str], summary: str) -> Function:
+        return self._written(name, residual, arguments, [summary], True)
+
+    def of_jet(self, jet: Jet) -> Function:
+        """The rows of one derivative of one field."""
+        scope = Scope(self.writer, remember=not self.analysis.linear)
+        pattern, expressions = self._local_rows(scope, [(jet, S.One)], {})
+        scope.add(f"return {pattern}", *expressions)
+        return self.writer.function(
+            self.writer.names.fresh(f"{jet.symbol.name}_rows"),
+            [*self.writer.coordinates, "features"],
+            (),
+            [f"Rows of {jet.symbol.name}, which may not jump."],
+            self.writer.unpacked_features() + scope.lines(),
+        )
+
+    def known_part(self, residual: Expr) -> Expr:
+        """The right-hand side, with what is known under each integral sign."""
+        terms = terms_of(self.analysis, residual)
+        under = [
+            slope * Integral(known, *term.limits)
+            for symbol, slope in terms.slopes.items()
+            if (term := self.analysis.integrals.get(symbol))
+            and (known := self.known_part(term.integrand)) != 0
+        ]
+        return Add(terms.data, *under)
+
+    def _linearisation(self, residual: Expr) -> str:
+        slopes = terms_of(self.analysis, residual).slopes
+        change = Add(*(slope * Symbol(f"d{symbol.name}") for symbol, slope in slopes.items()))
+        formula = mathematics(change) if change.count_ops() < 200 else "(too long to print)"
+        return f"Rows of its linearisation about the current solution:\n    {formula}"
+
+    def _written(
+        self, name: str, residual: Expr, arguments: list[str], summary: list[str], as_rows: bool
+    ) -> Function:
+        needs_state = not (as_rows and terms_of(self.analysis, residual).affine)
+        scope = Scope(self.writer, remember=not self.analysis.linear)
+        inherited = self._fill(scope, residual, as_rows)
+        preamble = self.writer.unpacked_features() + self.writer.unpacked_weights() * needs_state
+        used = [e for _, group in scope.statements for e in group]
+        places = [at for jet in self.analysis.jets_in(residual) for at in jet.at]
+        function = self.writer.function(
+            name,
+            [*arguments, "features", *[self.writer.beta] * needs_state],
+            self.writer.parameters_in([*used, *places], inherited),
+            [*summary, self._steps(scope) if as_rows else ""],
+            preamble + scope.lines(),
+        )
+        return replace(function, steps=tuple(scope.steps.items()))
+
+    def _steps(self, scope: Scope) -> str:
+        width = max(map(len, scope.steps), default=0)
+        lines = [f"    {jet:<{width}}  ->  {formula}" for jet, formula in scope.steps.items()]
+        return "\n".join(["Each derivative of a feature, whose phase is z:", *lines]) * bool(lines)
+
+    def _fill(self, scope: Scope, residual: Expr, as_rows: bool) -> list[str]:
+        """Add the statements, and return the parameters that the integrals among them take."""
+        slopes = terms_of(self.analysis, residual).slopes
+        needed = Add(*slopes.values(), evaluate=False) if as_rows else residual
+        for jet in self.analysis.jets_in(needed):
+            scope.assign_value(jet)
+        inherited: list[str] = []
+        for symbol in (
+            symbol for symbol in self.analysis.integrals if symbol in needed.free_symbols
+        ):
+            function, call = self._integral(self.analysis.integrals[symbol], as_rows=False)
+            scope.add(f"{self.writer.names[symbol]} = {call}")
+            inherited += function.parameters
+        if not as_rows:
+            scope.add("return {}", residual)
+            return inherited
+        terms = [(jet, slopes[jet.symbol]) for jet in self.analysis.jets_in(residual)]
+        local = set(slopes) - set(self.analysis.integrals)
+        parts = [self._local_rows(scope, terms, slopes)] if local else []
+        for symbol in (symbol for symbol in slopes if symbol in self.analysis.integrals):
+            function, call = self._integral(self.analysis.integrals[symbol], as_rows=True)
+            parts.append(
+                (call, []) if slopes[symbol] == 1 else (f"({{}}) * {call}", [slopes[symbol]])
+            )
+            inherited += function.parameters
+        pattern = " + ".join(pattern for pattern, _ in parts)
+        scope.add(f"return {pattern}", *(e for _, group in parts for e in group))
+        return inherited
+
+    def _local_rows(
+        self, scope: Scope, terms: list[tuple[Jet, Expr]], slopes: dict[Symbol, Expr]
+    ) -> tuple[str, list[Expr]]:
+        analysis, writer = self.analysis, self.writer
+        if writer.single:
+            return scope.combination(terms, "")
+        blocks = []
+        for field in analysis.fields:
+            own = [term for term in terms if term[0].field == field]
+            blocks.append(
+                writer.local(f"of_{field.name}").name
+                if own
+                else f"absent({writer.features_of(field)})"
+            )
+            if own:
+                pattern, expressions = scope.combination(own, f"_{field.name}")
+                scope.add(f"{blocks[-1]} = {pattern}", *expressions)
+        columns = [slopes.get(constant.symbol, S.Zero) for constant in analysis.constants]
+        return f"side_by_side({', '.join(blocks + ['{}'] * len(columns))})", columns
+
+    def _integral(self, term: IntegralTerm, as_rows: bool) -> tuple[Function, str]:
+        """The function for an integral's rows or value, and a call of it."""
+        if (term.symbol, as_rows) not in self._integrals:
+            self._integrals[term.symbol, as_rows] = self._new_integral(term, as_rows)
+            self.functions.append(self._integrals[term.symbol, as_rows][0])
+        return self._integrals[term.symbol, as_rows]
+
+    def _new_integral(self, term: IntegralTerm, as_rows: bool) -> tuple[Function, str]:
+        writer, analysis = self.writer, self.analysis
+        needs_state = not (as_rows and terms_of(analysis, term.integrand).affine)
+        scope = Scope(writer, remember=False, indent=8)
+        inherited = self._fill(scope, term.integrand, as_rows)
+        variables = [variable for variable, _, _ in term.limits]
+        outer = sorted(self._loose_symbols(term), key=lambda symbol: symbol.name)
+        arguments = [*writer.coordinates, *(writer.names[symbol] for symbol in outer), "features"]
+        arguments += [writer.beta] * needs_state
+        head = f"    def integrand({', '.join(writer.names[v] for v in variables)}):"
+        preamble = writer.unpacked_features() + writer.unpacked_weights() * needs_state
+        formula = mathematics(Integral(term.integrand, *term.limits), LONGEST_FORMULA)
+        function = writer.function(
+            writer.names.fresh(f"{term.symbol.name}_{'rows' if as_rows else 'value'}"),
+            arguments,
+            writer.parameters_in(self._expressions(term), inherited),
+            [f"{'Rows' if as_rows else 'The value'} of  {formula},  by quadrature."],
+            [*preamble, "", head, *scope.lines(), "", *quadrature_lines(term, writer)],
+        )
+        return function, f"{function.name}({', '.join([*arguments, *function.parameters])})"
+
+    def _expressions(self, term: IntegralTerm) -> list[Expr]:
+        places = [at for jet in self.analysis.jets_in(term.integrand) for at in jet.at]
+        return [term.integrand, *places, *(S(end) for _, *ends in term.limits for end in ends)]
+
+    def _loose_symbols(self, term: IntegralTerm) -> set[Symbol]:
+        """Normals, and variables of the integrals around this one, that it depends on."""
+        integrals = self.analysis.integrals
+        free = set().union(*(e.free_symbols for e in self._expressions(term)))
+        free = free.union(*(self._loose_symbols(integrals[s]) for s in free if s in integrals))
+        variables = {limit[0] for other in integrals.values() for limit in other.limits}
+        return free & (variables - {limit[0] for limit in term.limits} | set(self.analysis.normals))

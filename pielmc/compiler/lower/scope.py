@@ -1,0 +1,161 @@
+"""The body of one function: derivatives of the features, and the lines that they need first."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sympy import Add, Expr, Function, Symbol, cos, preorder_traversal, sin
+
+from pielmc.compiler.activations import (
+    LAYERED,
+    PHASE,
+    activation_derivative,
+    chain_rule,
+    orders_of,
+)
+from pielmc.compiler.analysis import Field, Jet
+from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.printing import mathematics, print_expression, shared_terms, wrap
+
+
+class Site(NamedTuple):
+    """A set of features at one place, and the symbol of their phase there."""
+
+    features: str
+    at: str
+    phase: Symbol
+
+
+def activation_parts(family: str) -> list[Expr]:
+    """The functions of the phase that every derivative of a feature is made of."""
+    parts = {part for n in range(3) for part in activation_derivative(family, n).atoms(Function)}
+    return sorted(parts, key=str)
+
+
+class Scope:
+    """Collects statements. With `remember`, activations are kept between Newton's steps."""
+
+    def __init__(self, writer: Writer, remember: bool, indent: int = 4) -> None:
+        self.writer, self.remember, self.indent = writer, remember, indent
+        self.sites: dict[tuple[str, str], Site] = {}
+        self.slopes: dict[Symbol, str] = {}  # derivatives of layered phases, and their code
+        self.frequencies: dict[str, list[Symbol]] = {}
+        self.statements: list[tuple[str, tuple[Expr, ...]]] = []
+        self.steps: dict[str, str] = {}
+
+    def derivative(self, jet: Jet) -> dict[Expr, Expr]:
+        """The jet of a feature, as a coefficient for each function of the phase."""
+        family, site = self.writer.family, self._site(jet)
+        found: dict[Expr, Expr] = {}
+        for n, factor in chain_rule(jet.orders, family in LAYERED).items():
+            sign, shape = activation_derivative(family, n).as_coeff_Mul()
+            slopes = {s: self._slope(jet.field, site, orders_of(s)) for s in factor.free_symbols}
+            shape = shape.xreplace({PHASE: site.phase})
+            found[shape] = found.get(shape, 0) + sign * factor.xreplace(slopes)
+        if any(jet.orders):
+            self.steps[jet.symbol.name] = mathematics(
+                Add(*(c * shape for shape, c in found.items()))
+            )
+        return found
+
+    def combination(self, terms: Iterable[tuple[Jet, Expr]], label: str) -> tuple[str, list[Expr]]:
+        """Code for Σ coefficient * jet of a feature, with {} for each expression returned."""
+        collected: dict[Expr, Expr] = {}
+        for jet, coefficient in terms:
+            for shape, factor in self.derivative(jet).items():
+                collected[shape] = collected.get(shape, 0) + coefficient * factor
+        phases = [site.phase for site in self.sites.values()]
+        for z in phases if not self.remember else ():
+            if set(collected) == {cos(z), sin(z)} and self._same_in_all_rows(collected.values()):
+                even, odd = self.writer.local(f"even{label}"), self.writer.local(f"odd{label}")
+                self.add(f"{even.name} = {{}}", collected[cos(z)])
+                self.add(f"{odd.name} = {{}}", collected[sin(z)])
+                self.add("# even cos z + odd sin z is one shifted cosine, at half the cost.")
+                return "np.hypot({}, {}) * np.cos({} - np.arctan2({}, {}))", [
+                    even,
+                    odd,
+                    z,
+                    odd,
+                    even,
+                ]
+        return "{}", [Add(*(coefficient * shape for shape, coefficient in collected.items()))]
+
+    def assign_value(self, jet: Jet) -> None:
+        """A statement for the jet of the current solution, as a column."""
+        found, weights = self.derivative(jet), self.writer.weights_of(jet.field)
+        target = self.writer.names[jet.symbol]
+        (shape, factor), *others = found.items()
+        if others or self.writer.family in LAYERED or not shape.is_Function:
+            rows = Add(*(c * shape for shape, c in found.items()))
+            self.add(f"{target} = ({{}}) @ {weights}[:, None]", rows)
+        elif factor == 1:
+            self.add(f"{target} = {{}} @ {weights}[:, None]", shape)
+        else:
+            self.add(f"{target} = {{}} @ ({{}} * {weights})[:, None]", shape, factor)
+
+    def add(self, pattern: str, *expressions: Expr) -> None:
+        self.statements.append((pattern, expressions))
+
+    def lines(self) -> list[str]:
+        names = self.writer.names
+        expressions = [e for _, group in self.statements for e in group]
+        free = set().union(*(e.free_symbols for e in expressions))
+        code = [
+            f"{', '.join(k.name for k in ks) if len(ks) > 1 else f'({ks[0].name},)'} = {features}.k"
+            for features, ks in self.frequencies.items()
+            if free & set(ks)
+        ]
+        code += [f"{slope.name} = {text}" for slope, text in self.slopes.items() if slope in free]
+        named: dict[Expr, Symbol] = {}
+        for site in self.sites.values():
+            code += self._activations(site, expressions, named) if site.phase in free else []
+        for pattern, group in self.statements:
+            parts, short = shared_terms([e.xreplace(named) for e in group], names)
+            code += [f"{names[symbol]} = {print_expression(part, names)}" for symbol, part in parts]
+            code.append(pattern.format(*(print_expression(e, names) for e in short)))
+        comment = " " * self.indent
+        return [
+            line
+            for text in code
+            for line in ([comment + text] if text.startswith("#") else wrap(text, self.indent))
+        ]
+
+    def _activations(self, site: Site, used: list[Expr], named: dict[Expr, Symbol]) -> list[str]:
+        parts = [
+            part.xreplace({PHASE: site.phase}) for part in activation_parts(self.writer.family)
+        ]
+        symbols = {part: self.writer.local(f"{part.func}_{site.phase.name}") for part in parts}
+        if self.remember:
+            named |= symbols
+            targets = ", ".join(symbol.name for symbol in symbols.values())
+            return [f"{targets} = remembered(activations, {site.features}, {site.at})"]
+        code = [f"{site.phase.name} = {site.features}.phase({site.at})"]
+        holders = [e for e in used if site.phase in e.free_symbols]
+        uses = Counter(node for e in holders for node in preorder_traversal(e) if node in symbols)
+        for part in (part for part in parts if uses[part] > 1):
+            named[part] = symbols[part]
+            code.append(f"{symbols[part].name} = {print_expression(part, self.writer.names)}")
+        return code
+
+    def _site(self, jet: Jet) -> Site:
+        features = self.writer.features_of(jet.field)
+        at = ", ".join(print_expression(place, self.writer.names) for place in jet.at)
+        if (features, at) not in self.sites:
+            suffix = f"_{len(self.sites) + 1}" if self.sites else ""
+            self.sites[features, at] = Site(features, at, self.writer.local(f"z{suffix}"))
+        return self.sites[features, at]
+
+    def _slope(self, field: Field, site: Site, orders: tuple[int, ...]) -> Symbol:
+        writer = self.writer
+        if writer.family in LAYERED:
+            along = "".join(x * n for x, n in zip(writer.coordinates, orders, strict=True))
+            slope = writer.local(f"{site.phase.name}_{along}")
+            self.slopes[slope] = f"{site.features}.phase({site.at}, orders={orders})"
+            return slope
+        suffix = "" if writer.shared else f"_{field.name}"
+        ks = [writer.local(f"k_{x}{suffix}") for x in writer.coordinates]
+        return self.frequencies.setdefault(site.features, ks)[orders.index(1)]
+
+    def _same_in_all_rows(self, coefficients: Iterable[Expr]) -> bool:
+        fixed = {*self.writer.adjustable, *(k for ks in self.frequencies.values() for k in ks)}
+        return all(coefficient.free_symbols <= fixed for coefficient in coefficients)

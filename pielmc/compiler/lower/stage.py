@@ -1,0 +1,77 @@
+"""From an analysis and a plan to the functions of the module."""
+
+import numpy as np
+from sympy import Expr
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.lower.blocks import BlockWriter
+from pielmc.compiler.lower.network import (
+    by_unknown,
+    dispersion_function,
+    known_function,
+    network_functions,
+)
+from pielmc.compiler.lower.record import Lowered
+from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.spline import splines_in
+
+
+def shape_of(plan: Plan) -> tuple[object, ...]:
+    """All that `lower` reads of a plan. Plans of one shape differ only in their settings."""
+    counted = plan.method.points is None, plan.method.boundary_points is None
+    return plan.family, plan.layout, plan.guesses, counted
+
+
+def lower(analysis: Analysis, plan: Plan) -> Lowered:
+    writer = Writer(analysis, plan.family)
+    blocks, whole = BlockWriter(writer, plan), plan.layout == "whole"
+    imposed = [c for c in analysis.conditions if not (plan.waves and c.kind == "equation")]
+    listed = [blocks.block(condition) for condition in imposed]
+    if whole and not (plan.waves and plan.waves.kind == "periodic"):
+        listed += [blocks.periodic_block(coordinate) for coordinate in analysis.periodic]
+    continuous = [] if whole else [blocks.continuous(a) for a in range(len(analysis.coordinates))]
+    crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
+    truths = by_unknown(writer, [field.exact for field in analysis.fields])
+    known = {index: truth for index, truth in enumerate(truths) if truth is not None}
+    known = {} if analysis.spectrum else known
+    exact = guess = None
+    if known:
+        summary = "The exact solution. It is for the report only: the solve never sees it."
+        exact = known_function(writer, "exact", summary, list(known.values()))
+    if not analysis.linear:
+        guess = known_function(writer, "guess", "Where the iteration starts.", plan.guesses)
+    splines = {}
+    for table in splines_in(_expressions(analysis, plan)):
+        splines[writer.names[table]] = name = writer.names.fresh(f"{table.name}_rows".upper())
+        blocks.tables[name] = np.column_stack([table.abscissae, table.values])
+    return Lowered(
+        coordinates=tuple(writer.coordinates),
+        parameters={symbol.name: writer.names[symbol] for symbol in analysis.parameters},
+        eigenvalue=writer.names[analysis.spectrum.symbol] if analysis.spectrum else None,
+        beta=writer.beta,
+        feature_sets=("features",)
+        if writer.shared
+        else tuple(map(writer.features_of, analysis.fields)),
+        network=(*network_functions(writer), *blocks.traces.values()),
+        functions=tuple(blocks.rows.functions),
+        blocks=tuple(listed),
+        continuous=tuple(continuous),
+        crossings=tuple(crossings),
+        dispersion=dispersion_function(writer, plan.waves) if plan.waves else None,
+        guess=guess,
+        exact=exact,
+        compared=tuple(known),
+        tables=blocks.tables,
+        splines=splines,
+    )
+
+
+def _expressions(analysis: Analysis, plan: Plan) -> list[Expr]:
+    return [
+        *(condition.residual for condition in analysis.conditions),
+        *(term.integrand for term in analysis.integrals.values()),
+        *(match.quantity for interface in analysis.interfaces for match in interface.matches),
+        *(field.exact for field in analysis.fields if field.exact is not None),
+        *plan.guesses,
+    ]

@@ -1,0 +1,126 @@
+"""Names and text conventions that all of a module's functions share."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from sympy import Dummy, Expr, Symbol
+
+from pielmc.compiler.analysis import Analysis, Field
+from pielmc.compiler.embed import harness_names
+from pielmc.compiler.lower.record import Function
+from pielmc.compiler.printing import Names, docstring_text, shared_terms, statement, wrap
+
+# The names that the templates use beside a problem's parameters.
+TEMPLATE_NAMES = """
+    BAND BOUNDARY_POINTS BOX COARSE_NEURONS CONTINUATION COUNT DATA_WEIGHT DELTA DELTAS GUESSES
+    MISFIT_LIMIT NEURONS NODES OWN_FEATURES PARAMETERS PATCHES POINTS SCALE SEED SHIFT SLABS SPACING TOLERANCE
+    UNITS WIDTH activations band blocks cell conditions dispersion domain exact feature_values
+    failure parameters features first fresh guess integrand main matches mode network neurons newton patch patches
+    piece pieces points pose posed previous report rng scales seed settled shape side_of solve
+    solve_on start system values weights len list map max min range tuple zip
+""".split()
+
+
+class Writer:
+    def __init__(self, analysis: Analysis, family: str) -> None:
+        self.analysis, self.family = analysis, family
+        self.names = Names([*harness_names(), *TEMPLATE_NAMES])
+        self.adjustable = [
+            *analysis.parameters,
+            *([analysis.spectrum.symbol] if analysis.spectrum else []),
+        ]
+        constants = [constant.symbol for constant in analysis.constants]
+        # The user's own names come first, so that ours are the ones to give way.
+        for symbol in (*analysis.coordinates, *self.adjustable, *constants, *analysis.jets):
+            self.names[symbol]
+        self.coordinates = [self.names[symbol] for symbol in analysis.coordinates]
+        self._locals: dict[str, Symbol] = {}
+        self.beta = self.names[self.local("beta")]
+        self.shared = all(
+            field.coordinates == analysis.coordinates and not field.from_data
+            for field in analysis.fields
+        )
+        self.single = len(analysis.fields) == 1 and not analysis.constants and self.shared
+
+    def local(self, text: str) -> Symbol:
+        """The symbol of a local variable: the same in every function, and none of the user's."""
+        if text not in self._locals:
+            taken = text == "z" and text in self.coordinates
+            self._locals[text] = Dummy(self.names.fresh("theta" if taken else text), real=True)
+            self.names.bind(self._locals[text], self._locals[text].name)
+        return self._locals[text]
+
+    def features_of(self, field: Field) -> str:
+        return "features" if self.shared else self.local(f"{field.name}_features").name
+
+    def weights_of(self, field: Field) -> str:
+        return self.beta if self.single else self.local(f"beta_{field.name}").name
+
+    def unpacked_features(self) -> list[str]:
+        sets = [self.features_of(field) for field in self.analysis.fields]
+        return (
+            []
+            if self.shared
+            else wrap(f"({', '.join(sets)},) = features".replace(",) =", ") =", len(sets) > 1))
+        )
+
+    def unpacked_weights(self) -> list[str]:
+        if self.single:
+            return []
+        fields, constants = self.analysis.fields, self.analysis.constants
+        targets = [*map(self.weights_of, fields), *(self.names[c.symbol] for c in constants)]
+        listed = ", ".join(targets) if len(targets) > 1 else f"({targets[0]},)"
+        return wrap(f"{listed} = unpack({self.beta}, {', '.join(map(self.features_of, fields))})")
+
+    def parameters_in(
+        self, expressions: Iterable[Expr], more: Iterable[str] = ()
+    ) -> tuple[str, ...]:
+        used = {self.names[s] for e in expressions for s in e.free_symbols if s in self.adjustable}
+        used.update(more)
+        return tuple(name for symbol in self.adjustable if (name := self.names[symbol]) in used)
+
+    def returning(self, expression: Expr, indent: int = 4) -> list[str]:
+        parts, (short,) = shared_terms([expression], self.names)
+        lines = [(f"{self.names[symbol]} = ", part) for symbol, part in parts] + [
+            ("return ", short)
+        ]
+        return [line for prefix, e in lines for line in statement(prefix, e, self.names, indent)]
+
+    def function(
+        self,
+        name: str,
+        arguments: Sequence[str],
+        parameters: tuple[str, ...],
+        paragraphs: Sequence[str],
+        body: Sequence[str],
+    ) -> Function:
+        head = wrap(f"def {name}({', '.join([*arguments, *parameters])}):", 0)
+        return Function(name, "\n".join([*head, *docstring(paragraphs), *body]), parameters)
+
+
+def docstring(paragraphs: Sequence[str], indent: str = "    ") -> list[str]:
+    """Paragraphs as a docstring's lines. A paragraph's own lines keep their indentation."""
+    lines: list[str] = []
+    for paragraph in filter(None, paragraphs):
+        for line in paragraph.splitlines():
+            lines += escaped_lines(line, (94 if indent else 97) - len(indent))
+        lines.append("")
+    if not lines:
+        return []
+    if len(lines) == 2:
+        return [f'{indent}"""{lines[0]}"""']
+    lines[0] = '"""' + lines[0]
+    return [indent + line if line else "" for line in lines[:-1]] + [indent + '"""']
+
+
+def escaped_lines(line: str, width: int) -> list[str]:
+    """One line of any text as lines of a docstring, none wider than `width` once escaped."""
+    hanging = " " * (len(line) - len(line.lstrip()) + 4 * line.startswith(" "))
+    for room in (width, width * 3 // 4, width // 2, width // 10):
+        wrapped = textwrap.wrap(
+            line, room, subsequent_indent=hanging[: room // 2], break_on_hyphens=False
+        )
+        escaped = [docstring_text(part) for part in wrapped]
+        if all(len(part.encode()) <= width + 2 for part in escaped):
+            break
+    return escaped or [""]

@@ -1,0 +1,83 @@
+"""How much detail a function has along an axis, read from its Chebyshev coefficients on chords."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.lattice import evenly
+
+SCAN = 48
+
+
+class Chords(NamedTuple):
+    """Segments along one axis that lie inside a region."""
+
+    starts: Array
+    lengths: Array
+    axis: int
+    stretch: float  # how much a degree on these chords grows over the whole box
+
+    def points(self, count: int) -> Array:
+        """Chebyshev points: (chord, point, coordinate)."""
+        points = np.repeat(self.starts[:, None], count, axis=1)
+        along = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
+        points[:, :, self.axis] += self.lengths[:, None] * along
+        return points
+
+
+def chords_in(inside: Callable[[Array], Array], box: Array, axis: int, lines: int) -> Chords:
+    """The longer of the runs that the region makes on evenly spread lines through the box."""
+    others = np.arange(len(box)) != axis
+    lines = lines if len(box) > 1 else 1
+    scan = np.tile(box[:, 0], (lines, SCAN, 1))
+    across = evenly(np.random.default_rng(axis), lines, len(box) - 1)
+    scan[:, :, others] += (across * np.ptp(box[others], axis=1))[:, None]
+    step = np.ptp(box[axis]) / SCAN
+    scan[:, :, axis] += step * (np.arange(SCAN) + 0.5)
+    held = inside(scan.reshape(-1, len(box))).reshape(lines, SCAN)
+    edges = np.diff(np.pad(held, ((0, 0), (1, 1))).astype(int), axis=1)
+    (line, first), (_, last) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    # A run ends at its last point inside, unless it reaches the side of the box.
+    low, high = np.where(first > 0, first + 0.5, 0), np.where(last < SCAN, last - 0.5, SCAN)
+    keep = (high - low >= 0.6 * (high - low).max(initial=0)) & (high > low)
+    starts = scan[line[keep], 0]
+    starts[:, axis] = box[axis, 0] + step * low[keep]
+    share = (high - low)[keep].mean() / SCAN if keep.any() else 1.0
+    return Chords(starts, step * (high - low)[keep], axis, float(share**-0.7))
+
+
+def envelope_of(values: Array) -> Array:
+    """For each degree, the largest Chebyshev coefficient from there on, as an rms over chords."""
+    count = values.shape[-1]
+    spectrum = np.fft.fft(np.concatenate([values, values[..., ::-1]], axis=-1))[..., :count]
+    sizes = np.sqrt(np.mean(np.abs(spectrum.reshape(-1, count)) ** 2, axis=0)) / count
+    return np.maximum.accumulate(sizes[::-1])[::-1]
+
+
+def degree_at(envelope: Array, level: float) -> int:
+    """How many coefficients are above `level`."""
+    return int(np.count_nonzero(envelope > level))
+
+
+def tone_degree(phase: Any, level: float) -> Any:
+    """The degree that resolves cos(phase * x) on [-1, 1] to `level`, by Bessel's asymptotics."""
+    return phase + 0.5 * (3 * np.log(1 / level)) ** (2 / 3) * np.cbrt(phase)
+
+
+def tone_phase(degree: float, level: float) -> float:
+    """The inverse of `tone_degree`."""
+    phases = np.geomspace(1e-3, max(degree, 1), 200)
+    return float(np.interp(degree, tone_degree(phases, level), phases))
+
+
+def layer_degree(rate: float, level: float) -> float:
+    """The degree that resolves exp(-rate * (1 + x)) on [-1, 1] to `level`."""
+    digits = np.log(1 / level)
+    return min(tone_degree(rate, level), np.sqrt(2 * rate * digits) + 0.2 * digits)
+
+
+def least_degree(level: float) -> int:
+    """Even a constant takes a few cosines."""
+    return int(np.ceil(2 - 0.6 * np.log10(level)))

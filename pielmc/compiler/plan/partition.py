@@ -1,0 +1,98 @@
+"""Cutting the region into patches."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from pielmc.compiler.plan.terrain import Terrain
+from pielmc.harness.arrays import Array
+from pielmc.harness.degrees import neurons_for
+from pielmc.harness.patches import Patch
+
+# Past these sizes a patch is cut: two halves then cost less than the whole.
+NEURONS_PER_PATCH = {1: 60, 2: 560, 3: 1500}
+FIRST_PATCHES = 1500
+
+
+def patch_at(box: Iterable[Any], degrees: Iterable[float], side: int = 0) -> Patch:
+    ranges = tuple((float(low), float(high)) for low, high in box)
+    return Patch(ranges, tuple(int(degree) for degree in degrees), int(side))
+
+
+def too_rich(degrees: Array, fields: int = 1) -> bool:
+    most = NEURONS_PER_PATCH.get(len(degrees), 3000) / np.sqrt(fields)
+    return degrees.max() > 64 or neurons_for(degrees) > most
+
+
+def cut(terrain: Terrain, patch: Patch, axis: int, at: float) -> list[Patch]:
+    """The two sides of a cut, each shrunk around its share of the region, if it has any."""
+    halves = []
+    for end in (1, 0):
+        box = np.array(patch.box)
+        box[axis, end] = at
+        if (kept := terrain.trimmed(box, patch.side)) is not None:
+            halves.append(patch_at(kept, patch.degrees, patch.side))
+    return halves
+
+
+def natural_patches(terrain: Terrain, box: Array, axes: Iterable[int]) -> list[Patch]:
+    """One patch for each material, cut where the data are known to kink."""
+    unit = np.ones(len(box))
+    sides = range(2 ** len(terrain.levels)) if len(terrain.levels) < 4 else _sides_seen(terrain)
+    patches = [patch_at(box, unit, side) for side in sides]
+    for axis in axes:
+        for at in sorted(terrain.kinks(axis)):
+            patches = [
+                half
+                for p in patches
+                for half in (cut(terrain, p, axis, at) if _within(p, axis, at) else [p])
+            ]
+    boxes = [(terrain.trimmed(np.array(p.box), p.side), p.side) for p in patches]
+    kept = [patch_at(box, unit, side) for box, side in boxes if box is not None]
+    return sorted(kept, key=lambda patch: patch.box)
+
+
+def _sides_seen(terrain: Terrain) -> list[int]:
+    return np.unique(terrain.side_of(terrain.points(200_000))).tolist()
+
+
+def _within(patch: Patch, axis: int, at: float) -> bool:
+    low, high = patch.box[axis]
+    return low + 1e-9 * (high - low) < at < high - 1e-9 * (high - low)
+
+
+def partition(
+    terrain: Terrain,
+    patches: list[Patch],
+    axes: tuple[int, ...],
+    wanted: Callable[[Array, int], Array],
+    depth: int = 12,
+) -> list[Patch]:
+    """Halve patches along `axes` until the degrees that are `wanted` on each are affordable."""
+    fields = len(terrain.analysis.fields)
+    for remaining in range(depth, -1, -1):
+        finer: list[Patch] = []
+        for patch in patches:
+            degrees = np.minimum(wanted(np.array(patch.box), patch.side), 1e4)
+            if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, fields):
+                axis = max(axes, key=lambda a: degrees[a])
+                if degrees[axis] > 12:
+                    finer += cut(terrain, patch, axis, sum(patch.box[axis]) / 2)
+                    continue
+            finer.append(
+                patch_at(np.array(patch.box), affordable(degrees, axes, fields), patch.side)
+            )
+        if finer == patches:
+            break
+        patches = finer
+    return patches
+
+
+def affordable(degrees: Array, axes: tuple[int, ...], fields: int = 1) -> Array:
+    """The degrees, with the highest of those along `axes` lowered until a patch can have them."""
+    lowered, cuttable = np.array(degrees, dtype=float), list(axes)
+    lowered[cuttable] = np.minimum(lowered[cuttable], 64)
+    while cuttable and too_rich(lowered, fields) and lowered[cuttable].max() > 8:
+        lowered[max(cuttable, key=lambda axis: lowered[axis])] -= 1
+    return lowered

@@ -1,0 +1,156 @@
+"""First plans, made from the problem alone, and the sizes that follow from a choice of degrees."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan.guesses import starting_guesses
+from pielmc.compiler.plan.partition import natural_patches, partition, patch_at
+from pielmc.compiler.plan.record import Plan, Waves
+from pielmc.compiler.plan.survey import Survey
+from pielmc.compiler.plan.symbols import Operator
+from pielmc.compiler.plan.terrain import Terrain
+from pielmc.compiler.plan.waves import find_waves, size_waves
+from pielmc.errors import UnsupportedError
+from pielmc.harness.arrays import Array
+from pielmc.harness.degrees import band_for, neurons_for
+from pielmc.harness.patches import Patch
+from pielmc.language.method import DEFAULT_TOL, Method
+
+# Columns of one dense matrix, by dimension, past which patches are cheaper.
+WHOLE_COLUMNS = {1: 700, 2: 4500, 3: 9000}
+SLAB_DEGREE = 24
+FIRST_SLABS = 2000
+
+
+def level_for(tolerance: float) -> float:
+    """Errors come out some tens of times the last Chebyshev coefficient that is resolved."""
+    return max(tolerance / 50, 1e-15)
+
+
+class Planner:
+    def __init__(self, analysis: Analysis, method: Method) -> None:
+        self.analysis, self.method, self.terrain = analysis, method, Terrain(analysis)
+        guesses = starting_guesses(self.terrain)
+        operator = Operator(self.terrain, guesses)
+        self.survey = Survey(self.terrain, operator)
+        tolerance = method.tol or DEFAULT_TOL
+        shift, spacing = operator.eigenvalue_scale() if analysis.spectrum else (0.0, 1.0)
+        self.base = Plan(
+            family="box",
+            method=method,
+            tolerance=tolerance,
+            seed=method.seed or 0,
+            misfit_limit=float(f"{min(max(10 * tolerance, 1e-9), 0.1):.3g}"),
+            recovered={f.name: (6,) * len(f.coordinates) for f in analysis.fields if f.from_data},
+            units=operator.units(),
+            guesses=guesses,
+            # Light enough that noise cannot bend the equations, heavy enough to outweigh their misfit.
+            data_weight=1.0 if method.plain else float(f"{0.05 * np.sqrt(tolerance):.1g}"),
+            shift=shift,
+            spacing=spacing,
+        )
+
+    @cached_property
+    def waves(self) -> Waves | None:
+        return find_waves(self.terrain)
+
+    @property
+    def whole_limit(self) -> int:
+        """The most neurons that one set of features should have."""
+        columns = WHOLE_COLUMNS.get(len(self.terrain.box), 9000)
+        return max(columns if self.terrain.free_axes else 9000, 300) // len(self.analysis.fields)
+
+    def degrees(self, level: float) -> Array:
+        return self.survey.degrees(self.terrain.box, level)
+
+    def neurons(self, degrees: Array) -> int:
+        """A domain that fills less of its box has fewer degrees of freedom."""
+        share = max(self.terrain.fill, 0.1) ** 0.4 if len(degrees) > 1 else 1.0
+        return 2 * round(neurons_for(np.minimum(degrees, 1e5)) * share / 2)
+
+    def within(self, degrees: Array, neurons: int) -> Array:
+        """The degrees, with the highest lowered until they take no more than `neurons`."""
+        lowered = np.minimum(degrees, 2.0 * neurons + 8)
+        while self.neurons(lowered) > neurons and lowered.max() > 1:
+            lowered = np.minimum(lowered, np.floor(0.97 * lowered.max()))
+        return lowered
+
+    def at_least(self, degrees: Array, neurons: int) -> Array:
+        """The degrees, all raised until one more step would take more than `neurons`."""
+        while self.neurons(raised := np.floor(1.02 * degrees + 1)) <= neurons:
+            degrees = raised
+        return degrees
+
+    def whole(self, plan: Plan, degrees: Array) -> Plan:
+        sized = _with_size(
+            plan, degrees, band_for(self.terrain.box, degrees), self.neurons(degrees)
+        )
+        return replace(sized, family="box", layout="whole", waves=None, patches=())
+
+    def of_waves(self, plan: Plan, degrees: Array) -> Plan:
+        assert self.waves is not None
+        sized = _with_size(plan, degrees, *size_waves(self.terrain, self.waves, degrees))
+        return replace(sized, family="waves", waves=self.waves)
+
+    def patched(self, plan: Plan, patches: list[Patch], marching: bool = False) -> Plan:
+        return replace(
+            plan,
+            family="box",
+            layout="slabs" if marching else "patches",
+            waves=None,
+            patches=tuple(patches),
+            degrees=tuple(np.max([patch.degrees for patch in patches], axis=0).tolist()),
+            neurons=sum(neurons_for(np.array(patch.degrees)) for patch in patches),
+        )
+
+    def first_patches(self, box: Array, level: float, marching: bool = False) -> list[Patch]:
+        terrain = self.terrain
+        if self.analysis.interfaces and len(terrain.free_axes) < len(box):
+            raise UnsupportedError(
+                "an interface or point load cannot be combined with an unknown field, an unknown "
+                "of fewer coordinates, or a term taken at another point."
+            )
+        axes = tuple(a for a in terrain.free_axes if a < terrain.space or not marching)
+
+        def wanted(part: Array, side: int) -> Array:
+            degrees = self.survey.degrees(part, level, side)
+            if marching:
+                degrees[-1] = min(degrees[-1], SLAB_DEGREE)
+            fixed = [axis for axis in range(len(box)) if axis not in axes]
+            degrees[fixed] = np.minimum(degrees[fixed], 200)
+            return degrees
+
+        return partition(terrain, natural_patches(terrain, box, axes), axes, wanted)
+
+    def first_slab(self, level: float) -> Array:
+        """The box from the start to the first kink in time, halved until the data allow it."""
+        box = self.terrain.box.copy()
+        box[-1, 1] = min([box[-1, 1], *self.terrain.kinks(len(box) - 1)])
+        most = SLAB_DEGREE if self.terrain.space else 48
+        for _ in range(24):
+            if self.survey.degrees(box, level)[-1] <= most:
+                break
+            box[-1, 1] = box[-1].mean()
+        return box
+
+    def first_slabs(self, level: float) -> list[Patch]:
+        """Slabs like the first, all the way to the end."""
+        first, (start, end) = self.first_slab(level), self.terrain.box[-1]
+        count = min(int(np.ceil((end - start) / np.ptp(first[-1]) - 1e-9)), FIRST_SLABS)
+        times = sorted({*np.linspace(start, end, count + 1), *self.terrain.kinks(len(first) - 1)})
+        pattern = self.first_patches(first, level, marching=True)
+        return [
+            patch_at(np.array([*p.box[:-1], span]), p.degrees, p.side)
+            for span in zip(times, times[1:], strict=False)
+            if span[1] - span[0] > 1e-12 * (end - start)
+            for p in pattern
+        ]
+
+
+def _with_size(plan: Plan, degrees: Array, band: Array, neurons: int) -> Plan:
+    # Three digits, so that the module reads well and is the same on every machine.
+    rounded = tuple(float(f"{frequency:.3g}") for frequency in band)
+    return replace(plan, degrees=tuple(map(int, degrees)), band=rounded, neurons=int(neurons))

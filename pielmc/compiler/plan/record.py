@@ -1,0 +1,55 @@
+"""The record that `plan` makes: every choice in a generated module that is not mathematics."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sympy import Expr, Symbol
+
+from pielmc.harness.patches import Patch
+from pielmc.language.method import Method
+
+Degrees = tuple[int, ...]
+Layout = Literal["whole", "patches", "slabs"]
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The frequencies at which a feature satisfies the equation by itself.
+
+    For travelling waves, each branch gives the frequency in time from `symbols`, those in space.
+    For plane waves, the one branch gives the wavenumber from `symbols`, a unit direction.
+    """
+
+    kind: Literal["travelling", "periodic", "plane"]
+    symbols: tuple[Symbol, ...]
+    branches: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    family: str  # a key of ACTIVATIONS
+    method: Method  # with every setting that this family needs filled in
+    tolerance: float
+    seed: int
+    misfit_limit: float  # above this, a standalone run reports failure
+    layout: Layout = "whole"
+    degrees: Degrees = ()  # the detail along each axis that `band` and `neurons` come from
+    band: tuple[float, ...] = ()
+    neurons: int = 0
+    patches: tuple[Patch, ...] = ()  # neighbours near each other; slab after slab when marching
+    waves: Waves | None = None
+    recovered: dict[str, Degrees] = field(default_factory=dict)  # of each field that data decide
+    units: tuple[float, ...] = ()  # each field's typical size
+    guesses: tuple[Expr, ...] = ()  # where a nonlinear iteration starts, for each field
+    coarse: int = 0  # neurons of a first solve that starts the nonlinear one; 0 for none
+    continuation: bool = True
+    data_weight: float = 1.0
+    shift: float = 0.0  # below the lowest eigenvalue
+    spacing: float = 1.0  # a typical distance between eigenvalues
+
+    @property
+    def slabs(self) -> list[list[Patch]]:
+        grouped: dict[tuple[float, float], list[Patch]] = {}
+        for patch in self.patches:
+            grouped.setdefault(patch.box[-1], []).append(patch)
+        return list(grouped.values())

@@ -1,0 +1,23 @@
+"""Patterns of points in the unit cube."""
+
+import numpy as np
+
+from pielmc.harness.arrays import Array
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 0.75) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in (5, 7, 11, 13, 17, 29) if p > 2 * axes)
+    steps = 2 * np.cos(2 * np.pi * np.arange(axes) / prime)
+    even = (np.arange(count)[:, None] * steps + rng.random(axes)) % 1
+    even[:, :1] = (np.arange(count)[:, None] + rng.uniform(0.2, 0.8)) / max(count, 1)
+    return (1 - crowd) * even + crowd * np.sin(np.pi / 2 * even) ** 2
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    return lattice(rng, count, axes, crowd=0)
+
+
+def scattered(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """Independent uniform draws."""
+    return rng.random((count, axes))

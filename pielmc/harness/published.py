@@ -1,0 +1,72 @@
+"""The three networks of the GFF-PIELM paper, and its pseudo-inverse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.features import Features
+
+
+def tanh_features(origin: Array, scale: float, neurons: int, rng: np.random.Generator) -> Features:
+    """tanh(w·v + b), with w and b uniform in [-L, L]."""
+    w = rng.uniform(-scale, scale, (len(origin), neurons))
+    return Features(w, rng.uniform(-scale, scale, (1, neurons)), origin)
+
+
+def gff_features(
+    origin: Array, delta: tuple[float, float], neurons: int, rng: np.random.Generator
+) -> Features:
+    """cos(δ w·v + b), with δ evenly spaced, w standard normal and b uniform in [0, 2π]."""
+    w = rng.standard_normal((len(origin), neurons))
+    b = rng.uniform(0, 2 * np.pi, (1, neurons))
+    return Features(np.linspace(*delta, neurons) * w, b, origin)
+
+
+@dataclass
+class LayeredFeatures:
+    """The phases z = [cos Bv, sin Bv] W + b of a layer that is fed by Fourier maps; k is B."""
+
+    k: Array
+    b: Array
+    centre: Array
+    W: Array
+
+    def phase(self, *v: Array, orders: tuple[int, ...] = ()) -> Array:
+        """z, or its derivative of the given order along each axis."""
+        angles = Features(self.k, np.zeros((1, 1)), self.centre).phase(*v) + sum(orders) * np.pi / 2
+        factor = np.prod(self.k.T ** np.array(orders or 0), axis=1)
+        z = np.hstack([factor * np.cos(angles), factor * np.sin(angles)]) @ self.W
+        return z if any(orders) else z + self.b
+
+
+def ff_features(
+    origin: Array,
+    deltas: tuple[float, ...],
+    width: int,
+    scale: float,
+    neurons: int,
+    rng: np.random.Generator,
+) -> LayeredFeatures:
+    """One map of `width` normal frequencies for each deviation δ, then a random tanh layer.
+
+    The layer's weights are uniform in [-L, L] over the root of their number, so that the spread
+    of z does not grow with the maps.
+    """
+    B = np.hstack([delta * rng.standard_normal((len(origin), width)) for delta in deltas])
+    W = rng.uniform(-scale, scale, (2 * B.shape[1], neurons)) / np.sqrt(2 * B.shape[1])
+    return LayeredFeatures(B, rng.uniform(-scale, scale, (1, neurons)), origin, W)
+
+
+class PseudoInverse:
+    """β = H⁺ Y on unscaled rows. Singular values below CUTOFF times the largest count as zero."""
+
+    CUTOFF = 1e-15
+
+    def __init__(self, H: Array, Y: Array, weights: Array) -> None:
+        H /= weights[:, None]  # the published recipe does not scale its rows
+        self.H, self.Y, self.weights = H, Y, np.ones(len(Y))
+
+    def solve(self, Y: Array) -> Array:
+        return lstsq(self.H, Y, cond=self.CUTOFF, check_finite=False)[0]

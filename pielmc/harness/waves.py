@@ -1,0 +1,50 @@
+"""Frequencies on the zero set of an operator's symbol: features that solve the equation exactly."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.features import Features, box_features
+from pielmc.harness.lattice import evenly
+
+
+def wave_features(k: Array, box: Array) -> Features:
+    if not np.isfinite(k).all():
+        raise FloatingPointError("the equation has no waves with these parameters; compile it anew")
+    b = np.tile([0, np.pi / 2], (1, len(k)))  # a cosine and a sine for each
+    return Features(k.T.repeat(2, axis=1), b, box.mean(axis=1))
+
+
+def spread_frequencies(box: Array, band: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` frequencies in space, one a row, spread evenly over the band."""
+    return box_features(box[:-1], band[:-1], 2 * count, rng).k[:, ::2].T
+
+
+def periodic_frequencies(box: Array, band: Array) -> Array:
+    """The frequencies within the band, one a row, whose waves repeat across the box in space."""
+    steps = 2 * np.pi / np.ptp(box[:-1], axis=1)
+    ranges = [range(-most, most + 1) for most in (band[:-1] / steps).astype(int)]
+    return steps * np.array([n for n in product(*ranges) if n >= (0,) * len(steps)])
+
+
+def travelling_waves(dispersion: Callable[..., list[Array]], k: Array, box: Array) -> Features:
+    """For each frequency in space, a wave on every branch of the dispersion relation."""
+    branches = [np.column_stack([k, k_t + 0 * k[:, 0]]) for k_t in dispersion(*k.T)]
+    return wave_features(np.vstack(branches), box)
+
+
+def plane_waves(
+    wavenumber: Callable[..., Array], box: Array, neurons: int, rng: np.random.Generator
+) -> Features:
+    """Waves in evenly spread directions, each with the wavenumber that the equation gives it."""
+    turn, *rest = evenly(rng, (neurons + 1) // 2, max(len(box) - 1, 1)).T
+    if len(box) == 1:
+        directions = np.ones((1, 1))
+    elif len(box) == 2:
+        directions = np.array([np.cos(np.pi * turn), np.sin(np.pi * turn)])
+    else:
+        ring, angle = np.sqrt(1 - turn**2), 2 * np.pi * rest[0]
+        directions = np.array([ring * np.cos(angle), ring * np.sin(angle), turn])
+    return wave_features((directions * wavenumber(*directions)).T, box)

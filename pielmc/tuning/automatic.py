@@ -1,0 +1,57 @@
+"""The order of the strategies: waves, one set of features, then patches or slabs."""
+
+from dataclasses import replace
+
+from pielmc.compiler.plan.partition import affordable, natural_patches, patch_at
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.budget import Exhausted
+from pielmc.tuning.diagnosis import IllPosed, hidden_conflict, shortfall, stagnation
+from pielmc.tuning.marching import refine_slabs
+from pielmc.tuning.patching import refine_patches
+from pielmc.tuning.runner import Runner
+from pielmc.tuning.whole import refine_whole, try_waves
+
+
+def tune(runner: Runner) -> tuple[Attempt, list[str]]:
+    """The best attempt, and the reasons why it is not converged, if there are any."""
+    analysis = runner.analysis
+    try:
+        if _refine(runner):
+            attempt = runner.attempts[-1]
+            conflict = hidden_conflict(runner, attempt) if attempt.plan.patches else None
+            return attempt, [conflict] if conflict else []
+        reason = stagnation(analysis, runner.best)
+    except IllPosed as fault:
+        return runner.attempts[-1], [str(fault)]
+    except Exhausted as limit:
+        reason = str(limit)
+    except KeyboardInterrupt:
+        if not runner.attempts:
+            raise
+        reason = "Interrupted: this is the best result so far."
+    return runner.best, [shortfall(analysis, runner.best, runner.tolerance), reason]
+
+
+def _refine(runner: Runner) -> bool:
+    terrain, base, start = runner.terrain, runner.planner.base, None
+    if not runner.analysis.interfaces:
+        if try_waves(runner) or refine_whole(runner):
+            return True
+        if not terrain.free_axes or (len(terrain.box) > 3 and not terrain.can_march):
+            return False
+        start = runner.best
+        base = replace(runner.learned(start), continuation=True)
+        if not terrain.can_march and runner.best.misfit < 1e-13:
+            return False
+    elif terrain.can_march:
+        _baseline(runner)
+    return refine_slabs(runner, base) if terrain.can_march else refine_patches(runner, base, start)
+
+
+def _baseline(runner: Runner) -> None:
+    """A quick solve over all the time span, to return if the march is cut short."""
+    planner, terrain = runner.planner, runner.terrain
+    degrees = affordable(planner.degrees(1e-2), terrain.free_axes, len(runner.analysis.fields))
+    boxes = natural_patches(terrain, terrain.box, ())
+    patches = [patch_at(patch.box, degrees, patch.side) for patch in boxes]
+    runner.run(planner.patched(planner.base, patches), "patches")

@@ -1,0 +1,157 @@
+"""The `Solution` that an attempt amounts to, with its report and its standalone module."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan import Plan
+from pielmc.harness.arrays import Array
+from pielmc.harness.fit import rms
+from pielmc.harness.patchwork import residuals_by_piece
+from pielmc.solution import Solution
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.networks import fitted_pieces
+from pielmc.tuning.runner import Runner
+from pielmc.tuning.truth import true_errors
+
+MAP_POINTS = 20_000
+
+
+def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution:
+    analysis, plan = runner.analysis, _standalone_plan(runner, attempt, doubts)
+    emitted = runner.modules.emitted(plan)
+    seconds = runner.budget.elapsed
+    known = {
+        **analysis.fixed,
+        **{symbol.name: value for symbol, value in analysis.parameters.items()},
+    }
+    report = {
+        "status": "not_converged" if doubts else "converged",
+        "error_estimate": attempt.estimate,
+        "tolerance": plan.tolerance,
+        **true_errors(runner.terrain, attempt),
+        **_size_and_mse(attempt),
+        "seconds": seconds,
+        "seed": plan.seed,
+        "features": plan.family,
+        "delta": plan.method.delta,
+        "parameters": _parameters(analysis, attempt, known),
+        "standard_errors": attempt.standard_errors,
+        "misfits": attempt.own_misfits(),
+        "warnings": [*analysis.warnings, *doubts, *_noise_warnings(analysis, attempt)],
+        "history": runner.history,
+        "delta_rounds": [],
+    }
+    return Solution(
+        title=analysis.title,
+        domain=analysis.domain,
+        span=analysis.span,
+        unknowns={f.unknown: tuple(x.name for x in f.coordinates) for f in analysis.fields},
+        is_complex=any(field.part == "im" for field in analysis.fields),
+        network=attempt.network,
+        known=known,
+        exact=_exact_fields(analysis),
+        report=plain_json(report),
+        misfit_map=_misfit_map(analysis, attempt),
+        pictures={},
+        source=emitted.source,
+        tables=emitted.tables,
+    )
+
+
+def _standalone_plan(runner: Runner, attempt: Attempt, doubts: list[str]) -> Plan:
+    plan = attempt.plan
+    if not doubts:
+        # This plan is verified, so the misfit that it has is no sign of failure.
+        own = [attempt.own_misfits()[m.name] / 1000 for m in attempt.misses if not m.measured]
+        plan = replace(
+            plan, misfit_limit=float(f"{max(plan.misfit_limit, 5 * max(attempt.misfit, *own)):.2g}")
+        )
+    else:
+        plan = replace(
+            plan, misfit_limit=min(plan.misfit_limit, float(f"{attempt.misfit / 10:.1g}"))
+        )
+    if runner.analysis.linear or plan.coarse:
+        return plan
+    # The tuner started each solve from the one before; alone, the module starts from a coarse one.
+    return replace(plan, coarse=plan.neurons // 2, continuation=plan.layout != "slabs")
+
+
+def _size_and_mse(attempt: Attempt) -> dict[str, Any]:
+    results = attempt.results[:1] if len(attempt.eigenvalues) else attempt.results
+    groups = [group for r in results for group in residuals_by_piece(fitted_pieces(r), r.beta)]
+    residual = np.concatenate([each[0] for group in groups for each in group])
+    return {
+        "mse": rms(residual) ** 2,
+        "neurons": sum(len(patch[0].weights) for patch in attempt.network.expansions),
+        "rows": len(residual),
+        "patches": len(attempt.network.boxes),
+        "slabs": len(attempt.plan.slabs) if attempt.plan.layout == "slabs" else 1,
+    }
+
+
+def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in known.items():
+        parts = complex(value)
+        found |= (
+            {f"{name}_re": parts.real, f"{name}_im": parts.imag}
+            if parts.imag
+            else {name: parts.real}
+        )
+    found |= {
+        c.symbol.name: value for c, value in zip(analysis.constants, attempt.constants, strict=True)
+    }
+    return found | (
+        {analysis.spectrum.symbol.name: attempt.eigenvalues} if analysis.spectrum else {}
+    )
+
+
+def _noise_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
+    sizes = {
+        field.unknown: size for field, size in zip(analysis.fields, attempt.sizes, strict=True)
+    }
+    sizes |= {
+        c.symbol.name: abs(v) for c, v in zip(analysis.constants, attempt.constants, strict=True)
+    }
+    shares = {
+        name: error / (sizes[name] + 1e-300) for name, error in attempt.standard_errors.items()
+    }
+    noisy = [
+        f"{name} by {share:.1e}" for name, share in shares.items() if share > attempt.plan.tolerance
+    ]
+    loose = [c.symbol.name for c in analysis.constants if shares.get(c.symbol.name, 0) > 0.5]
+    return [
+        "The data are not met exactly. Their scatter leaves a relative uncertainty, which the error "
+        f"estimate does not include: {', '.join(noisy)}."
+    ] * bool(noisy) + [
+        f"The data do not determine {name}: its standard error is over half its value."
+        for name in loose
+    ]
+
+
+def _exact_fields(analysis: Analysis) -> dict[str, Expr]:
+    values = dict(analysis.parameters)
+    return {f.name: f.exact.xreplace(values) for f in analysis.fields if f.exact is not None}
+
+
+def _misfit_map(analysis: Analysis, attempt: Attempt) -> Array:
+    names = {condition.name for condition in analysis.of_kind("equation")}
+    misses = [miss for miss in attempt.misses if miss.name in names] or attempt.misses
+    rows = np.vstack(
+        [np.column_stack([m.points, np.abs(m.scaled) / (attempt.size + 1e-300)]) for m in misses]
+    )
+    return rows[:: len(rows) // MAP_POINTS + 1]
+
+
+def plain_json(value: Any) -> Any:
+    """The value as JSON's own types. A number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain_json(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,180 @@
+"""Solves plans through generated modules, within the budget, and keeps the best attempt."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from functools import cache, wraps
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from pielmc.compiler.plan import Plan, Planner
+from pielmc.errors import LimitError, ProblemError
+from pielmc.harness.patches import Patch
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.budget import Budget, Exhausted, predicted_bytes, predicted_work
+from pielmc.tuning.estimate import estimate_error, unknown_sizes
+from pielmc.tuning.inspection import inspect
+from pielmc.tuning.modules import Modules
+from pielmc.tuning.uncertainty import add_uncertainty
+
+Progress = Callable[[dict[str, Any]], None]
+# Below this many columns, BLAS's threads spend longer waiting for each other than they save.
+THREADED_COLUMNS = 700
+
+
+class Runner:
+    def __init__(self, planner: Planner, budget: Budget, progress: Progress | None = None) -> None:
+        self.planner, self.budget, self.progress = planner, budget, progress
+        self.analysis, self.terrain = planner.analysis, planner.terrain
+        self.tolerance = planner.base.tolerance
+        self.modules = Modules(self.analysis)
+        self.attempts: list[Attempt] = []
+        self.row_weights: dict[str, float] = {}  # of each condition, on the coarsest features yet
+        self.history: list[dict[str, Any]] = []
+
+    @property
+    def best(self) -> Attempt:
+        return min(self.attempts, key=lambda a: (min(a.estimate, 0.5), not a.settled, a.misfit))
+
+    def run(
+        self, plan: Plan, stage: str, after: Attempt | None = None, judge: bool = True
+    ) -> Attempt:
+        """Solve the plan. `after` starts a nonlinear iteration, and may `judge` the error."""
+        self._afford(plan)
+        module, began = self._module(plan), self.budget.elapsed
+        options = self._start(after)
+        with self._threads(plan), _as_problem_errors():
+            attempt = inspect(self.terrain, plan, module.solve(plan.seed, plan.neurons, **options))
+            if self.analysis.of_kind("data") and not plan.method.plain:
+                add_uncertainty(self.analysis, attempt)
+        attempt.results = [without_factors(result) for result in attempt.results]
+        attempt.seconds = self.budget.elapsed - began
+        return self.keep(attempt, stage, after if judge else None)
+
+    def run_slab(
+        self, base: Plan, patches: list[Patch], previous: Attempt | None, guess: Attempt | None
+    ) -> Attempt:
+        """Solve one slab. Its factors are kept, since the next slab may have the same matrix."""
+        plan = self.planner.patched(base, patches, marching=True)
+        self._afford(plan, timed=False)
+        module, began = self._module(plan), self.budget.elapsed
+        before = None if previous is None else previous.results[0]
+        options = {**getattr(module, "PARAMETERS", {}), **self._start(guess)}
+        with self._threads(plan), _as_problem_errors():
+            result = module.solve_on(patches, before, plan.seed, plan.neurons, **options)
+            attempt = inspect(self.terrain, plan, result)
+        attempt.seconds = self.budget.elapsed - began
+        return attempt
+
+    def keep(self, attempt: Attempt, stage: str, after: Attempt | None = None) -> Attempt:
+        if after is not None:
+            attempt.estimate = estimate_error(self.analysis, after, attempt)
+        for miss in attempt.misses:
+            weight = miss.weight * attempt.plan.units[0]
+            self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
+        self.attempts = [self.best, attempt] if self.attempts else [attempt]
+        self.note(attempt, stage)
+        return attempt
+
+    def note(self, attempt: Attempt, stage: str, remark: str = "", lasting: bool = True) -> None:
+        row = {
+            "stage": stage,
+            "neurons": attempt.plan.neurons,
+            "patches": len(attempt.network.boxes),
+            "misfit": attempt.misfit,
+            "error_estimate": attempt.estimate if np.isfinite(attempt.estimate) else None,
+            "seconds": self.budget.elapsed,
+            "note": remark or f"degrees {', '.join(map(str, attempt.plan.degrees))}",
+        }
+        self.history += [row] * lasting
+        if self.progress is not None:
+            self.progress(row)
+
+    def learned(self, attempt: Attempt) -> Plan:
+        """The attempt's plan, with the scales that its solution showed."""
+        plan = attempt.plan
+        if attempt.misfit > 0.03 or not attempt.settled:
+            return plan
+        if len(attempt.eigenvalues):
+            lowest, spread = attempt.eigenvalues[0], np.ptp(attempt.eigenvalues)
+            gap = np.sign(plan.spacing) * max(
+                0.3 * spread, min(abs(plan.spacing), abs(lowest - plan.shift)) / 2
+            )
+            nearer = abs(gap) < abs(lowest - plan.shift) or (lowest - plan.shift) * gap < 0
+            plan = replace(plan, shift=float(f"{lowest - gap:.8g}")) if nearer else plan
+        if len({field.unknown for field in self.analysis.fields}) > 1:
+            sizes = unknown_sizes(self.analysis, attempt.sizes)
+            typical = attempt.size * np.array(plan.units)
+            units = np.where(sizes > 30 * attempt.misfit * typical, sizes, typical)
+            plan = replace(plan, units=tuple(float(f"{unit:.2g}") or 1.0 for unit in units))
+        return plan
+
+    def _start(self, attempt: Attempt | None) -> dict[str, Any]:
+        usable = attempt is not None and attempt.settled and not self.analysis.linear
+        return (
+            {"start": attempt.results[0]}
+            if attempt and usable and len(attempt.results) == 1
+            else {}
+        )
+
+    def _afford(self, plan: Plan, timed: bool = True) -> None:
+        try:
+            self.budget.require_memory(predicted_bytes(self.analysis, plan))
+        except Exhausted as reason:
+            if self.attempts:
+                raise
+            raise LimitError(str(reason)) from None
+        if self.attempts and timed and self.attempts[-1].seconds > 0.5:
+            last = self.attempts[-1]
+            growth = predicted_work(self.analysis, plan) / predicted_work(self.analysis, last.plan)
+            self.budget.require_time(0.6 * growth * last.seconds)
+
+    def _module(self, plan: Plan) -> ModuleType:
+        module = self.modules.set_to(plan)
+        if not hasattr(module.assemble, "__wrapped__"):
+            vars(module)["assemble"] = self._with_deadline(module.assemble)
+        return module
+
+    def _with_deadline(self, assemble: Callable[..., Any]) -> Callable[..., Any]:
+        """An iteration can take any time, so the clock is read before each matrix that it fills."""
+
+        @wraps(assemble)
+        def in_time(*arguments: Any) -> Any:
+            if self.attempts:
+                self.budget.require_time()
+            return assemble(*arguments)
+
+        return in_time
+
+    def _threads(self, plan: Plan) -> AbstractContextManager[Any]:
+        columns = len(self.analysis.fields) * plan.neurons / max(len(plan.patches), 1)
+        return (
+            _blas().limit(limits=1, user_api="blas")
+            if columns < THREADED_COLUMNS
+            else nullcontext()
+        )
+
+
+def without_factors(result: Any) -> Any:
+    return (
+        replace(result, system=None) if hasattr(result, "pieces") else result._replace(system=None)
+    )
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _as_problem_errors() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except FloatingPointError as error:
+        raise ProblemError(
+            f"{error}. Check where its terms are defined; a nonlinear problem may need a `guess`."
+        ) from None
