@@ -32,7 +32,7 @@ class Extent(Region):
             for stand_in in self._stand_ins if not covered[waiting].all() else ():
                 if not len(waiting := waiting[~covered[waiting]]):
                     break
-                points[np.ix_(waiting, across)] = stand_in[across]
+                points[waiting[:, None], across] = stand_in[across]
                 covered[waiting] = self.covers(points[waiting])
         return points.clip(*self.box.T), covered
 

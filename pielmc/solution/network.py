@@ -1,5 +1,6 @@
 """A solved network as plain numbers, and its values and derivatives anywhere."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -60,7 +61,19 @@ class Network:
         if len(self.boxes) == 1:
             return np.zeros(len(points), dtype=int)
         sides = self.side_of(points)
-        return locate(self.boxes, points, lambda index: sides == self.sides[index])
+        home = np.zeros(len(points), dtype=int)
+        for at, near in _neighbourhoods(self.boxes, points):
+            home[at] = self._nearest(near, points[at], sides[at])
+        low, high = self.boxes[home].transpose(2, 0, 1)
+        # A point in no patch may be nearest to one that is outside its neighbourhood.
+        lost = ((points < low) | (high < points)).any(axis=1) | (sides != self.sides[home])
+        if lost.any():
+            home[lost] = self._nearest(np.arange(len(self.boxes)), points[lost], sides[lost])
+        return home
+
+    def _nearest(self, patches: Array, points: Array, sides: Array) -> Array:
+        own = self.sides[patches]
+        return patches[locate(self.boxes[patches], points, lambda index: sides == own[index])]
 
     def values(self, points: Array, orders: Orders = ()) -> Array:
         """Every field, or a derivative of it, at rows of coordinates: (field, mode, point)."""
@@ -82,6 +95,20 @@ class Network:
 
         in_blocks(fill, len(points), max(len(each.weights) for each in expansions))
         return found
+
+
+def _neighbourhoods(boxes: Array, points: Array) -> Iterator[tuple[Array, Array]]:
+    """Groups of nearby points, with the boxes that reach them, so that few pairs are compared."""
+    waiting = [(np.arange(len(points)), np.arange(len(boxes)))] if len(points) else []
+    while waiting:
+        at, near = waiting.pop()
+        low, high = points[at].min(axis=0), points[at].max(axis=0)
+        near = near[((boxes[near, :, 0] <= high) & (low <= boxes[near, :, 1])).all(axis=1)]
+        if len(near) > 16 and len(at) > 256:
+            axis = np.argmax((high - low) / np.median(np.diff(boxes[near]), axis=0)[:, 0])
+            waiting += [(half, near) for half in np.array_split(at[points[at, axis].argsort()], 2)]
+        elif len(near):
+            yield at, near
 
 
 def _derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:

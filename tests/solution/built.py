@@ -16,6 +16,8 @@ REPORT = {
     "parameters": {},
     "standard_errors": {},
     "warnings": [],
+    **{"tolerance": 1e-6, "relative_l2": None, "seconds": 0.5, "features": "box", "delta": None},
+    **{"neurons": 4, "rows": 9, "patches": 1, "slabs": 1, "delta_rounds": []},
 }
 
 

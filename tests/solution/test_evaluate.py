@@ -108,9 +108,9 @@ def test_each_point_takes_its_own_patch_and_side():
 def test_many_patches_are_told_apart():
     edges = np.linspace(0, 1, 201) ** 2
     solution = rod(boxes=[[pair] for pair in zip(edges[:-1], edges[1:], strict=True)])
-    points = np.random.default_rng(0).random((5000, 1))
+    points = np.random.default_rng(0).uniform(-0.1, 1.1, (5000, 1))
     found = solution.network.patch_of(points)
-    np.testing.assert_array_equal(found, edges.searchsorted(points[:, 0]) - 1)
+    np.testing.assert_array_equal(found, (edges.searchsorted(points[:, 0]) - 1).clip(0, 199))
 
 
 def test_the_boundary_has_values_and_the_outside_has_none():

@@ -1,0 +1,36 @@
+"""pielmc explain"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pielmc.cli.compile import compiled_from
+from pielmc.cli.options import PATH, plan_options, set_option
+from pielmc.cli.terminal import blamed_on
+from pielmc.files import require_writable, write_text
+
+
+@click.command("explain")
+@click.argument("file", type=PATH)
+@click.option("-o", "--out", metavar="PAGE.html", type=PATH, help="Write the lesson as a web page.")
+@set_option
+@plan_options
+def explain_command(file: Path, out: Path | None, overrides: Any, **flags: Any) -> None:
+    """Show the problem as pielmc understood it, and the plan.
+
+    The page also derives the rows of the matrix, beside the generated code. It needs no network.
+
+    \b
+    Example:
+      pielmc explain plate.py -o plate.html
+    """
+    from pielmc.report.explain import explain_page, explain_text
+
+    with blamed_on(file):
+        if out is None:
+            click.echo(explain_text(compiled_from(file, overrides, flags)).rstrip("\n"))
+        else:
+            require_writable(out.parent, [out.name], inputs=[file])
+            write_text(out, explain_page(compiled_from(file, overrides, flags)))
+            click.echo(out)

@@ -1,0 +1,72 @@
+"""Writes outputs whole or not at all, so that a failed run leaves the earlier ones as they were."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pielmc.errors import SettingsError
+
+
+@contextmanager
+def staged(folder: str | PathLike[str]) -> Iterator[Path]:
+    """An empty folder to write in. If nothing goes wrong, its files then move into `folder`."""
+    folder = Path(folder)
+    try:
+        # On the same file system, so that each move is one rename.
+        with TemporaryDirectory(prefix=".pielmc-", dir=_nearest_existing(folder)) as stage:
+            yield Path(stage)
+            files = sorted(Path(stage).iterdir())
+            for file in files:
+                _require_replaceable(folder / file.name)
+                with file.open("r+b") as written:
+                    os.fsync(written.fileno())
+            if files:
+                folder.mkdir(parents=True, exist_ok=True)
+            for file in files:
+                file.replace(folder / file.name)
+    except OSError as error:
+        raise _cannot_write(folder, error.strerror or str(error)) from error
+
+
+@contextmanager
+def staged_file(path: str | PathLike[str]) -> Iterator[Path]:
+    """A path to write to, whose file then takes the place of `path`."""
+    path = Path(path)
+    _require_replaceable(path)
+    target = path.resolve() if path.is_symlink() else path
+    with staged(target.parent) as stage:
+        yield stage / target.name
+
+
+def write_text(path: str | PathLike[str], text: str) -> None:
+    with staged_file(path) as file:
+        file.write_bytes(text.encode())
+
+
+def require_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any long work, files that cannot be written or would replace an input."""
+    with staged(folder):
+        kept = [path for path in inputs if path.exists()]
+        for target in (folder / name for name in names):
+            _require_replaceable(target)
+            if target.exists() and any(map(target.samefile, kept)):
+                raise _cannot_write(target, "that would overwrite the input")
+
+
+def _nearest_existing(folder: Path) -> Path:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise _cannot_write(folder, f"{nearest} is not a folder")
+    return nearest
+
+
+def _require_replaceable(target: Path) -> None:
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise _cannot_write(target, "it is a folder or a device")
+
+
+def _cannot_write(place: Path, cause: str) -> SettingsError:
+    return SettingsError(f"cannot write to {place}: {cause}. Choose another place for the output.")

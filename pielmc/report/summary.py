@@ -1,0 +1,78 @@
+"""What `pielmc solve` tells a person: how far to trust the answer, and what was found."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pielmc.compiler.check.wording import counted
+from pielmc.solution import Solution
+
+
+def summary(solution: Solution) -> str:
+    report = solution.report
+    verdict = "converged" if solution.converged else "NOT CONVERGED"
+    lines = [
+        ("status", f"{verdict} in {report['seconds']:.2f} s"),
+        ("error estimate", f"{_error(report['error_estimate'])} (wanted {report['tolerance']:g})"),
+    ]
+    if report["relative_l2"] is not None:
+        lines.append(("error against exact", _error(report["relative_l2"])))
+    lines.append(("size", _size(report)))
+    if report["delta"]:
+        lines.append(("delta", _interval(report["delta"])))
+    for number, tuning in enumerate(report["delta_rounds"], start=1):
+        lines.append(
+            (f"delta, round {number}", f"{_interval(tuning['delta'])}: {tuning['reason']}")
+        )
+    lines += _found(solution)
+    width = max(len(label) for label, _ in lines)
+    return "\n".join([solution.title, *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def progress_line(step: Mapping[str, Any]) -> str:
+    """One row of the report's history."""
+    estimate = step["error_estimate"]
+    quality = "misfit" if estimate is None else "error estimate"
+    figure = _error(step["misfit"] if estimate is None else estimate)
+    return f"{step['stage']}: {step['neurons']:,} neurons, {quality} {figure}"
+
+
+def _error(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.1e}"
+
+
+def _interval(ends: list[float]) -> str:
+    return f"{ends[0]:.4g} to {ends[1]:.4g}"
+
+
+def _size(report: Mapping[str, Any]) -> str:
+    parts = [f"{report['neurons']:,} neurons ({report['features']})", f"{report['rows']:,} rows"]
+    if (report["patches"] or 0) > 1:
+        parts.append(f"{report['patches']:,} patches")
+    if (report["slabs"] or 0) > 1:
+        parts.append(counted(report["slabs"], "time slab"))
+    return ", ".join(parts)
+
+
+def _found(solution: Solution) -> list[tuple[str, str]]:
+    """The parameters that were not given, and the uncertainty of fields recovered from data."""
+    errors, lines = solution.standard_errors, []
+    paired = [name for name, value in solution.known.items() if complex(value).imag]
+    given = {*solution.known, *(name + part for name in paired for part in ("_re", "_im"))}
+    for name, value in solution.parameters.items():
+        if name in given:
+            continue
+        if isinstance(value, list):
+            lines += [(f"{name}, mode {mode}", _number(each)) for mode, each in enumerate(value)]
+        else:
+            spread = f" +/- {_number(errors[name], 2)} (standard error)" if name in errors else ""
+            lines.append((name, _number(value) + spread))
+    fields = [name for name in errors if name not in solution.parameters]
+    return lines + [
+        (name, f"+/- {_number(errors[name], 2)} (rms standard error)") for name in fields
+    ]
+
+
+def _number(value: Any, digits: int = 10) -> str:
+    if isinstance(value, int | float):
+        return f"{value:.{digits}g}"
+    return "undetermined" if value is None else str(value)

@@ -1,0 +1,184 @@
+"""Saves a solution as one .npz file, and loads it without executing anything in it."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.activations import ACTIVATIONS, LAYERED
+from pielmc.errors import SolutionFileError, UnsupportedError
+from pielmc.files import staged_file
+from pielmc.geometry import shape_from_json
+from pielmc.harness.arrays import Array
+from pielmc.solution.formulas import formula_from_json, formula_to_json
+from pielmc.solution.network import Network
+from pielmc.solution.packing import pack, require, shaped, unpack
+from pielmc.solution.solution import Solution
+from pielmc.version import __version__
+
+FORMAT = 1
+_PICTURE, _TABLE = "picture_", "table_"
+_REPORTED = {
+    "status": str,
+    "error_estimate": int | float | None,
+    "parameters": dict,
+    "standard_errors": dict,
+    "warnings": list,
+}
+
+
+def save(solution: Solution, path: str | PathLike[str]) -> None:
+    arrays: dict[str, Any] = {
+        "pielmc_format": np.array(FORMAT),
+        "header": np.frombuffer(json.dumps(_header(solution)).encode(), dtype=np.uint8),
+        "misfit_map": np.asarray(solution.misfit_map, dtype=float),
+        **pack(solution.network),
+        **{_PICTURE + name: np.asarray(rows, float) for name, rows in solution.pictures.items()},
+        **{_TABLE + name: rows for name, rows in solution.tables.items()},
+    }
+    # Given a path, NumPy would add ".npz" to a name that lacks it.
+    with staged_file(path) as file, file.open("wb") as stream:
+        np.savez(stream, **arrays)
+
+
+def load(path: str | PathLike[str]) -> Solution:
+    try:
+        stream = Path(path).open("rb")  # noqa: SIM115
+    except OSError as error:
+        raise SolutionFileError(
+            f"the solution cannot be read: {error.strerror}. Check the path; "
+            "`pielmc solve` writes runs/NAME/solution.npz."
+        ) from None
+    try:
+        with stream:
+            return _solution(_arrays(stream))
+    except SolutionFileError:
+        raise
+    except Exception as error:  # zipfile, NumPy, json and sympy each fail in ways of their own
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise SolutionFileError(
+            f"the solution file is damaged or cut short ({cause:.200}). Copy it again, or solve "
+            "the problem again."
+        ) from error
+
+
+def _header(solution: Solution) -> dict[str, Any]:
+    exact = {}
+    for name, expression in solution.exact.items():
+        with suppress(ValueError, TypeError, RecursionError):  # it serves only the pictures
+            nodes = formula_to_json(expression)
+            _formula(nodes, solution.network.coordinates)  # what cannot be read is not written
+            exact[name] = nodes
+    try:
+        levels = [formula_to_json(level) for level in solution.network.levels]
+    except ValueError as error:
+        raise UnsupportedError(f"{error} in an interface. Write it with other functions.") from None
+    return {
+        "written_by": __version__,
+        "title": solution.title,
+        "domain": None if solution.domain is None else solution.domain.to_json(),
+        "span": solution.span,
+        "coordinates": solution.coordinates,
+        "unknowns": dict(solution.unknowns),
+        "is_complex": bool(solution.is_complex),
+        "fields": solution.network.fields,
+        "family": solution.network.family,
+        "levels": levels,
+        "known": {name: [complex(z).real, complex(z).imag] for name, z in solution.known.items()},
+        "exact": exact,
+        "report": dict(solution.report),
+        "source": solution.source,
+    }
+
+
+def _arrays(stream: Any) -> dict[str, Array]:
+    foreign = SolutionFileError(
+        "this is not a solution saved by pielmc. Give the solution.npz that `pielmc solve` writes."
+    )
+    if stream.read(2) != b"PK":
+        raise foreign
+    stream.seek(0)
+    with np.load(stream, allow_pickle=False) as archive:
+        if "pielmc_format" not in archive.files:
+            raise foreign
+        version = int(shaped(archive, "pielmc_format", "i"))
+        if version > FORMAT:
+            raise SolutionFileError(
+                f"the solution is in format {version}, from a later pielmc; this one "
+                f"({__version__}) reads format {FORMAT}. Upgrade pielmc, or solve again."
+            )
+        require(version > 0, f"there is no format {version}")
+        return {name: archive[name] for name in archive.files}
+
+
+def _solution(arrays: Mapping[str, Array]) -> Solution:
+    header = json.loads(shaped(arrays, "header", "u", None).tobytes())
+    network = _network(header, arrays)
+    span = None if header["span"] is None else tuple(map(float, header["span"]))
+    solution = Solution(
+        title=_typed(header, "title", str),
+        domain=None if header["domain"] is None else shape_from_json(header["domain"]),
+        span=None if span is None else (span[0], span[1]),
+        unknowns={name: _names(own) for name, own in header["unknowns"].items()},
+        is_complex=_typed(header, "is_complex", bool),
+        network=network,
+        known={name: complex(a, b) if b else float(a) for name, (a, b) in header["known"].items()},
+        exact={name: _formula(f, network.coordinates) for name, f in header["exact"].items()},
+        report=header["report"],
+        misfit_map=arrays["misfit_map"],
+        pictures=_prefixed(arrays, _PICTURE),
+        tables=_prefixed(arrays, _TABLE),
+        source=_typed(header, "source", str),
+    )
+    _check(solution)
+    return solution
+
+
+def _network(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Network:
+    coordinates = tuple(Symbol(name, real=True) for name in _names(header["coordinates"]))
+    family, fields = header["family"], _names(header["fields"])
+    require(family in ACTIVATIONS, f"there are no features called {family}")
+    boxes = shaped(arrays, "boxes", "f", None, len(coordinates), 2)
+    require(np.isfinite(boxes).all() and (np.diff(boxes) >= 0).all(), "a patch is no box")
+    levels = tuple(_formula(level, coordinates) for level in header["levels"])
+    sides = shaped(arrays, "sides", "i", len(boxes))
+    require(0 <= sides.min() <= int(sides.max()) < 2 ** len(levels), "a patch has no interface")
+    expansions = unpack(arrays, len(coordinates), len(fields), family in LAYERED)
+    return Network(family, coordinates, fields, boxes, sides, levels, expansions)
+
+
+def _check(solution: Solution) -> None:
+    for key, kind in _REPORTED.items():
+        _typed(solution.report, key, kind)
+    box, names = solution.extent.box, set(solution.coordinates)
+    require(len(box) == len(names), "the coordinates do not match the domain")
+    require(np.isfinite(box).all() and (np.diff(box) > 0).all(), "the time span is empty")
+    require(names >= set().union(*solution.unknowns.values()), "an unknown has other coordinates")
+    parts = solution.fields.values()
+    require(all(parts) and sum(parts, ()) == solution.network.fields, "the fields do not match")
+
+
+def _formula(nodes: Any, coordinates: tuple[Symbol, ...]) -> Expr:
+    formula = formula_from_json(nodes)
+    require(formula.free_symbols <= set(coordinates), "a formula has a symbol with no value")
+    return formula
+
+
+def _prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+    return {name[len(prefix) :]: rows for name, rows in arrays.items() if name.startswith(prefix)}
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    texts = isinstance(given, list) and all(isinstance(name, str) for name in given)
+    require(texts and len(set(given)) == len(given), f"{given} are no distinct names")
+    return tuple(given)
+
+
+def _typed(record: Mapping[str, Any], key: str, kind: Any) -> Any:
+    require(isinstance(record[key], kind), f'"{key}" has the wrong type')
+    return record[key]
