@@ -14,7 +14,6 @@ from sympy import (
     Integer,
     Subs,
     Symbol,
-    SympifyError,
     sympify,
 )
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -24,6 +23,7 @@ from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts
 from pielmc.compiler.analyse.jets import Jets, Slot
 from pielmc.compiler.analyse.names import Names
 from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.check.expressions import as_expression
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.language.operators import Laplacian, Tabulated, dn, normal
@@ -58,16 +58,7 @@ class QuantityReader:
     def read(self, given: Any) -> Expr:
         if isinstance(given, str | UndefinedFunction):
             return self._named(given if isinstance(given, str) else given.__name__)
-        try:
-            expression = sympify(given, strict=True)
-        except SympifyError:
-            expression = None
-        if not isinstance(expression, Expr):
-            raise ProblemError(
-                f"cannot evaluate {quoted(given)}. Give an unknown's name or a sympy expression; "
-                "for the residual of an equation, its lhs - rhs."
-            )
-        return self._lower(expression, {})
+        return self._lower(as_expression(given, "evaluate"), {})
 
     def _named(self, name: str) -> Expr:
         if name in self.axes:
@@ -128,7 +119,7 @@ class QuantityReader:
         own, given = self.arguments[node.name], [getattr(a, "name", None) for a in node.args]
         if len(given) == len(own) and set(given) == set(own):
             own = [str(name) for name in given]
-        if len(given) != len(own) or holds_unknown(node.args) or _out_of_place(given, own):
+        if len(given) != len(own) or _holds_unknown(node.args) or _out_of_place(given, own):
             raise ProblemError(
                 f"{quoted(node)} does not fit {node.name}({joined(own)}). Write it that way, and "
                 "give the coordinates' values by name."
@@ -169,7 +160,7 @@ class QuantityReader:
         return node.func(body, *reversed(limits))
 
 
-def holds_unknown(arguments: Sequence[Basic]) -> bool:
+def _holds_unknown(arguments: Sequence[Basic]) -> bool:
     return any(holds(argument, AppliedUndef) for argument in arguments)
 
 

@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from sympy import Derivative, Function, I, Symbol
 
+import pielmc
 from pielmc import Disk, Interval, PielmcError, Polygon, div, dn, grad, laplacian, tabulated
 from pielmc.resources import examples_folder
 from tests.solution.built import build, formula, on_points, rod, split_plate, t, u, x, y
@@ -154,7 +155,7 @@ def test_coordinates_that_are_not_needed_may_be_left_out():
         (Derivative(u, k), {"x": 0, "y": 0}, "not taken along a coordinate"),
         (dn(u), {"x": 0, "y": 0}, "normal"),
         (sp.Integral(u, (x, 0, 1)), {"y": 0}, "holds an unknown"),
-        (sp.Eq(u, 0), {"x": 0, "y": 0}, "lhs - rhs"),
+        (sp.Eq(u, 0), {"x": 0, "y": 0}, "needs a scalar expression"),
         ("u", {"x": 0}, "depends on y"),
         ("u", {"x": 0, "y": 0, "t": 0}, '"t" is no coordinate'),
         ("u", {"x": [0, 1], "y": [0, 1, 1]}, "do not broadcast"),
@@ -186,3 +187,18 @@ def test_working_memory_does_not_grow():
 
 def test_repr_is_one_line():
     assert repr(build()) == "<Solution u(x, y): converged, error estimate 1.0e-09>"
+
+
+def test_arguments_keep_the_order_in_which_the_problem_wrote_them():
+    v = Function("v")(t, x)
+    problem = pielmc.Problem(
+        space=(x,),
+        domain=Interval(0, 1),
+        time=(t, 0, 1),
+        equations=[sp.Eq(v.diff(t), v.diff(x, 2) / 10)],
+        boundary={"all": sp.Eq(v, 0)},
+        initial=[sp.Eq(v, sp.sin(sp.pi * x))],
+    )
+    spellings = [v, v.subs(t, 0.2), v.subs({x: 0.5, t: 0.2})]
+    found = pielmc.solve(problem).evaluate(spellings, x=0.5, t=0.2)
+    np.testing.assert_allclose(found, np.exp(-0.02 * np.pi**2), rtol=1e-5)
