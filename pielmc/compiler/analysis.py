@@ -12,6 +12,7 @@ import numpy as np
 from sympy import Basic, Expr, Symbol
 
 from pielmc.geometry import Shape
+from pielmc.harness.shapes import Box
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,10 @@ class Analysis:
         """The least and greatest value of each coordinate, one row a coordinate."""
         space = [] if self.domain is None else list(self.domain.bounds)
         return np.array(space + ([] if self.span is None else [self.span]), dtype=float)
+
+    @property
+    def fills_box(self) -> bool:
+        return self.domain is None or isinstance(self.domain.runtime(), Box)
 
     def of_kind(self, kind: str) -> tuple[Condition, ...]:
         return tuple(condition for condition in self.conditions if condition.kind == kind)

@@ -29,6 +29,7 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         "SEED": (True, plan.seed, ""),
         "NEURONS": (True, plan.neurons, "" if whole else "in all the patches together"),
         "BAND": (whole, plan.band, "the highest frequency expected along each axis"),
+        "RESERVE": (not whole, plan.reserve, "how far each band stops short of its degree"),
         "OWN_FEATURES": (own, tuple(own.values()), f"band and neurons of {', '.join(own)}"),
         "DELTA": (plan.family == "gff", method.delta, "δ is evenly spaced over this interval"),
         "DELTAS": (plan.family == "ff", method.ff_deltas, "the deviation of each Fourier map"),
@@ -90,5 +91,7 @@ def _own_features(analysis: Analysis, plan: Plan, field: Field) -> tuple[tuple[f
         neurons = comb(int(degrees.max()) - 1 + len(axes), len(axes))
     else:
         degrees = np.array(plan.degrees)[axes]
-        neurons = neurons_for(degrees)
-    return tuple(float(f"{k:.3g}") for k in band_for(analysis.box[axes], degrees)), neurons
+        neurons = neurons_for(degrees, plan.reserve)
+    return tuple(
+        float(f"{k:.3g}") for k in band_for(analysis.box[axes], degrees, plan.reserve)
+    ), neurons

@@ -8,10 +8,11 @@ import numpy as np
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Condition
 from pielmc.harness.degrees import band_for, neurons_for
-from pielmc.harness.features import box_features
+from pielmc.harness.features import box_features, helix_features, resolution_of
+from pielmc.harness.lattice import lattice
 from pielmc.harness.periodic import no_jump
 from pielmc.harness.pieces import Piece
-from pielmc.harness.points import Cell, resolution_of, slice_points
+from pielmc.harness.points import Cell, slice_points
 from pielmc.harness.systems import column_scales
 
 
@@ -36,14 +37,19 @@ def piece_for(
     domain: Any,
     conditions: Callable[[Cell], list[Any]],
     units: Sequence[float],
+    reserve: float,
     seed: int,
     rng: np.random.Generator,
     constants: int = 0,
 ) -> Piece:
     """Features in the patch's own coordinates, drawn by `seed`, and points drawn by `rng`."""
     box, degrees = np.array(patch.box, dtype=float), np.array(patch.degrees)
-    band, neurons = band_for(box, degrees), neurons_for(degrees)
-    features = box_features(box, band, neurons, np.random.default_rng(seed))
+    band, neurons = band_for(box, degrees, reserve), neurons_for(degrees, reserve)
+    draws = np.random.default_rng(seed)
+    filled = domain.contains(box[:, 0] + np.ptp(box, axis=1) * lattice(draws, 60, len(box))).all()
+    # At low degrees the features act as polynomials, and a grid has no advantage.
+    draw = helix_features if filled and degrees.max() > 20 and len(box) < 4 else box_features
+    features = draw(box, band, neurons, draws)
     cell = Cell(domain, box, resolution_of(box, band, neurons), rng)
     scales = column_scales([features] * len(units), units, constants)
     held = [c for c in conditions(cell) if len(c.points)]

@@ -43,19 +43,16 @@ class Lasting(NamedTuple):
         return np.hstack([np.tile(points, (repeats, 1)), times]), np.tile(normals, (repeats, 1))
 
 
-def resolution_of(box: Array, band: Array, neurons: int) -> Array:
-    shares = band * np.ptp(box, axis=1) / np.pi + 10
-    return shares * (neurons / shares.prod()) ** (1 / len(box))
-
-
-def interior_points(cell: Cell) -> Array:
-    """About 1.6 points a neuron. A second draw makes up for those that fall outside."""
-    count = drawn = round(1.6 * cell.resolution.prod())
-    for _ in range(2):
-        points = cell.box[:, 0] + np.ptp(cell.box, 1) * cell.pattern(cell.rng, drawn, len(cell.box))
-        points = points[cell.domain.contains(points)]
-        drawn = count * count // max(len(points), count // 100, 1)
-    return points
+def interior_points(cell: Cell, *parts: str) -> Array:
+    """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
+    (low, high), count = cell.box.T, np.clip(1.3 + min(cell.resolution) / 100, 1.6, 2.5)
+    share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
+    count *= cell.resolution.prod() / max(share, 0.02)
+    points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
+    for rim in (boundary_points(cell, part) for part in parts):
+        nudge = cell.rng.choice([-0.02, 0.02], rim.shape) * (high - low) / cell.resolution
+        points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
+    return points[cell.domain.contains(points)]
 
 
 def even_points(cell: Cell, count: int = 4000) -> Array:

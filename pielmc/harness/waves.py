@@ -6,20 +6,20 @@ from itertools import product
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.features import Features, box_features
+from pielmc.harness.features import Features, paired
 from pielmc.harness.lattice import evenly
 
 
 def wave_features(k: Array, box: Array) -> Features:
     if not np.isfinite(k).all():
         raise FloatingPointError("the equation has no waves with these parameters; compile it anew")
-    b = np.tile([0, np.pi / 2], (1, len(k)))  # a cosine and a sine for each
-    return Features(k.T.repeat(2, axis=1), b, box.mean(axis=1))
+    return paired(k, box, 2 * len(k))
 
 
 def spread_frequencies(box: Array, band: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` frequencies in space, one a row, spread evenly over the band."""
-    return box_features(box[:-1], band[:-1], 2 * count, rng).k[:, ::2].T
+    unit = evenly(rng, count, len(box) - 1)
+    return np.hstack([unit[:, :1], 2 * unit[:, 1:] - 1]) * band[:-1]
 
 
 def periodic_frequencies(box: Array, band: Array) -> Array:

@@ -41,7 +41,7 @@ def _refine(runner: Runner) -> bool:
             return False
         start = runner.best
         base = replace(runner.learned(start), continuation=True)
-        if not terrain.can_march and runner.best.misfit < 1e-13:
+        if runner.best.misfit < 1e-13:
             return False
     elif terrain.can_march:
         _baseline(runner)

@@ -136,6 +136,8 @@ class _March:
                 refined(self.terrain, slab, changes, self.axes), now, length / factor
             )
             guess = slab if slab.misfit < 1e-2 else None
+        if best.misfit < 1e-11:  # rounding is the limit, so the later slabs need not try either
+            self.goal *= 1.5 * least
         return best
 
     def _following(self, slab: Attempt) -> list[Patch]:

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
 from pielmc.errors import LimitError, ProblemError
+from pielmc.harness.fit import rms
 from pielmc.harness.patches import Patch
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Budget, Exhausted, predicted_bytes, predicted_work
@@ -95,7 +96,7 @@ class Runner:
 
     def learned(self, attempt: Attempt) -> Plan:
         """The attempt's plan, with the scales that its solution showed."""
-        plan = attempt.plan
+        plan = replace(attempt.plan, data_weight=_data_weight(attempt))
         if attempt.misfit > 0.03 or not attempt.settled:
             return plan
         if len(attempt.eigenvalues):
@@ -156,6 +157,20 @@ class Runner:
             if columns < THREADED_COLUMNS
             else nullcontext()
         )
+
+
+def _data_weight(attempt: Attempt) -> float:
+    """The heaviest weight at which what the data miss by cannot bend the equations too far.
+
+    Heavy is better, since the equations' own misfit must not outweigh the data.
+    """
+    missed = [miss.scaled for miss in attempt.misses if miss.measured]
+    if not missed or attempt.plan.method.plain:
+        return attempt.plan.data_weight
+    scatter = np.concatenate(missed) / (attempt.size + 1e-300)
+    leverage = np.clip(attempt.amplification, 1, 1e3) * np.sqrt(len(scatter))
+    weight = np.sqrt(0.1 * attempt.plan.tolerance / (rms(scatter) + 1e-300)) / leverage
+    return float(f"{np.clip(weight, 1e-8, 0.1):.2g}")
 
 
 def without_factors(result: Any) -> Any:

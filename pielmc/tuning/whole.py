@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
@@ -20,8 +21,7 @@ BASELINE_NEURONS = 400
 
 def coarse_level(tolerance: float) -> float:
     """Loose enough to be cheap, tight enough that the error already falls as the misfit does."""
-    level = level_for(tolerance)
-    return max(min(10 * np.sqrt(level), 1e-4), min(100 * level, 1e-2))
+    return min(3 * np.sqrt(tolerance), 3e-3)
 
 
 def try_waves(runner: Runner) -> bool:
@@ -46,51 +46,91 @@ def try_waves(runner: Runner) -> bool:
 
 def refine_whole(runner: Runner) -> bool:
     """Whether the tolerance is reached; False leaves the rest to patches."""
-    planner, analysis, terrain = runner.planner, runner.analysis, runner.terrain
-    limit, base = planner.whole_limit, planner.base
-    if terrain.can_march and not analysis.linear:
-        limit = min(limit, NONLINEAR_MARCH_COLUMNS // len(analysis.fields))
-        base = replace(base, continuation=False)
-    can_cut = bool(terrain.free_axes) and len(terrain.box) <= 3
-    level = coarse_level(runner.tolerance)
-    degrees, target = planner.degrees(level), planner.degrees(level_for(runner.tolerance))
-    if can_cut and planner.neurons(degrees) > limit:
-        runner.run(planner.whole(base, planner.within(degrees, BASELINE_NEURONS)), "whole")
+    return _Refinement(runner).run()
+
+
+class _Refinement:
+    def __init__(self, runner: Runner) -> None:
+        self.runner, self.planner, terrain = runner, runner.planner, runner.terrain
+        self.limit, self.base = self.planner.whole_limit, self.planner.base
+        if terrain.can_march and not runner.analysis.linear:
+            self.limit = min(self.limit, NONLINEAR_MARCH_COLUMNS // len(runner.analysis.fields))
+            self.base = replace(self.base, continuation=False)
+        self.can_cut = bool(terrain.free_axes) and len(terrain.box) <= 3
+        # While the data foretell the misfit, they are a better guide than the solution's spectrum.
+        self.level: float | None = coarse_level(runner.tolerance)
+        self.coupled, self.noisy = True, True
+        self.misfits: list[float] = []
+
+    def run(self) -> bool:
+        last = self._first()
+        while last is not None and (plan := self._next_plan(last)) is not None:
+            attempt = self.runner.run(plan, "whole", last)
+            if attempt.estimate <= self.runner.tolerance and not attempt.undetermined:
+                return True
+            require_well_posed(self.runner, last, attempt)
+            last = attempt
         return False
-    degrees = planner.within(degrees, limit // 2 if planner.neurons(degrees) > limit else limit)
-    if base.recovered:
-        last, noisy = choose_detail(
-            runner, planner.within(np.maximum(degrees, 0.8 * target), limit // 2).round()
-        )
-    else:
-        last, noisy = runner.run(planner.whole(base, degrees), "whole"), True
-    # Where the data foretold the first solve's misfit, they are a better guide than its spectrum.
-    foretold, misfits = last.misfit < 100 * level and np.isfinite(target).all(), [last.misfit]
-    require_well_posed(runner, None, last)
-    while True:
+
+    def _first(self) -> Attempt | None:
+        planner, runner, level = self.planner, self.runner, coarse_level(self.runner.tolerance)
+        degrees, modest = planner.degrees(level), planner.degrees(level, coupled=False)
+        if self.base.recovered:
+            rich = planner.within(planner.degrees(level_for(runner.tolerance)), self.limit // 2)
+            attempt, self.noisy = choose_detail(runner, rich)
+            self.level = None
+            return attempt
+        # A source may hold the solution to its own frequencies, whatever waves the operator allows.
+        if planner.survey.forced and planner.neurons(modest) < min(
+            0.7 * planner.neurons(degrees), self.limit
+        ):
+            attempt = runner.run(planner.whole(self.base, modest), "whole")
+            if attempt.misfit < level:
+                self.coupled = False
+                return attempt
+        if self.can_cut and planner.neurons(degrees) > self.limit:
+            runner.run(planner.whole(self.base, planner.within(degrees, BASELINE_NEURONS)), "whole")
+            return None
+        most = self.limit // 2 if planner.neurons(degrees) > self.limit else self.limit
+        attempt = runner.run(planner.whole(self.base, planner.within(degrees, most)), "whole")
+        require_well_posed(runner, None, attempt)
+        return attempt
+
+    def _next_plan(self, last: Attempt) -> Plan | None:
+        planner, misfits = self.planner, self.misfits
+        misfits.append(last.misfit)
         degrees = np.array(last.plan.degrees, dtype=float)
         slow = len(misfits) > 1 and misfits[-1] > misfits[-2] / 3
-        wanted = target if foretold and len(misfits) == 1 else _wanted(runner, last, slow)
-        if can_cut and planner.neurons(wanted) > limit * (1.3 if slow or foretold else 4):
-            return False
-        if not (foretold and len(misfits) == 1):
+        error = (
+            min(last.estimate, 1e3 * last.misfit) if np.isfinite(last.estimate) else 4 * last.misfit
+        )
+        gain = max(3 * error / self.runner.tolerance, 10)
+        wanted = None if slow else self._foretold(last, gain)
+        allowance = 1.3 if slow or wanted is not None else 4
+        foretold, wanted = (
+            wanted is not None,
+            _from_spectrum(self.runner, last, gain, slow) if wanted is None else wanted,
+        )
+        if self.can_cut and planner.neurons(wanted) > self.limit * allowance:
+            return None
+        if not foretold:
             wanted = np.minimum(wanted, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5))))
-        wanted = planner.within(np.maximum(wanted, degrees + 1), limit)
+        wanted = planner.within(np.maximum(wanted, degrees + 1), self.limit)
         stalled = len(misfits) > 2 and misfits[-1] > misfits[-3] / 3
-        if planner.neurons(wanted) < 1.03 * last.plan.neurons or (
-            stalled and _is_lost(last, misfits, can_cut)
+        if planner.neurons(wanted) <= last.plan.neurons or (
+            stalled and _is_lost(last, misfits, self.can_cut)
         ):
-            return False
-        plan = planner.whole(runner.learned(last), wanted)
-        plan = plan if noisy else with_recovered(plan, recovered_degree(plan) + 2)
-        # A lighter weight each time, so that what it does to the answer shows in the estimate.
-        plan = replace(plan, data_weight=float(f"{max(plan.data_weight / 2, 1e-8):.2g}"))
-        attempt = runner.run(plan, "whole", last)
-        if attempt.estimate <= runner.tolerance and not attempt.undetermined:
-            return True
-        require_well_posed(runner, last, attempt)
-        last = attempt
-        misfits.append(attempt.misfit)
+            return None
+        plan = planner.whole(self.runner.learned(last), wanted)
+        return plan if self.noisy else with_recovered(plan, recovered_degree(plan) + 2)
+
+    def _foretold(self, last: Attempt, gain: float) -> Array | None:
+        if self.level is None or last.misfit > 10 * self.level or self.level < 1e-15:
+            self.level = None
+            return None
+        self.level /= gain**1.1
+        wanted = self.planner.degrees(self.level, self.coupled)
+        return wanted if np.isfinite(wanted).all() else None
 
 
 def _is_lost(last: Attempt, misfits: list[float], can_cut: bool) -> bool:
@@ -98,12 +138,10 @@ def _is_lost(last: Attempt, misfits: list[float], can_cut: bool) -> bool:
     return last.misfit < 1e-4 or len(misfits) > (4 if can_cut else 7) or not last.settled
 
 
-def _wanted(runner: Runner, last: Attempt, slow: bool) -> Array:
+def _from_spectrum(runner: Runner, last: Attempt, gain: float, slow: bool) -> Array:
     degrees = np.array(last.plan.degrees, dtype=float)
-    error = (
-        min(last.estimate, 1e3 * last.misfit) if np.isfinite(last.estimate) else 10 * last.misfit
-    )
-    gain = max(3 * error / runner.tolerance, 10)
+    if last.misfit < 3e-12:  # this near rounding, the spectrum is noise
+        return np.ceil(1.08 * degrees + 1)
     wanted = needs_of(runner.terrain, last, 0, degrees, gain).degrees
     # When widening one axis did not help, the spectrum has misled: widen them all.
     return np.maximum(wanted, np.ceil(1.2 * degrees)) if slow or not last.settled else wanted

@@ -53,7 +53,12 @@ class BlockWriter:
             self.tables[table] = np.column_stack([measured.points, measured.values])
             return f"measured_points(cell, {table}), DATA_WEIGHT"
         if condition.kind == "equation":
-            sampler, arguments = "interior_points", ["cell"]
+            domain, guarded = (
+                self.analysis.domain,
+                not (self.analysis.fills_box or self.method.points),
+            )
+            parts = domain.parts if domain and guarded else ()
+            sampler, arguments = "interior_points", ["cell", *map(string_literal, parts)]
         elif condition.kind == "boundary":
             sampler, arguments = "boundary_points", ["cell", *map(string_literal, condition.parts)]
             arguments += ["normals=True"] * with_normals

@@ -13,7 +13,7 @@ from pielmc.compiler.printing import Names, docstring_text, shared_terms, statem
 # The names that the templates use beside a problem's parameters.
 TEMPLATE_NAMES = """
     BAND BOUNDARY_POINTS BOX COARSE_NEURONS CONTINUATION COUNT DATA_WEIGHT DELTA DELTAS GUESSES
-    MISFIT_LIMIT NEURONS NODES OWN_FEATURES PARAMETERS PATCHES POINTS SCALE SEED SHIFT SLABS SPACING TOLERANCE
+    MISFIT_LIMIT NEURONS NODES OWN_FEATURES PARAMETERS PATCHES POINTS RESERVE SCALE SEED SHIFT SLABS SPACING TOLERANCE
     UNITS WIDTH activations band blocks cell conditions dispersion domain exact feature_values
     failure parameters features first fresh guess integrand main matches mode network neurons newton patch patches
     piece pieces points pose posed previous report rng scales seed settled shape side_of solve

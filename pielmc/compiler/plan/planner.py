@@ -44,11 +44,12 @@ class Planner:
             tolerance=tolerance,
             seed=method.seed or 0,
             misfit_limit=float(f"{min(max(10 * tolerance, 1e-9), 0.1):.3g}"),
+            reserve=round(float(np.clip(2.6 - 0.09 * np.log(tolerance), 3.3, 5.2)), 1),
             recovered={f.name: (6,) * len(f.coordinates) for f in analysis.fields if f.from_data},
             units=operator.units(),
             guesses=guesses,
             # Light enough that noise cannot bend the equations, heavy enough to outweigh their misfit.
-            data_weight=1.0 if method.plain else float(f"{0.05 * np.sqrt(tolerance):.1g}"),
+            data_weight=1.0 if method.plain else 3e-4,
             shift=shift,
             spacing=spacing,
         )
@@ -63,13 +64,13 @@ class Planner:
         columns = WHOLE_COLUMNS.get(len(self.terrain.box), 9000)
         return max(columns if self.terrain.free_axes else 9000, 300) // len(self.analysis.fields)
 
-    def degrees(self, level: float) -> Array:
-        return self.survey.degrees(self.terrain.box, level)
+    def degrees(self, level: float, coupled: bool = True) -> Array:
+        return self.survey.degrees(self.terrain.box, level, coupled=coupled)
 
     def neurons(self, degrees: Array) -> int:
         """A domain that fills less of its box has fewer degrees of freedom."""
         share = max(self.terrain.fill, 0.1) ** 0.4 if len(degrees) > 1 else 1.0
-        return 2 * round(neurons_for(np.minimum(degrees, 1e5)) * share / 2)
+        return 2 * round(neurons_for(np.minimum(degrees, 1e5), self.base.reserve) * share / 2)
 
     def within(self, degrees: Array, neurons: int) -> Array:
         """The degrees, with the highest lowered until they take no more than `neurons`."""
@@ -86,7 +87,7 @@ class Planner:
 
     def whole(self, plan: Plan, degrees: Array) -> Plan:
         sized = _with_size(
-            plan, degrees, band_for(self.terrain.box, degrees), self.neurons(degrees)
+            plan, degrees, band_for(self.terrain.box, degrees, plan.reserve), self.neurons(degrees)
         )
         return replace(sized, family="box", layout="whole", waves=None, patches=())
 
@@ -103,7 +104,7 @@ class Planner:
             waves=None,
             patches=tuple(patches),
             degrees=tuple(np.max([patch.degrees for patch in patches], axis=0).tolist()),
-            neurons=sum(neurons_for(np.array(patch.degrees)) for patch in patches),
+            neurons=sum(neurons_for(np.array(patch.degrees), plan.reserve) for patch in patches),
         )
 
     def first_patches(self, box: Array, level: float, marching: bool = False) -> list[Patch]:

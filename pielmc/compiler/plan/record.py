@@ -34,6 +34,7 @@ class Plan:
     misfit_limit: float  # above this, a standalone run reports failure
     layout: Layout = "whole"
     degrees: Degrees = ()  # the detail along each axis that `band` and `neurons` come from
+    reserve: float = 3.8  # see `band_for`
     band: tuple[float, ...] = ()
     neurons: int = 0
     patches: tuple[Patch, ...] = ()  # neighbours near each other; slab after slab when marching

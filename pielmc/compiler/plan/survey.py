@@ -47,8 +47,13 @@ class Survey:
         self._orders = np.max([field.orders for field in self.analysis.fields], axis=0)
         self._envelopes: dict[tuple[bytes, int | None], list[tuple[Given, Chords, Array]]] = {}
 
-    def degrees(self, box: Array, level: float, side: int | None = None) -> Array:
-        """The degree along each axis that resolves the box to `level`; inf where none would."""
+    def degrees(
+        self, box: Array, level: float, side: int | None = None, coupled: bool = True
+    ) -> Array:
+        """The degree along each axis that resolves the box to `level`; inf where none would.
+
+        With `coupled`, that includes the waves into which the operator turns the data.
+        """
         level = max(level, 1e-15)
         by_kind = {kind: np.zeros(len(box)) for kind in ("equation", "boundary", "initial")}
         for given, chords, envelope in self._envelopes_in(box, side):
@@ -56,10 +61,12 @@ class Survey:
             if given.certain or np.isfinite(degree):
                 known = by_kind.get(given.kind, by_kind["boundary"])
                 known[chords.axis] = max(known[chords.axis], degree)
-        wanted = [*by_kind.values(), self._operator_degrees(box, level, by_kind)]
+        wanted = [*by_kind.values(), self._operator_degrees(box, level, by_kind, coupled)]
         return np.ceil(np.maximum(np.max(wanted, axis=0), least_degree(level) + self._orders // 2))
 
-    def _operator_degrees(self, box: Array, level: float, by_kind: dict[str, Array]) -> Array:
+    def _operator_degrees(
+        self, box: Array, level: float, by_kind: dict[str, Array], coupled: bool
+    ) -> Array:
         halves, space = np.ptp(box, axis=1) / 2, self.terrain.space
 
         def degree(axis: int, others: Array, layers: bool) -> float:
@@ -73,7 +80,7 @@ class Survey:
             return np.array([tone_phase(n, level) * (n > 0) for n in degrees]) / halves
 
         wanted = np.array([degree(axis, 0 * halves, True) for axis in range(len(box))])
-        if 0 < space < len(box):
+        if coupled and 0 < space < len(box):
             # What the start holds in space, the equation turns into waves or decay in time.
             in_time = degree(space, content("initial", "equation"), not self.forced)
             wanted[space] = max(wanted[space], in_time)

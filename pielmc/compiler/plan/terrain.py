@@ -56,6 +56,8 @@ class Terrain:
     @cached_property
     def fill(self) -> float:
         """The share of its box that the domain takes."""
+        if self.analysis.fills_box:
+            return 1.0
         unit = evenly(np.random.default_rng(0), 600, len(self.box))
         return float(self.inside(self.box[:, 0] + unit * np.ptp(self.box, axis=1)).mean())
 
