@@ -23,6 +23,7 @@ class Field:
     unknown: str  # the user's name for it: "u" for both u_re and u_im
     part: Literal["real", "re", "im"]
     coordinates: tuple[Symbol, ...]  # those that it depends on, in the problem's order
+    arguments: tuple[str, ...]  # their names, in the order that the user writes them
     orders: tuple[int, ...]  # its highest derivative in the equations, per problem coordinate
     from_data: bool  # no equation is left for it: a coefficient or source to be recovered
     guess: Expr | None

@@ -40,8 +40,9 @@ def lowest_modes(
     resolve, it damps, so spurious modes do not come out on top.
     """
     pieces = pose(shift)
-    pairs = zip(pieces, pose(shift + spacing), strict=True)
-    B = [(unscaled_rows(near) - unscaled_rows(far)) / spacing for near, far in pairs]
+    step = 2.0**60 * spacing  # so far that rounding in A does not show in the difference
+    pairs = zip(pieces, pose(shift + step), strict=True)
+    B = [(unscaled_rows(near) - unscaled_rows(far)) / step for near, far in pairs]
     system = factor(pieces)
 
     def apply(vectors: Array) -> Array:

@@ -47,11 +47,10 @@ def diagnose(u: Fit, units: Any = 1.0) -> dict[str, Any]:
     """Misfits at fresh points: each against its own data, and the worst against u's size."""
     fitted = np.hstack([measure(c, u.features, u.scales, u.beta)[0] for c in u.fitted])
     size = rms(u(*even_points(u.cell, 300).T).T / units) / len(u.beta) ** 0.5 + 1e-300
-    misfits, worst = {}, 0.0
-    for c in u.conditions(u.cell):
-        residual, data, weights = measure(c, u.features, u.scales, u.beta)
-        miss, own = rms(residual * weights), rms(data * weights)
-        misfits[c.name] = miss / (own if own > 1e-7 * size else size)
-        worst = max(worst, max(miss / size, misfits[c.name] / 1000) * (c.weight == 1))
-    counts = {"neurons": np.ravel([u.features])[0].b.size, "rows": len(fitted)}
+    fresh = [(c, measure(c, u.features, u.scales, u.beta)) for c in u.conditions(u.cell)]
+    found = [(c, rms(miss * weights), rms(Y * weights)) for c, (miss, Y, weights) in fresh]
+    most = max(data for _, _, data in found) or size  # a u far above its data proves nothing
+    misfits = {c.name: miss / (data if data > 1e-7 * most else size) for c, miss, data in found}
+    worst = max(miss / min(size, 1e3 * most) for c, miss, _ in found if c.weight == 1)
+    counts = {"neurons": max(f.b.size for f in np.ravel([u.features])), "rows": len(fitted)}
     return counts | {"mse": rms(fitted) ** 2, "misfit": worst, "misfits": misfits}

@@ -60,7 +60,7 @@ def hand_over(
 
 def held_still(previous: Patchwork, *v: Array) -> Array:
     """The end of the slab before, as a guess for all later times."""
-    return previous(*v[:-1], end_of(previous))
+    return previous(*v[:-1], np.full_like(v[-1], end_of(previous)))
 
 
 def same_matrix(pieces: list[Piece], previous: Patchwork | None) -> bool:

@@ -117,8 +117,6 @@ class QuantityReader:
                 + did_you_mean(node.name, self.fields)
             )
         own, given = self.arguments[node.name], [getattr(a, "name", None) for a in node.args]
-        if len(given) == len(own) and set(given) == set(own):
-            own = [str(name) for name in given]
         if len(given) != len(own) or _holds_unknown(node.args) or _out_of_place(given, own):
             raise ProblemError(
                 f"{quoted(node)} does not fit {node.name}({joined(own)}). Write it that way, and "

@@ -57,6 +57,16 @@ class Attempt:
         scaled = self.quadrature.norm(self.response) / np.array(self.plan.units)
         return float(np.linalg.norm(scaled) / (self.size * self.misfit + 1e-300))
 
+    @property
+    def largest_data(self) -> float:
+        """The largest right-hand side, as a size of the unknowns; their own size if all are zero."""
+        return max(miss.data for miss in self.misses) or self.size
+
+    @property
+    def misfit_to_data(self) -> float:
+        """A free constant can make the solution as large as it likes, but not the data."""
+        return self.misfit * self.size / (self.largest_data + 1e-300)
+
     def own_misfits(self) -> dict[str, float]:
         """Each condition's misfit against its own data, or the solution's size if it has none."""
         shares = np.prod(np.ptp(self.network.boxes, axis=2), axis=1)
@@ -65,9 +75,9 @@ class Attempt:
             squares = np.array([np.mean(miss.scaled**2), miss.data**2, 1])
             sums[miss.name] = sums.get(miss.name, 0) + shares[miss.patch] / shares.max() * squares
         found = {name: np.sqrt(total[:2] / total[2]) for name, total in sums.items()}
-        size = self.size + 1e-300
+        size, most = self.size + 1e-300, self.largest_data
         return {
-            n: float(miss / (own if own > 1e-7 * size else size))
+            n: float(miss / (own if own > 1e-7 * most else size))
             for n, (miss, own) in found.items()
         }
 

@@ -36,17 +36,14 @@ def require_well_posed(runner: Runner, before: Attempt | None, attempt: Attempt)
         )
     if attempt.amplification < SINGULAR or before.amplification < SINGULAR / 1e3:
         return
-    own, earlier = (
-        max(each.own_misfits()[m.name] for m in each.misses if not m.measured)
-        for each in (attempt, before)
-    )
-    if own > 1e-6 and own > earlier / 2:
+    own = attempt.misfit_to_data
+    if own > 1e-4 and own > before.misfit_to_data / 3:
         raise IllPosed(
             "The conditions conflict, so there is no solution: the misfit stays at "
             f"{own:.1g} however fine the features. {_unmet(analysis, attempt)} With only fluxes "
             "given, they must balance the source; at a resonance, the forcing must not excite it."
         )
-    if attempt.misfit < 1e-6 and attempt.estimate > 1e-3:
+    if own < 1e-4 and attempt.estimate > 1e-3:
         raise IllPosed(_many(analysis, attempt))
 
 

@@ -49,7 +49,7 @@ def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution
         title=analysis.title,
         domain=analysis.domain,
         span=analysis.span,
-        unknowns={f.unknown: tuple(x.name for x in f.coordinates) for f in analysis.fields},
+        unknowns={f.unknown: f.arguments for f in analysis.fields},
         is_complex=any(field.part == "im" for field in analysis.fields),
         network=attempt.network,
         known=known,
@@ -66,14 +66,11 @@ def _standalone_plan(runner: Runner, attempt: Attempt, doubts: list[str]) -> Pla
     plan = attempt.plan
     if not doubts:
         # This plan is verified, so the misfit that it has is no sign of failure.
-        own = [attempt.own_misfits()[m.name] / 1000 for m in attempt.misses if not m.measured]
-        plan = replace(
-            plan, misfit_limit=float(f"{max(plan.misfit_limit, 5 * max(attempt.misfit, *own)):.2g}")
-        )
-    else:
-        plan = replace(
-            plan, misfit_limit=min(plan.misfit_limit, float(f"{attempt.misfit / 10:.1g}"))
-        )
+        seen = 5 * max(attempt.misfit, attempt.misfit_to_data / 1e3)
+        limit = max(plan.misfit_limit, seen)
+    else:  # and this one is not, so its module must not say that it is
+        limit = min(plan.misfit_limit, attempt.misfit / 10)
+    plan = replace(plan, misfit_limit=float(f"{limit:.2g}"))
     if runner.analysis.linear or plan.coarse:
         return plan
     # The tuner started each solve from the one before; alone, the module starts from a coarse one.
@@ -86,7 +83,7 @@ def _size_and_mse(attempt: Attempt) -> dict[str, Any]:
     residual = np.concatenate([each[0] for group in groups for each in group])
     return {
         "mse": rms(residual) ** 2,
-        "neurons": sum(len(patch[0].weights) for patch in attempt.network.expansions),
+        "neurons": sum(max(len(e.weights) for e in patch) for patch in attempt.network.expansions),
         "rows": len(residual),
         "patches": len(attempt.network.boxes),
         "slabs": len(attempt.plan.slabs) if attempt.plan.layout == "slabs" else 1,

@@ -51,6 +51,9 @@ class Runner:
             attempt = inspect(self.terrain, plan, module.solve(plan.seed, plan.neurons, **options))
             if self.analysis.of_kind("data") and not plan.method.plain:
                 add_uncertainty(self.analysis, attempt)
+        if options and not attempt.settled:  # the earlier solve may have been a poor start
+            cold = self.run(plan, stage, judge=False)
+            attempt = cold if cold.settled else attempt
         attempt.results = [without_factors(result) for result in attempt.results]
         attempt.seconds = self.budget.elapsed - began
         return self.keep(attempt, stage, after if judge else None)

@@ -24,7 +24,7 @@ def quadrature_for(terrain: Terrain, network: Network, density: float = 0.3) -> 
     rng, dimension = np.random.default_rng(1), len(terrain.box)
     boxes, fewest = network.boxes, 400 // len(network.boxes) + 20
     share = max(terrain.fill, 0.02) if len(boxes) == 1 else 1.0
-    neurons = np.array([len(patch[0].weights) for patch in network.expansions])
+    neurons = np.array([max(len(e.weights) for e in patch) for patch in network.expansions])
     counts = (np.maximum(density * neurons * (6 if dimension == 1 else 1), fewest) / share).astype(
         int
     )

@@ -17,6 +17,8 @@ from pielmc.tuning.runner import Runner
 NONLINEAR_MARCH_COLUMNS = 900
 # One solve at this size takes a moment, and gives something to return whatever happens next.
 BASELINE_NEURONS = 400
+# By dimension, the share of the largest size that is worth spending on slow convergence.
+SLOW_SHARE = {1: 0.5, 2: 0.45}
 
 
 def coarse_level(tolerance: float) -> float:
@@ -99,30 +101,36 @@ class _Refinement:
     def _next_plan(self, last: Attempt) -> Plan | None:
         planner, misfits = self.planner, self.misfits
         misfits.append(last.misfit)
-        degrees = np.array(last.plan.degrees, dtype=float)
-        slow = len(misfits) > 1 and misfits[-1] > misfits[-2] / 3
-        error = (
-            min(last.estimate, 1e3 * last.misfit) if np.isfinite(last.estimate) else 4 * last.misfit
-        )
-        gain = max(3 * error / self.runner.tolerance, 10)
-        wanted = None if slow else self._foretold(last, gain)
-        allowance = 1.3 if slow or wanted is not None else 4
-        foretold, wanted = (
-            wanted is not None,
-            _from_spectrum(self.runner, last, gain, slow) if wanted is None else wanted,
-        )
-        if self.can_cut and planner.neurons(wanted) > self.limit * allowance:
-            return None
-        if not foretold:
-            wanted = np.minimum(wanted, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5))))
-        wanted = planner.within(np.maximum(wanted, degrees + 1), self.limit)
         stalled = len(misfits) > 2 and misfits[-1] > misfits[-3] / 3
-        if planner.neurons(wanted) <= last.plan.neurons or (
-            stalled and _is_lost(last, misfits, self.can_cut)
-        ):
+        wanted = None if stalled and _is_lost(last, misfits, self.can_cut) else self._wanted(last)
+        if wanted is None:
+            return None
+        while planner.neurons(wanted) < 1.04 * last.plan.neurons:
+            wanted = wanted + 1
+        wanted = planner.within(wanted, self.limit)
+        if planner.neurons(wanted) <= last.plan.neurons:
             return None
         plan = planner.whole(self.runner.learned(last), wanted)
         return plan if self.noisy else with_recovered(plan, recovered_degree(plan) + 2)
+
+    def _wanted(self, last: Attempt) -> Array | None:
+        """The next degrees, or None if patches would get to the tolerance more cheaply."""
+        degrees, misfits = np.array(last.plan.degrees, dtype=float), self.misfits
+        slow = len(misfits) > 1 and misfits[-1] > misfits[-2] / 3
+        known = np.isfinite(last.estimate)
+        error = min(last.estimate, 1e3 * last.misfit) if known else 4 * last.misfit
+        gain = max(3 * error / self.runner.tolerance, 10)
+        wanted = None if slow else self._foretold(last, gain)
+        if wanted is not None:
+            too_many = self.planner.neurons(wanted) > 1.3 * self.limit
+            return None if self.can_cut and too_many else np.maximum(wanted, degrees + 1)
+        wanted = _from_spectrum(self.runner, last, gain, slow)
+        # A first spectrum is too short to go by. Later ones that ask for much mean slow convergence.
+        allowance = 4 if len(misfits) == 1 else SLOW_SHARE.get(len(degrees), 1.3)
+        most = max(allowance * self.limit, 1.3 * last.plan.neurons)
+        if self.can_cut and self.planner.neurons(wanted) > most:
+            return None
+        return np.clip(wanted, degrees + 1, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5)) + 2))
 
     def _foretold(self, last: Attempt, gain: float) -> Array | None:
         if self.level is None or last.misfit > 10 * self.level or self.level < 1e-15:

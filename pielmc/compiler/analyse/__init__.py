@@ -39,7 +39,8 @@ def analyse(checked: Checked) -> Analysis:
     conditions = [replace(c, residual=jets.released(c.residual)) for c in held]
     formula = Lowering(checked, symbols, splines, "formula")
     guesses = {name: formula(guess) for name, guess in checked.guesses.items()}
-    fields = make_fields(conditions, symbols, guesses)
+    arguments = {n: tuple(x.name for x in u.arguments) for n, u in checked.unknowns.items()}
+    fields = make_fields(conditions, symbols, guesses, arguments)
     equations = [condition.residual for condition in held if condition.kind == "equation"]
     interfaces = find_interfaces(equations, list(fields.values()), symbols, region, warnings)
     periodic = tuple(symbols.meanings[coordinate] for coordinate in checked.periodic)

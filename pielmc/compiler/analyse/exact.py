@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sympy import Expr, S
+from sympy import Expr, Float, S
 
 from pielmc.compiler.analyse.complexes import split
 from pielmc.compiler.analyse.defined import require_finite_formula
@@ -68,7 +68,11 @@ def _with_exact(
             spectrum = replace(spectrum, exact=tuple(value.real for value in values))
     fields = {field.name: field for field in analysis.fields}
     for field in (field for field in analysis.fields if field.unknown in formulas):
-        fields[field.name] = replace(field, exact=formulas[field.unknown][field.part == "im"])
+        exact = formulas[field.unknown][field.part == "im"]
+        exact = exact.xreplace({symbol: Float(value) for symbol, value in numbers.items()})
+        # A formula in a constant that has no exact value of its own says nothing.
+        if not exact.has(*(constant.symbol for constant in analysis.constants)):
+            fields[field.name] = replace(field, exact=exact)
     return replace(
         analysis,
         fields=tuple(fields.values()),

@@ -16,8 +16,9 @@ def make_fields(
     conditions: Sequence[Condition],
     symbols: Symbols,
     guesses: dict[str, Expr],
+    arguments: dict[str, tuple[str, ...]],
 ) -> dict[str, Field]:
-    """`conditions` are real. `guesses` go by the user's names for the unknowns."""
+    """`conditions` are real. `guesses` and `arguments` go by the user's names for the unknowns."""
     jets = symbols.jets
     slots = jets.slots_in(*(c.residual for c in conditions if c.kind == "equation")).values()
     recovered = _recovered(conditions, symbols)
@@ -34,6 +35,7 @@ def make_fields(
                 unknown=unknown,
                 part="real" if len(names) == 1 else "im" if index else "re",
                 coordinates=tuple(jets.coordinates[axis] for axis in jets.axes[name]),
+                arguments=arguments[unknown],
                 orders=orders,
                 from_data=unknown in recovered,
                 guess=starts[index],
