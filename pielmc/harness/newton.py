@@ -12,7 +12,6 @@ from pielmc.harness.linearising import linearised, residual_of
 from pielmc.harness.pieces import Piece, by_piece
 from pielmc.harness.starting import Start
 
-
 DIVERGED = (
     "The nonlinear iteration diverged, also with continuation: there may be no solution near the "
     "start. Give the problem a `guess`."

@@ -6,6 +6,7 @@ from pielmc.compiler.plan.partition import affordable, natural_patches, patch_at
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
 from pielmc.tuning.diagnosis import IllPosed, hidden_conflict, shortfall, stagnation
+from pielmc.tuning.learning import learned
 from pielmc.tuning.marching import refine_slabs
 from pielmc.tuning.patching import refine_patches
 from pielmc.tuning.runner import Runner
@@ -40,7 +41,7 @@ def _refine(runner: Runner) -> bool:
         if not terrain.free_axes or (len(terrain.box) > 3 and not terrain.can_march):
             return False
         start = runner.best
-        base = replace(runner.learned(start), continuation=True)
+        base = replace(learned(runner.analysis, start), continuation=True)
         if runner.best.misfit < 1e-13:
             return False
     elif terrain.can_march:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.plan import Plan, Planner, first_plan
-from pielmc.compiler.plan.first import PUBLISHED_NEURONS
+from pielmc.compiler.plan.published import PUBLISHED_NEURONS
 from pielmc.language.method import Method
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.automatic import tune

@@ -9,6 +9,7 @@ from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
+from pielmc.tuning.learning import learned
 from pielmc.tuning.needs import needs_of
 from pielmc.tuning.recovery import choose_detail, recovered_degree, with_recovered
 from pielmc.tuning.runner import Runner
@@ -110,7 +111,7 @@ class _Refinement:
         wanted = planner.within(wanted, self.limit)
         if planner.neurons(wanted) <= last.plan.neurons:
             return None
-        plan = planner.whole(self.runner.learned(last), wanted)
+        plan = planner.whole(learned(self.runner.analysis, last), wanted)
         return plan if self.noisy else with_recovered(plan, recovered_degree(plan) + 2)
 
     def _wanted(self, last: Attempt) -> Array | None:
@@ -130,7 +131,9 @@ class _Refinement:
         most = max(allowance * self.limit, 1.3 * last.plan.neurons)
         if self.can_cut and self.planner.neurons(wanted) > most:
             return None
-        return np.clip(wanted, degrees + 1, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5)) + 2))
+        return np.clip(
+            wanted, degrees + 1, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5)) + 2)
+        )
 
     def _foretold(self, last: Attempt, gain: float) -> Array | None:
         if self.level is None or last.misfit > 10 * self.level or self.level < 1e-15:

@@ -1,0 +1,40 @@
+"""Plans for the three networks of the GFF-PIELM paper."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pielmc.compiler.plan.planner import Planner
+from pielmc.compiler.plan.record import Plan
+from pielmc.errors import SettingsError
+from pielmc.harness.arrays import Array
+
+PUBLISHED_NEURONS, PUBLISHED_NEURONS_1D, PUBLISHED_BOUNDARY_POINTS = 5000, 200, 400
+
+
+def published_plan(planner: Planner, degrees: Array) -> Plan:
+    """One of the paper's networks. What the user left open follows from the problem's own band."""
+    method, family = planner.method, planner.method.family
+    if planner.analysis.interfaces:
+        raise SettingsError(
+            f"--features {family} is one smooth network, which cannot have the kink that an "
+            "interface or point load makes. Use --features auto."
+        )
+    published = PUBLISHED_NEURONS_1D if len(degrees) == 1 else PUBLISHED_NEURONS
+    natural = planner.whole(planner.base, planner.within(degrees, PUBLISHED_NEURONS))
+    neurons = method.neurons or (published if method.plain else min(2 * natural.neurons + 60, 5000))
+    highest, longest = max(natural.band), np.ptp(planner.terrain.box, axis=1).max()
+    settings: dict[str, object] = {"features": family}
+    if family == "gff":
+        wide = (1 / longest, 1000 / longest) if method.tune_delta else (highest / 20, highest * 0.8)
+        settings["delta"] = method.delta or tuple(float(f"{end:.3g}") for end in wide)
+    elif family == "tanh":
+        settings["scale"] = method.scale or float(f"{max(highest / 8, 2 / longest):.2g}")
+    else:
+        deltas = tuple(float(f"{highest * share:.2g}") for share in (0.02, 0.1, 0.4))
+        settings["ff_deltas"] = method.ff_deltas or deltas
+        settings |= {"ff_width": method.ff_width or 50, "scale": method.scale or 1.0}
+    if method.plain:
+        settings["points"] = method.points or round(neurons * (2 if len(degrees) == 1 else 1.6))
+        settings["boundary_points"] = method.boundary_points or PUBLISHED_BOUNDARY_POINTS
+    return replace(natural, family=family, neurons=neurons, method=method.overridden(**settings))
