@@ -1,12 +1,15 @@
 """The three networks of the GFF-PIELM paper, and its pseudo-inverse."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lstsq
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.features import Features
+from pielmc.harness.points import Cell, boundary_points
 
 
 def tanh_features(origin: Array, scale: float, neurons: int, rng: np.random.Generator) -> Features:
@@ -57,6 +60,25 @@ def ff_features(
     B = np.hstack([delta * rng.standard_normal((len(origin), width)) for delta in deltas])
     W = rng.uniform(-scale, scale, (2 * B.shape[1], neurons)) / np.sqrt(2 * B.shape[1])
     return LayeredFeatures(B, rng.uniform(-scale, scale, (1, neurons)), origin, W)
+
+
+def at_random(
+    count: int, sample: Callable[..., Array], cell: Cell, *where: Any, **options: Any
+) -> Array:
+    """`count` independent uniform points of `sample`, on each boundary part that is named."""
+    if len(where) > 1:
+        return np.vstack([at_random(count, sample, cell, part, **options) for part in where])
+    space = len(cell.box) - hasattr(cell.domain, "shape")
+    lengths, axes = np.ptp(cell.box[:space], axis=1), space - (sample is boundary_points)
+    resolution = np.full(len(cell.box), 0.5)  # one time for each place, so that no place repeats
+    resolution[:space] = count ** (1 / max(axes, 1)) * lengths / lengths.max(initial=0)
+    cell = cell._replace(resolution=resolution.clip(0.5))
+    draws = [sample(cell, *where, **options) for _ in range(2)]
+    if draws[0].size and np.array_equal(*draws):  # a single point, such as an interval's end
+        return draws[0]
+    while sum(map(len, draws)) < count and len(draws) < 50 * count:
+        draws.append(sample(cell, *where, **options))
+    return cell.rng.permutation(np.vstack(draws))[:count]
 
 
 class PseudoInverse:
