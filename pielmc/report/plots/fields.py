@@ -1,0 +1,104 @@
+"""The picture of the solution itself: beside the exact one if that is known."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from pielmc.report.plots.grids import Grid, grid_on
+from pielmc.report.plots.lines import curve_panel, family_panel, size_panel
+from pielmc.report.plots.misfit import misfit_panels
+from pielmc.report.plots.planes import colours_for, error_colours, image_panel
+from pielmc.report.plots.quantities import (
+    Quantity,
+    axes_of,
+    eigenvalues_of,
+    grids_for,
+    quantities_of,
+)
+from pielmc.report.plots.sheet import Panel, in_rows
+from pielmc.report.plots.views import views_of
+from pielmc.solution import Solution
+
+MOST_MODES = 12
+PROFILE_TIMES = (0, 1 / 8, 1 / 4, 1 / 2, 1)  # of the span: most things change fastest at first
+
+
+def solution_rows(
+    solution: Solution,
+    unknowns: Sequence[str],
+    at: Mapping[int, float],
+    mode: int | None,
+    errors: bool = True,
+) -> list[Sequence[Panel]]:
+    """Without `errors`, the predicted values alone. Without a `mode`, the lowest few."""
+    spectrum = eigenvalues_of(solution)
+    modes = list(range(min(solution.network.modes, MOST_MODES))) if mode is None else [mode]
+
+    @cache
+    def grids_along(own: tuple[int, ...]) -> list[Grid]:
+        grids = grids_for(solution, own, at, modes)
+        return grids[:1] if len(modes) > 1 else grids
+
+    compared: list[Sequence[Panel]] = []
+    alone: list[Panel] = []
+    for unknown in unknowns:
+        grids = grids_along(axes_of(solution, unknown))
+        for layer, each in enumerate(modes):
+            note = _mode_note(each, *spectrum) if spectrum else ""
+            for quantity in quantities_of(solution, unknown, grids, layer, errors and each == 0):
+                if quantity.exact is None:
+                    alone += [_values_panel(quantity, i, note) for i in range(len(grids))]
+                else:
+                    compared += [_comparison(quantity, i, note) for i in range(len(grids))]
+    if errors and not compared:
+        alone += misfit_panels(solution, at)[: 1 if spectrum else None]
+    return compared + in_rows(alone, max(map(len, compared), default=3))
+
+
+def profile_rows(
+    solution: Solution, unknowns: Sequence[str], at: Mapping[int, float]
+) -> list[Sequence[Panel]]:
+    """Each unknown of time and one other free coordinate, as a curve at each of a few times."""
+    panels, time = [], solution.extent.dimension
+    for unknown in unknowns:
+        own = axes_of(solution, unknown)
+        free = [axis for axis in own if axis not in at]
+        if len(free) != 2 or time not in free:
+            continue
+        (line,) = views_of(solution.extent, solution.coordinates, own, {**at, time: 0})
+        times = np.interp(PROFILE_TIMES, (0, 1), solution.extent.box[time])
+        views = [line.moved(time, t) for t in times]
+        grids = [grid_on(view, solution.network, [0]) for view in views]
+        labels = [view.caption.removeprefix(" at ") for view in views]
+        for name, _, values, _ in quantities_of(solution, unknown, grids, 0, compared=False):
+            curves = dict(zip(labels, zip(grids, values, strict=True), strict=True))
+            panels.append(family_panel(name, name, curves))
+    return in_rows(panels, 2)
+
+
+def _mode_note(mode: int, name: str, values: Sequence[float | None]) -> str:
+    value = values[mode] if mode < len(values) else None
+    return f", mode {mode}" + ("" if value is None else f": {name} = {value:.7g}")
+
+
+def _values_panel(quantity: Quantity, index: int, note: str, prefix: str = "") -> Panel:
+    name, grid, values = quantity.name, quantity.grids[index], quantity.values[index]
+    title = f"{prefix}{name}{grid.view.caption}{note}"
+    if values.ndim == 1:
+        return curve_panel(grid, title, name, values, quantity.exact and quantity.exact[index])
+    return image_panel(grid.view, title, values, grid.inside, colours_for(quantity.values))
+
+
+def _comparison(quantity: Quantity, index: int, note: str) -> list[Panel]:
+    assert quantity.exact is not None
+    grid, error = quantity.grids[index], abs(quantity.values[index] - quantity.exact[index])
+    view, title = grid.view, f"absolute error of {quantity.name}"
+    if error.ndim == 1:
+        errors = size_panel(title, view.labels[0], "error", grid.ticks[0], error, "-")
+        return [_values_panel(quantity, index, note), errors]
+    return [
+        _values_panel(quantity._replace(values=quantity.exact), index, "", "exact "),
+        _values_panel(quantity, index, note, "predicted "),
+        image_panel(view, title, error, grid.inside, error_colours(error)),
+    ]

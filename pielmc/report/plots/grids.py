@@ -1,0 +1,69 @@
+"""A solution's values all over a view."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sympy import cos
+
+from pielmc.compiler.activations import ACTIVATIONS, PHASE
+from pielmc.harness.arrays import Array
+from pielmc.report.plots.views import View
+from pielmc.solution.network import Expansion, Network
+
+PIXELS = 400  # along each side of a plane
+MOST_ACTIVATIONS = 6e7  # for a plane whose features must be evaluated point by point
+_ALONG_A_LINE = 800, 12_000
+_ALONG_A_PATCH = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    view: View
+    ticks: list[Array]
+    inside: Array
+    values: Array  # (field, mode, *the grid's shape), with NaN outside the domain
+
+
+def grid_on(view: View, network: Network, modes: list[int], count: int | None = None) -> Grid:
+    """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
+    plane, separable = len(view.axes) == 2, ACTIVATIONS[network.family] == cos(PHASE)
+    if count is None and plane:
+        widest = max(len(each.weights) for patch in network.expansions for each in patch)
+        count = (
+            PIXELS if separable else int(np.clip((MOST_ACTIVATIONS / widest) ** 0.5, 80, PIXELS))
+        )
+    ticks = view.centres(count) if count else [_along_line(view, network)]
+    inside = view.inside(ticks)
+    points = view.points(ticks)[inside]
+    values = np.full((len(network.fields), len(modes), *inside.shape), np.nan)
+    if plane and separable:
+        home, (rows, columns) = network.patch_of(points), inside.nonzero()
+        order = home.argsort(kind="stable")
+        patches, starts = np.unique(home[order], return_index=True)
+        for patch, own in zip(patches, np.split(order, starts[1:]), strict=False):
+            i, j = rows[own], columns[own]
+            spans = ticks[0][i.min() : i.max() + 1], ticks[1][j.min() : j.max() + 1]
+            for field, expansion in enumerate(network.expansions[patch]):
+                block = _cosines_on(view, expansion, modes, *spans)
+                values[field][:, i, j] = block[:, i - i.min(), j - j.min()]
+    elif len(points):
+        values[:, :, inside] = network.values(points)[:, modes]
+    return Grid(view, ticks, inside, values)
+
+
+def _cosines_on(view: View, expansion: Expansion, modes: list[int], x: Array, y: Array) -> Array:
+    """cos(p + q) = cos p cos q - sin p sin q makes a whole grid two products of matrices."""
+    features, up = expansion.features, view.axes[1]
+    p = features.phase(*view.coordinates([x, features.centre[[up]]]))
+    q = features.k[up][:, None] * (y - features.centre[up])
+    left, right = np.hstack([np.cos(p), -np.sin(p)]), np.vstack([np.cos(q), np.sin(q)])
+    return np.array([left * np.tile(expansion.weights[:, mode], 2) @ right for mode in modes])
+
+
+def _along_line(view: View, network: Network) -> Array:
+    """Points that follow the fastest wave, and that enter every patch however thin."""
+    (axis,), ((low, high),) = view.axes, view.box
+    fastest = max(np.abs(each.features.k[axis]).max() for each in network.expansions[0])
+    even = np.linspace(low, high, int(np.clip(4 * fastest * (high - low), *_ALONG_A_LINE)))
+    ranges = np.unique(network.boxes[:, axis], axis=0)
+    return np.union1d(even, np.linspace(*ranges.T, _ALONG_A_PATCH).clip(low, high))

@@ -1,0 +1,87 @@
+"""Figures that need no display and no pyplot, and that show a user's text as it was typed."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from pielmc.compiler.check.wording import joined
+from pielmc.errors import SettingsError
+from pielmc.files import staged_file
+
+DPI = 120
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "eps", "tif", "tiff")
+_MARGINS = 0.9, 0.95  # inches around a panel, for its labels and its title
+
+
+class Panel(NamedTuple):
+    draw: Callable[[Axes], Any]
+    width: float = 4.4  # inches
+    height: float = 2.6
+
+
+class Sheet(Figure):
+    """A figure that a notebook can show without having loaded a backend."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", DPI)
+
+
+def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
+    columns = max(map(len, rows))
+    width = columns * (max(panel.width for row in rows for panel in row) + _MARGINS[0])
+    heights = [max(panel.height for panel in row) + _MARGINS[1] for row in rows]
+    lines = textwrap.wrap(title, int(10 * width), max_lines=2, placeholder=" ...")
+    sheet = Sheet((width, sum(heights) + 0.25 * len(lines)), layout="constrained")
+    FigureCanvasAgg(sheet)
+    sheet.suptitle("\n".join(map(literal, lines)))
+    grid = sheet.add_gridspec(len(rows), columns, height_ratios=heights)
+    for down, row in enumerate(rows):
+        for across, panel in enumerate(row):
+            axes = sheet.add_subplot(grid[down, across])
+            axes.ticklabel_format(scilimits=(-3, 4))
+            axes.tick_params(labelsize="small")
+            panel.draw(axes)
+    return sheet
+
+
+def in_rows(panels: Sequence[Panel], most: int = 3) -> list[Sequence[Panel]]:
+    length = 2 if len(panels) == 4 else most
+    return [panels[start : start + length] for start in range(0, len(panels), length)]
+
+
+def label(axes: Axes, title: str, across: str, up: str) -> None:
+    lines = (textwrap.shorten(line, 60, placeholder=" ...") for line in title.split("\n"))
+    axes.set_title("\n".join(map(literal, lines)), fontsize="medium")
+    axes.set(xlabel=literal(across[:40]), ylabel=literal(up[:40]))
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not take for a formula."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def rendered(figure: Figure, kind: str, dpi: float) -> bytes:
+    stream = BytesIO()
+    with warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which says as much as the warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(stream, format=kind, dpi=dpi)
+    return stream.getvalue()
+
+
+def save(figure: Figure, path: str | PathLike[str], dpi: float = DPI) -> None:
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise SettingsError(
+            f"{Path(path).name} names no kind of picture. Use one of {joined(FORMATS)}."
+        )
+    with staged_file(path) as file:
+        file.write_bytes(rendered(figure, kind, dpi))
