@@ -38,7 +38,7 @@ def family_panel(title: str, name: str, curves: Mapping[str, tuple[Grid, Array]]
         labels = list(map(literal, curves))
         axes.legend(lines, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
-    return Panel(draw, width=5.6)
+    return Panel(draw, aside=1.6)
 
 
 def size_panel(title: str, across: str, up: str, x: Array, sizes: Array, style: str) -> Panel:

@@ -53,4 +53,4 @@ def boxes_panel(view: View, boxes: Array, neurons: Array, levels: Sequence[Calla
     if len(view.axes) == 1:
         return Panel(bars)
     panel = plane_panel(view, title, rectangles)
-    return panel._replace(width=1.4 * panel.width, height=1.5 * panel.height)
+    return panel._replace(width=1.4 * panel.width, height=1.4 * panel.height, aside=1.0)

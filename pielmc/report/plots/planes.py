@@ -11,12 +11,12 @@ from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
 from scipy.ndimage import distance_transform_edt
 
 from pielmc.harness.arrays import Array
-from pielmc.report.plots.sheet import Panel, label
+from pielmc.report.plots.sheet import PLAIN_DIGITS, Panel, label
 from pielmc.report.plots.views import View
 
 Colours = tuple[str, Normalize]
 MOST_SLENDER = 25  # a domain more slender than this would be a mere line if drawn to scale
-_SIDE, _BAR = 2.9, 0.9  # inches
+_SIDE, _BAR = 2.8, 0.85  # inches
 
 
 def plane_panel(view: View, title: str, fill: Callable[[Axes], Any]) -> Panel:
@@ -25,18 +25,19 @@ def plane_panel(view: View, title: str, fill: Callable[[Axes], Any]) -> Panel:
     in_space = max(view.axes) < view.extent.dimension
     to_scale = in_space and 1 / MOST_SLENDER <= height / width <= MOST_SLENDER
     shape = height / width if to_scale else 0.85
+    across = min(_SIDE / shape**0.5, _SIDE * 1.2 / shape, _SIDE * 1.4)
 
     def draw(axes: Axes) -> None:
         coloured = fill(axes)
         axes.add_artist(PathPatch(view.outline, fill=False, linewidth=0.6, zorder=2))
         label(axes, title + " (not to scale)" * (in_space and not to_scale), *view.labels)
         axes.set(xlim=view.box[0], ylim=view.box[1], aspect="equal" if to_scale else "auto")
-        axes.locator_params(nbins=5)
+        axes.locator_params(axis="x", nbins=np.clip(round(1.6 * across), 1, 5))
+        axes.locator_params(axis="y", nbins=np.clip(round(2.5 * across * shape), 1, 5))
         if coloured is not None:
             _colour_bar(axes, coloured, shape)
 
-    across = min(_SIDE / shape**0.5, _SIDE * 1.2 / shape, _SIDE * 1.4)
-    return Panel(draw, max(across, 1.6) + _BAR, max(across * shape, 1.2))
+    return Panel(draw, max(across, 1.2), max(across * shape, 1.2), _BAR)
 
 
 def image_panel(view: View, title: str, values: Array, inside: Array, colours: Colours) -> Panel:
@@ -76,9 +77,10 @@ def colours_for(arrays: Sequence[Array]) -> Colours:
 
 
 def error_colours(errors: Array) -> Colours:
-    """Three decades, since the largest errors often sit in one corner."""
+    """At least three decades, and more where the largest errors all sit in one corner."""
     high = _range_of([errors])[1] or 1e-16
-    return "magma", LogNorm(high * 1e-3, high, clip=True)
+    typical = np.median(errors[errors > 0]) if (errors > 0).any() else high
+    return "magma", LogNorm(np.clip(typical / 10, high * 1e-9, high * 1e-3), high, clip=True)
 
 
 def _range_of(arrays: Sequence[Array]) -> tuple[float, float]:
@@ -92,7 +94,7 @@ def _colour_bar(axes: Axes, coloured: Any, shape: float) -> None:
     ticks: Any = StrMethodFormatter("{x:.0e}")
     if not isinstance(coloured.norm, LogNorm):
         ticks = ScalarFormatter()
-        ticks.set_powerlimits((-3, 4))
+        ticks.set_powerlimits(PLAIN_DIGITS)
     axes.figure.colorbar(coloured, cax=place, format=ticks)
     place.minorticks_off()
     place.tick_params(labelsize="small")

@@ -18,13 +18,15 @@ from pielmc.files import staged_file
 
 DPI = 120
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "eps", "tif", "tiff")
-_MARGINS = 0.9, 0.95  # inches around a panel, for its labels and its title
+PLAIN_DIGITS = -3, 5  # numbers between these powers of ten are written out
+_LEFT, _ABOVE, _BELOW = 0.85, 0.45, 0.7  # inches around a panel, for its labels and its title
 
 
 class Panel(NamedTuple):
     draw: Callable[[Axes], Any]
     width: float = 4.4  # inches
     height: float = 2.6
+    aside: float = 0.25  # room on its right
 
 
 class Sheet(Figure):
@@ -35,18 +37,22 @@ class Sheet(Figure):
 
 
 def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
-    columns = max(map(len, rows))
-    width = columns * (max(panel.width for row in rows for panel in row) + _MARGINS[0])
-    heights = [max(panel.height for panel in row) + _MARGINS[1] for row in rows]
+    """The margins are fixed, since matplotlib's layout engines would double the time."""
+    pitch = _LEFT + max(panel.width + panel.aside for row in rows for panel in row)
+    heights = [_ABOVE + max(panel.height for panel in row) + _BELOW for row in rows]
+    width = pitch * max(map(len, rows))
     lines = textwrap.wrap(title, int(10 * width), max_lines=2, placeholder=" ...")
-    sheet = Sheet((width, sum(heights) + 0.25 * len(lines)), layout="constrained")
+    height = sum(heights) + 0.25 * len(lines)
+    sheet = Sheet((width, height), layout="none")
     FigureCanvasAgg(sheet)
-    sheet.suptitle("\n".join(map(literal, lines)))
-    grid = sheet.add_gridspec(len(rows), columns, height_ratios=heights)
+    sheet.suptitle("\n".join(map(literal, lines)), y=1 - 0.08 / height)
     for down, row in enumerate(rows):
+        middle = sum(heights[down + 1 :]) + (heights[down] + _BELOW - _ABOVE) / 2
         for across, panel in enumerate(row):
-            axes = sheet.add_subplot(grid[down, across])
-            axes.ticklabel_format(scilimits=(-3, 4))
+            left, bottom = across * pitch + _LEFT, middle - panel.height / 2
+            place = left / width, bottom / height, panel.width / width, panel.height / height
+            axes = sheet.add_axes(place)
+            axes.ticklabel_format(scilimits=PLAIN_DIGITS)
             axes.tick_params(labelsize="small")
             panel.draw(axes)
     return sheet
@@ -58,8 +64,9 @@ def in_rows(panels: Sequence[Panel], most: int = 3) -> list[Sequence[Panel]]:
 
 
 def label(axes: Axes, title: str, across: str, up: str) -> None:
-    lines = (textwrap.shorten(line, 60, placeholder=" ...") for line in title.split("\n"))
-    axes.set_title("\n".join(map(literal, lines)), fontsize="medium")
+    inches = axes.bbox.width / axes.figure.dpi + 0.8
+    lines = textwrap.wrap(title, int(12 * inches), max_lines=2, placeholder=" ...")
+    axes.set_title("\n".join(map(literal, lines)), fontsize="medium", y=1)
     axes.set(xlabel=literal(across[:40]), ylabel=literal(up[:40]))
 
 

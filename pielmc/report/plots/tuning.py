@@ -33,7 +33,7 @@ def convergence_rows(solution: Solution) -> list[Sequence[Panel]]:
         axes.set_xticks(
             marked, [f"{history[i]['neurons']:,}\n{history[i]['stage']}" for i in marked]
         )
-        frame(axes, "convergence", "each solve in turn: neurons and stage", "relative size")
+        frame(axes, "convergence", "neurons and stage of each solve", "relative size")
         logarithmic(axes, np.array(sizes), decades=20)
         axes.legend(fontsize="small")
 
