@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lstsq
+from scipy.linalg import eigh, lapack
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.features import Features
@@ -82,13 +82,30 @@ def at_random(
 
 
 class PseudoInverse:
-    """β = H⁺ Y on unscaled rows. Singular values below CUTOFF times the largest count as zero."""
+    """β = H⁺ Y on unscaled rows. Singular values below λ, CUTOFF times the largest, count as zero.
+
+    This is the truncated SVD, by a faster route. QR of H stacked on λI gives the ridge solution,
+    which has the share t = λ² / (σ² + λ²) too little of each singular vector. The t are the
+    eigenvalues of λ² (RᵀR)⁻¹. So that share is put back where σ > λ, and the rest is removed.
+    """
 
     CUTOFF = 1e-15
 
     def __init__(self, H: Array, Y: Array, weights: Array) -> None:
         H /= weights[:, None]  # the published recipe does not scale its rows
-        self.H, self.Y, self.weights = H, Y, np.ones(len(Y))
+        self.Y, self.weights, size = Y, np.ones(len(Y)), H.shape[1]
+        v = np.cos(np.arange(size))
+        for _ in range(20):  # power iteration, for the largest singular value
+            v = H.T @ (image := H @ (v / (np.linalg.norm(v) or 1))) / (np.linalg.norm(image) or 1)
+        cut = self.CUTOFF * np.linalg.norm(v) or 1.0
+        self.R, *self.Q, _ = lapack.dtpqrt(0, min(64, size), cut * np.eye(size).T, H, True, True)
+        # LAPACK's own inverse of a triangle is faster, but loses every digit at this condition.
+        W = lapack.dtrtrs(self.R, cut * np.eye(size).T, overwrite_b=True)[0]
+        t, self.V = eigh((W @ W.T).T, overwrite_a=True, check_finite=False, driver="evd")
+        self.change = np.where(t < 0.5, t / (1 - t.clip(max=0.5)), -1)[:, None]
 
     def solve(self, Y: Array) -> Array:
-        return lstsq(self.H, Y, cond=self.CUTOFF, check_finite=False)[0]
+        columns = Y.reshape(len(Y), -1)
+        top = np.zeros((len(self.R), columns.shape[1]))
+        ridge = lapack.dtrtrs(self.R, lapack.dtpmqrt(0, *self.Q, top, columns, "L", "T")[0])[0]
+        return (ridge + self.V @ (self.change * (self.V.T @ ridge))).reshape(-1, *Y.shape[1:])

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Rational
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
@@ -13,6 +13,7 @@ from pielmc.harness.fit import rms
 from pielmc.harness.patchwork import residuals_by_piece
 from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.delta import delta_pictures, delta_rounds
 from pielmc.tuning.networks import fitted_pieces
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.truth import true_errors
@@ -43,7 +44,7 @@ def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution
         "misfits": attempt.own_misfits(),
         "warnings": [*analysis.warnings, *doubts, *_noise_warnings(analysis, attempt)],
         "history": runner.history,
-        "delta_rounds": [],
+        "delta_rounds": delta_rounds(attempt),
     }
     return Solution(
         title=analysis.title,
@@ -56,7 +57,7 @@ def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution
         exact=_exact_fields(analysis),
         report=plain_json(report),
         misfit_map=_misfit_map(analysis, attempt),
-        pictures={},
+        pictures=delta_pictures(attempt),
         source=emitted.source,
         tables=emitted.tables,
     )
@@ -122,8 +123,8 @@ def _noise_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
     ]
     loose = [c.symbol.name for c in analysis.constants if shares.get(c.symbol.name, 0) > 0.5]
     return [
-        "The data are not met exactly. Their scatter leaves a relative uncertainty, which the error "
-        f"estimate does not include: {', '.join(noisy)}."
+        "The data are not met exactly. Their scatter leaves a relative uncertainty, which the "
+        f"error estimate does not include: {', '.join(noisy)}."
     ] * bool(noisy) + [
         f"The data do not determine {name}: its standard error is over half its value."
         for name in loose
@@ -131,7 +132,8 @@ def _noise_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
 
 
 def _exact_fields(analysis: Analysis) -> dict[str, Expr]:
-    values = dict(analysis.parameters)
+    # With a float for ε, sympy splits exp((x - 1) / ε) into factors that overflow.
+    values = {symbol: Rational(repr(float(v))) for symbol, v in analysis.parameters.items()}
     return {f.name: f.exact.xreplace(values) for f in analysis.fields if f.exact is not None}
 
 
