@@ -1,6 +1,7 @@
 """Nonlinear conditions, and the linear ones that stand for them near a given solution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,6 +30,19 @@ def remembered(function: Callable[..., Any], features: Any, *v: Any) -> Any:
     if key not in memory:
         memory[key] = function(*v, features)
     return memory[key]
+
+
+@contextmanager
+def remembering(groups: Iterable[Any]) -> Iterator[None]:
+    """Let `remembered` keep its results for these features, or tuples of them, for a while."""
+    drawn = [each for group in groups for each in np.ravel([group])]
+    for features in drawn:
+        features.memory = {}
+    try:
+        yield
+    finally:
+        for features in drawn:
+            features.memory = None
 
 
 def linearised(conditions: list[Any], features: Any, beta: Array) -> list[Condition]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.fit import rms
-from pielmc.harness.linearising import linearised, residual_of
+from pielmc.harness.linearising import linearised, remembering, residual_of
 from pielmc.harness.pieces import Piece, by_piece
 from pielmc.harness.starting import Start
 
@@ -34,18 +34,12 @@ class Newton:
 
     def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
         """The weights, and whether they settled. With `persist`, continuation follows a failure."""
-        drawn = [p.features if isinstance(p.features, tuple) else [p.features] for p in self.pieces]
-        for features in (each for group in drawn for each in group):
-            features.memory = {}
-        try:
+        with remembering(piece.features for piece in self.pieces):
             reached, settled = self.iterate(beta, self.accuracy)
             if settled or not persist:
                 return reached, settled
             continued, settled = self.continuation(beta)
             return (continued if settled else reached), settled
-        finally:
-            for features in (each for group in drawn for each in group):
-                features.memory = None
 
     def continuation(self, beta: Array) -> tuple[Array, bool]:
         """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
@@ -78,7 +72,7 @@ class Newton:
     ) -> tuple[Array, bool]:
         # Measurements leave a residual, and then only a fresh J leads to the true minimum.
         may_reuse = all(c.weight == 1 for piece in self.pieces for c in piece.conditions)
-        residual, last_change = self.residual(beta) - target, np.inf
+        residual, last_change, idle = self.residual(beta) - target, np.inf, 0
         for _ in range(steps):
             self.system = None  # free its memory before the next is built
             self.system = self.factor(linearised_pieces(self.pieces, beta))
@@ -97,7 +91,10 @@ class Newton:
             stuck = self.misfit(residual) > 0.98 * before and change > 0.9 * last_change
             if change <= self.goal(beta, residual, accuracy) or (stuck and change < 1e-2):
                 return beta, True
-            last_change = change
+            crawling = self.misfit(residual) > 0.97 * before and change > 0.7 * last_change
+            idle, last_change = (idle + 1) * crawling, change
+            if may_reuse and idle == 3:
+                return beta, change < 3e-2
             while may_reuse and damping == 1 and left < 0.2:  # the same factors still serve
                 beta, size = beta + correction, self.start.size(correction)
                 residual = self.residual(beta) - target

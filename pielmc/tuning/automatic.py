@@ -52,7 +52,7 @@ def _refine(runner: Runner) -> bool:
 def _baseline(runner: Runner) -> None:
     """A quick solve over all the time span, to return if the march is cut short."""
     planner, terrain = runner.planner, runner.terrain
-    degrees = affordable(planner.degrees(1e-2), terrain.free_axes, len(runner.analysis.fields))
+    degrees = affordable(planner.degrees(1e-2), terrain.free_axes, planner.patch_limit)
     boxes = natural_patches(terrain, terrain.box, ())
     patches = [patch_at(patch.box, degrees, patch.side) for patch in boxes]
     runner.run(planner.patched(planner.base, patches), "patches")

@@ -7,8 +7,10 @@ import numpy as np
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
+from pielmc.harness.conditions import Condition
 from pielmc.harness.fit import measure, rms
 from pielmc.harness.fronts import less_traces, traces_of
+from pielmc.harness.linearising import remembering
 from pielmc.harness.pieces import Piece, by_piece
 from pielmc.tuning.attempt import Attempt, Miss, volume_weights
 from pielmc.tuning.networks import fitted_pieces, fresh_pieces, network_of
@@ -53,7 +55,7 @@ def _misses(pieces: list[Piece], beta: Array, dimension: int) -> list[Miss]:
     held = [
         (i, p, c, own) for i, (p, own) in enumerate(by_piece(pieces, beta)) for c in p.conditions
     ]
-    found = np.hstack([measure(c, p.features, p.scales, own) for _, p, c, own in held])
+    found = np.hstack([_measured(c, piece, own) for _, piece, c, own in held])
     found[0] = less_traces(found[0], found[2], np.concatenate(traces_of(pieces)[0]))
     split = np.split(found, np.cumsum([len(c.points) for _, _, c, _ in held])[:-1], axis=1)
     misses = []
@@ -66,6 +68,12 @@ def _misses(pieces: list[Piece], beta: Array, dimension: int) -> list[Miss]:
             len(where)
         )
     return misses
+
+
+def _measured(condition: Condition, piece: Piece, beta: Array) -> Array:
+    # A linearised condition needs its activations three times over.
+    with remembering([piece.features]):
+        return measure(condition, piece.features, piece.scales, beta)
 
 
 def _by_patch(misses: list[Miss], patches: int) -> Array:

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.plan import Plan
-from pielmc.compiler.plan.partition import patch_at
 from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.newton import DIVERGED
 from pielmc.harness.patches import Patch
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
 from pielmc.tuning.diagnosis import require_well_posed
+from pielmc.tuning.following import following
+from pielmc.tuning.grading import CONCENTRATED, end_with_detail
 from pielmc.tuning.inspection import joined
-from pielmc.tuning.meshing import changes_for, enriched, gains_of, merged, refined
-from pielmc.tuning.needs import needs_of
+from pielmc.tuning.meshing import Needs, Remesher, enriched
 from pielmc.tuning.runner import Runner
 
 # Tries on one slab without a better misfit, after which the best of them will have to do.
@@ -81,31 +81,34 @@ class _March:
         self.axes = tuple(axis for axis in self.terrain.free_axes if axis < self.terrain.space)
         self.start, self.end = self.terrain.box[-1]
         self.stops = sorted({*self.terrain.kinks(self.terrain.space), self.end})
-        # Time takes a share of each patch's neurons; an ODE has them all to itself.
-        self.most = {0: 44, 1: 18}.get(self.terrain.space, 11)
+        self.most = runner.planner.slab_degree
         self.slabs: list[Attempt] = []
 
     def run(self) -> list[Attempt]:
         planner, level = self.runner.planner, 30 * level_for(self.runner.tolerance)
         box = planner.first_slab(level)
+        if not self.runner.analysis.linear:  # the data say little of how fast this will evolve
+            box[-1, 1] = min(box[-1, 1], self.start + (self.end - self.start) / 8)
         patches = self._over(planner.first_patches(box, level, True), self.start, np.ptp(box[-1]))
         while True:
             slab = self._settle(patches)
             _append(self.runner, self.slabs, slab, "slabs")
             if slab.plan.patches[0].box[-1][1] == self.end:
                 return self.slabs
-            patches = self._following(slab)
+            patches, stretch = following(self._remesher(slab), self.most, self.runner.analysis.linear)
+            start, end = slab.plan.patches[0].box[-1]
+            patches = self._over(patches, end, stretch * (end - start))
+
+    def _remesher(self, slab: Attempt) -> Remesher:
+        most = self.runner.planner.patch_limit
+        return Remesher(self.terrain, slab, self._goal_for(slab), self.axes, most)
 
     def _goal_for(self, slab: Attempt) -> float:
         """A short slab, or one where the solution has decayed, adds less to the whole error."""
         share = np.ptp(slab.network.boxes[0, -1]) / (self.end - self.start)
         largest = max(each.size for each in [*self.slabs, slab])
         small = min(max(0.1 * largest / (slab.size + 1e-300), 1), 1e12)
-        return (
-            self.goal * max(30 * share, 1e-12) ** -0.3 * small
-            if share < 1 / 30
-            else self.goal * small
-        )
+        return self.goal * small * np.clip(30 * share, 1e-12, 1) ** -0.3
 
     def _settle(self, patches: list[Patch]) -> Attempt:
         previous = self.slabs[-1] if self.slabs else None
@@ -121,47 +124,28 @@ class _March:
                 return slab
             idle = 0 if excess < 0.8 * least else idle + 1
             best, least = (slab, excess) if excess < least else (best, least)
-            changes = changes_for(self.terrain, slab, self._goal_for(slab))
-            # What time needs beyond its share, a shorter slab gives instead.
-            in_time = max([needs.degrees[-1] for needs in changes.values()], default=0)
-            in_space = max(
-                [(n.degrees / patches[i].degrees)[:-1].max(initial=0) for i, n in changes.items()],
-                default=0,
-            )
-            shorten = in_time > self.most and in_time / self.most > 0.6 * min(in_space, 3)
+            remesher = self._remesher(slab)
+            changes = remesher.shortcomings()
+            length /= self._shortening(slab, changes)
             for needs in changes.values():
                 needs.degrees[-1] = min(needs.degrees[-1], self.most)
-            factor = 1 if not shorten else 2 if in_time < 2.5 * self.most else 4
-            patches = self._over(
-                refined(self.terrain, slab, changes, self.axes), now, length / factor
-            )
+            patches = self._over(remesher.refined(changes), now, length)
             guess = slab if slab.misfit < 1e-2 else None
         if best.misfit < 1e-11:  # rounding is the limit, so the later slabs need not try either
             self.goal *= 1.5 * least
         return best
 
-    def _following(self, slab: Attempt) -> list[Patch]:
-        """The next slab: each patch as fine as it had to be, and longer if time had degrees to spare."""
-        gains, patches = gains_of(slab, self._goal_for(slab)), list(slab.plan.patches)
-        needed = [
-            needs_of(
-                self.terrain, slab, index, np.array(patch.degrees, dtype=float), 8 * gain
-            ).degrees
-            for index, (patch, gain) in enumerate(zip(patches, gains, strict=True))
-        ]
-        longer = max(degrees[-1] for degrees in needed) * 1.35 <= self.most
-        now, length = patches[0].box[-1][1], np.ptp(patches[0].box[-1])
-        # While the patches serve, they stay as they are, so that the factors may serve again.
-        if longer or not self.runner.analysis.linear or gains.min() < 1e-3 or gains.max() > 0.9:
-            for index, degrees in enumerate(needed):
-                present = np.array(patches[index].degrees)
-                degrees[-1] *= 1.35 if longer else 1
-                kept = np.ceil(np.clip(degrees, 0.8 * present, 1.35 * present))
-                patches[index] = patch_at(
-                    np.array(patches[index].box), np.minimum(kept, 64), patches[index].side
-                )
-            patches = merged(patches, self.terrain, self.axes, [True] * len(patches))
-        return self._over(patches, now, length * (2 if longer else 1))
+    def _shortening(self, slab: Attempt, changes: dict[int, Needs]) -> float:
+        """What time needs beyond its share of the neurons, a shorter slab gives instead."""
+        index = max(changes, key=lambda i: changes[i].degrees[-1])
+        patch, needs = slab.plan.patches[index], changes[index]
+        in_time, growth = needs.degrees[-1] / self.most, needs.degrees / patch.degrees
+        if in_time <= 1.1 or in_time < 0.6 * min(growth[:-1].max(initial=0), 3):
+            return 1
+        box, axis = np.array(patch.box), self.terrain.space
+        if end_with_detail(needs.spectrum.details[-1], box, axis, CONCENTRATED) == box[-1, 0]:
+            return 8  # the start itself is singular
+        return 1.5 if in_time < 1.25 else 2 if in_time < 2 else 4
 
     def _over(self, patches: list[Patch], now: float, length: float) -> list[Patch]:
         """The patches on a slab of about this length, which stops at any kink in time."""

@@ -5,7 +5,7 @@ from pielmc.compiler.plan.planner import level_for
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
 from pielmc.tuning.learning import learned
-from pielmc.tuning.meshing import changes_for, enriched, refined
+from pielmc.tuning.meshing import Remesher, enriched
 from pielmc.tuning.runner import Runner
 
 # Rounds without a better misfit, after which refinement has stopped helping.
@@ -29,6 +29,7 @@ def refine_patches(runner: Runner, base: Plan, start: Attempt | None) -> bool:
             require_well_posed(runner, None, attempt)
         least, idle = (attempt.misfit, 0) if attempt.misfit < 0.75 * least else (least, idle + 1)
         idle += 2 * (attempt.misfit < 1e-13 or not attempt.settled)
-        patches = refined(terrain, attempt, changes_for(terrain, attempt, goal), terrain.free_axes)
+        remesher = Remesher(terrain, attempt, goal, terrain.free_axes, planner.patch_limit)
+        patches = remesher.refined(remesher.shortcomings())
         base, last = learned(runner.analysis, attempt), attempt
     return False

@@ -10,7 +10,7 @@ from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
 from pielmc.tuning.learning import learned
-from pielmc.tuning.needs import needs_of
+from pielmc.tuning.needs import Spectrum, degrees_for, spectrum_in, widened
 from pielmc.tuning.recovery import choose_detail, recovered_degree, with_recovered
 from pielmc.tuning.runner import Runner
 
@@ -18,6 +18,8 @@ from pielmc.tuning.runner import Runner
 NONLINEAR_MARCH_COLUMNS = 900
 # One solve at this size takes a moment, and gives something to return whatever happens next.
 BASELINE_NEURONS = 400
+# Around a singularity, graded patches cost about as much as one matrix of this many columns.
+SINGULAR_COLUMNS = 1200
 # By dimension, the share of the largest size that is worth spending on slow convergence.
 SLOW_SHARE = {1: 0.5, 2: 0.45}
 
@@ -56,7 +58,8 @@ class _Refinement:
     def __init__(self, runner: Runner) -> None:
         self.runner, self.planner, terrain = runner, runner.planner, runner.terrain
         self.limit, self.base = self.planner.whole_limit, self.planner.base
-        if terrain.can_march and not runner.analysis.linear:
+        self.marches = terrain.can_march and not runner.analysis.linear
+        if self.marches:
             self.limit = min(self.limit, NONLINEAR_MARCH_COLUMNS // len(runner.analysis.fields))
             self.base = replace(self.base, continuation=False)
         self.can_cut = bool(terrain.free_axes) and len(terrain.box) <= 3
@@ -64,6 +67,7 @@ class _Refinement:
         self.level: float | None = coarse_level(runner.tolerance)
         self.coupled, self.noisy = True, True
         self.misfits: list[float] = []
+        self.sizes: list[int] = []
 
     def run(self) -> bool:
         last = self._first()
@@ -102,6 +106,9 @@ class _Refinement:
     def _next_plan(self, last: Attempt) -> Plan | None:
         planner, misfits = self.planner, self.misfits
         misfits.append(last.misfit)
+        self.sizes.append(last.plan.neurons)
+        if self.marches and (last.misfit > 1e-2 or not last.settled):
+            return None
         stalled = len(misfits) > 2 and misfits[-1] > misfits[-3] / 3
         wanted = None if stalled and _is_lost(last, misfits, self.can_cut) else self._wanted(last)
         if wanted is None:
@@ -125,7 +132,10 @@ class _Refinement:
         if wanted is not None:
             too_many = self.planner.neurons(wanted) > 1.3 * self.limit
             return None if self.can_cut and too_many else np.maximum(wanted, degrees + 1)
-        wanted = _from_spectrum(self.runner, last, gain, slow)
+        spectrum = spectrum_in(self.runner.terrain, last, self.runner.terrain.box, 0, degrees, last.misfit)
+        if self.can_cut and spectrum.is_stalled(degrees) and self._at_this_rate(gain) > SINGULAR_COLUMNS:
+            return None
+        wanted = _from_spectrum(self.runner, last, spectrum, gain, slow)
         # A first spectrum is too short to go by. Later ones that ask for much mean slow convergence.
         allowance = 4 if len(misfits) == 1 else SLOW_SHARE.get(len(degrees), 1.3)
         most = max(allowance * self.limit, 1.3 * last.plan.neurons)
@@ -134,6 +144,14 @@ class _Refinement:
         return np.clip(
             wanted, degrees + 1, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5)) + 2)
         )
+
+    def _at_this_rate(self, gain: float) -> float:
+        """The columns that `gain` takes if the misfit goes on falling as a power of their number."""
+        if len(self.misfits) < 2 or self.misfits[-1] < 1e-11:
+            return 0
+        fell, grew = self.misfits[-2] / self.misfits[-1], self.sizes[-1] / self.sizes[-2]
+        power = max(np.log(fell) / np.log(grew), 0.1)
+        return len(self.runner.analysis.fields) * self.sizes[-1] * (gain / 3) ** (1 / power)
 
     def _foretold(self, last: Attempt, gain: float) -> Array | None:
         if self.level is None or last.misfit > 10 * self.level or self.level < 1e-15:
@@ -149,10 +167,11 @@ def _is_lost(last: Attempt, misfits: list[float], can_cut: bool) -> bool:
     return last.misfit < 1e-4 or len(misfits) > (4 if can_cut else 7) or not last.settled
 
 
-def _from_spectrum(runner: Runner, last: Attempt, gain: float, slow: bool) -> Array:
+def _from_spectrum(runner: Runner, last: Attempt, spectrum: Spectrum, gain: float, slow: bool) -> Array:
     degrees = np.array(last.plan.degrees, dtype=float)
     if last.misfit < 3e-12:  # this near rounding, the spectrum is noise
         return np.ceil(1.08 * degrees + 1)
-    wanted = needs_of(runner.terrain, last, 0, degrees, gain).degrees
+    wanted = degrees_for(runner.terrain, spectrum, spectrum.tail(degrees) / gain, last.misfit / gain)
+    wanted = wanted if spectrum.resolved else widened(spectrum, degrees, wanted)
     # When widening one axis did not help, the spectrum has misled: widen them all.
     return np.maximum(wanted, np.ceil(1.2 * degrees)) if slow or not last.settled else wanted

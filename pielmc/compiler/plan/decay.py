@@ -27,12 +27,18 @@ class Chords(NamedTuple):
         return points
 
 
-def chords_in(inside: Callable[[Array], Array], box: Array, axis: int, lines: int) -> Chords:
-    """The longer of the runs that the region makes on evenly spread lines through the box."""
+def chords_in(
+    inside: Callable[[Array], Array], box: Array, axis: int, lines: int, crowded: bool = False
+) -> Chords:
+    """The longer of the runs that the region makes on lines through the box.
+
+    The lines are evenly spread, or `crowded` toward the sides, where singularities sit.
+    """
     others = np.arange(len(box)) != axis
     lines = lines if len(box) > 1 else 1
     scan = np.tile(box[:, 0], (lines, SCAN, 1))
     across = evenly(np.random.default_rng(axis), lines, len(box) - 1)
+    across = np.sin(np.pi / 2 * across) ** 2 if crowded else across
     scan[:, :, others] += (across * np.ptp(box[others], axis=1))[:, None]
     step = np.ptp(box[axis]) / SCAN
     scan[:, :, axis] += step * (np.arange(SCAN) + 0.5)

@@ -10,8 +10,6 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.degrees import neurons_for
 from pielmc.harness.patches import Patch
 
-# Past these sizes a patch is cut: two halves then cost less than the whole.
-NEURONS_PER_PATCH = {1: 60, 2: 560, 3: 1500}
 FIRST_PATCHES = 1500
 
 
@@ -20,8 +18,7 @@ def patch_at(box: Iterable[Any], degrees: Iterable[float], side: int = 0) -> Pat
     return Patch(ranges, tuple(int(degree) for degree in degrees), int(side))
 
 
-def too_rich(degrees: Array, fields: int = 1) -> bool:
-    most = NEURONS_PER_PATCH.get(len(degrees), 3000) / np.sqrt(fields)
+def too_rich(degrees: Array, most: float) -> bool:
     return degrees.max() > 64 or neurons_for(degrees) > most
 
 
@@ -67,21 +64,21 @@ def partition(
     patches: list[Patch],
     axes: tuple[int, ...],
     wanted: Callable[[Array, int], Array],
+    most: float,
     depth: int = 12,
 ) -> list[Patch]:
     """Halve patches along `axes` until the degrees that are `wanted` on each are affordable."""
-    fields = len(terrain.analysis.fields)
     for remaining in range(depth, -1, -1):
         finer: list[Patch] = []
         for patch in patches:
             degrees = np.minimum(wanted(np.array(patch.box), patch.side), 1e4)
-            if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, fields):
+            if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, most):
                 axis = max(axes, key=lambda a: degrees[a])
                 if degrees[axis] > 12:
                     finer += cut(terrain, patch, axis, sum(patch.box[axis]) / 2)
                     continue
             finer.append(
-                patch_at(np.array(patch.box), affordable(degrees, axes, fields), patch.side)
+                patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side)
             )
         if finer == patches:
             break
@@ -89,10 +86,10 @@ def partition(
     return patches
 
 
-def affordable(degrees: Array, axes: tuple[int, ...], fields: int = 1) -> Array:
+def affordable(degrees: Array, axes: tuple[int, ...], most: float) -> Array:
     """The degrees, with the highest of those along `axes` lowered until a patch can have them."""
     lowered, cuttable = np.array(degrees, dtype=float), list(axes)
     lowered[cuttable] = np.minimum(lowered[cuttable], 64)
-    while cuttable and too_rich(lowered, fields) and lowered[cuttable].max() > 8:
+    while cuttable and too_rich(lowered, most) and lowered[cuttable].max() > 8:
         lowered[max(cuttable, key=lambda axis: lowered[axis])] -= 1
     return lowered

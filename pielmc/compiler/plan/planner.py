@@ -21,7 +21,8 @@ from pielmc.language.method import DEFAULT_TOL, Method
 
 # Columns of one dense matrix, by dimension, past which patches are cheaper.
 WHOLE_COLUMNS = {1: 700, 2: 4500, 3: 9000}
-SLAB_DEGREE = 24
+# Past these sizes a patch is cut: two halves then cost less than the whole.
+NEURONS_PER_PATCH = {1: 60, 2: 560, 3: 1500}
 FIRST_SLABS = 2000
 
 
@@ -48,7 +49,7 @@ class Planner:
             recovered={f.name: (6,) * len(f.coordinates) for f in analysis.fields if f.from_data},
             units=operator.units(),
             guesses=guesses,
-            # Light enough that noise cannot bend the equations, heavy enough to outweigh their misfit.
+            # Noise must not bend the equations, and their misfit must not outweigh the data.
             data_weight=1.0 if method.plain else 3e-4,
             shift=shift,
             spacing=spacing,
@@ -63,6 +64,26 @@ class Planner:
         """The most neurons that one set of features should have."""
         columns = WHOLE_COLUMNS.get(len(self.terrain.box), 9000)
         return max(columns if self.terrain.free_axes else 9000, 300) // len(self.analysis.fields)
+
+    @property
+    def patch_limit(self) -> float:
+        """The most neurons that a patch should have. Fewer digits are cheapest on small ones."""
+        most = NEURONS_PER_PATCH.get(len(self.terrain.box), 3000)
+        if self.terrain.can_march and self.terrain.space and not self.analysis.linear:
+            most *= min(0.1 + 0.05 * self._digits, 0.8)
+        return most / np.sqrt(len(self.analysis.fields))
+
+    @property
+    def slab_degree(self) -> int:
+        """The highest degree in time on a slab. An ODE has all the neurons to spend on it."""
+        if not self.terrain.space:
+            return 44
+        cheap = self.analysis.linear and self.terrain.space == 1
+        return round((10 if cheap else 4) + max(self._digits, 4))
+
+    @property
+    def _digits(self) -> float:
+        return float(-np.log10(self.base.tolerance))
 
     def degrees(self, level: float, coupled: bool = True) -> Array:
         return self.survey.degrees(self.terrain.box, level, coupled=coupled)
@@ -119,20 +140,19 @@ class Planner:
         def wanted(part: Array, side: int) -> Array:
             degrees = self.survey.degrees(part, level, side)
             if marching:
-                degrees[-1] = min(degrees[-1], SLAB_DEGREE)
+                degrees[-1] = min(degrees[-1], self.slab_degree)
             fixed = [axis for axis in range(len(box)) if axis not in axes]
             degrees[fixed] = np.minimum(degrees[fixed], 200)
             return degrees
 
-        return partition(terrain, natural_patches(terrain, box, axes), axes, wanted)
+        return partition(terrain, natural_patches(terrain, box, axes), axes, wanted, self.patch_limit)
 
     def first_slab(self, level: float) -> Array:
         """The box from the start to the first kink in time, halved until the data allow it."""
         box = self.terrain.box.copy()
         box[-1, 1] = min([box[-1, 1], *self.terrain.kinks(len(box) - 1)])
-        most = SLAB_DEGREE if self.terrain.space else 48
         for _ in range(24):
-            if self.survey.degrees(box, level)[-1] <= most:
+            if self.survey.degrees(box, level)[-1] <= self.slab_degree:
                 break
             box[-1, 1] = box[-1].mean()
         return box

@@ -52,7 +52,8 @@ class Survey:
     ) -> Array:
         """The degree along each axis that resolves the box to `level`; inf where none would.
 
-        With `coupled`, that includes the waves into which the operator turns the data.
+        With `coupled`, that includes the waves into which the operator turns the data. A patch,
+        which has a `side`, gets nothing for layers: refinement grades toward those that exist.
         """
         level = max(level, 1e-15)
         by_kind = {kind: np.zeros(len(box)) for kind in ("equation", "boundary", "initial")}
@@ -61,11 +62,11 @@ class Survey:
             if given.certain or np.isfinite(degree):
                 known = by_kind.get(given.kind, by_kind["boundary"])
                 known[chords.axis] = max(known[chords.axis], degree)
-        wanted = [*by_kind.values(), self._operator_degrees(box, level, by_kind, coupled)]
+        wanted = [*by_kind.values(), self._operator_degrees(box, level, by_kind, coupled, side)]
         return np.ceil(np.maximum(np.max(wanted, axis=0), least_degree(level) + self._orders // 2))
 
     def _operator_degrees(
-        self, box: Array, level: float, by_kind: dict[str, Array], coupled: bool
+        self, box: Array, level: float, by_kind: dict[str, Array], coupled: bool, side: int | None
     ) -> Array:
         halves, space = np.ptp(box, axis=1) / 2, self.terrain.space
 
@@ -79,7 +80,7 @@ class Survey:
             degrees = np.max([np.nan_to_num(by_kind[kind], posinf=64) for kind in kinds], axis=0)
             return np.array([tone_phase(n, level) * (n > 0) for n in degrees]) / halves
 
-        wanted = np.array([degree(axis, 0 * halves, True) for axis in range(len(box))])
+        wanted = np.array([degree(axis, 0 * halves, side is None) for axis in range(len(box))])
         if coupled and 0 < space < len(box):
             # What the start holds in space, the equation turns into waves or decay in time.
             in_time = degree(space, content("initial", "equation"), not self.forced)
