@@ -3,6 +3,7 @@
 from pielmc.errors import LimitError
 
 EXPRESSION_NODES = 200_000
+NESTING = 120  # the compiler's passes recurse, and must stay within Python's limit
 DERIVATIVE_ORDER = 8
 DIMENSIONS = 12
 OUTLINE_VERTICES = 100_000

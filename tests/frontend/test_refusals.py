@@ -25,7 +25,7 @@ from sympy import (
 )
 
 from pielmc import Disk, Eigenvalue, Interval, Polygon, Rectangle, Unknown, dn, laplacian
-from pielmc.compiler.check.expressions import NESTING
+from pielmc.limits import NESTING
 from tests.frontend.common import (
     U,
     V,
@@ -113,6 +113,10 @@ UNSUPPORTED = [
     (line, {"equations": BEND + Integral(U(s), (s, 0, oo))}, "infinite range"),
     (line, {"equations": BEND + Integral(u, x)}, "needs limits"),
     (ode, {"equations": u_t.diff(t) + U(t - 1)}, "a delay"),
+    (ode, {"equations": u_t.diff(t) + U(t - 1e-3)}, "a delay"),
+    (ode, {"equations": u_t.diff(t) + U(t + 1e-3)}, "outside the domain"),
+    (ode, {"equations": u_t.diff(t) + Piecewise((1, t < 0.99), (U(t - 1), True))}, "a delay"),
+    (line, {"equations": BEND + U(1.001 - x)}, "outside the domain"),
     (line, {"equations": BEND + k**2 * u, **MODES}, "take the root"),
     (line, {"equations": BEND + k * u + 1, **MODES}, "zero does not satisfy"),
     (line, {"equations": BEND + k * u + u**3, **MODES}, "must be linear"),

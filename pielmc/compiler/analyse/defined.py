@@ -17,9 +17,10 @@ from pielmc.compiler.analyse.samples import (
     terms_of,
     under_integral,
 )
+from pielmc.compiler.analyse.shifted import require_inside
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.spline import Spline
-from pielmc.errors import ProblemError, TableError, UnsupportedError
+from pielmc.errors import ProblemError, TableError
 from pielmc.harness.quadrature import gauss_rule
 from pielmc.language.trees import by_name, quoted, symbols_of, walk
 
@@ -84,8 +85,7 @@ class _Probe:
         for node in walk(expression, opaque=_GUARDS):
             if isinstance(node, Spline) and symbols_of(node).isdisjoint(self.unknown):
                 self._require_covered(node, values)
-            elif node in self.analysis.jets:
-                self._require_inside(node, values)
+        require_inside(self.analysis, self.region, self.condition, expression, values)
 
     @property
     def _where(self) -> str:
@@ -101,23 +101,6 @@ class _Probe:
             for part in terms_of(node, self.unknown) if joinable else node.args:
                 if isinstance(part, Expr) and (part.args or part.is_number):
                     yield from self._known_parts(part)
-
-    def _require_inside(self, symbol: Symbol, values: Values) -> None:
-        jet, region = self.analysis.jets[symbol], self.region
-        if jet.at == self.analysis.coordinates:
-            return
-        places = np.column_stack([evaluate(at, values) for at in jet.at])
-        whole = set(self.analysis.space) <= set(jet.field.coordinates)
-        inside = region.covers(places) if whole else region.in_box(places).all(axis=1)
-        if not inside.all():
-            moved = dict(zip(self.analysis.coordinates, places.T, strict=True))
-            kind = UnsupportedError if self.condition.kind == "equation" else ProblemError
-            raise kind(
-                f"{quoted(self.condition.statement)} needs {jet.field.unknown} at "
-                f"{described(jet.field.coordinates, moved, int(inside.argmin()))}, outside the "
-                "domain. Keep points and limits of integration inside it; a delay needs its "
-                "history written with Piecewise."
-            )
 
     def _require_covered(self, spline: Spline, values: Values) -> None:
         table, _, argument = spline.args

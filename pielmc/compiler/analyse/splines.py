@@ -16,8 +16,9 @@ class Splines:
 
     def through(self, function: type[Tabulated], argument: Expr) -> Expr:
         if function not in self._read:
-            table = open_table(function.source, self._folder, f'the table of "{function.column}"')
-            columns = table.column(function.abscissa), table.column(function.column)
+            names, label = (function.abscissa, function.column), f'the table of "{function.column}"'
+            table = open_table(function.source, self._folder, label, names)
+            columns = table.column(names[0]), table.column(names[1])
             self._read[function] = spline_through(function.column, *columns, argument)
         spline = self._read[function]
         return spline.func(*spline.args[:-1], argument)

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sympy import MatrixBase, S
+from sympy import Expr, MatrixBase, S
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.check.checked import Statement, UnknownFunction
@@ -24,14 +24,22 @@ def read_data(problem: Problem, unknowns: Mapping[str, UnknownFunction]) -> list
             if isinstance(quantity, str | UndefinedFunction) and (n := name_of(quantity, unknowns)):
                 quantity = UndefinedFunction(n)(*unknowns[n].arguments)
             measured = as_expression(quantity, "a key of data")
-            table = open_table(source, problem.folder, f"the data for {quoted(measured)}")
+            label = f"the data for {quoted(measured)}"
+            table = open_table(source, problem.folder, label, _expected_columns(measured))
             statements.append(Statement("data", measured, measured, S.Zero, table=table))
     return statements
 
 
-def open_table(source: Any, folder: Path, label: str) -> Table:
+def _expected_columns(measured: Expr) -> list[str]:
+    """The coordinates that the quantity varies along, and its own name if it is an unknown."""
+    arguments = {x for unknown in measured.atoms(AppliedUndef) for x in unknown.args}
+    names = sorted(x.name for x in arguments & measured.free_symbols)
+    return names + [measured.name] if isinstance(measured, AppliedUndef) else names
+
+
+def open_table(source: Any, folder: Path, label: str, expected: Sequence[str]) -> Table:
     if isinstance(source, str | PathLike):
-        return read_table(folder / Path(source).expanduser())
+        return read_table(folder / Path(source).expanduser(), expected)
     if not hasattr(source, "items"):
         raise ProblemError(f"{label} must be a CSV path or a dict of arrays: {quoted(source)}.")
     return table_from_arrays(dict(source.items()), label)

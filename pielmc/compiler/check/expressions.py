@@ -9,7 +9,6 @@ from pielmc import limits
 from pielmc.errors import ProblemError
 from pielmc.language.trees import measure, quoted, walk
 
-NESTING = 120  # every later pass recurses, and must stay within Python's limit
 _NOT_FINITE = (S.NaN, S.ComplexInfinity)
 
 
@@ -41,7 +40,7 @@ def refuse_large(expression: Basic, where: str) -> None:
         "Write a series as a Sum, or give the function by `tabulated`.",
     )
     limits.refuse_above(
-        NESTING,
+        limits.NESTING,
         depth,
         f"The depth of nesting in {where}",
         "Write the expression in a flatter form.",
