@@ -1,7 +1,6 @@
 """The Helmholtz equation on a bat.
 
-The outline is read from a table of vertices. No mesh is made: the equation is imposed at points
-scattered inside it, and the boundary condition at points along it.
+No mesh is made: the equation holds at points inside the outline, and the condition along it.
 """
 
 from sympy import Eq, Function, pi, sin, symbols, tanh

@@ -82,7 +82,7 @@ def _import_block(imports: set[Import]) -> str:
     """The imports in the sections and order that isort gives them."""
     standard = {item for item in imports if item.module.split(".")[0] in sys.stdlib_module_names}
     sections = [_section(items) for items in (standard, imports - standard) if items]
-    return "\n\n".join(["from __future__ import annotations", *sections])
+    return "\n\n".join(sections)
 
 
 def _section(imports: set[Import]) -> str:

@@ -35,18 +35,19 @@ def emit(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | None = No
         if stem is not None and rows.size > LARGEST_EMBEDDED
     }
     context = _context(analysis, plan, lowered, files)
-    body = _tidied(_environment().get_template("body.py.j2").render(context))
-    tables = _tidied(_environment().get_template("tables.py.j2").render(context))
-    embedded = embed(f"{body}\n{tables}\nsys.exit")
+    parts = {
+        name: _tidied(_environment().get_template(f"{name}.py.j2").render(context))
+        for name in ("body", "tables", "main")
+    }
+    embedded = embed("\n".join(parts.values()))
     source = (
         _environment()
         .get_template("module.py.j2")
         .render(
+            parts,
             introduction=introduction(analysis, plan),
             imports=embedded.imports,
-            body=body,
             support=embedded.support,
-            tables=tables,
         )
     )
     return Emitted(source, {file: lowered.tables[name] for name, file in files.items()})
@@ -69,6 +70,9 @@ def _context(
         "files": files,
         "shape_constants": constants,
         "shape": shape.replace("\n", "\n    "),
+        "inline_domain": plan.layout == "whole"
+        and len(shape) < 40
+        and not (analysis.time or analysis.spectrum),
         "box": [tuple(row) for row in analysis.box.tolist()],
         "values": {lowered.parameters[name]: value for name, value in values.items()},
         "declared": "".join(f', {name}=PARAMETERS["{name}"]' for name in identifiers),
@@ -105,7 +109,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"literal": _literal, "packed": _packed}
+    environment.filters |= {
+        "literal": _literal,
+        "looked_up": ', parameters["{}"]'.format,
+        "packed": _packed,
+    }
     return environment
 
 

@@ -40,8 +40,7 @@ class Index(NamedTuple):
 @cache
 def index_of(folder: Path = HARNESS) -> Index:
     imports = {
-        item.name: item
-        for item in (Import("sys"), Import("functools", "partial"), Import("pathlib", "Path"))
+        item.name: item for item in (Import("functools", "partial"), Import("pathlib", "Path"))
     }
     texts: dict[str, list[str]] = {}
     needs: dict[str, list[str]] = {}
@@ -54,7 +53,7 @@ def index_of(folder: Path = HARNESS) -> Index:
             for item in _imports(text):
                 if item.module.startswith("pielmc."):
                     needs[path.stem].append(item.module.rpartition(".")[2])
-                elif item.module != "__future__":
+                else:
                     imports[item.name] = item
     ordered = [
         text for module in TopologicalSorter(needs).static_order() for text in texts.get(module, [])

@@ -35,22 +35,18 @@ def rms(values: Array) -> float:
 
 def measure(c: Condition, features: Any, scales: Array, beta: Array) -> Array:
     """At each point: the residual H β - Y, the data Y, and the weight that gives a unit row."""
-    parts = [
-        c._replace(points=at, weight=1)
-        for at in np.array_split(c.points, 1 + c.points.size // 1500)
-    ]
-    blocks = (assemble([part], features, scales) for part in parts)
+    parts = np.array_split(c.points, 1 + len(c.points) // 700)  # so that H is never held whole
+    blocks = (assemble([c._replace(points=at, weight=1)], features, scales) for at in parts)
     return np.hstack([[H @ beta / weights - Y, Y, weights] for H, Y, weights in blocks])
 
 
 def diagnose(u: Fit, units: Any = 1.0) -> dict[str, Any]:
-    """Misfits at fresh points: each against its own data, and the worst against u's size."""
-    fitted = np.hstack([measure(c, u.features, u.scales, u.beta)[0] for c in u.fitted])
+    """The fit's mean squared residual, and each condition's misfit at points it has not seen."""
+    residual = np.hstack([measure(c, u.features, u.scales, u.beta)[0] for c in u.fitted])
+    fresh = {c.name: measure(c, u.features, u.scales, u.beta) for c in u.conditions(u.cell)}
+    # Misfits are relative to u, as a unit row sees it. But a u far above its data proves nothing.
     size = rms(u(*even_points(u.cell, 300).T).T / units) / len(u.beta) ** 0.5 + 1e-300
-    fresh = [(c, measure(c, u.features, u.scales, u.beta)) for c in u.conditions(u.cell)]
-    found = [(c, rms(miss * weights), rms(Y * weights)) for c, (miss, Y, weights) in fresh]
-    most = max(data for _, _, data in found) or size  # a u far above its data proves nothing
-    misfits = {c.name: miss / (data if data > 1e-7 * most else size) for c, miss, data in found}
-    worst = max(miss / min(size, 1e3 * most) for c, miss, _ in found if c.weight == 1)
-    counts = {"neurons": max(f.b.size for f in np.ravel([u.features])), "rows": len(fitted)}
-    return counts | {"mse": rms(fitted) ** 2, "misfit": worst, "misfits": misfits}
+    size = min(size, 1e3 * max(rms(Y * weights) for _, Y, weights in fresh.values()) or size)
+    misfits = {name: rms(miss * weights) / size for name, (miss, _, weights) in fresh.items()}
+    worst = max(misfits[c.name] for c in u.fitted if c.weight == 1)  # lighter rows may be noisy
+    return {"rows": len(residual), "mse": rms(residual) ** 2, "misfit": worst, "misfits": misfits}

@@ -41,9 +41,33 @@ def flatten_ends(integrand: Callable, low: Any, high: Any) -> Callable:
     return flattened
 
 
-def integrate_singular(integrand: Callable, low: Any, high: Any, nodes: int) -> Any:
-    """Like `integrate`, for an integrand that is infinite at a limit, as 1/sqrt(t - s) is."""
+def integrate_flattened(integrand: Callable, low: Any, high: Any, nodes: int) -> Any:
+    """Like `integrate`, for an integrand with a mild infinity at a limit, as log(t - s) has."""
     return integrate(flatten_ends(integrand, low, high), 0.0, 1.0, nodes)
+
+
+@cache
+def jacobi_rule(nodes: int, at_low: float, at_high: float) -> tuple[Array, Array]:
+    """The Gauss points and weights on [0, 1] for the weight v**at_low * (1 - v)**at_high."""
+    if min(at_low, at_high) <= -1:
+        raise FloatingPointError("an integral diverges: its kernel has a power of -1 or below")
+    with np.errstate(all="ignore"):
+        points, weights = special.roots_jacobi(nodes, at_high, at_low)
+    return (points + 1) / 2, weights / 2 ** (1 + at_low + at_high)
+
+
+def integrate_singular(
+    integrand: Callable, low: Any, high: Any, nodes: int, at_low: float, at_high: float
+) -> Any:
+    """Like `integrate`, for a smooth function times (s - low)**at_low * (high - s)**at_high."""
+    width, total = np.subtract(high, low), 0.0
+    for point, weight in zip(*jacobi_rule(nodes, at_low, at_high), strict=True):
+        s = low + width * point
+        with np.errstate(all="ignore"):
+            # The powers of s as it was rounded, so that they cancel exactly those in the integrand.
+            powers = ((s - low) / width) ** at_low * ((high - s) / width) ** at_high
+            total += np.where((s == low) | (s == high), 0.0, weight / powers * integrand(s))
+    return width * total
 
 
 def known_integral(integrand: Callable, low: Any, high: Any) -> Array:

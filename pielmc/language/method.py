@@ -78,7 +78,7 @@ class Method:
         return "tanh" if self.scale else "gff" if self.plain else "auto"
 
     def overridden(self, **flags: Any) -> "Method":
-        """These settings with `flags` winning. A change of features drops the old ones' settings."""
+        """These settings with `flags` winning. New features drop the old ones' settings."""
         names = [field.name for field in fields(self)]
         if strangers := sorted(set(flags) - set(names)):
             raise SettingsError(f"{strangers[0]!r} is no setting. They are: {', '.join(names)}.")

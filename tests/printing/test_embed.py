@@ -59,7 +59,6 @@ def test_copies_what_is_needed_in_an_order_that_runs(harness):
     body = "def solve(unused, at: Path):\n    return [Derived() for math in unused], solve\n"
     embedded = embed(body, harness)
     assert embedded.imports == (
-        "from __future__ import annotations\n\n"
         "from dataclasses import dataclass, field\nfrom pathlib import Path\n\n"
         "import numpy as np"
     )
@@ -86,7 +85,7 @@ def test_harness_names_are_unique_and_the_scan_finds_them_all():
             defined[node] = [name.id for name in getattr(target, "elts", [target])]
         elif isinstance(node, ast.Import | ast.ImportFrom):
             module = getattr(node, "module", "")
-            if not module.startswith(("pielmc", "__future__")):
+            if not module.startswith("pielmc"):
                 imported |= {(item.asname or item.name, module, item.name) for item in node.names}
     counts = Counter(name for names in defined.values() for name in names)
     counts.update(name for name, *_ in imported)

@@ -8,7 +8,8 @@ from sympy import Expr, Symbol
 
 from pielmc.compiler.analysis import Condition, Field, Interface, Jet
 from pielmc.compiler.lower.record import Crossing, Function
-from pielmc.compiler.lower.rows import LONGEST_FORMULA, RowWriter
+from pielmc.compiler.lower.rows import RowWriter
+from pielmc.compiler.lower.statements import statement_texts
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.printing import mathematics, print_expression, string_literal, wrap
@@ -18,7 +19,7 @@ from pielmc.compiler.terms import terms_of
 class BlockWriter:
     def __init__(self, writer: Writer, plan: Plan) -> None:
         self.writer, self.analysis, self.method = writer, writer.analysis, plan.method
-        self.rows = RowWriter(writer)
+        self.rows, self.statements = RowWriter(writer), statement_texts(self.analysis)
         self.tables: dict[str, np.ndarray] = {}
         self.traces: dict[Symbol, Function] = {}
 
@@ -31,11 +32,11 @@ class BlockWriter:
         extra = list(normals) if with_normals else []
         if condition.measurements is not None:
             extra = [condition.measurements.symbol]
-        statement = mathematics(condition.statement, LONGEST_FORMULA)
-        if condition.name.endswith(("(re)", "(im)")):
-            statement += (
-                ", its real part" if condition.name.endswith("(re)") else ", its imaginary part"
-            )
+        statement = self.statements[condition.statement]
+        if condition.measurements is not None:
+            statement += " = the measured value"
+        for ending, part in (("(re)", "real"), ("(im)", "imaginary")):
+            statement += f", its {part} part" * condition.name.endswith(ending)
         points = self._points(condition, with_normals)
         return self._condition(condition.name, condition.residual, statement, extra, points)
 
@@ -71,6 +72,8 @@ class BlockWriter:
         if count is None:
             return f"{sampler}({', '.join(arguments)})"
         setting = "POINTS" if condition.kind == "equation" else "BOUNDARY_POINTS"
+        if self.method.plain:
+            return f"at_random({setting}, {sampler}, {', '.join(arguments)})"
         setting = f"{len(condition.parts)} * {setting}" if len(condition.parts) > 1 else setting
         return f"exactly({setting}, {sampler}, {', '.join(arguments)})"
 
@@ -118,7 +121,7 @@ class BlockWriter:
             self._condition(
                 f"{stem} {match.name}",
                 match.quantity - upper * match.jump,
-                f"{mathematics(match.quantity)},  whose jump across the interface is {mathematics(match.jump)}",
+                f"the jump in {mathematics(match.quantity)} = {mathematics(match.jump)}",
                 [*analysis.normals, upper],
                 "points",
             )

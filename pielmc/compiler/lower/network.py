@@ -2,48 +2,49 @@
 
 from collections.abc import Sequence
 
-from sympy import Expr, I, Symbol
+from sympy import Add, Dummy, Expr, I, Symbol, sqrt
 
 from pielmc.compiler.activations import ACTIVATIONS, LAYERED, PHASE
 from pielmc.compiler.lower.record import Function
 from pielmc.compiler.lower.scope import activation_parts
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Waves
-from pielmc.compiler.printing import mathematics, print_expression, wrap
+from pielmc.compiler.printing import mathematics, wrap
 
 
 def network_functions(writer: Writer) -> list[Function]:
-    analysis, v, z = writer.analysis, writer.coordinates, writer.local("z")
+    v, z = writer.coordinates, writer.local("z")
     activation = ACTIVATIONS[writer.family].xreplace({PHASE: z})
-    phase = f"    {z.name} = features.phase({', '.join(v)})"
-    if writer.family in LAYERED:
-        formula = "[cos Bv, sin Bv] W + b"
+    phase = f"features.phase({', '.join(v)})"
+    feature = f"{mathematics(activation)}, with {z.name} = {_phase_formula(writer)}"
+    if activation.args == (z,):
+        inline = Dummy(real=True)
+        writer.names.bind(inline, phase)
+        preamble, activation = [], activation.func(inline)
     else:
-        formula = " + ".join([*(f"k_{x} {x}" for x in v), "b"])
-    values = writer.function(
-        "feature_values",
-        [*v, "features"],
-        (),
-        [
-            f"{mathematics(activation)}, with {z.name} = {formula}: a row a point, a column a neuron."
-        ],
-        [*wrap(phase.strip()), *writer.returning(activation)],
-    )
-    if writer.single and analysis.linear:
-        summary = (
-            f"The solution: a weighted sum of {mathematics(activation)}, with {z.name} = {formula}."
-        )
-        total = f"return {print_expression(activation, writer.names)} @ {writer.beta}"
-        body = [*wrap(phase.strip()), *wrap(total)]
+        preamble = wrap(f"{z.name} = {phase}")
+    if writer.single and writer.analysis.linear:
+        summary = f"The solution: a weighted sum of {feature}."
+        total = "({}) @ " if preamble else "{} @ "
+        body = [*preamble, *writer.returning(activation, pattern=total + writer.beta)]
         return [writer.function("network", [*v, "features", writer.beta], (), [summary], body)]
-    functions = [values, _network(writer)]
-    if not analysis.linear:
+    summary = f"{feature}: a row a point, a column a neuron."
+    body = [*preamble, *writer.returning(activation)]
+    functions = [writer.function("feature_values", [*v, "features"], (), [summary], body)]
+    functions.append(_network(writer))
+    if not writer.analysis.linear:
         parts = [part.xreplace({PHASE: z}) for part in activation_parts(writer.family)]
-        result = ", ".join(print_expression(part, writer.names) for part in parts)
         summary = "What every derivative of a feature is made of; the same at each Newton step."
-        body = [*wrap(phase.strip()), *wrap(f"return {result}")]
+        result = writer.returning(*parts, pattern="{}" if len(parts) > 1 else "({},)")
+        body = [*wrap(f"{z.name} = {phase}"), *result]
         functions.append(writer.function("activations", [*v, "features"], (), [summary], body))
     return functions
+
+
+def _phase_formula(writer: Writer) -> str:
+    if writer.family in LAYERED:
+        return "[cos Bv, sin Bv] W + b"
+    return " + ".join([*(f"k_{x} ({x} - {x}0)" for x in writer.coordinates), "b"])
 
 
 def _network(writer: Writer) -> Function:
@@ -81,23 +82,21 @@ def by_unknown(writer: Writer, expressions: Sequence[Expr | None]) -> list[Expr 
 
 def known_function(writer: Writer, name: str, summary: str, values: Sequence[Expr]) -> Function:
     """A function of the coordinates that gives an array for each of `values`."""
-    first = writer.coordinates[0]
-    if len(values) == 1 and values[0].has(*writer.analysis.coordinates):
-        body = writer.returning(values[0])
-    else:
-        listed = ", ".join(print_expression(value, writer.names) for value in values)
-        body = wrap(f"return np.array(np.broadcast_arrays({listed}, {first})[:-1])")
+    alone = len(values) == 1 and not values[0].free_symbols.isdisjoint(writer.analysis.coordinates)
+    pattern = "{}" if alone else f"stacked({writer.coordinates[0]}, {{}})"
+    body = writer.returning(*values, pattern=pattern)
     return writer.function(name, writer.coordinates, writer.parameters_in(values), [summary], body)
 
 
 def dispersion_function(writer: Writer, waves: Waves) -> Function:
     arguments: dict[Symbol, Symbol] = {s: writer.local(s.name) for s in waves.symbols}
-    branches = [print_expression(b.xreplace(arguments), writer.names) for b in waves.branches]
     if waves.kind == "plane":
-        what, result = "The wavenumber of a plane wave in the unit direction d.", branches[0]
+        what, pattern = "The wavenumber of a plane wave in the unit direction d.", "{}"
+        branches = [_if_isotropic(waves.branches[0], waves.symbols)]
     else:
-        what = "The frequencies in time that go with a frequency k in space."
-        result = f"[{', '.join(branches)}]"
+        what, pattern = "The frequencies in time that go with a frequency k in space.", "[{}]"
+        branches = list(waves.branches)
+    body = writer.returning(*(branch.xreplace(arguments) for branch in branches), pattern=pattern)
     why = (
         "The equation has constant coefficients and no source, so it multiplies cos(k·v + b) by a "
         "polynomial in k. These k are its zeros: each feature solves the equation exactly, and "
@@ -105,4 +104,11 @@ def dispersion_function(writer: Writer, waves: Waves) -> Function:
     )
     names = [symbol.name for symbol in arguments.values()]
     parameters = writer.parameters_in(waves.branches)
-    return writer.function("dispersion", names, parameters, [what, why], wrap(f"return {result}"))
+    return writer.function("dispersion", names, parameters, [what, why], body)
+
+
+def _if_isotropic(wavenumber: Expr, direction: Sequence[Symbol]) -> Expr:
+    """The wavenumber without its direction, if that has unit length and cancels."""
+    *others, last = direction
+    simpler = wavenumber.subs(last, sqrt(1 - Add(*(d**2 for d in others))))
+    return wavenumber if simpler.has(*direction) else simpler

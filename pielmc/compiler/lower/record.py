@@ -1,4 +1,4 @@
-"""The record that `lower` makes: the module's own functions as text, and the names that they use."""
+"""The record that `lower` makes: the module's own functions as text, and the names they use."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

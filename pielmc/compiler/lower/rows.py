@@ -27,7 +27,7 @@ class RowWriter:
     def pair(
         self, stem: str, residual: Expr, statement: str, extra: Sequence[Symbol], condition: str
     ) -> tuple[Function, Function]:
-        """The rows, and the right-hand side of a linear residual or the value of a nonlinear one."""
+        """The rows, and a linear residual's right-hand side or a nonlinear one's value."""
         terms, names = terms_of(self.analysis, residual), self.writer.names
         arguments = [*self.writer.coordinates, *(names[symbol] for symbol in extra)]
         if terms.affine:
@@ -135,13 +135,21 @@ class RowWriter:
         parts = [self._local_rows(scope, terms, slopes)] if local else []
         for symbol in (symbol for symbol in slopes if symbol in self.analysis.integrals):
             function, call = self._integral(self.analysis.integrals[symbol], as_rows=True)
-            parts.append(
-                (call, []) if slopes[symbol] == 1 else (f"({{}}) * {call}", [slopes[symbol]])
-            )
+            slope = slopes[symbol]
+            if slope in (1, -1):
+                parts.append((call if slope == 1 else f"-{call}", []))
+            else:
+                parts.append((f"({{}}) * {call}" if slope.args else f"{{}} * {call}", [slope]))
             inherited += function.parameters
-        pattern = " + ".join(pattern for pattern, _ in parts)
-        scope.add(f"return {pattern}", *(e for _, group in parts for e in group))
+        pattern = " + ".join(pattern for pattern, _ in parts).replace(" + -", " - ")
+        scope.add(f"return {pattern}{self._legend()}", *(e for _, group in parts for e in group))
         return inherited
+
+    def _legend(self) -> str:
+        fields, constants = self.analysis.fields, self.analysis.constants
+        names = [*map(self.writer.weights_of, fields)]
+        names += [self.writer.names[constant.symbol] for constant in constants]
+        return f"  # columns for {', '.join(names)}" if len(names) > 1 else ""
 
     def _local_rows(
         self, scope: Scope, terms: list[tuple[Jet, Expr]], slopes: dict[Symbol, Expr]
@@ -149,19 +157,21 @@ class RowWriter:
         analysis, writer = self.analysis, self.writer
         if writer.single:
             return scope.combination(terms, "")
-        blocks = []
+        blocks, inline = [], []
         for field in analysis.fields:
             own = [term for term in terms if term[0].field == field]
-            blocks.append(
-                writer.local(f"of_{field.name}").name
-                if own
-                else f"absent({writer.features_of(field)})"
-            )
-            if own:
-                pattern, expressions = scope.combination(own, f"_{field.name}")
+            if not own:
+                blocks.append(f"absent({writer.features_of(field)})")
+                continue
+            pattern, expressions = scope.combination(own, f"_{field.name}")
+            if len(terms) == 1:
+                blocks.append(pattern)
+                inline += expressions
+            else:
+                blocks.append(writer.local(f"of_{field.name}").name)
                 scope.add(f"{blocks[-1]} = {pattern}", *expressions)
         columns = [slopes.get(constant.symbol, S.Zero) for constant in analysis.constants]
-        return f"side_by_side({', '.join(blocks + ['{}'] * len(columns))})", columns
+        return f"side_by_side({', '.join(blocks + ['{}'] * len(columns))})", inline + columns
 
     def _integral(self, term: IntegralTerm, as_rows: bool) -> tuple[Function, str]:
         """The function for an integral's rows or value, and a call of it."""
@@ -181,7 +191,9 @@ class RowWriter:
         arguments += [writer.beta] * needs_state
         head = f"    def integrand({', '.join(writer.names[v] for v in variables)}):"
         preamble = writer.unpacked_features() + writer.unpacked_weights() * needs_state
-        formula = mathematics(Integral(term.integrand, *term.limits), LONGEST_FORMULA)
+        spelled = {jet.symbol: _applied(jet) for jet in analysis.jets_in(term.integrand)}
+        shown = Integral(term.integrand.xreplace(spelled), *term.limits)
+        formula = mathematics(shown, LONGEST_FORMULA)
         function = writer.function(
             writer.names.fresh(f"{term.symbol.name}_{'rows' if as_rows else 'value'}"),
             arguments,
@@ -202,3 +214,9 @@ class RowWriter:
         free = free.union(*(self._loose_symbols(integrals[s]) for s in free if s in integrals))
         variables = {limit[0] for other in integrals.values() for limit in other.limits}
         return free & (variables - {limit[0] for limit in term.limits} | set(self.analysis.normals))
+
+
+def _applied(jet: Jet) -> Expr:
+    """The jet as a reader would write it: u_x(s, t)."""
+    name = jet.symbol.name.partition("_at_")[0]
+    return Symbol(f"{name}({', '.join(mathematics(place) for place in jet.at)})")

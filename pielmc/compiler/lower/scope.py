@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sympy import Add, Expr, Function, Symbol, cos, preorder_traversal, sin
+from sympy import Add, Dummy, Expr, Function, Symbol, cos, preorder_traversal, sin
 
 from pielmc.compiler.activations import (
     LAYERED,
@@ -14,7 +14,7 @@ from pielmc.compiler.activations import (
     orders_of,
 )
 from pielmc.compiler.analysis import Field, Jet
-from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.lower.writer import Writer, targets
 from pielmc.compiler.printing import mathematics, print_expression, shared_terms, wrap
 
 
@@ -60,10 +60,16 @@ class Scope:
 
     def combination(self, terms: Iterable[tuple[Jet, Expr]], label: str) -> tuple[str, list[Expr]]:
         """Code for Σ coefficient * jet of a feature, with {} for each expression returned."""
-        collected: dict[Expr, Expr] = {}
+        grouped: dict[Expr, dict[Expr, Expr]] = {}
         for jet, coefficient in terms:
+            number, common = coefficient.as_coeff_Mul()
             for shape, factor in self.derivative(jet).items():
-                collected[shape] = collected.get(shape, 0) + coefficient * factor
+                group = grouped.setdefault(shape, {})
+                group[common] = group.get(common, 0) + number * factor
+        collected = {
+            shape: Add(*(common * total for common, total in group.items()))
+            for shape, group in grouped.items()
+        }
         phases = [site.phase for site in self.sites.values()]
         for z in phases if not self.remember else ():
             if set(collected) == {cos(z), sin(z)} and self._same_in_all_rows(collected.values()):
@@ -71,13 +77,8 @@ class Scope:
                 self.add(f"{even.name} = {{}}", collected[cos(z)])
                 self.add(f"{odd.name} = {{}}", collected[sin(z)])
                 self.add("# even cos z + odd sin z is one shifted cosine, at half the cost.")
-                return "np.hypot({}, {}) * np.cos({} - np.arctan2({}, {}))", [
-                    even,
-                    odd,
-                    z,
-                    odd,
-                    even,
-                ]
+                shifted = f"np.cos({{}} - np.arctan2({odd.name}, {even.name}))"
+                return f"np.hypot({even.name}, {odd.name}) * {shifted}", [z]
         return "{}", [Add(*(coefficient * shape for shape, coefficient in collected.items()))]
 
     def assign_value(self, jet: Jet) -> None:
@@ -101,7 +102,7 @@ class Scope:
         expressions = [e for _, group in self.statements for e in group]
         free = set().union(*(e.free_symbols for e in expressions))
         code = [
-            f"{', '.join(k.name for k in ks) if len(ks) > 1 else f'({ks[0].name},)'} = {features}.k"
+            f"{targets([k.name for k in ks])} = {features}.k"
             for features, ks in self.frequencies.items()
             if free & set(ks)
         ]
@@ -127,11 +128,16 @@ class Scope:
         symbols = {part: self.writer.local(f"{part.func}_{site.phase.name}") for part in parts}
         if self.remember:
             named |= symbols
-            targets = ", ".join(symbol.name for symbol in symbols.values())
-            return [f"{targets} = remembered(activations, {site.features}, {site.at})"]
-        code = [f"{site.phase.name} = {site.features}.phase({site.at})"]
+            listed = targets([symbol.name for symbol in symbols.values()])
+            return [f"{listed} = remembered(activations, {site.features}, {site.at})"]
+        phase = f"{site.features}.phase({site.at})"
         holders = [e for e in used if site.phase in e.free_symbols]
-        uses = Counter(node for e in holders for node in preorder_traversal(e) if node in symbols)
+        uses = Counter(node for e in holders for node in preorder_traversal(e))
+        if uses[site.phase] == 1 and not self.steps:  # nothing else refers to it by name
+            named[site.phase] = Dummy(site.phase.name, real=True)
+            self.writer.names.bind(named[site.phase], phase)
+            return []
+        code = [f"{site.phase.name} = {phase}"]
         for part in (part for part in parts if uses[part] > 1):
             named[part] = symbols[part]
             code.append(f"{symbols[part].name} = {print_expression(part, self.writer.names)}")

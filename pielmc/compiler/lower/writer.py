@@ -6,96 +6,15 @@ from collections.abc import Iterable, Sequence
 from sympy import Dummy, Expr, Symbol
 
 from pielmc.compiler.analysis import Analysis, Field
-from pielmc.compiler.embed import harness_names
 from pielmc.compiler.lower.record import Function
-from pielmc.compiler.printing import Names, docstring_text, shared_terms, statement, wrap
-
-# The names that the templates use beside a problem's parameters.
-TEMPLATE_NAMES = [
-    "BAND",
-    "BOUNDARY_POINTS",
-    "BOX",
-    "COARSE_NEURONS",
-    "CONTINUATION",
-    "COUNT",
-    "DATA_WEIGHT",
-    "DELTA",
-    "DELTAS",
-    "GUESSES",
-    "MISFIT_LIMIT",
-    "NEURONS",
-    "NODES",
-    "OWN_FEATURES",
-    "PARAMETERS",
-    "PATCHES",
-    "POINTS",
-    "RESERVE",
-    "SCALE",
-    "SEED",
-    "SHIFT",
-    "SLABS",
-    "SPACING",
-    "TOLERANCE",
-    "UNITS",
-    "WIDTH",
-    "activations",
-    "band",
-    "blocks",
-    "cell",
-    "conditions",
-    "dispersion",
-    "domain",
-    "exact",
-    "feature_values",
-    "failure",
-    "parameters",
-    "features",
-    "first",
-    "fresh",
-    "guess",
-    "integrand",
-    "main",
-    "matches",
-    "mode",
-    "network",
-    "neurons",
-    "newton",
-    "patch",
-    "patches",
-    "piece",
-    "pieces",
-    "points",
-    "pose",
-    "posed",
-    "previous",
-    "report",
-    "rng",
-    "scales",
-    "seed",
-    "settled",
-    "shape",
-    "side_of",
-    "solve",
-    "solve_on",
-    "start",
-    "system",
-    "values",
-    "weights",
-    "len",
-    "list",
-    "map",
-    "max",
-    "min",
-    "range",
-    "tuple",
-    "zip",
-]
+from pielmc.compiler.lower.reserved import reserved_names
+from pielmc.compiler.printing import Names, docstring_text, print_expression, shared_terms, wrap
 
 
 class Writer:
     def __init__(self, analysis: Analysis, family: str) -> None:
         self.analysis, self.family = analysis, family
-        self.names = Names([*harness_names(), *TEMPLATE_NAMES])
+        self.names = Names(reserved_names())
         self.adjustable = [
             *analysis.parameters,
             *([analysis.spectrum.symbol] if analysis.spectrum else []),
@@ -129,19 +48,15 @@ class Writer:
 
     def unpacked_features(self) -> list[str]:
         sets = [self.features_of(field) for field in self.analysis.fields]
-        return (
-            []
-            if self.shared
-            else wrap(f"({', '.join(sets)},) = features".replace(",) =", ") =", len(sets) > 1))
-        )
+        return [] if self.shared else wrap(f"{targets(sets)} = features")
 
     def unpacked_weights(self) -> list[str]:
         if self.single:
             return []
         fields, constants = self.analysis.fields, self.analysis.constants
-        targets = [*map(self.weights_of, fields), *(self.names[c.symbol] for c in constants)]
-        listed = ", ".join(targets) if len(targets) > 1 else f"({targets[0]},)"
-        return wrap(f"{listed} = unpack({self.beta}, {', '.join(map(self.features_of, fields))})")
+        parts = [*map(self.weights_of, fields), *(self.names[c.symbol] for c in constants)]
+        sets = ", ".join(map(self.features_of, fields))
+        return wrap(f"{targets(parts)} = unpack({self.beta}, {sets})")
 
     def parameters_in(
         self, expressions: Iterable[Expr], more: Iterable[str] = ()
@@ -150,12 +65,14 @@ class Writer:
         used.update(more)
         return tuple(name for symbol in self.adjustable if (name := self.names[symbol]) in used)
 
-    def returning(self, expression: Expr, indent: int = 4) -> list[str]:
-        parts, (short,) = shared_terms([expression], self.names)
-        lines = [(f"{self.names[symbol]} = ", part) for symbol, part in parts] + [
-            ("return ", short)
+    def returning(self, *expressions: Expr, pattern: str = "{}") -> list[str]:
+        """Lines that return the expressions, which are listed where `pattern` has its braces."""
+        parts, short = shared_terms(expressions, self.names)
+        lines = [f"{self.names[s]} = {print_expression(part, self.names)}" for s, part in parts]
+        listed = ", ".join(print_expression(expression, self.names) for expression in short)
+        return [
+            line for text in (*lines, f"return {pattern.format(listed)}") for line in wrap(text)
         ]
-        return [line for prefix, e in lines for line in statement(prefix, e, self.names, indent)]
 
     def function(
         self,
@@ -167,6 +84,11 @@ class Writer:
     ) -> Function:
         head = wrap(f"def {name}({', '.join([*arguments, *parameters])}):", 0)
         return Function(name, "\n".join([*head, *docstring(paragraphs), *body]), parameters)
+
+
+def targets(names: Sequence[str]) -> str:
+    """The left side of an assignment that unpacks a sequence."""
+    return ", ".join(names) if len(names) > 1 else f"({names[0]},)"
 
 
 def docstring(paragraphs: Sequence[str], indent: str = "    ") -> list[str]:

@@ -8,6 +8,7 @@ WIDTH = 100
 DEEPEST_INDENT = 48
 
 _STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_FACTORS = r" (?=(?:[*/@%]|//) )"
 # Where a line may break, from the loosest binding to the tightest.
 _BREAKS = [
     r"(?<=,) ",
@@ -18,7 +19,7 @@ _BREAKS = [
     r" (?=(?:[<>]=?|[=!]=) )",
     r" (?=[|^&] )",
     r" (?=[-+] )",
-    r" (?=(?:[*/@%]|//) )",
+    _FACTORS,
     r" (?=\*\* )",
 ]
 _LEAD = re.compile(r"(?:return|yield|raise|assert) |(?:if|elif|while) |.*? (?:[-+*/|&]?=|in) ")
@@ -88,10 +89,24 @@ def _enclosed(text: str, indent: int, items: bool = False) -> list[str]:
             if items and pattern == _BREAKS[0] and " for " not in outline:
                 text = text.rstrip(",") + ","
             spans = zip([-1, *cuts], [*cuts, len(text)], strict=True)
-            return [line for a, b in spans for line in _enclosed(text[a + 1 : b], indent)]
+            pieces = [text[a + 1 : b] for a, b in spans]
+            if pattern == _FACTORS:
+                pieces = _filled(pieces, WIDTH - indent)
+            return [line for piece in pieces for line in _enclosed(piece, indent)]
     if re.search(r"[(\[{]\0", outline):
         return _open_bracket(text, outline, indent)
     return [margin + piece for piece in _split_string(text, WIDTH - indent)]
+
+
+def _filled(factors: list[str], room: int) -> list[str]:
+    """As many factors to a line as fit: a product reads as one term, not as a list."""
+    lines = factors[:1]
+    for factor in factors[1:]:
+        if len(lines[-1]) + len(factor) < room:
+            lines[-1] += f" {factor}"
+        else:
+            lines.append(factor)
+    return lines
 
 
 def _open_bracket(text: str, outline: str, indent: int) -> list[str]:

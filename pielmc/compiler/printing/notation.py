@@ -11,11 +11,13 @@ from sympy.printing.str import StrPrinter
 from pielmc.compiler.printing.traversal import nodes, sizes
 
 
-def mathematics(statement: Basic, limit: int | None = None) -> str:
+def mathematics(statement: Basic, limit: int | None = None, taken: set[str] | None = None) -> str:
     """The statement as in `u_xx + u_yy + u = sin(x)`.
 
     Past `limit` characters, long known parts become `f(x, y)`; what is still too long is cut.
+    The letters avoid the names in `taken`, and are added to it.
     """
+    taken = set() if taken is None else taken
     statement = sympy.sympify(statement, strict=True)
     if limit is None:
         return _text(statement)
@@ -23,10 +25,11 @@ def mathematics(statement: Basic, limit: int | None = None) -> str:
     if sizes(statement)[statement] <= 2 * limit and len(text := _text(statement)) <= limit:
         return text
     for longest in (limit // 4, 4):
-        text = _text(_abbreviated(statement, longest))
-        if len(text) <= limit:
-            return text
-    return text[: max(limit - 3, 0)] + "..."
+        short, letters = _abbreviated(statement, longest, taken)
+        if len(text := _text(short)) <= limit:
+            break
+    taken.update(letters)
+    return text if len(text) <= limit else text[: max(limit - 3, 0)] + "..."
 
 
 def _text(statement: Basic) -> str:
@@ -34,13 +37,13 @@ def _text(statement: Basic) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
-def _abbreviated(statement: Basic, longest: int) -> Basic:
+def _abbreviated(statement: Basic, longest: int, taken: set[str]) -> tuple[Basic, list[str]]:
     """The statement with a letter for each known part that has more than `longest` nodes."""
     size = sizes(statement)
     unknowns = [node for node in size if isinstance(node, AppliedUndef)]
     coordinates = list(dict.fromkeys(x for u in unknowns for x in u.args if x.is_Symbol))
-    taken = {node.name for node in size if isinstance(node, AppliedUndef | Symbol)}
-    candidates = [*"fghpq", *(f"f{index}" for index in range(1, len(size) + 1))]
+    taken = taken | {node.name for node in size if isinstance(node, AppliedUndef | Symbol)}
+    candidates = [*"fghpq", *(f"f{index}" for index in range(1, len(size) + len(taken)))]
     letters = (letter for letter in candidates if letter not in taken)
     named: dict[Basic, Symbol] = {}
 
@@ -62,7 +65,7 @@ def _abbreviated(statement: Basic, longest: int) -> Basic:
         parts = [shorten(argument) for argument in node.args]
         return node.func(*parts, evaluate=False) if node.is_Relational else node.func(*parts)
 
-    return shorten(statement)
+    return shorten(statement), [symbol.name.partition("(")[0] for symbol in named.values()]
 
 
 class _Notation(StrPrinter):
