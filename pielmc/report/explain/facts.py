@@ -1,0 +1,108 @@
+"""A problem and its plan as labelled lines, which the terminal, the page and notebooks share."""
+
+from collections.abc import Iterable
+
+from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.check.wording import counted
+from pielmc.compiler.plan import Plan
+from pielmc.compiler.printing import mathematics
+from pielmc.report.explain.classification import kind_of, order_of
+
+Facts = list[tuple[str, str]]
+_FAMILIES = {
+    "box": "cosines, with frequencies spread evenly over a band",
+    "waves": "waves, each of which meets the equation exactly",
+    "gff": "gff: cosines, with normal frequencies scaled by δ",
+    "tanh": "tanh, with uniform weights and biases",
+    "ff": "ff: Fourier maps that feed a random tanh layer",
+}
+
+
+def problem_facts(analysis: Analysis) -> Facts:
+    fields, spectrum = analysis.fields, analysis.spectrum
+    unknowns = dict.fromkeys(f"{f.unknown}({', '.join(f.arguments)})" for f in fields)
+    orders = [
+        f"{max(field.orders[axis] for field in fields)} in {coordinate.name}"
+        for axis, coordinate in enumerate(analysis.coordinates)
+    ]
+    given = {**{s.name: value for s, value in analysis.parameters.items()}, **analysis.fixed}
+    sought = [f"{c.symbol.name} (guess {c.guess:g})" for c in analysis.constants]
+    sought += [f"{spectrum.symbol.name} (the lowest {spectrum.count})"] if spectrum else []
+    space = ", ".join(coordinate.name for coordinate in analysis.space)
+    facts = {
+        "type": kind_of(analysis),
+        "order": str(order_of(analysis)) + f" ({', '.join(orders)})" * (len(orders) > 1),
+        "unknowns": ", ".join(unknowns),
+        "to find": ", ".join(sought),
+        "parameters": ", ".join(f"{name} = {_number(value)}" for name, value in given.items()),
+        "domain": f"{space} in {analysis.domain.describe()}" if analysis.domain else "",
+        "time": "{} from {:g} to {:g}".format(analysis.time, *analysis.span)
+        if analysis.span
+        else "",
+        "periodic": ", ".join(coordinate.name for coordinate in analysis.periodic),
+    }
+    interfaces = [
+        (
+            "interface",
+            f"where {mathematics(each.level, 60)} = 0, with "
+            + " and ".join(
+                f"{m.name} continuous"
+                if m.jump == 0
+                else f"{m.name} jumping by {mathematics(m.jump, 60)}"
+                for m in each.matches
+            ),
+        )
+        for each in analysis.interfaces
+    ]
+    return [fact for fact in facts.items() if fact[1]] + interfaces
+
+
+def bare_parts(analysis: Analysis) -> Facts:
+    """The parts of the boundary that no condition names, and what holds there instead."""
+    region = Region(analysis.domain, analysis.span)
+    named = {part for condition in analysis.conditions for part in condition.parts}
+
+    def note(part: str) -> str:
+        for coordinate in analysis.periodic:
+            axis = analysis.coordinates.index(coordinate)
+            if any(region.lies_at(part, axis, end) for end in region.box[axis]):
+                return f"periodic in {coordinate.name}"
+        return "no condition"
+
+    return [(part, note(part)) for part in region.parts if part not in named]
+
+
+def plan_facts(analysis: Analysis, plan: Plan) -> Facts:
+    method, patches = plan.method, f"{len(plan.patches)} patch{'es' * (len(plan.patches) != 1)}"
+    layouts = {
+        "whole": "one set of features for the whole domain",
+        "patches": f"{patches}, each with its own features",
+        "slabs": f"{patches} in {counted(len(plan.slabs), 'time slab')}, solved in turn",
+    }
+    bands = [
+        f"{k:.3g} along {x.name}" for k, x in zip(plan.band, analysis.coordinates, strict=False)
+    ]
+    solver = "pseudo-inverse on unscaled rows" if method.plain else "least squares on scaled rows"
+    if analysis.spectrum:
+        solver = f"eigenvalues by least squares, upward from {plan.shift:.4g}"
+    facts = {
+        "features": _FAMILIES[plan.family],
+        "neurons": f"{plan.neurons:,}",
+        "frequencies": f"up to {', '.join(bands)}" * (bool(bands) and plan.family == "box"),
+        "delta": "{:g} to {:g}".format(*method.delta) if method.delta else "",
+        "maps": method.ff_deltas and f"{method.ff_width} wide, δ = {_listed(method.ff_deltas)}",
+        "scale": f"{method.scale:g}" if method.scale else "",
+        "layout": layouts[plan.layout],
+        "solver": solver if analysis.linear else f"Gauss-Newton; each step by {solver}",
+        "tolerance": f"{plan.tolerance:g}",
+    }
+    return [(label, str(text)) for label, text in facts.items() if text]
+
+
+def _number(value: complex) -> str:
+    return f"{value if complex(value).imag else complex(value).real:.10g}"
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:g}" for value in values)

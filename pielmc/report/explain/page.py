@@ -1,0 +1,70 @@
+"""The explanation as a web page."""
+
+import re
+from typing import Any
+
+from sympy import Add, Eq, Function, Symbol
+
+from pielmc.compiler.activations import ACTIVATIONS, LAYERED, PHASE
+from pielmc.compiler.driver import Compiled
+from pielmc.report.explain import pictures
+from pielmc.report.explain.cards import cards_of
+from pielmc.report.explain.derivation import Deriver
+from pielmc.report.explain.facts import bare_parts, plan_facts, problem_facts
+from pielmc.report.explain.listing import Listing, highlighted, highlighting_rules
+from pielmc.report.explain.preview import Preview, preview_of
+from pielmc.report.explain.readings import readings_of
+from pielmc.report.explain.rendering import render
+from pielmc.version import __version__
+
+
+def page_of(compiled: Compiled) -> str:
+    analysis, plan = compiled.analysis, compiled.plan
+    deriver, listing = Deriver(analysis, plan.family), Listing(compiled.source)
+    preview, cards = preview_of(compiled), cards_of(compiled, deriver, listing)
+    frequencies = [symbol.name for symbol in deriver.frequencies]
+    return render(
+        "page.html.j2",
+        version=__version__,
+        analysis=analysis,
+        plan=plan,
+        paragraphs=[text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
+        facts=problem_facts(analysis),
+        readings=readings_of(analysis),
+        bare_parts=bare_parts(analysis),
+        plan_facts=plan_facts(analysis, plan),
+        **_features(compiled, deriver),
+        cards=cards,
+        rows=preview.rows,
+        columns=_columns(compiled, preview),
+        entries={card.name: card.derivation.entries for card in cards},
+        parts_picture=pictures.parts_picture(analysis),
+        points_picture=pictures.points_picture(analysis, preview),
+        frequency_pictures=pictures.frequency_pictures(compiled, preview, frequencies),
+        coupling_picture=pictures.coupling_picture(preview),
+        listing=listing,
+        traces=list(dict.fromkeys(name for axis in compiled.lowered.continuous for name in axis)),
+        module=highlighted(compiled.source),
+        highlighting=highlighting_rules(),
+    )
+
+
+def _features(compiled: Compiled, deriver: Deriver) -> dict[str, Any]:
+    plan, coordinates = compiled.plan, compiled.analysis.coordinates
+    offsets = [x if plan.method.plain else x - Symbol(f"{x.name}_0") for x in coordinates]
+    phase = Add(*(k * x for k, x in zip(deriver.frequencies, offsets, strict=True)))
+    activation = ACTIVATIONS[plan.family].xreplace({PHASE: deriver.phase})
+    return {
+        "deriver": deriver,
+        "weight": Symbol(deriver.weight),
+        "feature": Eq(Function(deriver.feature)(*coordinates), activation, evaluate=False),
+        "phase": None
+        if plan.family in LAYERED
+        else Eq(deriver.phase, phase + deriver.bias, evaluate=False),
+    }
+
+
+def _columns(compiled: Compiled, preview: Preview) -> dict[str, int]:
+    analysis = compiled.analysis
+    columns = {field.name: preview.neurons(index) for index, field in enumerate(analysis.fields)}
+    return columns | {constant.symbol.name: len(preview.pieces) for constant in analysis.constants}

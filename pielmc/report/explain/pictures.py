@@ -1,0 +1,150 @@
+"""The page's pictures: the boundary's parts, the points, the frequencies and the shape of H."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.driver import Compiled
+from pielmc.compiler.introduction import place_of
+from pielmc.compiler.printing import to_function
+from pielmc.harness.arrays import Array
+from pielmc.harness.lattice import evenly
+from pielmc.report.explain.preview import Preview
+from pielmc.report.plots.lines import frame
+from pielmc.report.plots.planes import draw_interfaces, plane_panel
+from pielmc.report.plots.sheet import Panel, label, literal, sheet_of
+from pielmc.report.plots.views import View
+from pielmc.solution.extent import Extent
+
+MOST_DOTS = 6000  # in one group
+MOST_LABELS = 12
+_ALONG_A_PART = {1: 400, 2: 500, 3: 24}
+
+
+def parts_picture(analysis: Analysis) -> Figure | None:
+    if analysis.domain is None:
+        return None
+    extent = Extent(analysis.domain, analysis.span)
+    size, rng, groups = extent.dimension, np.random.default_rng(0), {}
+    density = _ALONG_A_PART.get(size, 4) / extent.extent[:size]
+    for part in extent.parts:
+        points, _ = analysis.domain.runtime().boundary(
+            part, extent.box[:size], density, lambda count, axes: evenly(rng, count, axes)
+        )
+        if size == 1 and analysis.span:
+            times = np.linspace(*analysis.span, _ALONG_A_PART[1])
+            points = np.column_stack([points.repeat(len(times)), np.tile(times, len(points))])
+        groups[part] = points
+    return _dots(analysis, "the parts of the boundary", groups)
+
+
+def points_picture(analysis: Analysis, preview: Preview) -> Figure:
+    """Conditions that hold in the same place share a colour."""
+    places = {
+        c.name: place_of(analysis, c) if c.kind == "boundary" else c.kind
+        for c in analysis.conditions
+    }
+    groups: dict[str, list[Array]] = {}
+    for name, points in preview.points():
+        place = places.get(name, name.split()[0])
+        groups.setdefault(place, []).append(points[:, : len(analysis.coordinates)])
+    return _dots(analysis, "the points", {name: np.vstack(each) for name, each in groups.items()})
+
+
+def frequency_pictures(compiled: Compiled, preview: Preview, names: Sequence[str]) -> list[Figure]:
+    """Of the patch that has the most features, in as many planes as cover the first few axes."""
+    features = max(preview.pieces, key=lambda piece: len(piece.scales)).features
+    sets = {id(each): each.k for each in (features if isinstance(features, tuple) else [features])}
+    title = "weights" if compiled.plan.family == "tanh" else "frequencies"
+
+    def panel(plane: tuple[int, ...]) -> Panel:
+        def draw(axes: Axes) -> None:
+            for k in sets.values():
+                up = k[plane[1]] if len(plane) == 2 else np.arange(k.shape[1])
+                axes.plot(k[plane[0]], up, ".", markersize=np.clip(80 / len(up) ** 0.5, 1.5, 6))
+            frame(axes, title, names[plane[0]], names[plane[1]] if len(plane) == 2 else "number")
+
+        return Panel(draw, 3.6, 3.0)
+
+    planes = [(0, axis) for axis in range(1, len(names))][:2] or [(0,)]
+    return [sheet_of("", [[panel(plane)]]) for plane in planes]
+
+
+def coupling_picture(preview: Preview) -> Figure | None:
+    """Which patches share rows."""
+    if len(preview.pieces) == 1:
+        return None
+    partners: dict[Any, list[int]] = {}
+    for index, piece in enumerate(preview.pieces):
+        for key in piece.links.values():
+            partners.setdefault(key, []).append(index)
+    pattern = 2 * np.eye(len(preview.pieces))
+    for first, second in (pair for pair in partners.values() if len(set(pair)) == 2):
+        pattern[first, second] = pattern[second, first] = 1
+
+    def draw(axes: Axes) -> None:
+        axes.imshow(pattern, "Blues", vmin=0, vmax=2.3, interpolation="nearest")
+        axes.locator_params(integer=True)
+        label(axes, "own rows (dark) and joints (light)", "columns of patch", "rows of patch")
+
+    return sheet_of("", [[Panel(draw, 3.0, 3.0)]])
+
+
+def _dots(analysis: Analysis, title: str, groups: Mapping[str, Array]) -> Figure:
+    """Space alone if it has two dimensions or more; beyond two, as seen from a corner."""
+    extent, names = Extent(analysis.domain, analysis.span), [x.name for x in analysis.coordinates]
+    thinned = [points[:: 1 + len(points) // MOST_DOTS] for points in groups.values()]
+    legend = [literal(name[:22] + "..." * (len(name) > 22)) for name in groups][:MOST_LABELS]
+
+    def scatter(axes: Any, columns: int) -> None:
+        for index, points in enumerate(thinned):
+            size = np.clip(60 / max(len(points), 1) ** 0.5, 2, 8)
+            axes.plot(*points.T[:columns], ".", c=f"C{index}", ms=size, clip_on=False, zorder=3)
+        marks = [Line2D([], [], color=f"C{i}", marker="o", ls="") for i in range(len(legend))]
+        axes.figure.legend(marks, legend, fontsize="small", loc="center right", frameon=False)
+
+    def along_a_line(axes: Axes) -> None:
+        for index, points in enumerate(thinned):
+            axes.plot(
+                points[:, 0],
+                np.full(len(points), index),
+                "|",
+                ms=12,
+                mew=2 if len(points) < 9 else 0.7,
+            )
+        axes.set_yticks(range(len(legend)), legend)
+        axes.yaxis.tick_right()
+        axes.set(
+            ylim=(len(thinned) - 0.4, -0.6), xlim=extent.box[0] + [-0.04, 0.04] * extent.extent
+        )
+        label(axes, title, names[0], "")
+
+    def in_a_plane(axes: Axes) -> None:
+        draw_interfaces(axes, view, [_level(analysis, each.level) for each in analysis.interfaces])
+        scatter(axes, 2)
+
+    def in_space(flat: Axes) -> None:
+        flat.set_axis_off()
+        axes: Any = flat.figure.add_axes(flat.get_position().bounds, projection="3d")
+        scatter(axes, 3)
+        label(axes, title, *names[:2])
+        axes.set(
+            zlabel=literal(names[2]), box_aspect=extent.extent[:3].clip(extent.extent[:3].max() / 8)
+        )
+
+    if len(names) == 1:
+        return sheet_of("", [[Panel(along_a_line, 3.8, 0.3 + 0.35 * len(groups), 1.6)]])
+    if extent.dimension > 2:
+        return sheet_of("", [[Panel(in_space, 3.4, 3.4, 2.2)]])
+    view = View(extent, names, (0, 1), extent.box.mean(axis=1))
+    return sheet_of("", [[plane_panel(view, title, in_a_plane)._replace(aside=1.9)]])
+
+
+def _level(analysis: Analysis, level: Any) -> Any:
+    function = to_function(level, [*analysis.coordinates, *analysis.parameters])
+    return lambda *v: function(*v, *analysis.parameters.values())
