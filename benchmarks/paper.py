@@ -1,55 +1,121 @@
-"""Regenerate the tables of the GFF-PIELM paper: python benchmarks/paper.py --help."""
+"""The tables of the GFF-PIELM paper, regenerated. It takes over an hour of one core.
+
+Each result is stored as it comes, and a later run does only those that are missing.
+"""
 
 import json
 import sys
 import time
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import click
-from paper_runs import Run, network_runs
+if not __package__:  # run as a file
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+import numpy as np
 
 import pielmc
+from benchmarks.measure import QUICK_RESULTS, RESULTS, ROOT, Row, machine, parser_for, shown
+from benchmarks.paper_runs import PARTS, WIDE, Run
+from benchmarks.paper_tables import tables, with_tables
+from pielmc.compiler.emit import Emitted
+from pielmc.files import write_text
+from pielmc.tuning.modules import load
 
-ROOT = Path(__file__).resolve().parents[1]
-RESULTS = ROOT / "benchmarks" / "results" / "paper.json"
+PAGE = ROOT / "docs" / "paper.md"
 
 
-def compiled(problem: str, flags: dict[str, Any]) -> Any:
-    module = sys.modules["paper_solver"] = ModuleType("paper_solver")
-    exec(pielmc.compile(ROOT / "problems" / f"{problem}.py", **flags), vars(module))
+def measure(run: Run) -> Row:
+    began = time.process_time()
+    if run.flags.get("tune_delta"):
+        report = pielmc.solve(_path(run.problem), seed=run.seed, **run.flags).report
+        more = {"delta": report["delta"], "rounds": [r["delta"] for r in report["delta_rounds"]]}
+    else:
+        module = _module(run)
+        report, more = module.report(module.solve(run.seed)), {}
+    figures = {key: report[key] for key in ("mse", "relative_l2", "neurons", "rows")}
+    return (
+        figures | report.get("parameters", {}) | more | {"cpu_seconds": time.process_time() - began}
+    )
+
+
+def _path(problem: str) -> Path:
+    return ROOT / "problems" / f"{problem}.py"
+
+
+@cache
+def _source(problem: str, **flags: Any) -> str:
+    return pielmc.compile(_path(problem), **flags)
+
+
+def _module(run: Run) -> Any:
+    module: Any = load(Emitted(_source(run.problem, **run.flags), {}))
+    if run.cutoff:
+        module.PseudoInverse.CUTOFF = run.cutoff
+    if run.even:
+        at_random = module.at_random
+        module.at_random = lambda count, sample, cell, *where: (
+            np.linspace(*cell.box.T, count)
+            if sample is module.interior_points
+            else at_random(count, sample, cell, *where)
+        )
     return module
 
 
-def measure(run: Run) -> dict[str, Any]:
-    module = compiled(run.problem, run.flags)
-    began = time.process_time()
-    report = module.report(module.solve(run.seed))
-    figures = {key: report[key] for key in ("mse", "relative_l2", "neurons", "rows")}
-    return figures | report.get("parameters", {}) | {"cpu_seconds": time.process_time() - began}
+def read(path: Path) -> Row:
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
-def read(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text()) if path.exists() else {}
+def record(path: Path, results: Row) -> None:
+    """One result a line, so that a change to the file shows which runs it is of."""
+    lines = sorted(f"{json.dumps(key)}: {json.dumps(row)}" for key, row in results.items())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def record(path: Path, key: str, figures: dict[str, Any]) -> None:
-    lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in (read(path) | {key: figures}).items()]
-    draft = path.with_suffix(".part")
-    draft.write_text("{\n" + ",\n".join(sorted(lines)) + "\n}\n")
-    draft.replace(path)
+def run_missing(runs: list[Run], path: Path) -> None:
+    for number, run in enumerate(runs, start=1):
+        if run.key not in read(path):
+            found = measure(run)
+            record(path, {"machine": machine(), **read(path), run.key: found})
+            error, seconds = shown(found["relative_l2"]), shown(found["cpu_seconds"])
+            print(f"[{number}/{len(runs)}] {run.key}: error {error}, {seconds} s", flush=True)
 
 
-@click.command()
-@click.option("--quick", is_flag=True)
-@click.option("--results", type=click.Path(path_type=Path), default=RESULTS)
-def main(quick: bool, results: Path) -> None:
-    runs = list(network_runs(quick))
-    for number, run in enumerate(runs, 1):
-        if run.key not in read(results):
-            record(results, run.key, figures := measure(run))
-            click.echo(f"[{number}/{len(runs)}] {run.key} {figures}")
+def draw_figures() -> None:
+    solution = pielmc.solve(_path("helmholtz_bat"), neurons=2500, delta=WIDE, tune_delta=True)
+    for kind in ("solution", "delta"):
+        solution.plot(PAGE.parent / "images" / f"paper_{kind}.png", kind=kind)
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--only", choices=PARTS, help="one part of the benchmark")
+    parser.add_argument("--fresh", action="store_true", help="discard that part's stored results")
+    parser.add_argument("--results", type=Path, metavar="FILE", help="where results are stored")
+    parser.add_argument("--docs", action="store_true", help="only write the tables of the manual")
+    parser.add_argument("--figures", action="store_true", help="only draw its figures")
+    options = parser.parse_args()
+    path = options.results or (QUICK_RESULTS if options.quick else RESULTS) / "paper.json"
+    if options.docs and options.quick:
+        parser.error("the manual's tables are of the full sizes: leave out --quick")
+    if options.docs:
+        write_text(PAGE, with_tables(PAGE.read_text(encoding="utf-8"), read(path)))
+    if options.figures:
+        draw_figures()
+    if options.docs or options.figures:
+        return
+    runs = [r for name in PARTS if options.only in (None, name) for r in PARTS[name](options.quick)]
+    if options.fresh:
+        stale = {"machine", *(run.key for run in runs)}
+        record(path, {key: row for key, row in read(path).items() if key not in stale})
+    try:
+        run_missing(runs, path)
+    except KeyboardInterrupt:
+        sys.exit("Interrupted. Run it again, without --fresh, to go on.")
+    for name, table in tables(read(path)).items():
+        print(f"\n{name}\n\n{table}")
 
 
 if __name__ == "__main__":

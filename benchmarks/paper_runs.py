@@ -30,12 +30,19 @@ SMALL, *LARGE = PUBLISHED
 PUBLISHED_SWEEP = {1: (2.48e7, 0.20), 20: (1.06e7, 0.13), 40: (5.55e5, 2.20e-2), 60: (8.43e6, 0.24)}
 PUBLISHED_ALPHA = {"tanh": 2.17, "gff": 1.00}
 
+WIDE = (1, 1000)
+CUTOFFS = (1e-12, 1e-13, 1e-14, 1e-15, 1e-16)
+CUTOFF_TRIALS = ("helmholtz_monster", "advection_diffusion_1d")
+RECIPES = {"plain": True, "scaled": None}
+
 
 class Run(NamedTuple):
     problem: str
     column: str
     seed: int
     flags: dict[str, Any]
+    cutoff: float | None = None  # in place of the pseudo-inverse's own
+    even: bool = False  # evenly spaced interior points, in place of random ones
 
     @property
     def key(self) -> str:
@@ -44,18 +51,50 @@ class Run(NamedTuple):
 
 def network_runs(quick: bool) -> Iterator[Run]:
     """The most telling runs come first, so that an interrupted benchmark is already of use."""
-    for seed in range(3 if quick else 20):
-        for family in ("gff", "tanh"):
+    for seed in range(2 if quick else 20):
+        for family in ("gff", "tanh", "ff"):
             yield _network(SMALL, family, seed, {})
+        yield _network(SMALL, "gff", seed, {})._replace(column="gff even", even=True)
         for scale in PUBLISHED_SWEEP:
-            yield Run(SMALL, f"L={scale}", seed, {"plain": True, "scale": scale})
-    size = {"neurons": 400, "boundary_points": 50} if quick else {}
-    for family, seeds in (("gff", 1 if quick else 3), ("tanh", 1)):
+            run = Run(SMALL, f"L={scale}", seed, {"plain": True, "scale": scale})
+            yield from (run, run._replace(column=f"L={scale} even", even=True))
+    size = {"neurons": 300, "boundary_points": 50} if quick else {}
+    for family, seeds in (("gff", 1 if quick else 3), ("tanh", 1), ("ff", 1)):
         for seed in range(seeds):
             yield from (_network(problem, family, seed, size) for problem in LARGE)
+
+
+def cutoff_runs(quick: bool) -> Iterator[Run]:
+    seeds, size = range(2 if quick else 20), {"neurons": 300 if quick else 1800}
+    runs = [_network(SMALL, family, seed, {}) for family in ("gff", "tanh") for seed in seeds]
+    for run in runs + [_network(problem, "gff", 0, size) for problem in CUTOFF_TRIALS]:
+        yield from (run._replace(column=f"{run.column} cut {c:g}", cutoff=c) for c in CUTOFFS)
+
+
+def tuning_runs(quick: bool) -> Iterator[Run]:
+    for recipe in reversed(RECIPES):
+        for seed in range(2 if quick else 7):
+            yield from _intervals(SMALL, recipe, seed, 200)
+        for problem in LARGE[:1] if quick else LARGE:
+            yield from _intervals(problem, recipe, 0, 300 if quick else 2500)[1:]
+
+
+PARTS = {"networks": network_runs, "cutoff": cutoff_runs, "tuning": tuning_runs}
 
 
 def _network(problem: str, family: str, seed: int, size: dict[str, int]) -> Run:
     paper = PUBLISHED[problem]
     settings = {"gff": {"delta": paper.delta}, "tanh": {"scale": paper.scale}, "ff": {}}[family]
     return Run(problem, family, seed, {"plain": True, "features": family, **settings, **size})
+
+
+def _intervals(problem: str, recipe: str, seed: int, neurons: int) -> list[Run]:
+    # The loose tolerance only keeps the check of the answer cheap: the size is fixed.
+    tuning = {"tune_delta": True, "tol": 0.1, "max_seconds": 3600}
+    choices: dict[str, dict[str, Any]] = {
+        "wide": {"delta": WIDE},
+        "published": {"delta": PUBLISHED[problem].delta},
+        "tuned": {"delta": WIDE, **tuning},
+    }
+    size = {"plain": RECIPES[recipe], "neurons": neurons}
+    return [Run(problem, f"{recipe} {name}", seed, size | flags) for name, flags in choices.items()]

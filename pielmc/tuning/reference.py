@@ -15,7 +15,7 @@ from pielmc.tuning.budget import Budget
 from pielmc.tuning.estimate import difference
 from pielmc.tuning.runner import Runner
 
-LOOSEST = 1e-3
+LOOSEST = 1e-2
 # A reference that is this much closer to the truth than an attempt gives its error to a digit.
 MARGIN = 10
 

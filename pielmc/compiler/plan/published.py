@@ -10,6 +10,8 @@ from pielmc.errors import SettingsError
 from pielmc.harness.arrays import Array
 
 PUBLISHED_NEURONS, PUBLISHED_NEURONS_1D, PUBLISHED_BOUNDARY_POINTS = 5000, 200, 400
+# With a small L, tanh is a quickly falling series in the maps, whose products reach the band.
+FF_SHARES, FF_WIDTH, FF_SCALE = (0.05, 0.1, 0.2), 25, 0.01
 
 
 def published_plan(planner: Planner, degrees: Array) -> Plan:
@@ -22,7 +24,8 @@ def published_plan(planner: Planner, degrees: Array) -> Plan:
         )
     published = PUBLISHED_NEURONS_1D if len(degrees) == 1 else PUBLISHED_NEURONS
     natural = planner.whole(planner.base, planner.within(degrees, PUBLISHED_NEURONS))
-    neurons = method.neurons or (published if method.plain else min(2 * natural.neurons + 60, 5000))
+    ample = min(2 * natural.neurons + 60, PUBLISHED_NEURONS)
+    neurons = method.neurons or (published if method.plain else ample)
     highest, longest = max(natural.band), np.ptp(planner.terrain.box, axis=1).max()
     settings: dict[str, object] = {"features": family}
     if family == "gff":
@@ -31,9 +34,9 @@ def published_plan(planner: Planner, degrees: Array) -> Plan:
     elif family == "tanh":
         settings["scale"] = method.scale or float(f"{max(highest / 8, 2 / longest):.2g}")
     else:
-        deltas = tuple(float(f"{highest * share:.2g}") for share in (0.02, 0.1, 0.4))
+        deltas = tuple(float(f"{highest * share:.2g}") for share in FF_SHARES)
         settings["ff_deltas"] = method.ff_deltas or deltas
-        settings |= {"ff_width": method.ff_width or 50, "scale": method.scale or 1.0}
+        settings |= {"ff_width": method.ff_width or FF_WIDTH, "scale": method.scale or FF_SCALE}
     if method.plain:
         settings["points"] = method.points or round(neurons * (2 if len(degrees) == 1 else 1.6))
         settings["boundary_points"] = method.boundary_points or PUBLISHED_BOUNDARY_POINTS
