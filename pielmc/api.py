@@ -15,7 +15,7 @@ Source = Problem | str | PathLike[str]
 
 
 def compile(problem: Source, *, set: Mapping[str, float] | None = None, **flags: Any) -> str:
-    """The source of a standalone solver. `flags` are those of `Method`; `set` changes parameters."""
+    """A standalone solver, as source. `flags` are those of `Method`; `set` changes parameters."""
     posed = _posed(problem)
     return compile_problem(posed, _method(posed, flags), set).source
 
@@ -31,7 +31,7 @@ def solve(
     """Solve to a tolerance. `flags` are those of `Method`; `set` changes parameters.
 
     `progress` is called with a dictionary after each solve. After Ctrl-C, the best result so far
-    is returned, as not converged.
+    is returned, as not converged. With the address of a Dask `scheduler`, its workers do the QRs.
     """
     posed = _posed(problem)
     return solve_problem(posed, _method(posed, flags), set, progress, scheduler)

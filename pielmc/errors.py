@@ -27,3 +27,7 @@ class SolutionFileError(PielmcError):
 
 class LimitError(PielmcError):
     """The input is past a stated limit of size or memory."""
+
+
+class ClusterError(PielmcError):
+    """Dask is missing, or its scheduler or workers cannot be used."""

@@ -12,6 +12,7 @@ from pielmc.cli.explain import explain_command
 from pielmc.cli.export import export_command
 from pielmc.cli.new import new_command
 from pielmc.cli.solve import solve_command
+from pielmc.cli.sweep import sweep_command
 from pielmc.cli.terminal import INTERRUPTED
 from pielmc.version import __version__
 
@@ -54,6 +55,7 @@ for command in (
     explain_command,
     compile_command,
     solve_command,
+    sweep_command,
     eval_command,
     export_command,
 ):

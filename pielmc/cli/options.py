@@ -1,5 +1,6 @@
 """Arguments and options that several commands share. `Method` checks the values."""
 
+import cmath
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,22 @@ def _settings(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, 
             raise click.BadParameter(f"{name} takes one number. For several, use `pielmc sweep`.")
         settings[name] = numbers[0]
     return settings
+
+
+def _values(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, list[complex]]:
+    values: dict[str, list[complex]] = {}
+    for name, numbers in map(split_setting, texts):
+        if not all(map(cmath.isfinite, numbers)):
+            raise click.BadParameter(f"the values of {name} must be finite.")
+        values[name] = list(dict.fromkeys([*values.get(name, []), *numbers]))
+    return values
+
+
+def _seeds(_context: Any, _option: Any, text: str | None) -> list[int]:
+    seeds = [] if text is None else [seed.strip() for seed in text.split(",")]
+    if not all(seed.isdecimal() and len(seed) < 100 for seed in seeds):
+        raise click.BadParameter(f"{text!r} is no list of whole numbers, as in 0,1,2.")
+    return list(dict.fromkeys(map(int, seeds)))
 
 
 def _deviations(_context: Any, _option: Any, text: str | None) -> tuple[float, ...] | None:
@@ -63,6 +80,17 @@ set_option = click.option(
     callback=_settings,
     help="Give a parameter another value. May be repeated.",
 )
+values_option = click.option(
+    "--set",
+    "values",
+    metavar="NAME=V,V,...",
+    multiple=True,
+    callback=_values,
+    help="A parameter's values. May be repeated, for every combination.",
+)
+seeds_option = _option(
+    "--seeds", "N,N,...", str, "Solve with each of these seeds.", callback=_seeds
+)
 scheduler_option = _option("--scheduler", "ADDRESS", str, "Spread the work over a Dask cluster.")
 
 # The names that these options give their values are those of Method's fields.
@@ -80,9 +108,9 @@ plan_options = _together(
     _option("--points", "N", int, "Points inside the domain."),
     _option("--boundary-points", "N", int, "Points for each boundary or initial condition."),
     _switch("--plain", "The published recipe: random points, unscaled rows, pseudo-inverse."),
+    _option("--max-memory", "GIB", float, "Keep the arrays within this many GiB.  [default: 8]"),
 )
 tuning_options = _together(
     _switch("--tune-delta", "Narrow the range of gff by the sizes of its weights."),
     _option("--max-seconds", "S", float, "Stop refining after this long.  [default: 120]"),
-    _option("--max-memory", "GIB", float, "Keep the matrices within this many GiB."),
 )

@@ -41,6 +41,7 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
             method.boundary_points,
             "for each other condition",
         ),
+        "BLOCK_HEIGHT": (plan.block_rows, plan.block_rows, "rows of H in memory at a time"),
         "UNITS": (several or guesses or not whole, plan.units, "the typical size of each field"),
         "GUESSES": (nonlinear and guesses, guesses, "of the unknown constants"),
         "DATA_WEIGHT": (

@@ -1,6 +1,7 @@
 """From a problem to its solution."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
@@ -9,6 +10,8 @@ from pielmc.language import Method, Problem
 from pielmc.solution import Solution
 from pielmc.tuning.automatic import tune
 from pielmc.tuning.budget import Budget
+from pielmc.tuning.cluster import connected
+from pielmc.tuning.factoring import factor_on
 from pielmc.tuning.fixed import is_fixed, solve_fixed
 from pielmc.tuning.outcome import solution_of
 from pielmc.tuning.runner import Progress, Runner
@@ -21,8 +24,13 @@ def solve_problem(
     progress: Progress | None = None,
     scheduler: str | None = None,
 ) -> Solution:
-    budget = Budget(method)
-    planner = Planner(analyse(check(problem, overrides or {})), method)
-    runner = Runner(planner, budget, progress)
-    attempt, doubts = solve_fixed(runner) if is_fixed(method) else tune(runner)
+    with connected(scheduler) as cluster:
+        budget = Budget(method)
+        planner = Planner(analyse(check(problem, overrides or {})), method)
+        factoring = None if cluster is None else partial(factor_on, cluster)
+        return solved(Runner(planner, budget, progress, factoring))
+
+
+def solved(runner: Runner) -> Solution:
+    attempt, doubts = solve_fixed(runner) if is_fixed(runner.planner.method) else tune(runner)
     return solution_of(runner, attempt, doubts)

@@ -13,7 +13,7 @@ from pielmc.compiler.lower import Lowered, lower, shape_of
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.settings import mesh_of, settings_of
 
-STEM = "solver"
+STEM, NAME = "solver", "pielmc_generated_solver"
 
 
 class Modules:
@@ -21,20 +21,23 @@ class Modules:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self._loaded: dict[object, tuple[Lowered, ModuleType]] = {}
+        self._lowered: dict[object, Lowered] = {}
+        self._loaded: dict[object, ModuleType] = {}
 
     def set_to(self, plan: Plan) -> ModuleType:
-        if shape_of(plan) not in self._loaded:
-            lowered = lower(self.analysis, plan)
-            self._loaded[shape_of(plan)] = lowered, load(emit(self.analysis, plan, lowered, STEM))
-        module = self._loaded[shape_of(plan)][1]
+        key = shape_of(plan), bool(plan.block_rows)
+        if key not in self._loaded:
+            self._loaded[key] = load(self.emitted(plan))
+        module = self._loaded[key]
         settings = settings_of(self.analysis, plan)
         vars(module).update({name: setting.value for name, setting in settings.items()})
         vars(module).update(mesh_of(plan))
         return module
 
     def lowered(self, plan: Plan) -> Lowered:
-        return self._loaded[shape_of(plan)][0]
+        if shape_of(plan) not in self._lowered:
+            self._lowered[shape_of(plan)] = lower(self.analysis, plan)
+        return self._lowered[shape_of(plan)]
 
     def emitted(self, plan: Plan) -> Emitted:
         return emit(self.analysis, plan, self.lowered(plan), STEM)
@@ -42,7 +45,7 @@ class Modules:
 
 def load(emitted: Emitted) -> ModuleType:
     """Run a module's source. It stays out of `sys.modules`, so its functions pickle by value."""
-    module = ModuleType("pielmc_generated_solver")
+    module = ModuleType(NAME)
     code = compile(emitted.source, f"{STEM}.py", "exec")
     with TemporaryDirectory() as folder:
         for name, rows in emitted.tables.items():

@@ -11,12 +11,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
-from pielmc.errors import LimitError, ProblemError
+from pielmc.compiler.plan.memory import within_memory
+from pielmc.errors import ClusterError, LimitError, ProblemError
 from pielmc.harness.patches import Patch
+from pielmc.harness.pieces import Piece
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget, Exhausted, predicted_bytes, predicted_work
+from pielmc.tuning.budget import Budget, Exhausted, predicted_work
 from pielmc.tuning.estimate import estimate_error
-from pielmc.tuning.inspection import inspect
+from pielmc.tuning.factoring import Factoring
+from pielmc.tuning.inspection import inspect, joined
 from pielmc.tuning.modules import Modules
 from pielmc.tuning.uncertainty import add_uncertainty
 
@@ -26,13 +29,21 @@ THREADED_COLUMNS = 700
 
 
 class Runner:
-    def __init__(self, planner: Planner, budget: Budget, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        planner: Planner,
+        budget: Budget,
+        progress: Progress | None = None,
+        factoring: Factoring | None = None,
+    ) -> None:
         self.planner, self.budget, self.progress = planner, budget, progress
+        self.factoring = factoring
         self.analysis, self.terrain = planner.analysis, planner.terrain
         self.tolerance = planner.base.tolerance
         self.modules = Modules(self.analysis)
         self.attempts: list[Attempt] = []
         self.row_weights: dict[str, float] = {}  # of each condition, on the coarsest features yet
+        self.compared: tuple[Plan, Plan] | None = None  # the two behind the latest estimate
         self.history: list[dict[str, Any]] = []
 
     @property
@@ -43,10 +54,10 @@ class Runner:
         self, plan: Plan, stage: str, after: Attempt | None = None, judge: bool = True
     ) -> Attempt:
         """Solve the plan. `after` starts a nonlinear iteration, and may `judge` the error."""
-        self._afford(plan)
+        plan = self._afford(plan)
         module, began = self._module(plan), self.budget.elapsed
         options = self._start(after)
-        with self._threads(plan), _as_problem_errors():
+        with self._threads(plan), _as_problem_errors(), self._ending_refinement():
             attempt = inspect(self.terrain, plan, module.solve(plan.seed, plan.neurons, **options))
             if self.analysis.of_kind("data") and not plan.method.plain:
                 add_uncertainty(self.analysis, attempt)
@@ -61,20 +72,32 @@ class Runner:
         self, base: Plan, patches: list[Patch], previous: Attempt | None, guess: Attempt | None
     ) -> Attempt:
         """Solve one slab. Its factors are kept, since the next slab may have the same matrix."""
-        plan = self.planner.patched(base, patches, marching=True)
-        self._afford(plan, timed=False)
+        plan = self._afford(self.planner.patched(base, patches, marching=True), timed=False)
         module, began = self._module(plan), self.budget.elapsed
         before = None if previous is None else previous.results[0]
         options = {**getattr(module, "PARAMETERS", {}), **self._start(guess)}
-        with self._threads(plan), _as_problem_errors():
+        with self._threads(plan), _as_problem_errors(), self._ending_refinement():
             result = module.solve_on(patches, before, plan.seed, plan.neurons, **options)
             attempt = inspect(self.terrain, plan, result)
         attempt.seconds = self.budget.elapsed - began
         return attempt
 
+    def run_any(self, plan: Plan, stage: str, after: Attempt | None = None) -> Attempt:
+        """Solve a finished plan of any layout: slabs follow each other as they stand."""
+        if plan.layout != "slabs":
+            return self.run(plan, stage, after)
+        slabs: list[Attempt] = []
+        for patches in plan.slabs:
+            slabs.append(self.run_slab(plan, patches, slabs[-1] if slabs else None, None))
+            for older in slabs[-2:-1]:
+                older.results[0].system = None
+        slabs[-1].results[0].system = None
+        return self.keep(joined(plan, self.terrain, slabs), stage, after)
+
     def keep(self, attempt: Attempt, stage: str, after: Attempt | None = None) -> Attempt:
         if after is not None:
             attempt.estimate = estimate_error(self.analysis, after, attempt)
+            self.compared = after.plan, attempt.plan
         for miss in attempt.misses:
             weight = miss.weight * attempt.plan.units[0]
             self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
@@ -104,31 +127,55 @@ class Runner:
             else {}
         )
 
-    def _afford(self, plan: Plan, timed: bool = True) -> None:
-        try:
-            self.budget.require_memory(predicted_bytes(self.analysis, plan))
-        except Exhausted as reason:
-            if self.attempts:
-                raise
-            raise LimitError(str(reason)) from None
+    def _afford(self, plan: Plan, timed: bool = True) -> Plan:
+        with self._ending_refinement():
+            plan = within_memory(self.analysis, plan)
         if self.attempts and timed and self.attempts[-1].seconds > 0.5:
             last = self.attempts[-1]
             growth = predicted_work(self.analysis, plan) / predicted_work(self.analysis, last.plan)
             self.budget.require_time(0.6 * growth * last.seconds)
+        return plan
+
+    @contextmanager
+    def _ending_refinement(self) -> Iterator[None]:
+        """What is a refusal before the first solve leaves, after it, the best result so far."""
+        try:
+            yield
+        except (LimitError, ClusterError, MemoryError) as reason:
+            if not self.attempts:
+                raise
+            ran_out = "The memory ran out. Set --max-memory to what is free."
+            raise Exhausted(ran_out if isinstance(reason, MemoryError) else str(reason)) from None
 
     def _module(self, plan: Plan) -> ModuleType:
+        if self.factoring is not None and not plan.method.plain:
+            return self._factoring_elsewhere(plan, self.factoring)
         module = self.modules.set_to(plan)
         if not hasattr(module.assemble, "__wrapped__"):
             vars(module)["assemble"] = self._with_deadline(module.assemble)
         return module
+
+    def _factoring_elsewhere(self, plan: Plan, factoring: Factoring) -> ModuleType:
+        """A module that streams, or has patches, hands its unassembled pieces to one name."""
+
+        def factor(pieces: list[Piece], height: int = 0) -> Any:
+            self._watch()
+            return factoring(self.analysis, plan, self._watch, pieces)
+
+        module = self.modules.set_to(replace(plan, block_rows=int(plan.layout == "whole")))
+        vars(module).update(StreamedLeastSquares=factor, JoinedLeastSquares=factor)
+        return module
+
+    def _watch(self) -> None:
+        if self.attempts:
+            self.budget.require_time()
 
     def _with_deadline(self, assemble: Callable[..., Any]) -> Callable[..., Any]:
         """An iteration can take any time, so the clock is read before each matrix that it fills."""
 
         @wraps(assemble)
         def in_time(*arguments: Any) -> Any:
-            if self.attempts:
-                self.budget.require_time()
+            self._watch()
             return assemble(*arguments)
 
         return in_time

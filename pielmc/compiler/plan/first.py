@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pielmc.compiler.plan.memory import require_triangle, within_memory
 from pielmc.compiler.plan.planner import Planner, level_for
 from pielmc.compiler.plan.published import published_plan
 from pielmc.compiler.plan.record import Plan
@@ -16,6 +17,7 @@ CHEAP_NEURONS = {1: 50, 2: 900, 3: 1800}
 
 def first_plan(planner: Planner) -> Plan:
     method = planner.method
+    require_triangle(planner.analysis, method)
     level = level_for(planner.base.tolerance) / 10
     if method.family != "auto":
         plan = published_plan(planner, planner.degrees(level))
@@ -25,7 +27,8 @@ def first_plan(planner: Planner) -> Plan:
         plan = _of_size(planner, planner.degrees(level), method.neurons)
     else:
         plan = _automatic(planner, level)
-    return plan if planner.analysis.linear else replace(plan, coarse=plan.neurons // 3)
+    coarse = 0 if planner.analysis.linear else plan.neurons // 3
+    return within_memory(planner.analysis, replace(plan, coarse=coarse))
 
 
 def _automatic(planner: Planner, level: float) -> Plan:
@@ -57,5 +60,6 @@ def _patched(planner: Planner, level: float) -> Plan:
 
 
 def _of_size(planner: Planner, degrees: Array, neurons: int) -> Plan:
-    fitting = planner.at_least(planner.within(degrees, neurons), neurons)
+    reachable = min(neurons, planner.neurons(np.full(len(degrees), np.inf)) - 1)
+    fitting = planner.at_least(planner.within(degrees, neurons), reachable)
     return replace(planner.whole(planner.base, fitting), neurons=neurons)

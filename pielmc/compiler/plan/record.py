@@ -47,6 +47,7 @@ class Plan:
     data_weight: float = 1.0
     shift: float = 0.0  # below the lowest eigenvalue
     spacing: float = 1.0  # a typical distance between eigenvalues
+    block_rows: int = 0  # rows that stream through the QR at a time; 0 holds the whole matrix
 
     @property
     def slabs(self) -> list[list[Patch]]:

@@ -1,0 +1,116 @@
+"""The folder that a sweep fills: one folder a run, each sealed when it is whole, and a table."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pielmc.cli.runs import REPORT, RESULTS
+from pielmc.files import write_text
+
+TABLE, SEAL = "results.csv", "fingerprint.txt"
+FIGURES = ("error_estimate", "relative_l2", "neurons", "seconds")
+
+Row = dict[str, Any]
+
+
+class Run(NamedTuple):
+    values: Mapping[str, complex]
+    seed: int
+
+    @property
+    def name(self) -> str:
+        settings = [f"{name}={number_text(value)}" for name, value in self.values.items()]
+        text = ",".join([*settings, f"seed={self.seed}"])
+        plain = "".join(c if c.isalnum() or c in "=,.+-_" else "_" for c in text)
+        if plain == text and len(text.encode()) <= 120:
+            return text
+        return f"{plain[:40]}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+
+
+def number_text(value: complex) -> str:
+    """Every digit, and no more."""
+    return repr(value).strip("()").removesuffix(".0")
+
+
+def seal(folder: Path, inputs: str) -> None:
+    write_text(folder / SEAL, _fingerprint(folder, inputs))
+
+
+def sealed_report(folder: Path, inputs: str) -> Row | None:
+    """The report of an earlier run, if it had these inputs and its files are as it left them."""
+    try:
+        if (folder / SEAL).read_bytes().decode() == _fingerprint(folder, inputs):
+            return json.loads((folder / REPORT).read_bytes())
+    except (OSError, ValueError):
+        pass
+    return None
+
+
+def row_of(run: Run, status: str, report: Mapping[str, Any] | None = None, **more: Any) -> Row:
+    given = {name: number_text(v) if v.imag else v for name, v in run.values.items()}
+    figures = {key: (report or {}).get(key) for key in (*FIGURES, "parameters", "warnings")}
+    rest = {"folder": run.name if report else None, "resumed": False, "factorisations": None}
+    return {
+        "set": given,
+        "seed": run.seed,
+        "status": status,
+        **figures,
+        **rest,
+        "error": None,
+    } | more
+
+
+def write_table(folder: Path, rows: Sequence[Row]) -> None:
+    found = [_found(row) for row in rows]
+    names = list(dict.fromkeys(name for each in found for name in each))
+    keys = ["seed", "status", *FIGURES, "folder", "error"]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*rows[0]["set"], *keys, *names])
+    for row, own in zip(rows, found, strict=True):
+        writer.writerow([*row["set"].values(), *map(row.get, keys), *map(own.get, names)])
+    write_text(folder / TABLE, text.getvalue())
+
+
+def table_text(rows: Sequence[Row]) -> str:
+    """For a person. Of the other parameters it shows those that differ between runs."""
+    found = [_found(row) for row in rows]
+    names = dict.fromkeys(name for each in found for name in each)
+    varied = [n for n in names if len({each[n] for each in found if n in each}) > 1]
+    header = ["seed", "status", "estimate", "vs exact", "neurons", "seconds"]
+    lines = [[*rows[0]["set"], *header, *varied, ""]]
+    for row, own in zip(rows, found, strict=True):
+        given = [v if isinstance(v, str) else number_text(v) for v in row["set"].values()]
+        figures = map(_cell, map(row.get, FIGURES), (".1e", ".1e", ",", ".2f"))
+        others = [_cell(own.get(name), ".10g") for name in varied]
+        note = "resumed" if row["resumed"] else "factors reused" * (row["factorisations"] == 0)
+        lines.append([*given, str(row["seed"]), row["status"], *figures, *others, note])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _cell(number: float | None, form: str) -> str:
+    return "-" if number is None else format(number, form)
+
+
+def _found(row: Row) -> dict[str, Any]:
+    """The parameters that were not set, with a column for each eigenvalue."""
+    found = {}
+    given = {name + part for name in row["set"] for part in ("", "_re", "_im")}
+    for name, value in (row["parameters"] or {}).items():
+        if isinstance(value, list):
+            found |= {f"{name}_{mode}": each for mode, each in enumerate(value)}
+        elif name not in given:
+            found[name] = value
+    return found
+
+
+def _fingerprint(folder: Path, inputs: str) -> str:
+    found = hashlib.sha256(inputs.encode())
+    for path in [*(folder / name for name in RESULTS), *sorted(folder.glob("solver_*.npy"))]:
+        found.update(hashlib.sha256(path.read_bytes()).digest())
+    return found.hexdigest() + "\n"

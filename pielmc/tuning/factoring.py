@@ -1,0 +1,70 @@
+"""Stand-ins for a module's own factorisation: on a cluster, or from an earlier solve."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import Any
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan import Plan
+from pielmc.compiler.plan.memory import limit_of, predicted_bytes
+from pielmc.harness.fronts import JoinedLeastSquares
+from pielmc.harness.pieces import Piece, as_one_matrix
+from pielmc.harness.slabs import right_hand_sides
+from pielmc.harness.streaming import StreamedLeastSquares
+from pielmc.tuning.cluster import Cluster, Watch
+from pielmc.tuning.digests import digest
+from pielmc.tuning.spreading import TreeLeastSquares, spread_over
+
+Factoring = Callable[[Analysis, Plan, Watch, list[Piece]], Any]
+
+
+def factor_on(cluster: Cluster, _: Analysis, plan: Plan, watch: Watch, pieces: list[Piece]) -> Any:
+    if plan.layout == "whole":
+        return TreeLeastSquares(cluster, watch, _factor_for(plan), pieces)
+    return JoinedLeastSquares(pieces, spread=partial(spread_over, cluster, watch))
+
+
+class Shelf:
+    """Keeps the factors of a linear operator, to serve again for other right-hand sides."""
+
+    def __init__(self) -> None:
+        self.kept: dict[str, tuple[Any, float]] = {}
+        self.used: set[str] = set()
+        self.factorisations = 0
+
+    def __call__(self, analysis: Analysis, plan: Plan, _: Watch, pieces: list[Piece]) -> Any:
+        key = digest([_matrix_of(piece) for piece in pieces])
+        self.used.add(key)
+        if key in self.kept:
+            system = copy(self.kept[key][0])
+            system.Y = right_hand_sides(pieces)
+            return system
+        needed = predicted_bytes(analysis, plan)
+        room = limit_of(plan.method) - needed
+        while self.kept and sum(size for _, size in self.kept.values()) > room:
+            del self.kept[next(iter(self.kept))]
+        system = _factor_for(plan)(pieces)
+        self.factorisations += 1
+        if not plan.block_rows:  # a streamed solve has no Q to keep
+            self.kept[key] = system, needed
+        return system
+
+    def tidy(self) -> int:
+        """Drops what has not served since the last call. Gives the factorisations since then."""
+        self.kept = {key: held for key, held in self.kept.items() if key in self.used}
+        count, self.factorisations, self.used = self.factorisations, 0, set()
+        return count
+
+
+def _factor_for(plan: Plan) -> Callable[[list[Piece]], Any]:
+    if plan.layout != "whole":
+        return JoinedLeastSquares
+    streamed = partial(StreamedLeastSquares, height=plan.block_rows)
+    return streamed if plan.block_rows else as_one_matrix
+
+
+def _matrix_of(piece: Piece) -> tuple[Any, ...]:
+    """All that decides a piece's rows, apart from the operator."""
+    placed = [(c.name, c.points, c.weight) for c in piece.conditions]
+    return piece.features, piece.scales, piece.links, placed
