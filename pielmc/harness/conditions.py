@@ -13,7 +13,7 @@ class Condition(NamedTuple):
     rows: Callable[..., Array]  # of H, from each column of `points` and the features
     rhs: Callable[..., Any]
     points: Array
-    weight: float = 1.0
+    weight: float = 1.0  # 1 scales each row to unit length; any other weighs the rows as they are
 
 
 def in_blocks(work: Callable[[slice], Any], count: int, width: int) -> list[Any]:

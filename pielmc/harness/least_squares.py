@@ -19,7 +19,7 @@ def assemble(conditions: list[Condition], features: Any, scales: Array) -> tuple
         at, v = slice(start + block.start, start + block.stop), c.points[block].T[:, :, None]
         rows, Y[at, None] = c.rows(*v, features), c.rhs(*v)
         lengths = np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales**2))
-        weights[at] = c.weight / np.where(lengths == 0, 1, lengths)
+        weights[at] = 1 / np.where(lengths == 0, 1, lengths) if c.weight == 1 else c.weight
         H[at] = rows * weights[at, None]
         if not np.isfinite(Y[at] + lengths).all():
             raise FloatingPointError(f"{c.name} is not finite at some of its points")

@@ -11,6 +11,7 @@ from pielmc.compiler.lower.record import Crossing, Function
 from pielmc.compiler.lower.rows import RowWriter
 from pielmc.compiler.lower.statements import statement_texts
 from pielmc.compiler.lower.writer import Writer
+from pielmc.compiler.plan.measured import data_size
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.printing import mathematics, print_expression, string_literal, wrap
 from pielmc.compiler.terms import terms_of
@@ -52,7 +53,8 @@ class BlockWriter:
             table = self.writer.names.fresh(f"{condition.name}_samples".upper())
             measured = condition.measurements
             self.tables[table] = np.column_stack([measured.points, measured.values])
-            return f"measured_points(cell, {table}), DATA_WEIGHT"
+            per_size = "" if self.method.plain else f" / {data_size(self.analysis, condition)!r}"
+            return f"measured_points(cell, {table}), DATA_WEIGHT{per_size}"
         if condition.kind == "equation":
             domain, guarded = (
                 self.analysis.domain,
