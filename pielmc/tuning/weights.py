@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pielmc.compiler.plan.published import DELTA_ENDS, delta_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 
@@ -13,8 +14,6 @@ Interval = tuple[float, float]
 # every weight, which raises that level, at most to the second share.
 VANISHED = (1e-3, 3e-2)
 ABOVE_NOISE = 30
-# δw lies near the frequency K most often when δ = K / √dimension. The ends, against that δ:
-ENDS = (0.4, 1.7)
 # Where a network resolves anything, its weights fall at least this far from slow to fast neurons.
 CLEAR_FALL = 1e6
 LARGEST_STEP = 5  # the factor by which one round can move HI
@@ -49,7 +48,7 @@ def next_interval(weights: Weights, interval: Interval, dimension: int) -> tuple
     frequencies, shares = _medians(weights.frequency, weights.share)
     level = float(np.clip(ABOVE_NOISE * shares[-1], *VANISHED))
     edge = _last_above(frequencies, shares, level)
-    low, high = np.array(ENDS) * edge / np.sqrt(dimension)
+    low, high = delta_for(edge, dimension)
     if shares[-1] > 1:
         high, reason = 2 * interval[1], "even the fastest neurons have huge weights"
     elif shares.max() < CLEAR_FALL * shares[-1]:
@@ -60,7 +59,7 @@ def next_interval(weights: Weights, interval: Interval, dimension: int) -> tuple
         reason = f"the weights vanish above |δw| = {edge:.3g}"
     # Weights larger than the solution cancel each other: their neurons are too much alike.
     crowded = _last_above(*_medians(weights.delta, weights.share), 1.0)
-    low = min(low, max(crowded, interval[0]), high * ENDS[0] / ENDS[1])
+    low = min(low or interval[0], max(crowded, interval[0]), high * DELTA_ENDS[0] / DELTA_ENDS[1])
     if low > interval[0]:
         reason += "; at low δ they are huge and cancel each other"
     return (float(f"{low:.3g}"), float(f"{high:.3g}")), reason

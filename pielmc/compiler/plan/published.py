@@ -12,6 +12,14 @@ from pielmc.harness.arrays import Array
 PUBLISHED_NEURONS, PUBLISHED_NEURONS_1D, PUBLISHED_BOUNDARY_POINTS = 5000, 200, 400
 # With a small L, tanh is a quickly falling series in the maps, whose products reach the band.
 FF_SHARES, FF_WIDTH, FF_SCALE = (0.05, 0.1, 0.2), 25, 0.01
+# δw lies near the frequency K most often when δ = K / √dimension. The ends, against that δ:
+DELTA_ENDS = (0.4, 1.7)
+
+
+def delta_for(frequency: float, dimension: int) -> tuple[float, float]:
+    """An interval that is dense at the highest frequency needed; the lower ones come with it."""
+    best = frequency / dimension**0.5
+    return DELTA_ENDS[0] * best, DELTA_ENDS[1] * best
 
 
 def published_plan(planner: Planner, degrees: Array) -> Plan:
@@ -29,8 +37,9 @@ def published_plan(planner: Planner, degrees: Array) -> Plan:
     highest, longest = max(natural.band), np.ptp(planner.terrain.box, axis=1).max()
     settings: dict[str, object] = {"features": family}
     if family == "gff":
-        wide = (1 / longest, 1000 / longest) if method.tune_delta else (highest / 20, highest * 0.8)
-        settings["delta"] = method.delta or tuple(float(f"{end:.3g}") for end in wide)
+        wide = 1 / longest, max(1000 / longest, 3 * highest)
+        ends = wide if method.tune_delta else delta_for(highest, len(degrees))
+        settings["delta"] = method.delta or tuple(float(f"{end:.3g}") for end in ends)
     elif family == "tanh":
         settings["scale"] = method.scale or float(f"{max(highest / 8, 2 / longest):.2g}")
     else:
