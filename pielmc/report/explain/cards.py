@@ -11,6 +11,8 @@ from pielmc.report.explain.derivation import Derivation, Deriver
 from pielmc.report.explain.listing import Listing
 from pielmc.report.explain.readings import in_full, is_reworded, read_form, written_form
 
+_JUMP = Function("jump")
+
 
 class Card(NamedTuple):
     name: str
@@ -44,7 +46,10 @@ def cards_of(compiled: Compiled, deriver: Deriver, listing: Listing) -> list[Car
         stem = f"interface_{number}" if len(analysis.interfaces) > 1 else "interface"
         for match in interface.matches:
             name, quantity = f"{stem} {match.name}", in_full(analysis, match.quantity)
-            jump = Eq(Function("jump")(quantity), match.jump, evaluate=False)
-            derivation = deriver.derive(match.quantity)._replace(right=match.jump)
+            jump = Eq(_JUMP(quantity), match.jump, evaluate=False)
+            derivation = deriver.derive(match.quantity)
+            if (known := derivation.right) is not None:
+                right = match.jump + (_JUMP(known) if known != 0 else 0)
+                derivation = derivation._replace(right=right)
             cards.append(Card(name, "interface", "", jump, derivation, code(name)))
     return cards

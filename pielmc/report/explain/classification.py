@@ -44,14 +44,16 @@ def order_of(analysis: Analysis) -> int:
 
 
 def _character(analysis: Analysis) -> str:
-    """The type of one second-order equation, where its leading coefficients are known."""
+    """The type of one equation of order one or two, where its leading coefficients are known."""
     equations, size = analysis.of_kind("equation"), len(analysis.coordinates)
-    if len(equations) != 1 or size == 1 or order_of(analysis) != 2:
+    if len(equations) != 1 or size == 1 or order_of(analysis) not in (1, 2):
         return ""
     residual = equations[0].residual
     jets = [jet for jet in analysis.jets_in(residual) if any(jet.orders)]
     if len({jet.field for jet in jets}) > 1 or not all(is_local(analysis, jet) for jet in jets):
         return ""
+    if order_of(analysis) == 1:
+        return "hyperbolic" * (analysis.time is not None and len(jets) > 1)
     slopes = terms_of(analysis, residual).slopes
     wanted = {jet.orders: slopes[jet.symbol] for jet in jets}
     unit = np.eye(size, dtype=int)

@@ -46,7 +46,7 @@ def problem_facts(analysis: Analysis) -> Facts:
         (
             "interface",
             f"where {mathematics(each.level, 60)} = 0, with "
-            + " and ".join(
+            + ", ".join(
                 f"{m.name} continuous"
                 if m.jump == 0
                 else f"{m.name} jumping by {mathematics(m.jump, 60)}"

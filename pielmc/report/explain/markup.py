@@ -37,9 +37,16 @@ def separated(parts: Iterable[str], sign: str = ",") -> str:
 
 def fenced(inner: str, left: str = "(", right: str = ")") -> str:
     """Fences grow only around what is tall; otherwise fonts set them loose."""
-    tall = re.search("<mfrac|<mtable|<munderover|<msubsup", inner)
+    tall = re.search("<mfrac|<mtable|<munderover|∫", inner)
     opening = "<mo>" if tall else '<mo stretchy="false">'
-    return row(f"{opening}{left}</mo>", inner, f"{opening}{right}</mo>" * bool(right))
+    return row(f"{opening}{left}</mo>", inner, f"{opening}{right}</mo>")
+
+
+def raised(base: str, exponent: str) -> str:
+    """An exponent stands above a subscript, not after it."""
+    if base.startswith("<msub>") and base.count("<msub>") == 1 and base.endswith("</msub>"):
+        return element("msubsup", base.removeprefix("<msub>").removesuffix("</msub>"), exponent)
+    return element("msup", base, exponent)
 
 
 def table(rows: Iterable[Iterable[str]]) -> str:

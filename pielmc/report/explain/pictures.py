@@ -140,7 +140,7 @@ def _dots(analysis: Analysis, title: str, groups: Mapping[str, Array]) -> Figure
     if len(names) == 1:
         return sheet_of("", [[Panel(along_a_line, 3.8, 0.3 + 0.35 * len(groups), 1.6)]])
     if extent.dimension > 2:
-        return sheet_of("", [[Panel(in_space, 3.4, 3.4, 2.2)]])
+        return sheet_of("", [[Panel(in_space, 3.4, 3.4, 2.6)]])
     view = View(extent, names, (0, 1), extent.box.mean(axis=1))
     return sheet_of("", [[plane_panel(view, title, in_a_plane)._replace(aside=1.9)]])
 

@@ -48,6 +48,8 @@ def plot_solution(
     """One of `KINDS`. Coordinates that are given values, by name or in `at`, choose a slice."""
     if kind not in list(KINDS):
         raise SettingsError(f"kind is one of {joined(KINDS)}: {kind!r:.40}.")
+    if not (isinstance(dpi, int | float) and 10 <= dpi <= 1200):
+        raise SettingsError(f"dpi must be a number from 10 to 1200: {dpi!r:.40}.")
     if mode is not None:
         solution.require_mode(mode)
     held = chosen_slice(solution, {**(at or {}), **coordinates})

@@ -64,7 +64,7 @@ def draw_interfaces(axes: Axes, view: View, levels: Sequence[Callable[..., Array
     for level in levels:
         heights = level(*view.coordinates(ticks))
         if (heights < 0).any() and (heights > 0).any():
-            curve = axes.contour(*ticks, heights.T, [0], colors="tab:red", linestyles="dashed")
+            curve = axes.contour(*ticks, heights.T, [0], colors="black", linestyles="dashed")
             curve.set_clip_path(view.outline, axes.transData)
 
 
