@@ -1,46 +1,110 @@
-"""Fitting measurements without letting their noise bend the equations."""
+"""Fitting measurements, from guesses that may be far off, without letting noise bend the equations."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.conditions import Condition
-from pielmc.harness.newton import Newton
+from pielmc.harness.fit import rms
+from pielmc.harness.least_squares import assemble
+from pielmc.harness.linearising import NonlinearCondition
+from pielmc.harness.newton import Newton, linearised_pieces
 from pielmc.harness.pieces import Piece
+from pielmc.harness.starting import Start
 
 
-def with_data_weight(pieces: list[Piece], weight: float) -> list[Piece]:
-    def reweighted(piece: Piece) -> Piece:
-        weighed = [c if c.weight == 1 else c._replace(weight=weight) for c in piece.conditions]
-        return replace(piece, conditions=weighed)
+def with_heavier_data(pieces: list[Piece], factor: float) -> list[Piece]:
+    def heavier(c: Any) -> Any:
+        return c if c.weight == 1 else c._replace(weight=factor * c.weight)
 
-    return [reweighted(piece) for piece in pieces]
-
-
-def holding_constants(piece: Piece, values: Array) -> Piece:
-    """The piece with rows so heavy that the constants, its last unknowns, keep these values."""
-    width = len(piece.scales)
-    held = Condition(
-        "held",
-        lambda index, features: 1e30 * (np.arange(width) == width - len(values) + index),
-        lambda index: 1e30 * values[index.astype(int)],
-        np.arange(len(values), dtype=float)[:, None],
-    )
-    return replace(piece, conditions=[*piece.conditions, held])
+    return [replace(piece, conditions=list(map(heavier, piece.conditions))) for piece in pieces]
 
 
-def approach_data(newton: Newton, beta: Array) -> Array:
+def influences(pieces: list[Piece], beta: Array) -> tuple[float, Array]:
+    """The weight of all the data against all other rows, and the norm of each constant's column."""
+    squares, columns = np.zeros(2), 0.0
+    for piece in linearised_pieces(pieces, beta):
+        for c in piece.conditions:
+            stride = len(c.points) // 100 + 1
+            H = assemble([c._replace(points=c.points[::stride])], piece.features, piece.scales)[0]
+            each = stride * np.sum(H**2, axis=0)
+            squares[int(c.weight != 1)] += each @ piece.scales**2
+            columns = columns + each[piece.scales == 0]
+    return float(np.sqrt(squares[1] / squares[0])) or 1.0, np.sqrt(columns)
+
+
+class Gauge(NamedTuple):
+    """Measures steps as `start` does, but a constant that comes out as zero against its floor."""
+
+    start: Start
+    floors: Array
+
+    def size(self, beta: Array) -> float:
+        return self.start.size(beta)
+
+    def change(self, step: Array, beta: Array) -> float:
+        lifted, tail = beta.copy(), slice(len(beta) - len(self.floors), None)
+        lifted[tail] += np.copysign(self.floors, beta[tail] + step[tail])
+        return self.start.change(step, lifted)
+
+
+def damped(
+    pieces: list[Piece], factor: Callable[..., Any], start: Start, beta: Array, accuracy: float
+) -> Newton:
+    """An iteration with light rows that resist each step of the constants, as Levenberg's do.
+
+    A constant that the data do not determine then stays where it is, and the rest can settle.
+    """
+    share, norms = influences(pieces, beta)
+    resistance = np.nan_to_num(1e-4 * min(share, 1) * norms).clip(1e-100, 1e100)
+    gauge: Any = Gauge(start, 1e-6 * start.size(beta) / np.where(norms > 0, norms, np.inf))
+    return Newton(resisting(pieces, pieces[0].scales == 0, resistance), factor, gauge, accuracy)
+
+
+def resisting(pieces: list[Piece], which: Array, sizes: Array, weight: float = 1) -> list[Piece]:
+    """The pieces, with a row for each of these unknowns that asks it to take no step."""
+    first, columns = pieces[0], np.flatnonzero(which)
+
+    def rows(index: Array, *_: Any) -> Array:
+        return (np.arange(len(which)) == columns[index]) * sizes[index]
+
+    still = NonlinearCondition("step", rows, lambda *_: 0, np.arange(len(columns))[:, None], weight)
+    return [replace(first, conditions=first.conditions + [still] * bool(len(columns))), *pieces[1:]]
+
+
+def approach_data(
+    pieces: list[Piece], factor: Callable[..., Any], start: Start, sought: Sequence[int] = ()
+) -> Array:
     """Weights near the answer, from a start that may be far from it.
 
-    First the fields fit the data with the constants held, since a flat start says nothing about a
-    constant. Then the constants are freed, and the data's weight falls by stages to its own.
+    First the other fields follow heavy data while the constants and the `sought` fields are held,
+    since a flat start says nothing about those. Then they are freed, and the data's weight falls by
+    stages to its own. If that ends far from the data, it is tried again from another weight.
     """
-    pieces, count = newton.pieces, newton.start.constants
-    final = min(c.weight for piece in pieces for c in piece.conditions)
-    stages = [with_data_weight(pieces, weight) for weight in (0.9, 1e-2, 1e-4) if weight > final]
-    if count and stages:
-        stages.insert(0, [holding_constants(piece, beta[-count:]) for piece in stages[0]])
-    for stage in stages:
-        beta, _ = Newton(stage, newton.factor, newton.start, 1e-3).solve(beta, persist=False)
-    return beta
+    if all(c.weight == 1 for piece in pieces for c in piece.conditions):
+        return start.beta
+    own, held, tried = influences(pieces, start.beta)[0], pieces[0].scales == 0, []
+    for field in sought:
+        held[start.norms[field][0]] = True
+    for top in (1.0, 30.0, 0.03):
+        holding = resisting(with_heavier_data(pieces, top / own), held, np.ones(len(held)), 1e50)
+        beta, _ = Newton(holding, factor, start, 1e-2).solve(start.beta, persist=False)
+        shares = top * 0.1 ** np.array([0, 1, 2, 3, 5])
+        for share in [*shares[shares > 3 * own], own]:
+            newton = damped(with_heavier_data(pieces, share / own), factor, start, beta, 1e-2)
+            beta, settled = newton.solve(beta, persist=False)
+        tried.append((not settled, unexplained_share(newton, beta), beta))
+        if settled and tried[-1][1] < 0.2:
+            break
+    return min(tried, key=lambda each: each[:2])[2]
+
+
+def unexplained_share(newton: Newton, beta: Array) -> float:
+    """How much of the data's variation these weights miss."""
+    held = [c for piece in newton.pieces for c in piece.conditions if len(c.points)]
+    counts = [len(c.points) for c in held]
+    weights = np.repeat([c.weight * (c.weight != 1) for c in held], counts)
+    spreads = np.repeat([np.std(c.points[:, -1]) for c in held], counts)
+    return rms(weights * newton.residual(beta)) / (rms(weights * spreads) + 1e-300)

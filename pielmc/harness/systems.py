@@ -11,7 +11,7 @@ from pielmc.harness.features import Features, box_features
 
 
 def side_by_side(*blocks: Any) -> Array:
-    """One block of columns for each unknown; a block that is the same in all rows may be one row."""
+    """One block of columns for each unknown. One row stands for a block of equal rows."""
     matrices = [np.atleast_2d(block) for block in blocks]
     (height,) = np.broadcast_shapes(*(matrix.shape[:1] for matrix in matrices))
     return np.hstack([np.broadcast_to(matrix, (height, matrix.shape[1])) for matrix in matrices])

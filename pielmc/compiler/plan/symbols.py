@@ -23,7 +23,7 @@ class Operator:
         self.state |= dict.fromkeys(self.analysis.integrals, S.Zero)
         self.state |= dict.fromkeys(self.analysis.normals, S.Half)
 
-    def at_samples(self, expression: Expr, eigenvalue: float = 0.0) -> Array:
+    def at_samples(self, expression: Expr) -> Array:
         spectrum = self.analysis.spectrum
         settled = expression.xreplace(self.state)
         if settled.is_Number:
@@ -31,13 +31,11 @@ class Operator:
         if settled.has(S.ComplexInfinity, S.NaN):
             return np.full(len(self.points), np.nan)
         function = self.terrain.function(settled, [spectrum.symbol] if spectrum else [])
-        return function(*self.points.T, *[eigenvalue] * bool(spectrum)).real
+        return function(*self.points.T, *[0.0] * bool(spectrum)).real
 
-    def coefficients(
-        self, condition: Condition, eigenvalue: float = 0.0
-    ) -> list[tuple[Jet, Array]]:
+    def coefficients(self, condition: Condition) -> list[tuple[Jet, Array]]:
         slopes, jets = terms_of(self.analysis, condition.residual).slopes, self.analysis.jets
-        return [(jets[s], self.at_samples(c, eigenvalue)) for s, c in slopes.items() if s in jets]
+        return [(jets[s], self.at_samples(c)) for s, c in slopes.items() if s in jets]
 
     @cached_property
     def diagonal(self) -> list[list[tuple[Jet, Array]]]:
@@ -78,7 +76,7 @@ class Operator:
         columns = np.eye(len(unknowns) + len(conditions))
         rows, logs = list(1e-3 * columns[: len(unknowns)]), [0.0] * len(unknowns)
         for index, condition in enumerate(conditions):
-            for field, size in self._term_sizes(condition):
+            for field, size in self.term_sizes(condition):
                 if 0 < size < np.inf:
                     own = 0 if field is None else columns[unknowns.index(field.unknown)]
                     rows.append(own - columns[len(unknowns) + index])
@@ -86,7 +84,7 @@ class Operator:
         exponents = np.linalg.lstsq(np.array(rows), np.array(logs))[0]
         return tuple(10.0 ** round(exponents[unknowns.index(f.unknown)] + 1e-6) for f in fields)
 
-    def _term_sizes(self, condition: Condition) -> list[tuple[Field | None, float]]:
+    def term_sizes(self, condition: Condition) -> list[tuple[Field | None, float]]:
         """The largest term in each field when that is of size 1 and smooth; None is the data."""
         lowest = np.pi / np.ptp(self.terrain.box, axis=1)
         sizes: dict[Field | None, float] = {}
@@ -99,36 +97,3 @@ class Operator:
             data = terms_of(self.analysis, condition.residual).data
             sizes[None] = np.abs(self.at_samples(data)).mean()
         return list(sizes.items())
-
-    def eigenvalue_scale(self) -> tuple[float, float]:
-        """A shift just short of the lowest eigenvalue, and the step from a flat mode to a curved one.
-
-        Both come from the eigenvalue that exp(i k·v) would have if the coefficients were frozen.
-        """
-        lowest = np.pi / np.ptp(self.terrain.box, axis=1)
-        levels = np.zeros(
-            (2, 2, len(self.points))
-        )  # by eigenvalue 0 or 1, then by k flat or lowest
-        spectrum, equations = self.analysis.spectrum, self.analysis.of_kind("equation")
-        holders = [e for e in equations if spectrum and e.residual.has(spectrum.symbol)]
-        for equation in holders[:1]:
-            terms = [self.coefficients(equation, value) for value in (0.0, 1.0)]
-            leading = next(j for (j, a), (_, b) in zip(*terms, strict=True) if (a != b).any())
-            mass = terms_of(self.analysis, equation.residual.diff(spectrum.symbol)).slopes  # type: ignore[union-attr]
-            for jet, values in terms[0]:
-                if jet.field == leading.field:
-                    weights = (np.array([1e-3j * lowest, 1j * lowest]) ** jet.orders).prod(axis=1)
-                    levels[0] += np.outer(weights.real, values)
-                    levels[1] += np.outer(
-                        weights.real, self.at_samples(mass.get(jet.symbol, S.Zero))
-                    )
-        with np.errstate(all="ignore"):
-            flat, curved = -levels[0] / levels[1]
-        usable = np.isfinite(flat) & np.isfinite(curved)
-        step = float(np.median((curved - flat)[usable])) if usable.any() else 0.0
-        if (
-            step == 0
-        ):  # the eigenvalue is in a boundary condition, or the operator has no such scale
-            return -float(lowest.min()), float(lowest.min())
-        bound = flat[usable].min() if step > 0 else flat[usable].max()
-        return float(f"{bound - step / 2:.6g}"), float(f"{step:.3g}")
