@@ -92,8 +92,8 @@ def main() -> None:
     rows, targets = [linear], []
     for name, (reaction, _) in EQUATIONS.items():
         own = announced(ours(name, reaction))
-        # As its README calls it, but spared its own search for a scale.
-        usual = {"scale": 3.0} | ({"hidden_size": 40, "n_pde": 400} if quick else {})
+        # As its README calls it, but spared its search for a scale and most of its 30 steps.
+        usual = {"scale": 3.0, "max_iter": 4} | ({"hidden_size": 40, "n_pde": 400} if quick else {})
         peers = {
             "at its default sizes": announced(fastlsq_run(name, timed, **usual)),
             "tuned to 1e-7": announced(fastlsq_at_best(name, quick)),

@@ -22,7 +22,9 @@ class RandomProblem(NamedTuple):
     points: dict[Any, np.ndarray]
 
     def error(self, solution: Solution) -> float:
-        right = lambdify(list(self.points), self.answer)(*self.points.values())
+        # About a point of the domain: sympy keeps exp(900.0 - t) as 7e390 exp(-t), which overflows.
+        nearby = self.answer.xreplace({v: v + float(at[0]) for v, at in self.points.items()})
+        right = lambdify(list(self.points), nearby)(*(at - at[0] for at in self.points.values()))
         return relative_l2(solution.evaluate("u", self.points), right)
 
 
