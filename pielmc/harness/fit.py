@@ -43,10 +43,10 @@ def measure(c: Condition, features: Any, scales: Array, beta: Array) -> Array:
 def diagnose(u: Fit, units: Any = 1.0) -> dict[str, Any]:
     """The fit's mean squared residual, and each condition's misfit at points it has not seen."""
     residual = np.hstack([measure(c, u.features, u.scales, u.beta)[0] for c in u.fitted])
-    fresh = [(c, *measure(c, u.features, u.scales, u.beta)) for c in u.conditions(u.cell)]
+    fresh = [(c, measure(c, u.features, u.scales, u.beta)) for c in u.conditions(u.cell)]
     # Misfits are relative to u, as a unit row sees it. But a u far above its data proves nothing.
     size = rms(u(*even_points(u.cell, 300).T).T / units) / len(u.beta) ** 0.5 + 1e-300
-    size = min(size, 1e3 * max(rms(Y * weights) for _, _, Y, weights in fresh) or size)
-    misfits = {c.name: rms(miss * weights) / size for c, miss, _, weights in fresh}
-    worst = max(misfits[c.name] for c, *_ in fresh if c.weight == 1)  # the others are noisy data
+    size = min(size, 1e3 * max(rms(Y * weights) for _, (_, Y, weights) in fresh) or size)
+    misfits = {c.name: rms(miss * weights) / size for c, (miss, _, weights) in fresh}
+    worst = max(misfits[c.name] for c, _ in fresh if c.weight == 1)  # the others are noisy data
     return {"rows": len(residual), "mse": rms(residual) ** 2, "misfit": worst, "misfits": misfits}

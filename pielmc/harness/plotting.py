@@ -12,7 +12,7 @@ from pielmc.harness.starting import real_fields
 def plot_plane(u: Callable[..., Array], domain: Any, box: Array, labels: Any, path: str) -> None:
     from matplotlib.figure import Figure
 
-    grid = np.array(np.meshgrid(*np.linspace(*box.T, 300).T))
+    grid = np.array(np.meshgrid(*np.linspace(box[:, 0], box[:, 1], 300).T))
     inside = domain.contains(grid.reshape(2, -1).T).reshape(300, 300)
     axes: Any = Figure().add_subplot(xlabel=labels[0], ylabel=labels[1], title=labels[2], aspect=1)
     axes.figure.colorbar(axes.pcolormesh(*grid, np.where(inside, u(*grid), np.nan)))

@@ -60,13 +60,13 @@ def integrate_singular(
     integrand: Callable, low: Any, high: Any, nodes: int, at_low: float, at_high: float
 ) -> Any:
     """Like `integrate`, for a smooth function times (s - low)**at_low * (high - s)**at_high."""
-    width, total = np.subtract(high, low), 0.0
+    width, total = np.subtract(high, low), np.zeros(())
     for point, weight in zip(*jacobi_rule(nodes, at_low, at_high), strict=True):
         s = low + width * point
         with np.errstate(all="ignore"):
             # The powers of s as it was rounded, so that they cancel exactly those in the integrand.
             powers = ((s - low) / width) ** at_low * ((high - s) / width) ** at_high
-            total += np.where((s == low) | (s == high), 0.0, weight / powers * integrand(s))
+            total = total + np.where((s == low) | (s == high), 0.0, weight / powers * integrand(s))
     return width * total
 
 

@@ -23,7 +23,7 @@ class Box:
         self.reach = abs(self.bounds).max(axis=1)
 
     def contains(self, points: Array) -> Array:
-        return ((self.bounds[:, 0] < points) & (points < self.bounds[:, 1])).all(axis=1)
+        return np.all((self.bounds[:, 0] < points) & (points < self.bounds[:, 1]), axis=1)
 
     def boundary(self, part: str, box: Array, density: Array, spread: Callable) -> tuple:
         """Points on the faces of `part` within `box`, and the outward normals there."""
@@ -102,8 +102,8 @@ class FinePolygon(Polygon):
     def contains(self, points: Array) -> Array:
         """A point is inside if an odd number of edges pass to its left, found by bisection."""
         x, y = points.T
-        slab = self.levels.searchsorted(y, "right") - 1
-        slab[slab < 0] = len(self.levels) - 1  # below the polygon is as empty as above it
+        # Below the polygon is as empty as above it, so -1 may wrap round.
+        slab = (self.levels.searchsorted(y, "right") - 1) % len(self.levels)
         passed = np.zeros(len(points), dtype=int)
         for k, (starts, edges) in enumerate(self.tiers):
             low, high = starts[slab >> k], starts[(slab >> k) + 1]

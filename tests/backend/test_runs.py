@@ -50,7 +50,7 @@ def command(*arguments):
         (EXAMPLES / "wave_series.py", "def dispersion"),
         (EXAMPLES / "bratu_2d.py", "Newton("),
         (EXAMPLES / "two_layers.py", "PATCHES = "),
-        (LONG_RUN, ""),
+        (LONG_RUN, "periodic_frequencies"),
         (MARCHED, "SLABS = "),
     ],
     ids=["whole", "waves", "nonlinear", "patches", "long", "slabs"],

@@ -59,8 +59,7 @@ def test_copies_what_is_needed_in_an_order_that_runs(harness):
     body = "def solve(unused, at: Path):\n    return [Derived() for math in unused], solve\n"
     embedded = embed(body, harness)
     assert embedded.imports == (
-        "from dataclasses import dataclass, field\nfrom pathlib import Path\n\n"
-        "import numpy as np"
+        "from dataclasses import dataclass, field\nfrom pathlib import Path\n\nimport numpy as np"
     )
     copied = BASE[BASE.index("ONE") : BASE.index("def unused")]
     assert embedded.support == copied + "class Derived(Base):\n    pass"

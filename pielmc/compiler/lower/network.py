@@ -74,9 +74,10 @@ def by_unknown(writer: Writer, expressions: Sequence[Expr | None]) -> list[Expr 
     """One expression an unknown from one a field; None where a part is missing."""
     joined: dict[str, Expr | None] = {}
     for field, part in zip(writer.analysis.fields, expressions, strict=True):
-        real = joined.get(field.unknown, 0)
-        missing = part is None or real is None
-        joined[field.unknown] = None if missing else real + part * (I if field.part == "im" else 1)
+        if field.part != "im":
+            joined[field.unknown] = part
+        elif (real := joined[field.unknown]) is not None:
+            joined[field.unknown] = None if part is None else real + I * part
     return list(joined.values())
 
 
