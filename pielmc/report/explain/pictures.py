@@ -71,8 +71,8 @@ def frequency_pictures(compiled: Compiled, preview: Preview, names: Sequence[str
 
         return Panel(draw, 3.6, 3.0)
 
-    planes = [(0, axis) for axis in range(1, len(names))][:2] or [(0,)]
-    return [sheet_of("", [[panel(plane)]]) for plane in planes]
+    planes: list[tuple[int, ...]] = [(0, axis) for axis in range(1, len(names))]
+    return [sheet_of("", [[panel(plane)]]) for plane in planes[:2] or [(0,)]]
 
 
 def coupling_picture(preview: Preview) -> Figure | None:

@@ -86,7 +86,8 @@ def _values_panel(quantity: Quantity, index: int, note: str, prefix: str = "") -
     name, grid, values = quantity.name, quantity.grids[index], quantity.values[index]
     title = f"{prefix}{name}{grid.view.caption}{note}"
     if values.ndim == 1:
-        return curve_panel(grid, title, name, values, quantity.exact and quantity.exact[index])
+        exact = quantity.exact[index] if quantity.exact else None
+        return curve_panel(grid, title, name, values, exact)
     return image_panel(grid.view, title, values, grid.inside, colours_for(quantity.values))
 
 

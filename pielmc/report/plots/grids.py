@@ -65,5 +65,5 @@ def _along_line(view: View, network: Network) -> Array:
     (axis,), ((low, high),) = view.axes, view.box
     fastest = max(np.abs(each.features.k[axis]).max() for each in network.expansions[0])
     even = np.linspace(low, high, int(np.clip(4 * fastest * (high - low), *_ALONG_A_LINE)))
-    ranges = np.unique(network.boxes[:, axis], axis=0)
-    return np.union1d(even, np.linspace(*ranges.T, _ALONG_A_PATCH).clip(low, high))
+    starts, ends = np.unique(network.boxes[:, axis], axis=0).T
+    return np.union1d(even, np.linspace(starts, ends, _ALONG_A_PATCH).clip(low, high))

@@ -43,7 +43,8 @@ def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
     width = pitch * max(map(len, rows))
     lines = textwrap.wrap(title, int(10 * width), max_lines=2, placeholder=" ...")
     height = sum(heights) + 0.25 * len(lines)
-    sheet = Sheet((width, height), layout="none")
+    sheet = Sheet((width, height))
+    sheet.set_layout_engine("none")
     FigureCanvasAgg(sheet)
     sheet.suptitle("\n".join(map(literal, lines)), y=1 - 0.08 / height)
     for down, row in enumerate(rows):

@@ -94,7 +94,8 @@ def views_of(
         view = View(extent, names, plane, middle, hidden)
         views.append(_telling(view, movable, interest or _area) if movable else view)
     if len(free) == 3 and time in free:
-        return [views[0].moved(time, t) for t in np.linspace(*extent.box[time], TIMES)]
+        start, end = extent.box[time]
+        return [views[0].moved(time, t) for t in np.linspace(start, end, TIMES)]
     return views
 
 

@@ -1,0 +1,71 @@
+"""Solves the examples, and writes docs/gallery.md with a picture of each.
+
+python benchmarks/gallery.py              every example
+python benchmarks/gallery.py kovasznay    only this one's picture
+"""
+
+import re
+from io import BytesIO
+from pathlib import Path
+
+import click
+from PIL import Image
+
+import pielmc
+from pielmc.files import staged_file, write_text
+from pielmc.language import load_problem
+from pielmc.report.plots.sheet import rendered
+
+ROOT = Path(__file__).resolve().parents[1]
+DPI = 80
+TOLERANCE = 1e-4  # finer than a picture can show
+# The README's picture also shows the error, so it is solved to the example's own tolerance.
+IN_FULL = "helmholtz_bat"
+INTRODUCTION = f"""# Gallery
+
+Each picture is the computed solution of one file in [`problems/`](../problems). Start a problem of
+your own from any of them with `pielmc new NAME --like EXAMPLE`.
+
+`python benchmarks/gallery.py` writes this page. It solves to a tolerance of {TOLERANCE:g},
+except for the bat, whose error is shown.
+"""
+
+
+def draw(example: Path, path: Path) -> pielmc.Solution:
+    in_full = example.stem == IN_FULL
+    solution = pielmc.solve(example, tol=None if in_full else TOLERANCE)
+    if not solution.converged:
+        raise click.ClickException(f"{example.stem} did not converge: {solution.warnings}")
+    if in_full:
+        solution.plot(path)
+        return solution
+    picture = Image.open(BytesIO(rendered(solution.plot(errors=False), "png", DPI))).convert("RGB")
+    with staged_file(path) as file:
+        # A palette makes the file a third of the size.
+        picture.quantize(255, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
+    return solution
+
+
+def entry(example: Path) -> str:
+    problem, name = load_problem(example), example.stem
+    description = re.sub(r"([*<])", r"\\\1", problem.description)
+    return (
+        f"## {problem.title.removesuffix('.')}\n\n{description}\n\n"
+        f"[`{name}.py`](../problems/{name}.py)\n\n![The solution of {name}](images/{name}.png)\n"
+    )
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1)
+@click.option("--docs", type=click.Path(path_type=Path), default=ROOT / "docs")
+def main(names: tuple[str, ...], docs: Path) -> None:
+    examples = {path.stem: path for path in sorted((ROOT / "problems").glob("*.py"))}
+    if strangers := sorted(set(names) - set(examples)):
+        raise click.UsageError(f"{strangers[0]} is no example. They are: {', '.join(examples)}.")
+    write_text(docs / "gallery.md", "\n".join([INTRODUCTION, *map(entry, examples.values())]))
+    for name in names or examples:
+        click.echo(f"{name}: {draw(examples[name], docs / 'images' / f'{name}.png')}")
+
+
+if __name__ == "__main__":
+    main()
