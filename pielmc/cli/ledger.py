@@ -99,7 +99,7 @@ def _cell(number: float | None, form: str) -> str:
 
 def _found(row: Row) -> dict[str, Any]:
     """The parameters that were not set, with a column for each eigenvalue."""
-    found = {}
+    found: dict[str, Any] = {}
     given = {name + part for name in row["set"] for part in ("", "_re", "_im")}
     for name, value in (row["parameters"] or {}).items():
         if isinstance(value, list):

@@ -130,8 +130,8 @@ def _fill(
             rows[index] = row_of(run, "failed", error=failure(error).error)
             continue
         inputs = digest(__version__, problem_digest(job.analysis), job.method)
-        if report := ledger.sealed_report(folder / run.name, inputs):
-            rows[index] = row_of(run, report["status"], report, resumed=True)
+        if earlier := ledger.sealed_report(folder / run.name, inputs):
+            rows[index] = row_of(run, earlier["status"], earlier, resumed=True)
         else:
             jobs.append(job)
             waiting.append((index, run, inputs))

@@ -1,5 +1,6 @@
 """A connection to a Dask scheduler. Dask is imported only when one is opened."""
 
+import logging
 import pickle
 import time
 import warnings
@@ -24,7 +25,9 @@ def connected(address: str | None) -> Iterator["Cluster | None"]:
     if address is None:
         yield None
         return
-    client = _client(address)
+    client, log = _client(address), logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # it prints tracebacks of what ClusterError says in a line
     try:
         cluster = Cluster(client, address)
         cluster.await_workers(FIRST_WORKER)
@@ -32,6 +35,7 @@ def connected(address: str | None) -> Iterator["Cluster | None"]:
     finally:
         with suppress(OSError):
             client.close(CONNECTING)  # the scheduler then drops this client's tasks and results
+        log.setLevel(level)
 
 
 class Cluster:
@@ -44,7 +48,7 @@ class Cluster:
         while True:
             with self._as_cluster_errors():
                 if self.client.status != "running":
-                    raise OSError("the connection closed")
+                    raise ConnectionError
                 if threads := sum(self.client.nthreads().values()):
                     return threads
             if time.monotonic() - began > seconds:
@@ -55,7 +59,7 @@ class Cluster:
             watch()
             time.sleep(POLL)
 
-    def submit(self, call: Callable[..., Any], *futures: Any) -> Any:
+    def submit(self, call: Callable[..., Any], *futures: Any, priority: int = 0) -> Any:
         """A future of `call(*results)`.
 
         Its data go in the task and are never scattered, since Dask can compute a lost result again
@@ -73,8 +77,9 @@ class Cluster:
         with self._as_cluster_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             if self.client.status != "running":
-                raise OSError("the connection closed")
-            return self.client.submit(pielmc_task, __version__, packed(call), *futures, pure=False)
+                raise ConnectionError
+            arguments = __version__, packed(call), *futures
+            return self.client.submit(pielmc_task, *arguments, pure=False, priority=priority)
 
     def completed(self, futures: Sequence[Any], watch: Watch = lambda: None) -> Iterator[Any]:
         """The futures, each as soon as it has ended."""
@@ -97,6 +102,12 @@ class Cluster:
         with self._as_cluster_errors():
             return future.result(TRANSFER)
 
+    def tell_workers(self, call: Callable[[], None]) -> None:
+        """Runs `call` on each worker that can still be reached."""
+        if self.client.status == "running":
+            with suppress(OSError, CancelledError):
+                self.client.run(call, on_error="ignore")
+
     @contextmanager
     def _as_cluster_errors(self) -> Iterator[None]:
         from distributed import KilledWorker
@@ -105,15 +116,15 @@ class Cluster:
             yield
         except KilledWorker:
             raise ClusterError(
-                "One task outlived several workers, which probably ran out of memory. Give them "
+                "Several workers died on one task, probably for lack of memory. Give them "
                 "more, or lower --max-memory to what one has."
             ) from None
         except ImportError as error:
             raise ClusterError(
                 f"A worker cannot run the task: {error}. Install pielmc {__version__} on each."
             ) from None
-        except (OSError, CancelledError) as error:
-            raise ClusterError(f"The scheduler at {self.address} was lost: {error}.") from None
+        except (OSError, CancelledError):
+            raise ClusterError(f"The scheduler at {self.address} was lost.") from None
 
 
 def _client(address: str) -> Any:

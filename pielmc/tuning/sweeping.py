@@ -2,13 +2,12 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Planner
-from pielmc.errors import ClusterError, PielmcError
+from pielmc.errors import PielmcError
 from pielmc.language import Method
 from pielmc.solution import Solution
 from pielmc.tuning.budget import Budget
@@ -53,16 +52,22 @@ def sweep(jobs: Sequence[Job], cluster: Cluster | None) -> Iterator[tuple[int, R
         finally:
             _forget()
         return
-    pending = {cluster.submit(call): index for index, call in calls.items()}
-    for future in cluster.completed(list(pending)):
-        try:
-            result = cluster.result(future)
-        except ClusterError as error:
-            result = Result(None, str(error))
-        yield pending.pop(future), result
-        future.release()
-    with suppress(OSError):
-        cluster.client.run(_forget, on_error="ignore")
+    ranked = enumerate(calls.items())
+    pending = {cluster.submit(call, priority=-rank): index for rank, (index, call) in ranked}
+    try:
+        for future in cluster.completed(list(pending)):
+            try:
+                result = cluster.result(future)
+            except Exception as error:
+                if future.cancelled():  # with the scheduler gone, it is not this job that failed
+                    raise
+                result = failure(error)
+            yield pending.pop(future), result
+            future.release()
+    finally:
+        for future in pending:
+            future.release()
+        cluster.tell_workers(_forget)
 
 
 def failure(error: Exception) -> Result:
@@ -84,9 +89,10 @@ def _in_order(jobs: Sequence[Job]) -> Iterator[tuple[int, object]]:
         matrix = None if method.plain else matrix_digest(analysis)
         families.setdefault(matrix and (matrix, method), []).append(index)
     for key, members in families.items():
-        shared = key is not None and len(members) > 1
-        for index in sorted(members, key=hardness, reverse=True) if shared else members:
-            yield index, key
+        if key is None or len(members) == 1:
+            yield from ((index, None) for index in members)
+        else:
+            yield from ((index, key) for index in sorted(members, key=hardness, reverse=True))
 
 
 def _run(job: Job, key: object) -> Result:

@@ -29,7 +29,7 @@ def test_every_setting_of_method_is_a_flag_of_solve():
     assert {field.name for field in fields(pielmc.Method)} <= flags
 
 
-@pytest.mark.parametrize("command", ["new", "explain", "compile", "solve", "eval", "export"])
+@pytest.mark.parametrize("command", main.commands)
 def test_the_manual_has_every_flag(command):
     names = [name for option in main.commands[command].params for name in option.opts]
     manual = MANUAL.read_text(encoding="utf-8")

@@ -57,12 +57,14 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
     if plan.block_rows:
         factors = _factored(leaves[0]._replace(rows=min(plan.block_rows, rows)))
     else:
-        factors = sum(map(_factored, leaves + merges))
+        factors = sum(map(_factored, leaves)) + sum((2 * m.rows + 32) * m.columns for m in merges)
     largest = max(leaves, key=lambda leaf: leaf.rows * leaf.columns)
     # A patch's block is copied twice on its way to the QR, and one matrix only a panel at a time.
     passing = 2 * largest.rows * largest.columns if plan.patches else 0.0
     if not (plan.patches or plan.block_rows or plan.method.plain):
         passing = 3 * rows * min(_panel(largest), largest.columns)
+    # A merge's whole triangle lasts only until the next merge absorbs it.
+    passing = max(passing, sum(sorted(merge.columns**2 for merge in merges)[-3:]))
     if plan.layout == "slabs":
         factors *= 2  # those of the slab before may serve again
     if plan.method.plain:

@@ -10,6 +10,7 @@ from pielmc.compiler.plan.record import Plan
 from pielmc.harness.arrays import Array
 from pielmc.harness.degrees import band_for, neurons_for
 from pielmc.harness.features import resolution_of
+from pielmc.harness.fronts import merge_order
 from pielmc.harness.patches import Patch
 
 # Points on a face, for each value that the features can tell apart there.
@@ -65,16 +66,23 @@ def _joined(
         (inside, outer), weights = _points(resolution), len(analysis.fields) * resolution.prod()
         rows = equations * inside + _on_the_rim(analysis, outer * at_ends.mean(axis=1)) + samples
         leaves.append(Block(rows + own, weights + own, weights))
-    merges, pending = [], [(0, len(patches))]
-    while pending:
-        start, stop = pending.pop()
-        if stop - start > 1:
-            middle = (start + stop) // 2
-            half, other = (np.digitize(end, [start, middle, stop]) for end in (first, second))
-            held = np.isin([half, other], [1, 2]).sum(axis=0) * (half != other)
-            merges.append(Block(counts @ held, counts @ (held > 0)))
-            pending += [(start, middle), (middle, stop)]
-    return leaves, merges
+    return leaves, _merges(len(patches), first, second, counts)
+
+
+def _merges(patches: int, first: Array, second: Array, counts: Array) -> list[Block]:
+    """In the solver's own order. A merge has a row for each trace between its two groups."""
+    # A few stand-ins for each face's traces give the same order at a fraction of the cost.
+    faces = np.repeat(
+        np.arange(len(counts)), np.ceil(counts / counts.max(initial=1) * 16).astype(int)
+    )
+    share = (counts / np.bincount(faces, minlength=len(counts)).clip(1))[faces]
+    borders = [np.flatnonzero((first[faces] == i) != (second[faces] == i)) for i in range(patches)]
+    merges = []
+    for a, b in merge_order(borders):
+        between = np.intersect1d(borders[a], borders[b])
+        borders.append(np.setxor1d(borders[a], borders[b]))
+        merges.append(Block(share[between].sum(), share[between].sum() + share[borders[-1]].sum()))
+    return merges
 
 
 def _joints(analysis: Analysis, boxes: Array, resolutions: Array) -> tuple[Array, ...]:
