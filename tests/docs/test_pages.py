@@ -25,7 +25,7 @@ BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 # Examples that take more than a few seconds, flags that ask for size, and other machines.
 COSTLY = re.compile(
     r"burgers|shock|pacman|reentrant|with_hole|klein|chirp|kovasznay|\*"
-    r"|--(scheduler|workers|neurons|points \d|tune-delta)"
+    r"|--(scheduler|workers|neurons|points \d|tune-delta)|solve .*--(plain|features|delta)"
 )
 MADE_BY = {"-o", "--out", "--plot"}
 
