@@ -107,7 +107,7 @@ def largest_first(matrix: Array, count: int) -> tuple[Array, Array]:
 
 
 def real_parts(values: Array, vectors: Array) -> Array:
-    """Rounding can turn a double eigenvalue into a conjugate pair, whose parts are the two modes."""
+    """Rounding can make a double eigenvalue a conjugate pair, whose parts are the two modes."""
     return np.where(values.imag < 0, vectors.imag, vectors.real)
 
 

@@ -1,4 +1,4 @@
-"""Fitting measurements, from guesses that may be far off, without letting noise bend the equations."""
+"""Fitting measurements from guesses that may be far off."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,6 +14,8 @@ from pielmc.harness.newton import Newton, linearised_pieces
 from pielmc.harness.pieces import Piece
 from pielmc.harness.starting import Start
 
+STEP = "step"
+
 
 def with_heavier_data(pieces: list[Piece], factor: float) -> list[Piece]:
     def heavier(c: Any) -> Any:
@@ -23,16 +25,16 @@ def with_heavier_data(pieces: list[Piece], factor: float) -> list[Piece]:
 
 
 def influences(pieces: list[Piece], beta: Array) -> tuple[float, Array]:
-    """The weight of all the data against all other rows, and the norm of each constant's column."""
-    squares, columns = np.zeros(2), 0.0
+    """The weight of all the data against all other rows, and a sample of the constants' columns."""
+    squares, columns = np.zeros(2), []
     for piece in linearised_pieces(pieces, beta):
-        for c in piece.conditions:
+        for c in (c for c in piece.conditions if c.name != STEP):
             stride = len(c.points) // 100 + 1
-            H = assemble([c._replace(points=c.points[::stride])], piece.features, piece.scales)[0]
-            each = stride * np.sum(H**2, axis=0)
-            squares[int(c.weight != 1)] += each @ piece.scales**2
-            columns = columns + each[piece.scales == 0]
-    return float(np.sqrt(squares[1] / squares[0])) or 1.0, np.sqrt(columns)
+            some = c._replace(points=c.points[::stride])
+            H = np.sqrt(stride) * assemble([some], piece.features, piece.scales)[0]
+            squares[int(c.weight != 1)] += np.sum((H * piece.scales) ** 2)
+            columns.append(H[:, piece.scales == 0])
+    return float(np.sqrt(squares[1] / squares[0])) or 1.0, np.vstack(columns)
 
 
 class Gauge(NamedTuple):
@@ -57,7 +59,8 @@ def damped(
 
     A constant that the data do not determine then stays where it is, and the rest can settle.
     """
-    share, norms = influences(pieces, beta)
+    share, columns = influences(pieces, beta)
+    norms = np.linalg.norm(columns, axis=0)
     resistance = np.nan_to_num(1e-4 * min(share, 1) * norms).clip(1e-100, 1e100)
     gauge: Any = Gauge(start, 1e-6 * start.size(beta) / np.where(norms > 0, norms, np.inf))
     return Newton(resisting(pieces, pieces[0].scales == 0, resistance), factor, gauge, accuracy)
@@ -70,7 +73,8 @@ def resisting(pieces: list[Piece], which: Array, sizes: Array, weight: float = 1
     def rows(index: Array, *_: Any) -> Array:
         return (np.arange(len(which)) == columns[index]) * sizes[index]
 
-    still = NonlinearCondition("step", rows, lambda *_: 0, np.arange(len(columns))[:, None], weight)
+    indices = np.arange(len(columns))[:, None]
+    still = NonlinearCondition(STEP, rows, lambda *_: np.zeros(1), indices, weight)
     return [replace(first, conditions=first.conditions + [still] * bool(len(columns))), *pieces[1:]]
 
 
@@ -81,16 +85,18 @@ def approach_data(
 
     First the other fields follow heavy data while the constants and the `sought` fields are held,
     since a flat start says nothing about those. Then they are freed, and the data's weight falls by
-    stages to its own. If that ends far from the data, it is tried again from another weight.
+    stages to its own. If that ends far from the data, it is tried again in other ways.
     """
     if all(c.weight == 1 for piece in pieces for c in piece.conditions):
         return start.beta
     own, held, tried = influences(pieces, start.beta)[0], pieces[0].scales == 0, []
-    for field in sought:
-        held[start.norms[field][0]] = True
-    for top in (1.0, 30.0, 0.03):
+    for index in sought:
+        held[start.norms[index][0]] = True
+    for top, rescale in ((1.0, False), (1.0, True), (30.0, True), (0.03, False)):
         holding = resisting(with_heavier_data(pieces, top / own), held, np.ones(len(held)), 1e50)
-        beta, _ = Newton(holding, factor, start, 1e-2).solve(start.beta, persist=False)
+        following = Newton(holding, factor, start, 1e-2)
+        beta = sized_to_data(following, pieces, held) if rescale else start.beta
+        beta, _ = following.solve(beta, persist=False)
         shares = top * 0.1 ** np.array([0, 1, 2, 3, 5])
         for share in [*shares[shares > 3 * own], own]:
             newton = damped(with_heavier_data(pieces, share / own), factor, start, beta, 1e-2)
@@ -99,6 +105,24 @@ def approach_data(
         if settled and tried[-1][1] < 0.2:
             break
     return min(tried, key=lambda each: each[:2])[2]
+
+
+def sized_to_data(following: Newton, pieces: list[Piece], held: Array) -> Array:
+    """Constants of the right size, where the guesses make the fields many times the data's size.
+
+    The fields follow the data while nonlinear conditions keep the residual that they start with.
+    Then the fields are held, and those conditions are solved for the constants alone.
+    """
+    start, rows = following.start, [c for piece in following.pieces for c in piece.conditions]
+    nonlinear = [isinstance(c, NonlinearCondition) and c.weight == 1 for c in rows]
+    kept = np.repeat(nonlinear, [len(c.points) for c in rows]) * following.residual(start.beta)
+    beta, _ = following.iterate(start.beta, 1e-2, kept)
+    fields = [~held, *(piece.scales != 0 for piece in pieces[1:])]
+    frozen = [
+        resisting([piece], own, np.ones(len(own)), 1e50)[0]
+        for piece, own in zip(pieces, fields, strict=True)
+    ]
+    return damped(frozen, following.factor, start, beta, 1e-2).solve(beta, persist=False)[0]
 
 
 def unexplained_share(newton: Newton, beta: Array) -> float:

@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.spatial import KDTree
 from sympy import S, Symbol
 
@@ -24,7 +25,8 @@ NEGLIGIBLE = 1 / 3
 def is_enough(before: Attempt, attempt: Attempt) -> bool:
     """Whether the attempt meets the tolerance, or has stalled far inside the data's own noise."""
     evidence, estimate = attempt.evidence, attempt.estimate
-    stalled = estimate > before.estimate / 3 or attempt.misfit > before.misfit / 3
+    cornered = len(attempt.plan.degrees) > 1 and attempt.misfit > before.misfit / 3
+    stalled = cornered or estimate > before.estimate / 3
     leeway = NEGLIGIBLE * min(evidence.scatter, 0.1) * (stalled and evidence.noisy)
     return estimate <= max(attempt.plan.tolerance, leeway) and not attempt.undetermined
 
@@ -36,9 +38,14 @@ def undetermined(analysis: Analysis, attempt: Attempt, samples: Samples) -> list
     noise = np.random.default_rng(3).standard_normal((len(weights), PROBES)) / weights
     both = samples.system.solve(np.hstack([noise, noise * samples.is_data[:, None]]))
     rows, resolved = both[-len(analysis.constants) :], attempt.misfit < 1e-3 * samples.share
-    for constant, norm, row in zip(analysis.constants, samples.constant_norms, rows, strict=True):
+    norms = np.linalg.norm(samples.constant_columns, axis=0)
+    # Constants that stand in for each other exactly, as in a + b, leave a probe nothing to excite.
+    alike = (
+        null_space(np.linalg.qr(np.nan_to_num(samples.constant_columns / norms), "r"), 1e-12) ** 2
+    )
+    for constant, norm, row, twins in zip(analysis.constants, norms, rows, alike, strict=True):
         limit = LOOSE if resolved and rms(row[PROBES:]) < 0.3 * rms(row[:PROBES]) else FREE
-        if not 0 < rms(row[:PROBES]) * norm * samples.share < limit:
+        if twins.sum() > 1e-6 or not rms(row[:PROBES]) * norm * samples.share < limit:
             names.append(constant.symbol.name)
     return names
 

@@ -24,7 +24,7 @@ class Samples:
         self.weights = self.system.weights[self.is_data]
         misses = [measure(c, piece.features, piece.scales, own)[0] for c, piece, own in measured]
         self.residual = self.weights * np.concatenate(misses)
-        self.share, self.constant_norms = influences(self.pieces, result.beta)
+        self.share, self.constant_columns = influences(self.pieces, result.beta)
 
     def answer(self, misses: Array) -> Array:
         """How the weights change when the data change by each column."""

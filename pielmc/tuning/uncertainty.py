@@ -44,7 +44,7 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
         neglect=relative_change(analysis, attempt, values[:, -1], constants[:, -1]),
         say=float(says[:sought].min(initial=1)),
         scatter=relative_change(analysis, attempt, *spreads) * spare,
-        overfitted=np.count_nonzero(says > 0.8) > sought,
+        overfitted=int(np.count_nonzero(says > 0.8)) > sought,
         noisy=is_noise(analysis, attempt, samples),
         unexplained=unexplained(analysis, attempt, samples),
     )

@@ -42,19 +42,30 @@ def _guess_for(terrain: Terrain, field: Field) -> Expr:
             points = boundary_points(terrain.cell(terrain.box, 40), *condition.parts, normals=True)
             values.append(terrain.function(value, analysis.normals)(*points.T))
         elif condition.kind == "constraint" and value.is_number:
-            values.append([float(value)])
+            values.append(np.array([float(value)]))
     mean = np.concatenate(values).mean() if values else 0.0
     size = max((np.abs(each).max(initial=0) for each in values), default=0.0)
     return Float(f"{mean:.2g}", 15) if abs(mean) > 0.05 * size else S.Zero
 
 
 def _is_degenerate(operator: Operator) -> bool:
-    """Whether an equation is undefined at the start, as log(u) is at 0, or loses its derivatives."""
-    for equation in operator.analysis.of_kind("equation"):
-        terms = operator.coefficients(equation)
-        values = [operator.at_samples(equation.residual), *(values for _, values in terms)]
+    """Whether the start leaves a term undefined, as log(u) is at 0, or without effect."""
+    for condition in (c for c in operator.analysis.conditions if c.kind in ("equation", "data")):
+        terms = operator.coefficients(condition)
+        values = [values for _, values in terms]
+        values += [operator.at_samples(condition.residual)] if condition.kind == "equation" else []
         highest = max((sum(jet.orders) for jet, _ in terms), default=0)
         leading = [values for jet, values in terms if sum(jet.orders) == highest]
         if not np.isfinite(values).all() or (leading and not np.any(leading)):
             return True
-    return False
+    return any(_is_flat(operator, c.residual) for c in operator.analysis.of_kind("constraint"))
+
+
+def _is_flat(operator: Operator, expression: Expr) -> bool:
+    """Whether no unknown changes it at the start, as with the integral of u**2 at 0."""
+    integrals = operator.analysis.integrals
+    return all(
+        slope.xreplace(operator.state) == 0
+        or (symbol in integrals and _is_flat(operator, integrals[symbol].integrand))
+        for symbol, slope in terms_of(operator.analysis, expression).slopes.items()
+    )

@@ -23,7 +23,7 @@ def data_size(analysis: Analysis, condition: Condition) -> float:
 
 
 def full_weight(analysis: Analysis, size: float) -> float:
-    """The weight that gives the data a share of 1, against one set of features for fields of `size`."""
+    """The weight at which the data have a share of 1, for fields of this `size`."""
     samples = sum(len(c.measurements.values) for c in analysis.conditions if c.measurements)
     return size * np.sqrt(3 / samples)
 
@@ -45,9 +45,13 @@ def fine_share(tolerance: float) -> float:
     return float(np.clip(np.sqrt(tolerance) / 3, 1e-4, 3e-3))
 
 
-def degrees_to_follow(analysis: Analysis, from_operator: Array, level: float) -> Array:
-    """An operator that holds guessed constants says little: the fields must be able to follow data."""
+def degrees_to_follow(
+    analysis: Analysis, from_operator: Array, level: float, box: Array | None = None
+) -> Array:
+    """An operator with guessed constants says little, but the fields must follow data."""
     if analysis.linear or not analysis.constants:
         return from_operator
-    least = {1: 16 - 2.5 * np.log(level), 2: 7 - 0.5 * np.log(level)}.get(len(from_operator), 6)
-    return np.clip(from_operator, least, 2 * least)
+    box = analysis.box if box is None else box
+    least = {1: 36 - 2.5 * np.log(level), 2: 7 - 0.5 * np.log(level)}.get(len(box), 6)
+    parts = np.ptp(box, axis=1) / np.ptp(analysis.box, axis=1)
+    return np.clip(from_operator, least * parts**0.7, 2 * least)

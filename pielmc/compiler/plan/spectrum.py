@@ -21,7 +21,7 @@ CONFINEMENT = 0.02
 
 
 class Outlook:
-    """`shift` is just short of the lowest eigenvalue; `spacing`, with its sign, leads to the next."""
+    """`shift` is just short of the lowest eigenvalue; the signed `spacing` leads to the next."""
 
     def __init__(self, terrain: Terrain) -> None:
         assert terrain.analysis.spectrum is not None
@@ -109,7 +109,7 @@ class Outlook:
         ]
 
     def _binding_rate(self) -> float:
-        """The fastest decay of a mode that clings to an attracting side or point, as in u' = h u."""
+        """The fastest decay of a mode that clings to a side or a point, as with u' = h u."""
         rates = [self._rate(residual, [(1, points)]) for residual, points in self._sides()]
         cell = self.terrain.cell(self.terrain.box, 200)
         for interface, level in zip(self.analysis.interfaces, self.terrain.levels, strict=True):

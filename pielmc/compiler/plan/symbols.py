@@ -65,10 +65,10 @@ class Operator:
             roots = [np.roots(row[::-1]) for row in some if np.isfinite(row).all()]
             found += [np.append(each, 0) for each in roots]
         width = max(map(len, found), default=1)
-        return np.array([np.resize(each, width) for each in found] or [[0.0]])
+        return np.array([np.resize(each, width) for each in found] or [np.zeros(1)])
 
     def units(self) -> tuple[float, ...]:
-        """Sizes of the fields that make the terms of each condition about as large as each other."""
+        """Sizes of the fields that make the terms of each condition about equally large."""
         fields, conditions = self.analysis.fields, self.analysis.conditions
         unknowns = list(dict.fromkeys(field.unknown for field in fields))
         if len(unknowns) == 1:
