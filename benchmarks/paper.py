@@ -6,6 +6,7 @@ Each result is stored as it comes, and a later run does only those that are miss
 import json
 import sys
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,10 @@ import pielmc
 from benchmarks.measure import QUICK_RESULTS, RESULTS, ROOT, Row, machine, parser_for, shown
 from benchmarks.paper_runs import PARTS, WIDE, Run
 from benchmarks.paper_tables import tables, with_tables
+from pielmc import Disk
 from pielmc.compiler.emit import Emitted
 from pielmc.files import write_text
+from pielmc.language import load_problem
 from pielmc.tuning.modules import load
 
 PAGE = ROOT / "docs" / "paper.md"
@@ -45,12 +48,15 @@ def _path(problem: str) -> Path:
 
 
 @cache
-def _source(problem: str, **flags: Any) -> str:
-    return pielmc.compile(_path(problem), **flags)
+def _source(name: str, radius: float | None, **flags: Any) -> str:
+    problem = load_problem(_path(name))
+    if radius:
+        problem = replace(problem, domain=problem.domain & Disk((0.5, 0.5), radius, name="rim"))
+    return pielmc.compile(problem, **flags)
 
 
 def _module(run: Run) -> Any:
-    module: Any = load(Emitted(_source(run.problem, **run.flags), {}))
+    module: Any = load(Emitted(_source(run.problem, run.radius, **run.flags), {}))
     if run.cutoff:
         module.PseudoInverse.CUTOFF = run.cutoff
     if run.even:

@@ -30,6 +30,7 @@ SMALL, *LARGE = PUBLISHED
 PUBLISHED_SWEEP = {1: (2.48e7, 0.20), 20: (1.06e7, 0.13), 40: (5.55e5, 2.20e-2), 60: (8.43e6, 0.24)}
 PUBLISHED_ALPHA = {"tanh": 2.17, "gff": 1.00}
 
+PACMAN = "advection_diffusion_pacman"
 WIDE = (1, 1000)
 CUTOFFS = (1e-12, 1e-13, 1e-14, 1e-15, 1e-16)
 CUTOFF_TRIALS = ("helmholtz_monster", "advection_diffusion_1d")
@@ -43,6 +44,7 @@ class Run(NamedTuple):
     flags: dict[str, Any]
     cutoff: float | None = None  # in place of the pseudo-inverse's own
     even: bool = False  # evenly spaced interior points, in place of random ones
+    radius: float | None = None  # of Pacman, in place of 0.5
 
     @property
     def key(self) -> str:
@@ -79,7 +81,20 @@ def tuning_runs(quick: bool) -> Iterator[Run]:
             yield from _intervals(problem, recipe, 0, 300 if quick else 2500)[1:]
 
 
-PARTS = {"networks": network_runs, "cutoff": cutoff_runs, "tuning": tuning_runs}
+def pacman_runs(quick: bool) -> Iterator[Run]:
+    """One change at a time, to find why the published error is missed."""
+    run = _network(PACMAN, "gff", 0, {"neurons": 300} if quick else {})
+    yield run._replace(column="radius 0.4", radius=0.4)
+    yield run._replace(column="1600 boundary points", flags=run.flags | {"boundary_points": 1600})
+    yield run._replace(column="cutoff 1e-12", cutoff=1e-12)
+
+
+PARTS = {
+    "networks": network_runs,
+    "pacman": pacman_runs,
+    "cutoff": cutoff_runs,
+    "tuning": tuning_runs,
+}
 
 
 def _network(problem: str, family: str, seed: int, size: dict[str, int]) -> Run:

@@ -14,6 +14,7 @@ from benchmarks.paper_runs import (
     PUBLISHED_SWEEP,
     RECIPES,
     SMALL,
+    pacman_runs,
 )
 
 INVERSE = "klein_gordon_inverse"
@@ -45,6 +46,7 @@ def tables(stored: Row) -> dict[str, str]:
         "mse": _networks(results, "mse"),
         "sweep": _sweep(results),
         "even": _even(results),
+        "pacman": _pacman(results),
         "alpha": _alpha(results),
         "cutoff": _cutoff(results),
         "tuning-1d": [_small_tuning(results, recipe) for recipe in RECIPES],
@@ -111,6 +113,17 @@ def _even(results: Results) -> list[Row]:
     return [
         {"Network": name, "MSE": results.spread(SMALL, c, "mse"), "Error": results.spread(SMALL, c)}
         for name, c in columns.items()
+    ]
+
+
+def _pacman(results: Results) -> list[Row]:
+    return [
+        {
+            "Change": run.column,
+            "MSE": results.spread(run.problem, run.column, "mse"),
+            "Error": results.spread(run.problem, run.column),
+        }
+        for run in pacman_runs(quick=False)
     ]
 
 
