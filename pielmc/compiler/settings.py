@@ -66,8 +66,8 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 def mesh_of(plan: Plan) -> dict[str, list[Any]]:
     """The table of patches, which is long, and so stands at the module's end."""
 
-    def row(box: tuple[Any, ...], degrees: tuple[int, ...], side: int) -> tuple[Any, ...]:
-        return (box, degrees, side) if side else (box, degrees)
+    def row(box: tuple[Any, ...], degrees: tuple[int, ...], side: int, slack: int) -> Any:
+        return (box, degrees, side, slack)[: 4 if slack > 1 else 3 if side else 2]
 
     if plan.layout == "patches":
         return {"PATCHES": [row(*patch) for patch in plan.patches]}

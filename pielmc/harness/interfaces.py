@@ -1,7 +1,7 @@
 """Interfaces between materials: each side has its own patches, matched along the interface."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,20 @@ from pielmc.harness.points import Cell, slice_points
 def sides_by(levels: Sequence[Callable[..., Array]], *v: Array) -> Array:
     """A number for each point, whose bit j says that level j is positive there."""
     return sum(((level(*v) > 0) * 2**j for j, level in enumerate(levels)), np.zeros(len(v[0]), int))
+
+
+class OneSide(NamedTuple):
+    """The part of a domain that one material fills, so that no patch is short of points."""
+
+    whole: Any
+    side_of: Callable[..., Array]
+    side: int
+
+    def contains(self, points: Array) -> Array:
+        return self.whole.contains(points) & (self.side_of(*points.T) == self.side)
+
+    def boundary(self, *arguments: Any) -> tuple[Array, Array]:
+        return self.whole.boundary(*arguments)
 
 
 def keep_own_side(piece: Piece, side_of: Callable[..., Array]) -> None:
@@ -41,11 +55,16 @@ def crossings(cell: Cell, level: Callable[..., Array]) -> tuple[Array, Array]:
         middle = (below + above) / 2
         positive = (level(*middle.T) > 0)[:, None]
         below, above = np.where(positive, below, middle), np.where(positive, middle, above)
-    # A few more roundings apart, so that x < 1 and x <= 1 agree on which side each point is.
-    margin = 8 * np.spacing(np.abs(cell.box).max(axis=1)) * np.sign(above - below)
-    below, above = below - margin, above + margin
     inside = cell.domain.contains(below) & cell.domain.contains(above)
     return below[inside], above[inside]
+
+
+def guard(piece: Piece, points: Array) -> None:
+    """Impose the equations at the interface too: no interior point keeps the fit in check there."""
+    piece.conditions = [
+        c._replace(points=np.vstack([c.points, points])) if c.name.startswith("equation") else c
+        for c in piece.conditions
+    ]
 
 
 def join_across(
@@ -70,12 +89,24 @@ def join_across(
             if flat.sum() > 1:
                 continue
             widened = cell.box + 1e-7 * np.outer(flat * (high[i] - low[i]), [-1, 1])
-            below, above = crossings(cell._replace(box=widened), level)
+            # Lines cross a curve at uneven steps, so it gets twice the points of a face.
+            dense = Cell(
+                cell.domain.whole,
+                widened,
+                2 ** (1 / max(len(flat) - 1, 1)) * cell.resolution,
+                cell.rng,
+            )
+            below, above = crossings(dense, level)
             keep = (side_of(*below.T) == sides[i]) & (side_of(*above.T) == sides[j])
             below, above = below[keep], above[keep]
             if len(below):
                 normal = np.column_stack([part + 0 * below[:, 0] for part in gradient(*below.T)])
                 normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+                # A few more roundings apart, so that x < 1 and x <= 1 agree on each point's side.
+                margin = 16 * np.spacing(np.abs(cell.box).max()) * normal
+                below, above = below - margin, above + margin
+                guard(pieces[i], below[::2])
+                guard(pieces[j], above[::2])
                 lower = matches(np.column_stack([below, normal, np.zeros(len(below))]))
                 upper = matches(np.column_stack([above, normal, np.ones(len(above))]))
                 for ours, theirs in zip(lower, upper, strict=True):

@@ -17,11 +17,16 @@ from pielmc.harness.systems import column_scales
 
 
 class Patch(NamedTuple):
-    """A box, the degree of detail along each axis, and a bit for its side of each interface."""
+    """A box, the degree of detail along each axis, and a bit for its side of each interface.
+
+    Its rows count `slack` times less. On a singularity they cannot be met, and at full weight the
+    solve would give up accuracy all around to meet them a little better.
+    """
 
     box: tuple[tuple[float, float], ...]
     degrees: tuple[int, ...]
     side: int = 0
+    slack: int = 1
 
 
 def rescaled(patches: Sequence[Patch], ratio: float) -> list[Patch]:
@@ -50,8 +55,9 @@ def piece_for(
     # At low degrees the features act as polynomials, and a grid has no advantage.
     draw = helix_features if filled and degrees.max() > 20 and len(box) < 4 else box_features
     features = draw(box, band, neurons, draws)
-    cell = Cell(domain, box, resolution_of(box, band, neurons), rng)
-    scales = column_scales([features] * len(units), units, constants)
+    # Points crowd toward a box's faces, but not toward a boundary inside it, so that takes more.
+    cell = Cell(domain, box, resolution_of(box, band, neurons) * (1 if filled else 1.2), rng)
+    scales = patch.slack * column_scales([features] * len(units), units, constants)
     held = [c for c in conditions(cell) if len(c.points)]
     return Piece(cell, features, scales, held, side=patch.side)
 
@@ -95,10 +101,20 @@ def join(
 
 def face_points(a: Piece, b: Piece, axis: int, side_of: Callable[..., Any]) -> tuple[Array, Array]:
     """Matching points on a's upper face and b's lower one, where the domain is on both."""
-    here = slice_points(shared_cell(a, b), {axis: a.cell.box[axis, 1]})
-    there, keep = here.copy(), np.ones(len(here), dtype=bool)
-    there[:, axis] = b.cell.box[axis, 0]
-    for piece, points in (a, here), (b, there):
-        inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
-        keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+    cell = shared_cell(a, b)
+    for _ in range(2):
+        here = slice_points(cell, {axis: a.cell.box[axis, 1]})
+        there, keep = here.copy(), np.ones(len(here), dtype=bool)
+        there[:, axis] = b.cell.box[axis, 0]
+        for piece, points in (a, here), (b, there):
+            inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
+            keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+        if keep.all() or not keep.any():
+            break
+        # Part of a face takes nearly as many points as the whole, and as crowded toward its ends.
+        step = np.diff(cell.box)[:, 0] / cell.resolution
+        around = np.column_stack([here[keep].min(axis=0) - step, here[keep].max(axis=0) + step])
+        cell = cell._replace(
+            box=around.clip(*cell.box.T[:, :, None]), resolution=1.3 * cell.resolution
+        )
     return here[keep], there[keep]

@@ -52,7 +52,7 @@ class Patchwork:
         return values.reshape(values.shape[:-1] + grid.shape[1:])
 
     def apply(self, function: Callable[..., Array], points: Array) -> Array:
-        """`function(*coordinates, features, beta)`, with those of the patch that each point is in."""
+        """`function(*coordinates, features, beta)`, with those of each point's own patch."""
         parts, sides = by_piece(self.pieces, self.beta), self.side_of(*points.T)
         boxes = np.array([piece.cell.box for piece in self.pieces])
 

@@ -8,6 +8,7 @@ import numpy as np
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import Array
 from pielmc.solution.network import Network
+from pielmc.tuning.evidence import Evidence
 from pielmc.tuning.sampling import Quadrature
 
 
@@ -42,7 +43,7 @@ class Attempt:
     settled: bool = True  # False when a nonlinear iteration did not
     seconds: float = 0.0
     estimate: float = np.inf
-    constant_changes: Array = field(default_factory=lambda: np.empty(0))
+    evidence: Evidence = field(default_factory=Evidence)
     standard_errors: dict[str, float] = field(default_factory=dict)
     undetermined: list[str] = field(default_factory=list)
 

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from pielmc.compiler.plan.partition import affordable, natural_patches, patch_at
+from pielmc.harness.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
-from pielmc.tuning.diagnosis import IllPosed, hidden_conflict, shortfall, stagnation
+from pielmc.tuning.diagnosis import IllPosed, hidden_conflict, poor_fit, shortfall, stagnation
 from pielmc.tuning.learning import learned
 from pielmc.tuning.marching import refine_slabs
 from pielmc.tuning.patching import refine_patches
@@ -20,7 +21,7 @@ def tune(runner: Runner) -> tuple[Attempt, list[str]]:
         if _refine(runner):
             attempt = runner.attempts[-1]
             conflict = hidden_conflict(runner, attempt) if attempt.plan.patches else None
-            return attempt, [conflict] if conflict else []
+            return attempt, [conflict] if conflict else poor_fit(attempt)
         reason = stagnation(analysis, runner.best)
     except IllPosed as fault:
         return runner.attempts[-1], [str(fault)]
@@ -30,6 +31,9 @@ def tune(runner: Runner) -> tuple[Attempt, list[str]]:
         if not runner.attempts:
             raise
         reason = "Interrupted: this is the best result so far."
+    # Past a fold, coarse features find a minimum of the misfit, and finer ones show that it is none.
+    if runner.best.settled and runner.best.estimate > 1e-2 and not runner.attempts[-1].settled:
+        reason = f"{DIVERGED} {reason}"
     return runner.best, [shortfall(analysis, runner.best, runner.tolerance), reason]
 
 
@@ -53,6 +57,6 @@ def _baseline(runner: Runner) -> None:
     """A quick solve over all the time span, to return if the march is cut short."""
     planner, terrain = runner.planner, runner.terrain
     degrees = affordable(planner.degrees(1e-2), terrain.free_axes, planner.patch_limit)
-    boxes = natural_patches(terrain, terrain.box, ())
+    boxes = natural_patches(terrain, terrain.box, {})
     patches = [patch_at(patch.box, degrees, patch.side) for patch in boxes]
     runner.run(planner.patched(planner.base, patches), "patches")

@@ -6,6 +6,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import Array
 from pielmc.harness.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.identifying import scaling_together
 from pielmc.tuning.runner import Runner
 
 # A problem that amplifies a misfit this much leaves some function undecided.
@@ -20,16 +21,16 @@ class IllPosed(Exception):
 
 def require_well_posed(runner: Runner, before: Attempt | None, attempt: Attempt) -> None:
     analysis = runner.analysis
+    if names := scaling_together(analysis):
+        raise IllPosed(
+            f"The data do not determine {', '.join(names)}: any common multiple fits as well. Fix "
+            "a value, or give a condition that sets the scale, such as a flux."
+        )
     if attempt.size == 0:
-        raise IllPosed(_only_zero(analysis))
+        raise IllPosed(_only_zero(analysis) if attempt.settled else DIVERGED)
     if before is None or not attempt.settled:
         return
-    wandering = [
-        constant.symbol.name
-        for constant, change in zip(analysis.constants, attempt.constant_changes, strict=False)
-        if change > 1e-2 and before.misfit < 1e-8
-    ]
-    if names := attempt.undetermined or wandering:
+    if names := attempt.undetermined:
         raise IllPosed(
             f"The data do not determine {', '.join(names)}: other values fit as well. Fix one of "
             "the constants, or measure something that depends on it."
@@ -45,6 +46,14 @@ def require_well_posed(runner: Runner, before: Attempt | None, attempt: Attempt)
         )
     if own < 1e-4 and attempt.estimate > 1e-3:
         raise IllPosed(_many(analysis, attempt))
+
+
+def poor_fit(attempt: Attempt) -> list[str]:
+    return [
+        f'The fit misses "{name}" by more than noise would. Either the model does not describe '
+        "these data, or this is a false minimum and the constants need a better `guess`."
+        for name in attempt.evidence.unexplained
+    ]
 
 
 def _only_zero(analysis: Analysis) -> str:
@@ -78,8 +87,8 @@ def hidden_conflict(runner: Runner, attempt: Attempt) -> str | None:
     for condition in (c for c in analysis.conditions if c.kind not in ("equation", "data")):
         misses = [miss for miss in attempt.misses if miss.name == condition.name]
         shares = np.array([_share(miss.points, widths[miss.patch]) for miss in misses])
-        squares = np.array([miss.residual**2 for miss in misses])
-        plain = np.sqrt(shares @ squares / shares.sum()) if misses else 0.0
+        # A plain mean, since a singular flux may have no mean square.
+        plain = shares @ [miss.residual for miss in misses] / shares.sum() if misses else 0.0
         if (
             plain * runner.row_weights.get(condition.name, 0)
             > max(LARGEST_PLAIN_MISFIT, 10 * runner.tolerance)

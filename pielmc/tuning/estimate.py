@@ -24,16 +24,15 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
         factor = min(SAFETY * ratio, 1.0)
     else:
         factor = max(min(SAFETY * ratio, 1.0), min(ratio / max(1 - ratio, 1e-9), 5.0))
-    if change > 0.2 or not (
-        coarse.settled and fine.settled
-    ):  # no rate holds this far from the answer
+    if fine.evidence.noisy and fine.evidence.bending > 0.3 * fine.misfit:
+        factor = min(factor, 1.0)  # the misfit stands still because of noise, not slow convergence
+    # A constant that enters linearly is off in proportion to the fields, however far that is.
+    far = change > 0.2 and not (analysis.linear and analysis.constants and coarse.misfit < 0.03)
+    if far or not (coarse.settled and fine.settled):  # no rate holds this far from the answer
         factor = max(factor, 1.0)
-    noise = [
-        _relative(analysis, fine, fine.response[:, None]),
-        *_of_constants(analysis, fine, fine.constant_response),
-    ]
-    floor = max(0.3 * fine.misfit, 2e-16)
-    return max(change * factor, ROUGHNESS * max(noise), floor) if fine.settled else np.inf
+    noise = relative_change(analysis, fine, fine.response, fine.constant_response)
+    floor = max(0.3 * fine.misfit, fine.evidence.bending + fine.evidence.neglect, 2e-16)
+    return max(change * factor, ROUGHNESS * noise, floor) if fine.settled else np.inf
 
 
 def difference(analysis: Analysis, other: Attempt, attempt: Attempt) -> float:
@@ -41,8 +40,14 @@ def difference(analysis: Analysis, other: Attempt, attempt: Attempt) -> float:
     theirs = other.network.values(attempt.quadrature.points)
     if analysis.spectrum:
         return _spectral_difference(other, attempt, theirs)
-    attempt.constant_changes = _of_constants(analysis, attempt, other.constants - attempt.constants)
-    return max([_relative(analysis, attempt, theirs - attempt.values), *attempt.constant_changes])
+    changes = (theirs - attempt.values)[:, 0], other.constants - attempt.constants
+    return relative_change(analysis, attempt, *changes)
+
+
+def relative_change(analysis: Analysis, attempt: Attempt, fields: Array, constants: Array) -> float:
+    """A change of the fields at the quadrature's points, and of the constants, where it is most."""
+    of_fields = _relative(analysis, attempt, fields[:, None])
+    return max([of_fields, *_of_constants(analysis, attempt, constants)])
 
 
 def unknown_sizes(analysis: Analysis, field_sizes: Array) -> Array:

@@ -41,7 +41,7 @@ def _needs_at_end(remesher: Remesher, index: int) -> Needs:
     degrees = degrees_for(remesher.terrain, spectrum, whole.level, remesher.allowed[index] / MARGIN)
     present = np.array(remesher.patches[index].degrees)
     degrees = np.clip(degrees, np.ceil(0.7 * present), 1.5 * present)
-    degrees[-1] = whole.degrees[-1]
+    degrees[-1] = max(whole.degrees[-1], np.ceil(0.55 * present[-1]))
     return Needs(degrees, spectrum, whole.level)
 
 
@@ -67,9 +67,14 @@ def _union(remesher: Remesher, index: int, needs: list[Needs]) -> Patch | None:
     box = np.array(a.box)
     box[axis, 1] = b.box[axis][1]
     misfit, level = remesher.attempt.by_patch[pair].max(), min(each.level for each in needs)
-    spectrum = spectrum_in(remesher.terrain, remesher.attempt, _late(box), a.side, 2 * apart, misfit)
+    spectrum = spectrum_in(
+        remesher.terrain, remesher.attempt, _late(box), a.side, 2 * apart, misfit
+    )
     degrees = apart.copy()
-    degrees[axis] = max(np.ceil(spectrum.degrees_at(level)[axis]), apart[axis])
+    # What a narrow patch holds can slip between the points of the union's chords.
+    ratios = np.ptp(box[axis]) / np.ptp([a.box[axis], b.box[axis]], axis=1)
+    held = 0.7 * np.sqrt(ratios) * [each.spectrum.reached[axis] - 2 for each in needs]
+    degrees[axis] = np.ceil(max(spectrum.degrees_at(level)[axis], apart[axis], *held))
     summed = needs[0].degrees[axis] + needs[1].degrees[axis]
     worthwhile = degrees[axis] < 0.85 * summed and not too_rich(ROOM * degrees, remesher.most)
     return patch_at(box, degrees, a.side) if worthwhile else None

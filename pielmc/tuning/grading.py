@@ -3,7 +3,7 @@
 import numpy as np
 
 from pielmc.compiler.plan.partition import cut
-from pielmc.compiler.plan.terrain import Terrain
+from pielmc.compiler.plan.terrain import Terrain, holds
 from pielmc.harness.arrays import Array
 from pielmc.harness.patches import Patch
 from pielmc.tuning.attempt import Attempt
@@ -46,10 +46,10 @@ def misfit_detail(attempt: Attempt, index: int) -> Detail:
     return Detail(np.vstack([miss.points for miss in misses]), energy / (energy.sum() + 1e-300))
 
 
-def corner_with(terrain: Terrain, detail: Detail, box: Array) -> Place:
-    """The corner of the domain, in or on the box, around which most of the detail is gathered."""
+def corner_with(terrain: Terrain, detail: Detail, box: Array, share: float) -> Place:
+    """The corner of the domain, in or on the box, around which over `share` of the detail lies."""
     space = terrain.space
-    corners = terrain.corners[holds(box[:space], terrain.corners)]
+    corners = terrain.corners_in(box)
     if space < 2 or not len(corners) or not len(detail.shares):
         return {}
     points, widths = detail.points[:, :space], np.ptp(box[:space], axis=1)
@@ -57,7 +57,7 @@ def corner_with(terrain: Terrain, detail: Detail, box: Array) -> Place:
     corners = corners[np.argsort(from_peak)[:8]]
     near = np.abs((points - corners[:, None]) / widths).max(axis=2)
     shares = np.exp(-((near / 0.25) ** 2)) @ detail.shares
-    return dict(enumerate(corners[shares.argmax()].tolist())) if shares.max() > 0.2 else {}
+    return dict(enumerate(corners[shares.argmax()].tolist())) if shares.max() > share else {}
 
 
 def around_corner(terrain: Terrain, patch: Patch, corner: Place, widths: Array) -> list[Patch]:
@@ -118,8 +118,3 @@ def can_be_cut(terrain: Terrain, patch: Patch, axis: int) -> bool:
     """A narrower patch would have too few digits between its ends."""
     low, high = patch.box[axis]
     return high - low > 1e-11 * max(abs(low), abs(high), 0.01 * np.ptp(terrain.box[axis]))
-
-
-def holds(box: Array, points: Array) -> Array:
-    slack = 1e-9 * np.ptp(box, axis=1)
-    return np.all((box[:, 0] - slack <= points) & (points <= box[:, 1] + slack), axis=-1)

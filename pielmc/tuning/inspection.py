@@ -16,6 +16,10 @@ from pielmc.tuning.attempt import Attempt, Miss, volume_weights
 from pielmc.tuning.networks import fitted_pieces, fresh_pieces, network_of
 from pielmc.tuning.sampling import quadrature_for
 
+# A pressure or stress can grow toward a corner so fast that it has no L2 norm. Errors are measured
+# this many tolerances away, which leaves out too little of a bounded field to matter.
+CLEARANCE = 0.5
+
 
 def inspect(terrain: Terrain, plan: Plan, result: Any) -> Attempt:
     analysis = terrain.analysis
@@ -28,10 +32,11 @@ def inspect(terrain: Terrain, plan: Plan, result: Any) -> Attempt:
     noise = _response(results[0], pieces, misses) if probed else 0 * results[0].beta
     betas = np.column_stack([*(each.beta for each in results), noise])
     both = network_of(analysis, plan, pieces, betas)
-    quadrature = quadrature_for(terrain, both)
+    quadrature = quadrature_for(terrain, both, clearance=CLEARANCE * min(plan.tolerance, 0.03))
     values = both.values(quadrature.points)
     size = rms(quadrature.norm(values[:, :modes]).T / np.array(plan.units))
-    by_patch = _by_patch(misses, len(pieces)) / (size + 1e-300)
+    slack = np.array([patch.slack for patch in plan.patches] or 1)
+    by_patch = slack * _by_patch(misses, len(pieces)) / (size + 1e-300)
     constants = betas[len(betas) - len(analysis.constants) :]
     return Attempt(
         plan=plan,

@@ -6,6 +6,7 @@ import numpy as np
 
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.planner import level_for
+from pielmc.harness.arrays import Array
 from pielmc.harness.newton import DIVERGED
 from pielmc.harness.patches import Patch
 from pielmc.tuning.attempt import Attempt
@@ -91,24 +92,33 @@ class _March:
             box[-1, 1] = min(box[-1, 1], self.start + (self.end - self.start) / 8)
         patches = self._over(planner.first_patches(box, level, True), self.start, np.ptp(box[-1]))
         while True:
-            slab = self._settle(patches)
+            slab, tried = self._settle(patches), np.ptp(patches[0].box[-1])
             _append(self.runner, self.slabs, slab, "slabs")
             if slab.plan.patches[0].box[-1][1] == self.end:
                 return self.slabs
-            patches, stretch = following(self._remesher(slab), self.most, self.runner.analysis.linear)
+            patches, stretch = following(
+                self._remesher(slab), self.most, self.runner.analysis.linear
+            )
             start, end = slab.plan.patches[0].box[-1]
+            stretch = stretch if end - start > 0.9 * tried else min(stretch, 1.4)
             patches = self._over(patches, end, stretch * (end - start))
 
     def _remesher(self, slab: Attempt) -> Remesher:
         most = self.runner.planner.patch_limit
-        return Remesher(self.terrain, slab, self._goal_for(slab), self.axes, most)
+        return Remesher(self.terrain, slab, self._goals_for(slab), self.axes, most)
 
-    def _goal_for(self, slab: Attempt) -> float:
-        """A short slab, or one where the solution has decayed, adds less to the whole error."""
-        share = np.ptp(slab.network.boxes[0, -1]) / (self.end - self.start)
+    def _goals_for(self, slab: Attempt) -> Array:
+        """Errors count for less where the solution has decayed, or where they are fleeting.
+
+        An error in a wide patch lasts, however short the slab. Small patches on a short slab are
+        there for something as small and as brief, such as a clash of the initial and boundary data.
+        """
+        shares = np.ptp(slab.network.boxes, axis=2) / np.ptp(self.terrain.box, axis=1)
+        brief = np.clip(30 * shares[:, -1], 1e-15, 1) ** -0.3
+        narrow = np.clip(30 * shares[:, :-1].min(axis=1, initial=1), 1e-15, 1) ** -0.6
         largest = max(each.size for each in [*self.slabs, slab])
-        small = min(max(0.1 * largest / (slab.size + 1e-300), 1), 1e12)
-        return self.goal * small * np.clip(30 * share, 1e-12, 1) ** -0.3
+        decayed = np.clip(0.1 * largest / (slab.size + 1e-300), 1, 1e12)
+        return self.goal * decayed * np.minimum(brief, narrow)
 
     def _settle(self, patches: list[Patch]) -> Attempt:
         previous = self.slabs[-1] if self.slabs else None
@@ -119,14 +129,14 @@ class _March:
             if not slab.settled or not np.isfinite(slab.misfit):
                 patches, guess = self._over(patches, now, length / 4), None
                 continue
-            excess = slab.misfit / self._goal_for(slab)
+            remesher = self._remesher(slab)
+            excess = remesher.excess
             if excess <= 1 or slab.misfit < 1e-14:
                 return slab
             idle = 0 if excess < 0.8 * least else idle + 1
             best, least = (slab, excess) if excess < least else (best, least)
-            remesher = self._remesher(slab)
             changes = remesher.shortcomings()
-            length /= self._shortening(slab, changes)
+            length /= max(self._shortening(slab, changes), 2 if idle > 1 else 1)
             for needs in changes.values():
                 needs.degrees[-1] = min(needs.degrees[-1], self.most)
             patches = self._over(remesher.refined(changes), now, length)
@@ -140,7 +150,10 @@ class _March:
         index = max(changes, key=lambda i: changes[i].degrees[-1])
         patch, needs = slab.plan.patches[index], changes[index]
         in_time, growth = needs.degrees[-1] / self.most, needs.degrees / patch.degrees
-        if in_time <= 1.1 or in_time < 0.6 * min(growth[:-1].max(initial=0), 3):
+        if needs.singular and not self.axes:
+            return 4
+        at_most = patch.degrees[-1] >= self.most
+        if in_time <= (1 if at_most else 1.1) or in_time < 0.6 * min(growth[:-1].max(initial=0), 3):
             return 1
         box, axis = np.array(patch.box), self.terrain.space
         if end_with_detail(needs.spectrum.details[-1], box, axis, CONCENTRATED) == box[-1, 0]:

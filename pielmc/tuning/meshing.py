@@ -1,6 +1,7 @@
 """The next patches: more frequencies where the solution is smooth, cuts where it is not."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,16 +32,22 @@ class Needs(NamedTuple):
 class Remesher:
     """Decides, patch by patch, what brings an attempt's misfit to `goal`.
 
-    Only `axes` are cut, and a patch has at most about `most` neurons.
+    `goal` may differ from patch to patch. Only `axes` are cut, and a patch has at most about `most`
+    neurons.
     """
 
     def __init__(
-        self, terrain: Terrain, attempt: Attempt, goal: float, axes: tuple[int, ...], most: float
+        self, terrain: Terrain, attempt: Attempt, goal: Any, axes: tuple[int, ...], most: float
     ) -> None:
         self.terrain, self.attempt, self.axes, self.most = terrain, attempt, axes, most
         self.patches, weights = attempt.plan.patches, volume_weights(attempt.network.boxes)
         self.allowed = goal / np.sqrt(weights * len(weights))
         self.gains = attempt.by_patch / self.allowed + 1e-30
+
+    @property
+    def excess(self) -> float:
+        """How many times the misfit is above the goal."""
+        return float(np.sqrt(np.mean(self.gains**2)))
 
     def needs(self, index: int) -> Needs:
         patch, misfit, gain = self.patches[index], self.attempt.by_patch[index], self.gains[index]
@@ -50,18 +57,27 @@ class Remesher:
         tail = tail if culprit else max(tail, OWN_SHARE * misfit)
         level = max(tail / (MARGIN * gain), 1e-17)
         wanted = degrees_for(self.terrain, spectrum, level, self.allowed[index] / MARGIN)
-        if culprit and not spectrum.resolved:
+        if culprit and not (spectrum.resolved and (wanted > degrees).any()):
             wanted = widened(spectrum, degrees, wanted)
-        wanted = np.maximum(wanted, np.ceil((0.85 if gain > 0.1 else 0.7) * degrees))
         return Needs(wanted, spectrum, level, culprit and gain > 2 and spectrum.is_stalled(degrees))
 
     def shortcomings(self) -> dict[int, Needs]:
         """The needs of the patches that are too coarse, and of those that are much too fine."""
         coarse = self.gains > max(0.7, 0.01 * self.gains.max())
-        return {int(i): self.needs(int(i)) for i in np.flatnonzero(coarse | (self.gains < 1e-3))}
+        found = {int(i): self.needs(int(i)) for i in np.flatnonzero(coarse | (self.gains < 1e-3))}
+        for index, needs in found.items():
+            kept = np.ceil((0.9 if coarse[index] else 0.7) * np.array(self.patches[index].degrees))
+            np.maximum(needs.degrees, kept, out=needs.degrees)
+        return found
 
     def refined(self, needs: dict[int, Needs]) -> list[Patch]:
-        corners, patches = self._singular_corners(needs), []
+        corners, patches = self.singular_corners(needs), []
+        at_fault = [
+            i for i, p in enumerate(self.patches) for c, _ in corners if grading.touches(p, c)
+        ]
+        # Until a singular corner is graded, the misfit around it is not its neighbours' own.
+        excused = {int(i) for index in at_fault for i in self._around(index)} - set(at_fault)
+        needs = {index: own for index, own in needs.items() if index not in excused}
         for index, patch in enumerate(self.patches):
             parts = [patch]
             for corner, widths in corners:
@@ -78,25 +94,70 @@ class Remesher:
                 patches += self.parts(index, needs[index]) if index in needs else parts
         return patches
 
-    def _singular_corners(self, needs: dict[int, Needs]) -> list[tuple[grading.Place, Array]]:
+    def for_check(self) -> list[Patch]:
+        """Richer patches, and much smaller ones wherever the solution may be singular.
+
+        Least squares gives up accuracy around a singularity to lower the misfit on it. More degrees
+        hardly change that trade, so alone they would confirm the same error.
+        """
+        return enriched(part for index in range(len(self.patches)) for part in self._probed(index))
+
+    def _probed(self, index: int) -> list[Patch]:
+        patch, terrain = self.patches[index], self.terrain
+        box, detail = np.array(patch.box), grading.misfit_detail(self.attempt, index)
+        corner = grading.corner_with(terrain, detail, box, 0)
+        corner = {axis: at for axis, at in corner.items() if axis in self.axes}
+        graded = corner and terrain.is_small(box)
+        if not graded and not self._may_be_singular(index):
+            return [patch]
+        if corner:
+            return grading.around_corner(terrain, patch, corner, np.ptp(box, axis=1) / 16)
+        parts = [patch]
+        peak = detail.points[detail.shares.argmax()]
+        for axis in (a for a in self.axes if grading.can_be_cut(terrain, patch, a)):
+            (low, high), width = box[axis], np.ptp(box[axis])
+            for at in peak[axis] - width / 16, peak[axis] + width / 16:
+                if low + width / 32 < at < high - width / 32:
+                    parts = grading.all_cut(terrain, parts, axis, float(at))
+        return parts
+
+    def _may_be_singular(self, index: int) -> bool:
+        patch = self.patches[index]
+        narrow = (8 * np.ptp(patch.box, axis=1) < np.ptp(self.terrain.box, axis=1)).any()
+        if not narrow or self.gains[index] < 1e-3 or not self._is_worst_nearby(index, by=0.7):
+            return False
+        spectrum = self.spectrum(index, np.array(patch.box))
+        return spectrum.is_stalled(np.array(patch.degrees))
+
+    def singular_corners(self, needs: dict[int, Needs]) -> list[tuple[grading.Place, Array]]:
         """Each with the widths to grade down to. All the patches around it shrink together."""
         found: dict[tuple[float, ...], tuple[grading.Place, Array]] = {}
         for index in sorted(needs, key=lambda i: self.gains[i]):
-            patch, own = self.patches[index], needs[index]
-            box, detail = np.array(patch.box), grading.misfit_detail(self.attempt, index)
             # While a worse singularity pollutes this one's misfit, it says little of the levels.
-            pressing = self.gains[index] > max(1, 0.05 * self.gains.max())
-            corner = grading.corner_with(self.terrain, detail, box) if pressing else {}
-            if not corner or not set(corner) <= set(self.axes):
-                continue
-            inside = any(grading.is_within(patch, corner, axis) for axis in corner)
-            # No smooth function goes round a corner, so if a cut is due, that is the place for it.
-            due = too_rich(own.degrees, self.most) or not own.spectrum.resolved
-            if own.singular or (inside and due):
-                levels = min(self._levels(index), 1 + (not inside) * 3) if own.singular else 0
-                widths = np.ptp(box, axis=1) * grading.RATIO**levels / (1 + inside)
-                found[tuple(corner.values())] = corner, widths
+            if self.gains[index] > max(1, 0.05 * self.gains.max()):
+                corner, widths = self._corner_of(index, needs[index])
+                found |= {tuple(corner.values()): (corner, widths)} if corner else {}
         return list(found.values())
+
+    def _corner_of(self, index: int, needs: Needs) -> tuple[grading.Place, Array]:
+        patch, lost = self.patches[index], not needs.spectrum.resolved
+        box, detail = np.array(patch.box), grading.misfit_detail(self.attempt, index)
+        # With nothing resolved, only a misfit that is well gathered tells a jump from short waves.
+        share = 0.3 if lost else 0.2
+        # A small patch that is far worse than those around it needs no more evidence.
+        if self.terrain.is_small(box) and self._is_worst_nearby(index, by=4):
+            share, needs = 0, needs._replace(singular=True)
+        corner = grading.corner_with(self.terrain, detail, box, share)
+        if not set(corner) <= set(self.axes):
+            return {}, box
+        if any(grading.is_within(patch, corner, axis) for axis in corner):
+            # No smooth function goes round a corner, so if a cut is due, that is the place for it.
+            due = needs.singular or lost or too_rich(needs.degrees, self.most)
+            return corner if due else {}, np.ptp(box, axis=1) * grading.RATIO**needs.singular / 2
+        # Most corners are mild, and done after two levels.
+        severe = self.terrain.is_small(box) or (corner and self.terrain.is_reentrant(corner))
+        levels = min(self._levels(index), 4 if severe and not lost else 2)
+        return corner if needs.singular or lost else {}, np.ptp(box, axis=1) * grading.RATIO**levels
 
     def parts(self, index: int, needs: Needs) -> list[Patch]:
         """What a patch becomes, corners aside."""
@@ -145,7 +206,7 @@ class Remesher:
         seen = degrees_for(self.terrain, self.spectrum(index, box), needs.level, allowed)
         if graded:  # the solve has smoothed the singularity over, so its spectrum says too little
             least = degrees_for(self.terrain, needs.spectrum, 1e300, allowed) + 1
-            least = np.maximum(least, np.ceil(-0.7 * np.log(allowed)))
+            least = np.maximum(least, np.ceil(-0.6 * np.log(allowed)))
             degrees = np.where(shares > 0.7, np.clip(seen, least, None), least)
             degrees = np.minimum(degrees, np.maximum(present, least))
         else:
@@ -158,13 +219,18 @@ class Remesher:
         degrees = np.array(patch.degrees)
         return spectrum_in(self.terrain, self.attempt, box, patch.side, degrees, misfit)
 
-    def _is_worst_nearby(self, index: int) -> bool:
-        boxes, misfits = self.attempt.network.boxes, self.attempt.by_patch
+    def _around(self, index: int) -> Array:
+        """The other patches that touch this one."""
+        boxes = self.attempt.network.boxes
         low, high = boxes[index].T
-        touching = ((boxes[:, :, 0] <= high) & (low <= boxes[:, :, 1])).all(axis=1)
-        return bool(misfits[index] > 0.7 * misfits[touching].max())
+        touching = np.flatnonzero(((boxes[:, :, 0] <= high) & (low <= boxes[:, :, 1])).all(axis=1))
+        return touching[touching != index]
+
+    def _is_worst_nearby(self, index: int, by: float = 0.7) -> bool:
+        misfits = self.attempt.by_patch
+        return bool(misfits[index] > by * misfits[self._around(index)].max(initial=0))
 
 
-def enriched(patches: tuple[Patch, ...]) -> list[Patch]:
+def enriched(patches: Iterable[Patch]) -> list[Patch]:
     """The same patches with a wider band along every axis, to check an answer against."""
     return [p._replace(degrees=tuple(round(1.12 * n + 1.1) for n in p.degrees)) for p in patches]

@@ -9,7 +9,9 @@ from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
-from pielmc.tuning.learning import learned
+from pielmc.tuning.grading import corner_with, misfit_detail
+from pielmc.tuning.identifying import is_enough
+from pielmc.tuning.learning import for_coarse_solve, learned
 from pielmc.tuning.needs import Spectrum, degrees_for, spectrum_in, widened
 from pielmc.tuning.recovery import choose_detail, recovered_degree, with_recovered
 from pielmc.tuning.runner import Runner
@@ -57,7 +59,8 @@ def refine_whole(runner: Runner) -> bool:
 class _Refinement:
     def __init__(self, runner: Runner) -> None:
         self.runner, self.planner, terrain = runner, runner.planner, runner.terrain
-        self.limit, self.base = self.planner.whole_limit, self.planner.base
+        self.limit = self.planner.whole_limit
+        self.base = for_coarse_solve(runner.analysis, self.planner.base)
         self.marches = terrain.can_march and not runner.analysis.linear
         if self.marches:
             self.limit = min(self.limit, NONLINEAR_MARCH_COLUMNS // len(runner.analysis.fields))
@@ -73,7 +76,7 @@ class _Refinement:
         last = self._first()
         while last is not None and (plan := self._next_plan(last)) is not None:
             attempt = self.runner.run(plan, "whole", last)
-            if attempt.estimate <= self.runner.tolerance and not attempt.undetermined:
+            if is_enough(last, attempt):
                 return True
             require_well_posed(self.runner, last, attempt)
             last = attempt
@@ -125,6 +128,8 @@ class _Refinement:
         """The next degrees, or None if patches would get to the tolerance more cheaply."""
         degrees, misfits = np.array(last.plan.degrees, dtype=float), self.misfits
         slow = len(misfits) > 1 and misfits[-1] > misfits[-2] / 3
+        if slow and last.evidence.bending > 0.3 * last.misfit:  # lighter data will lower it
+            return np.ceil(1.15 * degrees)
         known = np.isfinite(last.estimate)
         error = min(last.estimate, 1e3 * last.misfit) if known else 4 * last.misfit
         gain = max(3 * error / self.runner.tolerance, 10)
@@ -132,8 +137,10 @@ class _Refinement:
         if wanted is not None:
             too_many = self.planner.neurons(wanted) > 1.3 * self.limit
             return None if self.can_cut and too_many else np.maximum(wanted, degrees + 1)
-        spectrum = spectrum_in(self.runner.terrain, last, self.runner.terrain.box, 0, degrees, last.misfit)
-        if self.can_cut and spectrum.is_stalled(degrees) and self._at_this_rate(gain) > SINGULAR_COLUMNS:
+        spectrum = spectrum_in(
+            self.runner.terrain, last, self.runner.terrain.box, 0, degrees, last.misfit
+        )
+        if self.can_cut and self._is_singular(last, spectrum, gain):
             return None
         wanted = _from_spectrum(self.runner, last, spectrum, gain, slow)
         # A first spectrum is too short to go by. Later ones that ask for much mean slow convergence.
@@ -144,6 +151,13 @@ class _Refinement:
         return np.clip(
             wanted, degrees + 1, np.ceil(degrees * 3 ** (1 / max(len(degrees), 1.5)) + 2)
         )
+
+    def _is_singular(self, last: Attempt, spectrum: Spectrum, gain: float) -> bool:
+        """Whether the misfit falls too slowly, and for the sake of one place."""
+        terrain, detail = self.runner.terrain, misfit_detail(last, 0)
+        at_corner = not spectrum.resolved and corner_with(terrain, detail, terrain.box, 0.3)
+        slow = at_corner or spectrum.is_stalled(np.array(last.plan.degrees))
+        return bool(slow) and self._at_this_rate(gain) > SINGULAR_COLUMNS
 
     def _at_this_rate(self, gain: float) -> float:
         """The columns that `gain` takes if the misfit goes on falling as a power of their number."""
@@ -167,11 +181,15 @@ def _is_lost(last: Attempt, misfits: list[float], can_cut: bool) -> bool:
     return last.misfit < 1e-4 or len(misfits) > (4 if can_cut else 7) or not last.settled
 
 
-def _from_spectrum(runner: Runner, last: Attempt, spectrum: Spectrum, gain: float, slow: bool) -> Array:
+def _from_spectrum(
+    runner: Runner, last: Attempt, spectrum: Spectrum, gain: float, slow: bool
+) -> Array:
     degrees = np.array(last.plan.degrees, dtype=float)
     if last.misfit < 3e-12:  # this near rounding, the spectrum is noise
         return np.ceil(1.08 * degrees + 1)
-    wanted = degrees_for(runner.terrain, spectrum, spectrum.tail(degrees) / gain, last.misfit / gain)
+    wanted = degrees_for(
+        runner.terrain, spectrum, spectrum.tail(degrees) / gain, last.misfit / gain
+    )
     wanted = wanted if spectrum.resolved else widened(spectrum, degrees, wanted)
     # When widening one axis did not help, the spectrum has misled: widen them all.
     return np.maximum(wanted, np.ceil(1.2 * degrees)) if slow or not last.settled else wanted

@@ -34,6 +34,31 @@ def chords_in(
 
     The lines are evenly spread, or `crowded` toward the sides, where singularities sit.
     """
+    scan, line, first, last = _runs(inside, box, axis, lines, crowded)
+    step = np.ptp(box[axis]) / SCAN
+    # A run ends at its last point inside, unless it reaches the side of the box.
+    low, high = np.where(first > 0, first + 0.5, 0), np.where(last < SCAN, last - 0.5, SCAN)
+    keep = (high - low >= (0.4 if crowded else 0.6) * (high - low).max(initial=0)) & (high > low)
+    starts = scan[line[keep], 0]
+    starts[:, axis] = box[axis, 0] + step * low[keep]
+    share = (high - low)[keep].mean() / SCAN if keep.any() else 1.0
+    return Chords(starts, step * (high - low)[keep], axis, float(share**-0.7))
+
+
+def gap_in(inside: Callable[[Array], Array], box: Array, axis: int) -> tuple[float, float]:
+    """The widest hole or notch that lines along an axis pass: its share of the box, and its middle."""
+    _, line, first, last = _runs(inside, box, axis, 24 * max(len(box) - 1, 1), crowded=False)
+    widths = np.where(line[1:] == line[:-1], first[1:] - last[:-1], 0) / SCAN
+    if not widths.any():
+        return 0.0, 0.0
+    along = round((first[1:] + last[:-1])[widths.argmax()] / SCAN * 16) / 32
+    return float(widths.max()), float(box[axis, 0] + along * np.ptp(box[axis]))
+
+
+def _runs(
+    inside: Callable[[Array], Array], box: Array, axis: int, lines: int, crowded: bool
+) -> tuple[Array, ...]:
+    """Points on lines through the box; and each run inside: its line, and its range of points."""
     others = np.arange(len(box)) != axis
     lines = lines if len(box) > 1 else 1
     scan = np.tile(box[:, 0], (lines, SCAN, 1))
@@ -45,13 +70,7 @@ def chords_in(
     held = inside(scan.reshape(-1, len(box))).reshape(lines, SCAN)
     edges = np.diff(np.pad(held, ((0, 0), (1, 1))).astype(int), axis=1)
     (line, first), (_, last) = np.nonzero(edges > 0), np.nonzero(edges < 0)
-    # A run ends at its last point inside, unless it reaches the side of the box.
-    low, high = np.where(first > 0, first + 0.5, 0), np.where(last < SCAN, last - 0.5, SCAN)
-    keep = (high - low >= 0.6 * (high - low).max(initial=0)) & (high > low)
-    starts = scan[line[keep], 0]
-    starts[:, axis] = box[axis, 0] + step * low[keep]
-    share = (high - low)[keep].mean() / SCAN if keep.any() else 1.0
-    return Chords(starts, step * (high - low)[keep], axis, float(share**-0.7))
+    return scan, line, first, last
 
 
 def envelope_of(values: Array) -> Array:

@@ -1,21 +1,30 @@
 """Cutting the region into patches."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pielmc.compiler.plan.decay import gap_in
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
 from pielmc.harness.degrees import neurons_for
 from pielmc.harness.patches import Patch
 
 FIRST_PATCHES = 1500
+CORNER_SLACK = 30
 
 
 def patch_at(box: Iterable[Any], degrees: Iterable[float], side: int = 0) -> Patch:
     ranges = tuple((float(low), float(high)) for low, high in box)
     return Patch(ranges, tuple(int(degree) for degree in degrees), int(side))
+
+
+def with_slack(terrain: Terrain, patch: Patch) -> Patch:
+    """A patch is small and on a corner only because refinement found a singularity there."""
+    box = np.array(patch.box)
+    singular = terrain.is_small(box) and len(terrain.corners_in(box))
+    return patch._replace(slack=CORNER_SLACK if singular else 1)
 
 
 def too_rich(degrees: Array, most: float) -> bool:
@@ -33,13 +42,15 @@ def cut(terrain: Terrain, patch: Patch, axis: int, at: float) -> list[Patch]:
     return halves
 
 
-def natural_patches(terrain: Terrain, box: Array, axes: Iterable[int]) -> list[Patch]:
-    """One patch for each material, cut where the data are known to kink."""
+def natural_patches(
+    terrain: Terrain, box: Array, cuts: Mapping[int, Iterable[float]]
+) -> list[Patch]:
+    """One patch for each material, cut along each axis at the given places."""
     unit = np.ones(len(box))
     sides = range(2 ** len(terrain.levels)) if len(terrain.levels) < 4 else _sides_seen(terrain)
     patches = [patch_at(box, unit, side) for side in sides]
-    for axis in axes:
-        for at in sorted(terrain.kinks(axis)):
+    for axis, places in cuts.items():
+        for at in sorted(places):
             patches = [
                 half
                 for p in patches
@@ -48,6 +59,17 @@ def natural_patches(terrain: Terrain, box: Array, axes: Iterable[int]) -> list[P
     boxes = [(terrain.trimmed(np.array(p.box), p.side), p.side) for p in patches]
     kept = [patch_at(box, unit, side) for box, side in boxes if box is not None]
     return sorted(kept, key=lambda patch: patch.box)
+
+
+def opened(terrain: Terrain, patch: Patch, axes: Sequence[int], depth: int = 6) -> list[Patch]:
+    """The patch cut through its holes and notches: one smooth function around them converges slowly."""
+    box, inside = np.array(patch.box), terrain.region(patch.side)
+    gaps = [(*gap_in(inside, box, axis), axis) for axis in axes if axis < terrain.space]
+    width, middle, axis = max(gaps, default=(0.0, 0.0, 0))
+    if not depth or width < 0.08 or not _within(patch, axis, middle):
+        return [patch]
+    halves = cut(terrain, patch, axis, middle)
+    return [part for half in halves for part in opened(terrain, half, axes, depth - 1)]
 
 
 def _sides_seen(terrain: Terrain) -> list[int]:
@@ -77,9 +99,7 @@ def partition(
                 if degrees[axis] > 12:
                     finer += cut(terrain, patch, axis, sum(patch.box[axis]) / 2)
                     continue
-            finer.append(
-                patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side)
-            )
+            finer.append(patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side))
         if finer == patches:
             break
         patches = finer

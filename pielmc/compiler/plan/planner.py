@@ -7,7 +7,8 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.guesses import starting_guesses
-from pielmc.compiler.plan.partition import natural_patches, partition, patch_at
+from pielmc.compiler.plan.measured import fine_share, first_weight
+from pielmc.compiler.plan.partition import natural_patches, opened, partition, patch_at, with_slack
 from pielmc.compiler.plan.record import Plan, Waves
 from pielmc.compiler.plan.survey import Survey
 from pielmc.compiler.plan.symbols import Operator
@@ -38,19 +39,20 @@ class Planner:
         operator = Operator(self.terrain, guesses)
         self.survey = Survey(self.terrain, operator)
         tolerance = method.tol or DEFAULT_TOL
-        shift, spacing = operator.eigenvalue_scale() if analysis.spectrum else (0.0, 1.0)
+        outlook, units = self.survey.outlook, operator.units()
+        shift, spacing = (outlook.shift, outlook.spacing) if outlook else (0.0, 1.0)
         self.base = Plan(
             family="box",
             method=method,
             tolerance=tolerance,
             seed=method.seed or 0,
-            misfit_limit=float(f"{min(max(10 * tolerance, 1e-9), 0.1):.3g}"),
+            misfit_limit=float(f"{min(max(10 * tolerance, 1e-9), 1e-4):.3g}"),
             reserve=round(float(np.clip(2.6 - 0.09 * np.log(tolerance), 3.3, 5.2)), 1),
             recovered={f.name: (6,) * len(f.coordinates) for f in analysis.fields if f.from_data},
-            units=operator.units(),
+            units=units,
             guesses=guesses,
             # Noise must not bend the equations, and their misfit must not outweigh the data.
-            data_weight=1.0 if method.plain else 3e-4,
+            data_weight=1 if method.plain else first_weight(operator, units, fine_share(tolerance)),
             shift=shift,
             spacing=spacing,
         )
@@ -123,7 +125,7 @@ class Planner:
             family="box",
             layout="slabs" if marching else "patches",
             waves=None,
-            patches=tuple(patches),
+            patches=tuple(with_slack(self.terrain, patch) for patch in patches),
             degrees=tuple(np.max([patch.degrees for patch in patches], axis=0).tolist()),
             neurons=sum(neurons_for(np.array(patch.degrees), plan.reserve) for patch in patches),
         )
@@ -145,7 +147,9 @@ class Planner:
             degrees[fixed] = np.minimum(degrees[fixed], 200)
             return degrees
 
-        return partition(terrain, natural_patches(terrain, box, axes), axes, wanted, self.patch_limit)
+        cuts = {axis: terrain.kinks(axis) + self.survey.layer_cuts(axis) for axis in axes}
+        parts = [opened(terrain, patch, axes) for patch in natural_patches(terrain, box, cuts)]
+        return partition(terrain, sum(parts, []), axes, wanted, self.patch_limit)
 
     def first_slab(self, level: float) -> Array:
         """The box from the start to the first kink in time, halved until the data allow it."""

@@ -17,6 +17,8 @@ from pielmc.compiler.plan.decay import (
     tone_degree,
     tone_phase,
 )
+from pielmc.compiler.plan.measured import degrees_to_follow
+from pielmc.compiler.plan.spectrum import Outlook
 from pielmc.compiler.plan.symbols import Operator
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.terms import terms_of
@@ -26,6 +28,8 @@ from pielmc.harness.points import boundary_points
 SAMPLE_COUNTS = (128, 512, 4096)
 # A layer may not be there at all, so it gets this much at first, and refinement finds out.
 LAYER_CAP = 40
+# A layer this many times thinner than the domain shows in no solve that does not resolve it.
+THIN_LAYER = 500
 
 
 class Given(NamedTuple):
@@ -41,6 +45,7 @@ class Given(NamedTuple):
 class Survey:
     def __init__(self, terrain: Terrain, operator: Operator) -> None:
         self.terrain, self.operator, self.analysis = terrain, operator, terrain.analysis
+        self.outlook = Outlook(terrain) if self.analysis.spectrum else None
         self.givens = [given for c in self.analysis.conditions for given in self._givens_of(c)]
         equations = self.analysis.of_kind("equation")
         self.forced = any(terms_of(self.analysis, e.residual).data != 0 for e in equations)
@@ -65,6 +70,21 @@ class Survey:
         wanted = [*by_kind.values(), self._operator_degrees(box, level, by_kind, coupled, side)]
         return np.ceil(np.maximum(np.max(wanted, axis=0), least_degree(level) + self._orders // 2))
 
+    def layer_cuts(self, axis: int) -> list[float]:
+        """Cuts toward flat sides at which the operator allows a layer too thin to be noticed."""
+        terrain, cuts = self.terrain, []
+        (low, high), corners = terrain.box[axis], terrain.corners
+        if axis >= terrain.space or self.analysis.coordinates[axis] in self.analysis.periodic:
+            return []
+        rates = self.operator.roots(axis, np.zeros(len(terrain.box))).imag
+        for end, inward in (low, 1), (high, -1):
+            flat = self.analysis.fills_box or np.count_nonzero(corners[:, axis] == end) > 1
+            rate = np.quantile((inward * rates).max(axis=1), 0.9)
+            if flat and rate * (high - low) > THIN_LAYER:
+                depths = 4.0 ** np.arange(1, 5) / rate
+                cuts += [end + inward * float(f"{d:.2g}") for d in depths if d < (high - low) / 4]
+        return cuts
+
     def _operator_degrees(
         self, box: Array, level: float, by_kind: dict[str, Array], coupled: bool, side: int | None
     ) -> Array:
@@ -88,13 +108,9 @@ class Survey:
             driven = content("boundary") * (np.arange(len(box)) == space)
             in_space = [degree(axis, driven, False) for axis in range(space)]
             wanted[:space] = np.maximum(wanted[:space], in_space)
-        if self.analysis.spectrum:
-            half_waves = (self.analysis.spectrum.count * 2) ** (1 / len(box)) * 2 ** -(
-                len(box) == 1
-            )
-            shares = halves / np.ptp(self.terrain.box, axis=1).prod() ** (1 / len(box))
-            wanted = np.maximum(wanted, tone_degree(np.pi * half_waves * shares, level))
-        return wanted
+        if self.outlook:
+            return np.maximum(wanted, self.outlook.degrees(box, level))
+        return degrees_to_follow(self.analysis, wanted, level, box)
 
     def _givens_of(self, condition: Condition) -> list[Given]:
         if condition.kind == "data":

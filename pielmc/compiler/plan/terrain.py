@@ -1,6 +1,6 @@
 """The region of a problem as numbers: what is inside it, and how it may be cut into patches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,6 +14,12 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.interfaces import crossings, sides_by
 from pielmc.harness.lattice import evenly
 from pielmc.harness.points import Cell, Everywhere, Lasting, boundary_points, even_points
+
+
+def holds(box: Array, points: Array) -> Array:
+    """Which points are in the box or on it."""
+    slack = 1e-9 * np.ptp(box, axis=1)
+    return np.all((box[:, 0] - slack <= points) & (points <= box[:, 1] + slack), axis=-1)
 
 
 class Terrain:
@@ -111,6 +117,21 @@ class Terrain:
     def corners(self) -> Array:
         domain = self.analysis.domain
         return np.empty((0, self.space)) if domain is None else domain.vertices()
+
+    def corners_in(self, box: Array) -> Array:
+        return self.corners[holds(box[: self.space], self.corners)]
+
+    def is_small(self, box: Array) -> bool:
+        """Whether the box is a small part of the domain along every axis of space."""
+        return bool((8 * np.ptp(box, axis=1) < np.ptp(self.box, axis=1))[: self.space].all())
+
+    def is_reentrant(self, corner: Mapping[int, float]) -> bool:
+        """Whether the domain takes well over half of the turn around this corner."""
+        turn = np.linspace(0.1, 2 * np.pi + 0.1, 24, endpoint=False)
+        ring = 1e-7 * np.ptp(self.box[:2], axis=1).min() * np.array([np.cos(turn), np.sin(turn)])
+        points = np.tile(self.box.mean(axis=1), (len(turn), 1))
+        points[:, :2] = np.array([corner[0], corner[1]]) + ring.T
+        return bool(self.inside(points).mean() > 0.6)
 
     def trimmed(self, box: Array, side: int) -> Array | None:
         """The box shrunk around its share of the region, in sixteenths; None if it has none."""
