@@ -14,6 +14,7 @@ from pielmc.harness.patchwork import residuals_by_piece
 from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.delta import delta_pictures, delta_rounds
+from pielmc.tuning.estimate import unknown_sizes
 from pielmc.tuning.networks import fitted_pieces
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.truth import true_errors
@@ -108,16 +109,24 @@ def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> 
     )
 
 
+def _relative_uncertainties(analysis: Analysis, attempt: Attempt) -> dict[str, float]:
+    errors, tolerance = attempt.standard_errors, attempt.plan.tolerance
+    if not errors:
+        return {}
+    sizes = zip(analysis.fields, unknown_sizes(analysis, attempt.sizes), strict=True)
+    shares = {field.unknown: errors[field.unknown] / (size + 1e-300) for field, size in sizes}
+    exact = max(shares.values()) <= tolerance
+    for constant, value in zip(analysis.constants, np.abs(attempt.constants), strict=True):
+        error, guess = errors[constant.symbol.name], abs(constant.guess or 1.0)
+        # A constant that is zero has no relative error. Noisy data get no such excuse, since a
+        # guess may be far too large.
+        vanishes = exact and value < 100 * error and error <= tolerance * guess
+        shares[constant.symbol.name] = error / (guess if vanishes else value + 1e-300)
+    return shares
+
+
 def _noise_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
-    sizes = {
-        field.unknown: size for field, size in zip(analysis.fields, attempt.sizes, strict=True)
-    }
-    sizes |= {
-        c.symbol.name: abs(v) for c, v in zip(analysis.constants, attempt.constants, strict=True)
-    }
-    shares = {
-        name: error / (sizes[name] + 1e-300) for name, error in attempt.standard_errors.items()
-    }
+    shares = _relative_uncertainties(analysis, attempt)
     noisy = [
         f"{name} by {share:.1e}" for name, share in shares.items() if share > attempt.plan.tolerance
     ]

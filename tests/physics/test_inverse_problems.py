@@ -58,6 +58,16 @@ def test_noisy_data_give_the_constants_within_their_standard_errors(name):
         assert abs(solution.parameters[constant] - value) <= 3 * error < 0.1 * (abs(value) or 1)
 
 
+def test_a_constant_that_is_zero_is_in_doubt_only_with_noise():
+    assert solved(inverses.absent_term(0).problem).warnings == []
+    assert "over half its value" in solved(inverses.absent_term(0.02).problem).warnings[-1]
+
+
+def test_a_huge_guess_does_not_hide_the_scatter():
+    (warning,) = solved(inverses.decay(0.02, guess=1e9).problem).warnings
+    assert ", a by " in warning
+
+
 def test_noise_does_not_bend_the_equation():
     """The answer is that of fitting the exact solution to the same data."""
     problem, _ = inverses.decay(0.05)
