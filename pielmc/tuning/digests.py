@@ -32,10 +32,12 @@ def matrix_digest(analysis: Analysis) -> str | None:
     if not analysis.linear or analysis.spectrum:
         return None
 
-    def known(expression: Expr) -> Expr:
-        return expression.xreplace(dict(analysis.parameters))
+    def known(expression: Expr) -> Any:
+        # The values stay outside: sympy would split exp((x - 1) / ε) into huge and tiny factors.
+        used = {s.name: value for s, value in analysis.parameters.items() if expression.has(s)}
+        return expression, used
 
-    def slopes(residual: Expr) -> dict[Symbol, Expr]:
+    def slopes(residual: Expr) -> dict[Symbol, Any]:
         return {s: known(slope) for s, slope in terms_of(analysis, residual).slopes.items()}
 
     return digest(

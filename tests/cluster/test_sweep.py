@@ -11,6 +11,8 @@ import pielmc
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.harness.least_squares import LeastSquares
+from pielmc.language import load_problem
+from pielmc.tuning.digests import matrix_digest
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.sweeping import Job, sweep
 from tests.cluster.problems import cooling
@@ -58,6 +60,16 @@ def test_another_matrix_is_factored_anew(swept, rod):
     rows = swept("--set c=1,1.001 --set k=1,2")
     assert all(row["relative_l2"] < 1e-6 for row in rows)
     assert {row["set"]["c"] for row in rows if row["factorisations"]} == {1, 1.001}
+
+
+def test_a_steep_coefficient_counts_by_its_own_parameter(rod):
+    rod.write_text(rod.read_text().replace("exp(x)", "exp((x - 1) / c)"))
+    problem = load_problem(rod)
+    first, other_load, steeper = (
+        matrix_digest(analyse(check(problem, {"c": c, "k": k})))
+        for c, k in ((1e-3, 1), (1e-3, 2), (1e-4, 1))
+    )
+    assert first == other_load != steeper
 
 
 def test_slabs_share_their_factors():
