@@ -2,9 +2,6 @@ import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
-
-from pielmc.cli import main
 
 ROD = '''"""A loaded rod."""
 from sympy import Eq, Function, pi, sin, symbols
@@ -32,18 +29,6 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def rod_file(tmp_path):
     (tmp_path / "rod.py").write_text(ROD)
     return tmp_path / "rod.py"
-
-
-@pytest.fixture
-def run():
-    """Runs a command line in this process, and checks its exit status."""
-
-    def invoke(line, status=0):
-        result = CliRunner().invoke(main, line, catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return invoke
 
 
 @pytest.fixture

@@ -1,9 +1,6 @@
 import json
 
 import pytest
-from click.testing import CliRunner
-
-from pielmc.cli import main
 
 ROD = '''"""A rod whose load and stiffness are parameters."""
 from sympy import Eq, Function, exp, sin, symbols
@@ -28,16 +25,6 @@ def rod(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rod.py").write_text(ROD)
     return tmp_path / "rod.py"
-
-
-@pytest.fixture
-def run():
-    def invoke(line, status=0):
-        result = CliRunner().invoke(main, line, catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return invoke
 
 
 @pytest.fixture
