@@ -250,12 +250,15 @@ class Everywhere:
 
 def interior_points(cell: Cell, *parts: str) -> Array:
     """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
-    (low, high), count = cell.box.T, np.clip(1.3 + min(cell.resolution) / 100, 1.6, 2.5)
+    (low, high), count = (
+        cell.box.T,
+        np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(cell.box) < 3 else 2.2, 2.5),
+    )
     share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
     count *= cell.resolution.prod() / max(share, 0.02)
     points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
     for rim in (boundary_points(cell, part) for part in parts):
-        nudge = cell.rng.choice([-0.02, 0.02], rim.shape) * (high - low) / cell.resolution
+        nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
         points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
     return points[cell.domain.contains(points)]
 
@@ -266,7 +269,11 @@ def even_points(cell: Cell, count: int = 4000) -> Array:
 
 
 def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
-    density = 1.5 ** (1 / max(len(cell.box) - 1, 1)) * cell.resolution / np.ptp(cell.box, axis=1)
+    density = (
+        (1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1)))
+        * cell.resolution
+        / np.ptp(cell.box, axis=1)
+    )
     spread = partial(cell.pattern, cell.rng)
     found = [cell.domain.boundary(part, cell.box, density, spread) for part in parts]
     return np.vstack([np.hstack(pair) if normals else pair[0] for pair in found])

@@ -199,7 +199,10 @@ def side_of(*v):
 def pose(patches, seed, rng, k_glass, k_copper, flux):
     """Features and conditions on each patch, and the rows that join the patches."""
     shape, posed = domain(), partial(conditions, k_glass=k_glass, k_copper=k_copper, flux=flux)
-    pieces = [piece_for(patch, shape, posed, UNITS, RESERVE, seed, rng) for patch in patches]
+    pieces = [
+        piece_for(patch, OneSide(shape, side_of, patch.side), posed, UNITS, RESERVE, seed, rng)
+        for patch in patches
+    ]
     for piece in pieces:
         keep_own_side(piece, side_of)
     blocks = [
@@ -453,12 +456,15 @@ class Cell(NamedTuple):
 
 def interior_points(cell: Cell, *parts: str) -> Array:
     """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
-    (low, high), count = cell.box.T, np.clip(1.3 + min(cell.resolution) / 100, 1.6, 2.5)
+    (low, high), count = (
+        cell.box.T,
+        np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(cell.box) < 3 else 2.2, 2.5),
+    )
     share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
     count *= cell.resolution.prod() / max(share, 0.02)
     points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
     for rim in (boundary_points(cell, part) for part in parts):
-        nudge = cell.rng.choice([-0.02, 0.02], rim.shape) * (high - low) / cell.resolution
+        nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
         points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
     return points[cell.domain.contains(points)]
 
@@ -469,7 +475,11 @@ def even_points(cell: Cell, count: int = 4000) -> Array:
 
 
 def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
-    density = 1.5 ** (1 / max(len(cell.box) - 1, 1)) * cell.resolution / np.ptp(cell.box, axis=1)
+    density = (
+        (1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1)))
+        * cell.resolution
+        / np.ptp(cell.box, axis=1)
+    )
     spread = partial(cell.pattern, cell.rng)
     found = [cell.domain.boundary(part, cell.box, density, spread) for part in parts]
     return np.vstack([np.hstack(pair) if normals else pair[0] for pair in found])
@@ -685,11 +695,16 @@ def less_traces(residual: Array, weights: Array, traces: Array) -> Array:
 
 
 class Patch(NamedTuple):
-    """A box, the degree of detail along each axis, and a bit for its side of each interface."""
+    """A box, the degree of detail along each axis, and a bit for its side of each interface.
+
+    Its rows count `slack` times less. On a singularity they cannot be met, and at full weight the
+    solve would give up accuracy all around to meet them a little better.
+    """
 
     box: tuple[tuple[float, float], ...]
     degrees: tuple[int, ...]
     side: int = 0
+    slack: int = 1
 
 
 def rescaled(patches: Sequence[Patch], ratio: float) -> list[Patch]:
@@ -718,8 +733,9 @@ def piece_for(
     # At low degrees the features act as polynomials, and a grid has no advantage.
     draw = helix_features if filled and degrees.max() > 20 and len(box) < 4 else box_features
     features = draw(box, band, neurons, draws)
-    cell = Cell(domain, box, resolution_of(box, band, neurons), rng)
-    scales = column_scales([features] * len(units), units, constants)
+    # Points crowd toward a box's faces, but not toward a boundary inside it, so that takes more.
+    cell = Cell(domain, box, resolution_of(box, band, neurons) * (1 if filled else 1.2), rng)
+    scales = patch.slack * column_scales([features] * len(units), units, constants)
     held = [c for c in conditions(cell) if len(c.points)]
     return Piece(cell, features, scales, held, side=patch.side)
 
@@ -763,12 +779,22 @@ def join(
 
 def face_points(a: Piece, b: Piece, axis: int, side_of: Callable[..., Any]) -> tuple[Array, Array]:
     """Matching points on a's upper face and b's lower one, where the domain is on both."""
-    here = slice_points(shared_cell(a, b), {axis: a.cell.box[axis, 1]})
-    there, keep = here.copy(), np.ones(len(here), dtype=bool)
-    there[:, axis] = b.cell.box[axis, 0]
-    for piece, points in (a, here), (b, there):
-        inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
-        keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+    cell = shared_cell(a, b)
+    for _ in range(2):
+        here = slice_points(cell, {axis: a.cell.box[axis, 1]})
+        there, keep = here.copy(), np.ones(len(here), dtype=bool)
+        there[:, axis] = b.cell.box[axis, 0]
+        for piece, points in (a, here), (b, there):
+            inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
+            keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+        if keep.all() or not keep.any():
+            break
+        # Part of a face takes nearly as many points as the whole, and as crowded toward its ends.
+        step = np.diff(cell.box)[:, 0] / cell.resolution
+        around = np.column_stack([here[keep].min(axis=0) - step, here[keep].max(axis=0) + step])
+        cell = cell._replace(
+            box=around.clip(*cell.box.T[:, :, None]), resolution=1.3 * cell.resolution
+        )
     return here[keep], there[keep]
 
 
@@ -872,6 +898,20 @@ def sides_by(levels: Sequence[Callable[..., Array]], *v: Array) -> Array:
     return sum(((level(*v) > 0) * 2**j for j, level in enumerate(levels)), np.zeros(len(v[0]), int))
 
 
+class OneSide(NamedTuple):
+    """The part of a domain that one material fills, so that no patch is short of points."""
+
+    whole: Any
+    side_of: Callable[..., Array]
+    side: int
+
+    def contains(self, points: Array) -> Array:
+        return self.whole.contains(points) & (self.side_of(*points.T) == self.side)
+
+    def boundary(self, *arguments: Any) -> tuple[Array, Array]:
+        return self.whole.boundary(*arguments)
+
+
 def keep_own_side(piece: Piece, side_of: Callable[..., Array]) -> None:
     axes = len(piece.cell.box)
     own = [c.points[side_of(*c.points.T[:axes]) == piece.side] for c in piece.conditions]
@@ -897,11 +937,16 @@ def crossings(cell: Cell, level: Callable[..., Array]) -> tuple[Array, Array]:
         middle = (below + above) / 2
         positive = (level(*middle.T) > 0)[:, None]
         below, above = np.where(positive, below, middle), np.where(positive, middle, above)
-    # A few more roundings apart, so that x < 1 and x <= 1 agree on which side each point is.
-    margin = 8 * np.spacing(np.abs(cell.box).max(axis=1)) * np.sign(above - below)
-    below, above = below - margin, above + margin
     inside = cell.domain.contains(below) & cell.domain.contains(above)
     return below[inside], above[inside]
+
+
+def guard(piece: Piece, points: Array) -> None:
+    """Impose the equations at the interface too: no interior point keeps the fit in check there."""
+    piece.conditions = [
+        c._replace(points=np.vstack([c.points, points])) if c.name.startswith("equation") else c
+        for c in piece.conditions
+    ]
 
 
 def join_across(
@@ -926,12 +971,24 @@ def join_across(
             if flat.sum() > 1:
                 continue
             widened = cell.box + 1e-7 * np.outer(flat * (high[i] - low[i]), [-1, 1])
-            below, above = crossings(cell._replace(box=widened), level)
+            # Lines cross a curve at uneven steps, so it gets twice the points of a face.
+            dense = Cell(
+                cell.domain.whole,
+                widened,
+                2 ** (1 / max(len(flat) - 1, 1)) * cell.resolution,
+                cell.rng,
+            )
+            below, above = crossings(dense, level)
             keep = (side_of(*below.T) == sides[i]) & (side_of(*above.T) == sides[j])
             below, above = below[keep], above[keep]
             if len(below):
                 normal = np.column_stack([part + 0 * below[:, 0] for part in gradient(*below.T)])
                 normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+                # A few more roundings apart, so that x < 1 and x <= 1 agree on each point's side.
+                margin = 16 * np.spacing(np.abs(cell.box).max()) * normal
+                below, above = below - margin, above + margin
+                guard(pieces[i], below[::2])
+                guard(pieces[j], above[::2])
                 lower = matches(np.column_stack([below, normal, np.zeros(len(below))]))
                 upper = matches(np.column_stack([above, normal, np.ones(len(above))]))
                 for ours, theirs in zip(lower, upper, strict=True):
@@ -948,7 +1005,7 @@ def plot_plane(u: Callable[..., Array], domain: Any, box: Array, labels: Any, pa
     axes.figure.savefig(path, dpi=150, bbox_inches="tight")
 
 
-# Each patch: its box, the degree of detail along each axis, and its side of any interface.
+# Each patch: its box, the degree of detail along each axis, its side of any interface, its slack.
 PATCHES = [
     (((0.0, 1.0), (0.0, 1.0)), (11, 11)), (((0.0, 1.0), (1.0, 2.0)), (11, 11), 1),
 ]  # fmt: skip

@@ -406,12 +406,15 @@ class Cell(NamedTuple):
 
 def interior_points(cell: Cell, *parts: str) -> Array:
     """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
-    (low, high), count = cell.box.T, np.clip(1.3 + min(cell.resolution) / 100, 1.6, 2.5)
+    (low, high), count = (
+        cell.box.T,
+        np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(cell.box) < 3 else 2.2, 2.5),
+    )
     share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
     count *= cell.resolution.prod() / max(share, 0.02)
     points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
     for rim in (boundary_points(cell, part) for part in parts):
-        nudge = cell.rng.choice([-0.02, 0.02], rim.shape) * (high - low) / cell.resolution
+        nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
         points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
     return points[cell.domain.contains(points)]
 
@@ -422,7 +425,11 @@ def even_points(cell: Cell, count: int = 4000) -> Array:
 
 
 def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
-    density = 1.5 ** (1 / max(len(cell.box) - 1, 1)) * cell.resolution / np.ptp(cell.box, axis=1)
+    density = (
+        (1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1)))
+        * cell.resolution
+        / np.ptp(cell.box, axis=1)
+    )
     spread = partial(cell.pattern, cell.rng)
     found = [cell.domain.boundary(part, cell.box, density, spread) for part in parts]
     return np.vstack([np.hstack(pair) if normals else pair[0] for pair in found])
@@ -770,7 +777,8 @@ def resisting(pieces: list[Piece], which: Array, sizes: Array, weight: float = 1
     def rows(index: Array, *_: Any) -> Array:
         return (np.arange(len(which)) == columns[index]) * sizes[index]
 
-    still = NonlinearCondition(STEP, rows, lambda *_: 0, np.arange(len(columns))[:, None], weight)
+    indices = np.arange(len(columns))[:, None]
+    still = NonlinearCondition(STEP, rows, lambda *_: np.zeros(1), indices, weight)
     return [replace(first, conditions=first.conditions + [still] * bool(len(columns))), *pieces[1:]]
 
 
@@ -781,16 +789,18 @@ def approach_data(
 
     First the other fields follow heavy data while the constants and the `sought` fields are held,
     since a flat start says nothing about those. Then they are freed, and the data's weight falls by
-    stages to its own. If that ends far from the data, it is tried again from another weight.
+    stages to its own. If that ends far from the data, it is tried again in other ways.
     """
     if all(c.weight == 1 for piece in pieces for c in piece.conditions):
         return start.beta
     own, held, tried = influences(pieces, start.beta)[0], pieces[0].scales == 0, []
-    for field in sought:
-        held[start.norms[field][0]] = True
-    for top in (1.0, 30.0, 0.03):
+    for index in sought:
+        held[start.norms[index][0]] = True
+    for top, rescale in ((1.0, False), (1.0, True), (30.0, True), (0.03, False)):
         holding = resisting(with_heavier_data(pieces, top / own), held, np.ones(len(held)), 1e50)
-        beta, _ = Newton(holding, factor, start, 1e-2).solve(start.beta, persist=False)
+        following = Newton(holding, factor, start, 1e-2)
+        beta = sized_to_data(following, pieces, held) if rescale else start.beta
+        beta, _ = following.solve(beta, persist=False)
         shares = top * 0.1 ** np.array([0, 1, 2, 3, 5])
         for share in [*shares[shares > 3 * own], own]:
             newton = damped(with_heavier_data(pieces, share / own), factor, start, beta, 1e-2)
@@ -799,6 +809,24 @@ def approach_data(
         if settled and tried[-1][1] < 0.2:
             break
     return min(tried, key=lambda each: each[:2])[2]
+
+
+def sized_to_data(following: Newton, pieces: list[Piece], held: Array) -> Array:
+    """Constants of the right size, where the guesses make the fields many times the data's size.
+
+    The fields follow the data while nonlinear conditions keep the residual that they start with.
+    Then the fields are held, and those conditions are solved for the constants alone.
+    """
+    start, rows = following.start, [c for piece in following.pieces for c in piece.conditions]
+    nonlinear = [isinstance(c, NonlinearCondition) and c.weight == 1 for c in rows]
+    kept = np.repeat(nonlinear, [len(c.points) for c in rows]) * following.residual(start.beta)
+    beta, _ = following.iterate(start.beta, 1e-2, kept)
+    fields = [~held, *(piece.scales != 0 for piece in pieces[1:])]
+    frozen = [
+        resisting([piece], own, np.ones(len(own)), 1e50)[0]
+        for piece, own in zip(pieces, fields, strict=True)
+    ]
+    return damped(frozen, following.factor, start, beta, 1e-2).solve(beta, persist=False)[0]
 
 
 def unexplained_share(newton: Newton, beta: Array) -> float:

@@ -373,12 +373,15 @@ class Lasting(NamedTuple):
 
 def interior_points(cell: Cell, *parts: str) -> Array:
     """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
-    (low, high), count = cell.box.T, np.clip(1.3 + min(cell.resolution) / 100, 1.6, 2.5)
+    (low, high), count = (
+        cell.box.T,
+        np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(cell.box) < 3 else 2.2, 2.5),
+    )
     share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
     count *= cell.resolution.prod() / max(share, 0.02)
     points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
     for rim in (boundary_points(cell, part) for part in parts):
-        nudge = cell.rng.choice([-0.02, 0.02], rim.shape) * (high - low) / cell.resolution
+        nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
         points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
     return points[cell.domain.contains(points)]
 
@@ -389,7 +392,11 @@ def even_points(cell: Cell, count: int = 4000) -> Array:
 
 
 def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
-    density = 1.5 ** (1 / max(len(cell.box) - 1, 1)) * cell.resolution / np.ptp(cell.box, axis=1)
+    density = (
+        (1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1)))
+        * cell.resolution
+        / np.ptp(cell.box, axis=1)
+    )
     spread = partial(cell.pattern, cell.rng)
     found = [cell.domain.boundary(part, cell.box, density, spread) for part in parts]
     return np.vstack([np.hstack(pair) if normals else pair[0] for pair in found])
@@ -616,11 +623,16 @@ def less_traces(residual: Array, weights: Array, traces: Array) -> Array:
 
 
 class Patch(NamedTuple):
-    """A box, the degree of detail along each axis, and a bit for its side of each interface."""
+    """A box, the degree of detail along each axis, and a bit for its side of each interface.
+
+    Its rows count `slack` times less. On a singularity they cannot be met, and at full weight the
+    solve would give up accuracy all around to meet them a little better.
+    """
 
     box: tuple[tuple[float, float], ...]
     degrees: tuple[int, ...]
     side: int = 0
+    slack: int = 1
 
 
 def rescaled(patches: Sequence[Patch], ratio: float) -> list[Patch]:
@@ -649,8 +661,9 @@ def piece_for(
     # At low degrees the features act as polynomials, and a grid has no advantage.
     draw = helix_features if filled and degrees.max() > 20 and len(box) < 4 else box_features
     features = draw(box, band, neurons, draws)
-    cell = Cell(domain, box, resolution_of(box, band, neurons), rng)
-    scales = column_scales([features] * len(units), units, constants)
+    # Points crowd toward a box's faces, but not toward a boundary inside it, so that takes more.
+    cell = Cell(domain, box, resolution_of(box, band, neurons) * (1 if filled else 1.2), rng)
+    scales = patch.slack * column_scales([features] * len(units), units, constants)
     held = [c for c in conditions(cell) if len(c.points)]
     return Piece(cell, features, scales, held, side=patch.side)
 
@@ -694,12 +707,22 @@ def join(
 
 def face_points(a: Piece, b: Piece, axis: int, side_of: Callable[..., Any]) -> tuple[Array, Array]:
     """Matching points on a's upper face and b's lower one, where the domain is on both."""
-    here = slice_points(shared_cell(a, b), {axis: a.cell.box[axis, 1]})
-    there, keep = here.copy(), np.ones(len(here), dtype=bool)
-    there[:, axis] = b.cell.box[axis, 0]
-    for piece, points in (a, here), (b, there):
-        inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
-        keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+    cell = shared_cell(a, b)
+    for _ in range(2):
+        here = slice_points(cell, {axis: a.cell.box[axis, 1]})
+        there, keep = here.copy(), np.ones(len(here), dtype=bool)
+        there[:, axis] = b.cell.box[axis, 0]
+        for piece, points in (a, here), (b, there):
+            inward = points + 1e-6 * (piece.cell.box.mean(axis=1) - points)
+            keep &= piece.cell.domain.contains(inward) & (side_of(*inward.T) == piece.side)
+        if keep.all() or not keep.any():
+            break
+        # Part of a face takes nearly as many points as the whole, and as crowded toward its ends.
+        step = np.diff(cell.box)[:, 0] / cell.resolution
+        around = np.column_stack([here[keep].min(axis=0) - step, here[keep].max(axis=0) + step])
+        cell = cell._replace(
+            box=around.clip(*cell.box.T[:, :, None]), resolution=1.3 * cell.resolution
+        )
     return here[keep], there[keep]
 
 
@@ -907,7 +930,7 @@ def march(
 
 
 # Each slab: its start, its end and its patches. Each patch: its box in space, the degree of detail
-# along each axis, and its side of any interface.
+# along each axis, its side of any interface, its slack.
 SLABS = [
     (0.0, 0.0625, [
         (((0.0, 0.5),), (10, 12)), (((0.5, 1.0),), (41, 13)),

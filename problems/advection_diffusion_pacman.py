@@ -29,5 +29,5 @@ problem = Problem(
     boundary={"all": Eq(u, exact)},
     initial=[Eq(u, exact.subs(t, 0))],
     exact={u: exact},
-    method=Method(tol=1e-7),
+    method=Method(tol=3e-7),
 )

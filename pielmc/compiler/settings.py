@@ -29,6 +29,7 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         "SEED": (True, plan.seed, ""),
         "NEURONS": (True, plan.neurons, "" if whole else "in all the patches together"),
         "BAND": (whole, plan.band, "the highest frequency expected along each axis"),
+        "GROUPS": (plan.groups, plan.groups, "the axes that act together in the data"),
         "RESERVE": (not whole, plan.reserve, "how far each band stops short of its degree"),
         "OWN_FEATURES": (own, tuple(own.values()), f"band and neurons of {', '.join(own)}"),
         "DELTA": (plan.family == "gff", method.delta, "δ is evenly spaced over this interval"),

@@ -60,7 +60,7 @@ class Attempt:
 
     @property
     def largest_data(self) -> float:
-        """The largest right-hand side, as a size of the unknowns; their own size if all are zero."""
+        """The largest right-hand side, as a size of the unknowns; their own size if all are 0."""
         return max(miss.data for miss in self.misses) or self.size
 
     @property

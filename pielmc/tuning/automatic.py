@@ -11,7 +11,8 @@ from pielmc.tuning.learning import learned
 from pielmc.tuning.marching import refine_slabs
 from pielmc.tuning.patching import refine_patches
 from pielmc.tuning.runner import Runner
-from pielmc.tuning.whole import refine_whole, try_waves
+from pielmc.tuning.shortcuts import try_shortcuts
+from pielmc.tuning.whole import refine_whole
 
 
 def tune(runner: Runner) -> tuple[Attempt, list[str]]:
@@ -31,7 +32,7 @@ def tune(runner: Runner) -> tuple[Attempt, list[str]]:
         if not runner.attempts:
             raise
         reason = "Interrupted: this is the best result so far."
-    # Past a fold, coarse features find a minimum of the misfit, and finer ones show that it is none.
+    # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
     if runner.best.settled and runner.best.estimate > 1e-2 and not runner.attempts[-1].settled:
         reason = f"{DIVERGED} {reason}"
     return runner.best, [shortfall(analysis, runner.best, runner.tolerance), reason]
@@ -40,7 +41,7 @@ def tune(runner: Runner) -> tuple[Attempt, list[str]]:
 def _refine(runner: Runner) -> bool:
     terrain, base, start = runner.terrain, runner.planner.base, None
     if not runner.analysis.interfaces:
-        if try_waves(runner) or refine_whole(runner):
+        if _by_one_matrix(runner):
             return True
         if not terrain.free_axes or (len(terrain.box) > 3 and not terrain.can_march):
             return False
@@ -51,6 +52,17 @@ def _refine(runner: Runner) -> bool:
     elif terrain.can_march:
         _baseline(runner)
     return refine_slabs(runner, base) if terrain.can_march else refine_patches(runner, base, start)
+
+
+def _by_one_matrix(runner: Runner) -> bool:
+    try:
+        return try_shortcuts(runner) or refine_whole(runner)
+    except Exhausted:
+        # Patches take less memory and often less time, so a limit that is not yet reached may do.
+        late = runner.budget.elapsed > runner.budget.seconds / 2
+        if late or not runner.terrain.free_axes or len(runner.terrain.box) > 3:
+            raise
+        return False
 
 
 def _baseline(runner: Runner) -> None:

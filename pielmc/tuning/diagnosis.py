@@ -58,10 +58,14 @@ def poor_fit(attempt: Attempt) -> list[str]:
 
 def _only_zero(analysis: Analysis) -> str:
     if not analysis.linear:
-        return "Zero solves this problem, and the iteration stayed there. For another solution, give a `guess`."
+        return (
+            "Zero solves this problem, and the iteration stayed there. For another solution, give "
+            "a `guess`."
+        )
     return (
         "Every source and condition is zero, so the solve finds only the zero solution. To find "
-        "the modes, make a parameter an Eigenvalue(count=...); to pick one, fix its value at a point."
+        "the modes, make a parameter an Eigenvalue(count=...); to pick one, fix its value at a "
+        "point."
     )
 
 

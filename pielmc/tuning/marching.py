@@ -164,10 +164,10 @@ class _March:
         """The patches on a slab of about this length, which stops at any kink in time."""
         stop = next(stop for stop in self.stops if stop > now)
         if length < SHORTEST * (self.end - self.start):
-            raise Exhausted(
-                f"No step gets past {self.runner.analysis.coordinates[-1].name} = {now:.6g}: the "
-                f"solution may blow up there. {DIVERGED * (not self.runner.analysis.linear)}".strip()
-            )
+            analysis = self.runner.analysis
+            stuck = f"No step gets past {analysis.coordinates[-1].name} = {now:.6g}"
+            advice = "" if analysis.linear else f" {DIVERGED}"
+            raise Exhausted(f"{stuck}: the solution may blow up there.{advice}")
         end = stop if now + 1.05 * length >= stop else now + length
         return [
             p._replace(

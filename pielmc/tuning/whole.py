@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.plan import Plan
-from pielmc.compiler.plan.planner import level_for
+from pielmc.compiler.plan.planner import coarse_level, level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
@@ -24,31 +24,6 @@ BASELINE_NEURONS = 400
 SINGULAR_COLUMNS = 1200
 # By dimension, the share of the largest size that is worth spending on slow convergence.
 SLOW_SHARE = {1: 0.5, 2: 0.45}
-
-
-def coarse_level(tolerance: float) -> float:
-    """Loose enough to be cheap, tight enough that the error already falls as the misfit does."""
-    return min(3 * np.sqrt(tolerance), 3e-3)
-
-
-def try_waves(runner: Runner) -> bool:
-    """Whether features that solve the equation exactly reach the tolerance."""
-    planner, last = runner.planner, None
-    degrees = planner.degrees(coarse_level(runner.tolerance))
-    target = planner.degrees(level_for(runner.tolerance))
-    if planner.waves is None or not np.isfinite(target).all():
-        return False
-    for _ in range(8):
-        plan = planner.of_waves(planner.base, degrees)
-        if plan.neurons > min(max(planner.neurons(degrees), 200), planner.whole_limit * 2):
-            return False
-        attempt = runner.run(plan, "waves", last)
-        if attempt.size > 0 and attempt.estimate <= runner.tolerance:
-            return True
-        if attempt.size == 0 or (last is not None and attempt.misfit > 0.2 * last.misfit):
-            return False
-        last, degrees = attempt, np.maximum(np.ceil(1.3 * degrees), target)
-    return False
 
 
 def refine_whole(runner: Runner) -> bool:
@@ -94,7 +69,7 @@ class _Refinement:
         if planner.survey.forced and planner.neurons(modest) < min(
             0.7 * planner.neurons(degrees), self.limit
         ):
-            attempt = runner.run(planner.whole(self.base, modest), "whole")
+            attempt = runner.run(planner.whole(self.base, modest, level), "whole")
             if attempt.misfit < level:
                 self.coupled = False
                 return attempt
@@ -102,7 +77,11 @@ class _Refinement:
             runner.run(planner.whole(self.base, planner.within(degrees, BASELINE_NEURONS)), "whole")
             return None
         most = self.limit // 2 if planner.neurons(degrees) > self.limit else self.limit
-        attempt = runner.run(planner.whole(self.base, planner.within(degrees, most)), "whole")
+        if not np.isfinite(degrees).all():  # data that kink say nothing of the size
+            most = min(most, BASELINE_NEURONS * len(degrees))
+        attempt = runner.run(
+            planner.whole(self.base, planner.within(degrees, most), level), "whole"
+        )
         require_well_posed(runner, None, attempt)
         return attempt
 
@@ -143,7 +122,7 @@ class _Refinement:
         if self.can_cut and self._is_singular(last, spectrum, gain):
             return None
         wanted = _from_spectrum(self.runner, last, spectrum, gain, slow)
-        # A first spectrum is too short to go by. Later ones that ask for much mean slow convergence.
+        # A first spectrum is too short to go by. Later, asking for much means slow convergence.
         allowance = 4 if len(misfits) == 1 else SLOW_SHARE.get(len(degrees), 1.3)
         most = max(allowance * self.limit, 1.3 * last.plan.neurons)
         if self.can_cut and self.planner.neurons(wanted) > most:
@@ -160,7 +139,7 @@ class _Refinement:
         return bool(slow) and self._at_this_rate(gain) > SINGULAR_COLUMNS
 
     def _at_this_rate(self, gain: float) -> float:
-        """The columns that `gain` takes if the misfit goes on falling as a power of their number."""
+        """The columns that `gain` takes if the misfit keeps falling as a power of their number."""
         if len(self.misfits) < 2 or self.misfits[-1] < 1e-11:
             return 0
         fell, grew = self.misfits[-2] / self.misfits[-1], self.sizes[-1] / self.sizes[-2]
@@ -177,7 +156,7 @@ class _Refinement:
 
 
 def _is_lost(last: Attempt, misfits: list[float], can_cut: bool) -> bool:
-    """A misfit that stands still may be about to fall, if it is so large that nothing is resolved."""
+    """A misfit that stands still may yet fall, if it is so large that nothing is resolved."""
     return last.misfit < 1e-4 or len(misfits) > (4 if can_cut else 7) or not last.settled
 
 

@@ -20,7 +20,7 @@ from pielmc.compiler.spline import splines_in
 def shape_of(plan: Plan) -> tuple[object, ...]:
     """All that `lower` reads of a plan. Plans of one shape differ only in their settings."""
     counted = plan.method.points is None, plan.method.boundary_points is None
-    return plan.family, plan.layout, plan.guesses, counted
+    return plan.family, plan.layout, plan.guesses, plan.groups, counted
 
 
 def lower(analysis: Analysis, plan: Plan) -> Lowered:

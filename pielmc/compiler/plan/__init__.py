@@ -1,4 +1,4 @@
-"""The plan stage: frequencies, neurons, patches and scales, from the problem's data and operator."""
+"""The plan stage: frequencies, sizes and patches, chosen from the problem alone."""
 
 from pielmc.compiler.plan.first import first_plan
 from pielmc.compiler.plan.planner import Planner

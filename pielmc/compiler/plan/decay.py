@@ -46,7 +46,7 @@ def chords_in(
 
 
 def gap_in(inside: Callable[[Array], Array], box: Array, axis: int) -> tuple[float, float]:
-    """The widest hole or notch that lines along an axis pass: its share of the box, and its middle."""
+    """The widest hole or notch on lines along an axis: its share of the box, and its middle."""
     _, line, first, last = _runs(inside, box, axis, 24 * max(len(box) - 1, 1), crowded=False)
     widths = np.where(line[1:] == line[:-1], first[1:] - last[:-1], 0) / SCAN
     if not widths.any():

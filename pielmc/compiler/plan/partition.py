@@ -62,7 +62,7 @@ def natural_patches(
 
 
 def opened(terrain: Terrain, patch: Patch, axes: Sequence[int], depth: int = 6) -> list[Patch]:
-    """The patch cut through its holes and notches: one smooth function around them converges slowly."""
+    """The patch cut through its holes and notches, around which features converge slowly."""
     box, inside = np.array(patch.box), terrain.region(patch.side)
     gaps = [(*gap_in(inside, box, axis), axis) for axis in axes if axis < terrain.space]
     width, middle, axis = max(gaps, default=(0.0, 0.0, 0))

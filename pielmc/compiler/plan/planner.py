@@ -6,9 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan.decay import least_degree, tone_phase
+from pielmc.compiler.plan.groups import find_groups
 from pielmc.compiler.plan.guesses import starting_guesses
 from pielmc.compiler.plan.measured import fine_share, first_weight
-from pielmc.compiler.plan.partition import natural_patches, opened, partition, patch_at, with_slack
+from pielmc.compiler.plan.partition import (
+    FIRST_PATCHES,
+    natural_patches,
+    opened,
+    partition,
+    patch_at,
+    with_slack,
+)
 from pielmc.compiler.plan.record import Plan, Waves
 from pielmc.compiler.plan.survey import Survey
 from pielmc.compiler.plan.symbols import Operator
@@ -24,12 +33,16 @@ from pielmc.language.method import DEFAULT_TOL, Method
 WHOLE_COLUMNS = {1: 700, 2: 4500, 3: 9000}
 # Past these sizes a patch is cut: two halves then cost less than the whole.
 NEURONS_PER_PATCH = {1: 60, 2: 560, 3: 1500}
-FIRST_SLABS = 2000
 
 
 def level_for(tolerance: float) -> float:
     """Errors come out some tens of times the last Chebyshev coefficient that is resolved."""
     return max(tolerance / 50, 1e-15)
+
+
+def coarse_level(tolerance: float) -> float:
+    """Loose enough to be cheap, tight enough that the error already falls as the misfit does."""
+    return min(3 * np.sqrt(tolerance), 3e-3)
 
 
 class Planner:
@@ -60,6 +73,10 @@ class Planner:
     @cached_property
     def waves(self) -> Waves | None:
         return find_waves(self.terrain)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        return find_groups(self.analysis)
 
     @property
     def whole_limit(self) -> int:
@@ -93,6 +110,7 @@ class Planner:
     def neurons(self, degrees: Array) -> int:
         """A domain that fills less of its box has fewer degrees of freedom."""
         share = max(self.terrain.fill, 0.1) ** 0.4 if len(degrees) > 1 else 1.0
+        share *= 0.8 if len(degrees) == 3 else 1  # the band is narrower: see `whole`
         return 2 * round(neurons_for(np.minimum(degrees, 1e5), self.base.reserve) * share / 2)
 
     def within(self, degrees: Array, neurons: int) -> Array:
@@ -108,11 +126,25 @@ class Planner:
             degrees = raised
         return degrees
 
-    def whole(self, plan: Plan, degrees: Array) -> Plan:
-        sized = _with_size(
-            plan, degrees, band_for(self.terrain.box, degrees, plan.reserve), self.neurons(degrees)
+    def whole(self, plan: Plan, degrees: Array, level: float | None = None) -> Plan:
+        """`level` is the one that the degrees resolve, if it is not the tolerance's."""
+        box = self.terrain.box
+        band = band_for(box, degrees, plan.reserve)
+        if len(box) > 2:
+            # Every bit of spare band is paid for once an axis, so it stops near the highest tone.
+            level = level or level_for(plan.tolerance)
+            # The least degree is given to any axis, and says nothing of its tones.
+            tones = [tone_phase(n - 2, level) * (n > least_degree(level) + 1) for n in degrees]
+            narrowed = np.maximum(tones, 0.02 * degrees) * (2.7 if len(box) == 3 else 2.2)
+            band = np.minimum(band, narrowed / np.ptp(box, axis=1))
+        sized = _with_size(plan, degrees, band, self.neurons(degrees))
+        return replace(sized, family="box", layout="whole", waves=None, groups=(), patches=())
+
+    def of_groups(self, plan: Plan, degrees: Array) -> Plan:
+        most = max(neurons_for(degrees[list(axes)], plan.reserve) for axes in self.groups)
+        return replace(
+            self.whole(plan, degrees), groups=self.groups, neurons=most * len(self.groups)
         )
-        return replace(sized, family="box", layout="whole", waves=None, patches=())
 
     def of_waves(self, plan: Plan, degrees: Array) -> Plan:
         assert self.waves is not None
@@ -125,6 +157,7 @@ class Planner:
             family="box",
             layout="slabs" if marching else "patches",
             waves=None,
+            groups=(),
             patches=tuple(with_slack(self.terrain, patch) for patch in patches),
             degrees=tuple(np.max([patch.degrees for patch in patches], axis=0).tolist()),
             neurons=sum(neurons_for(np.array(patch.degrees), plan.reserve) for patch in patches),
@@ -164,9 +197,13 @@ class Planner:
     def first_slabs(self, level: float) -> list[Patch]:
         """Slabs like the first, all the way to the end."""
         first, (start, end) = self.first_slab(level), self.terrain.box[-1]
-        count = min(int(np.ceil((end - start) / np.ptp(first[-1]) - 1e-9)), FIRST_SLABS)
-        times = sorted({*np.linspace(start, end, count + 1), *self.terrain.kinks(len(first) - 1)})
         pattern = self.first_patches(first, level, marching=True)
+        count = int(np.ceil((end - start) / np.ptp(first[-1]) - 1e-9))
+        ends = np.linspace(start, end, min(count, FIRST_PATCHES) + 1)
+        if count * len(pattern) > FIRST_PATCHES:  # so short a start is a transient: let slabs grow
+            doubling = start + np.ptp(first[-1]) * 2.0 ** np.arange(np.log2(count / 8))
+            ends = np.append(np.linspace(start, end, 9), doubling)
+        times = sorted({*ends, *self.terrain.kinks(len(first) - 1)})
         return [
             patch_at(np.array([*p.box[:-1], span]), p.degrees, p.side)
             for span in zip(times, times[1:], strict=False)

@@ -39,6 +39,7 @@ class Plan:
     neurons: int = 0
     patches: tuple[Patch, ...] = ()  # neighbours near each other; slab after slab when marching
     waves: Waves | None = None
+    groups: tuple[tuple[int, ...], ...] = ()  # if any, a feature varies along one group of axes
     recovered: dict[str, Degrees] = field(default_factory=dict)  # of each field that data decide
     units: tuple[float, ...] = ()  # each field's typical size
     guesses: tuple[Expr, ...] = ()  # where a nonlinear iteration starts, for each field

@@ -104,7 +104,8 @@ def _joints(analysis: Analysis, boxes: Array, resolutions: Array) -> tuple[Array
 
 def _points(resolution: Array) -> tuple[float, Array]:
     """How many lie inside a cell, and how many on a face across each axis."""
-    inside = np.clip(1.3 + resolution.min() / 100, 1.6, 2.5) * resolution.prod()
+    least = 1.6 if len(resolution) < 3 else 2.2
+    inside = np.clip(1.3 + resolution.min() / 100, least, 2.5) * resolution.prod()
     return inside, ON_A_FACE * resolution.prod() / resolution
 
 
