@@ -258,10 +258,8 @@ class Cell(NamedTuple):
 
 def interior_points(cell: Cell, *parts: str) -> Array:
     """About two points a neuron, and more just inside `parts`, which the lattice cannot guard."""
-    (low, high), count = (
-        cell.box.T,
-        np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(cell.box) < 3 else 2.2, 2.5),
-    )
+    low, high = cell.box.T
+    count = np.clip(1.3 + min(cell.resolution) / 100, 1.6 if len(low) < 3 else 2.2, 2.5)
     share = cell.domain.contains(low + (high - low) * cell.pattern(cell.rng, 200, len(low))).mean()
     count *= cell.resolution.prod() / max(share, 0.02)
     points = low + (high - low) * cell.pattern(cell.rng, round(count), len(low))
@@ -277,11 +275,8 @@ def even_points(cell: Cell, count: int = 4000) -> Array:
 
 
 def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
-    density = (
-        (1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1)))
-        * cell.resolution
-        / np.ptp(cell.box, axis=1)
-    )
+    surplus = 1.8 if len(cell.box) == 3 else 1.5 ** (1 / max(len(cell.box) - 1, 1))
+    density = surplus * cell.resolution / np.ptp(cell.box, axis=1)
     spread = partial(cell.pattern, cell.rng)
     found = [cell.domain.boundary(part, cell.box, density, spread) for part in parts]
     return np.vstack([np.hstack(pair) if normals else pair[0] for pair in found])

@@ -64,7 +64,8 @@ def merge_order(traces: list[Array]) -> list[tuple[int, int]]:
     for index, border in borders.items():
         for trace in border:
             holders.setdefault(trace, []).append(index)
-    group, merges = np.arange(len(traces)), []
+    group = np.arange(len(traces))
+    merges: list[tuple[int, int]] = []
     while len(borders) > 1:
         a = min(borders, key=lambda index: len(borders[index]))
         border = borders.pop(a)
@@ -139,8 +140,9 @@ class JoinedLeastSquares:
         """For each unknown, the first group that has all the pieces in which it occurs."""
         turns, total = np.zeros(count, int), np.bincount(np.concatenate(held))
         waiting: list[Array] = []
-        for turn, part in enumerate([*held, *self.merges]):
-            seen = part if turn < len(held) else np.concatenate([waiting[i] for i in part])
+        for turn in range(len(held) + len(self.merges)):
+            pair = self.merges[turn - len(held)] if turn >= len(held) else ()
+            seen = np.concatenate([waiting[i] for i in pair]) if pair else held[turn]
             unknowns, times = np.unique(seen, return_counts=True)
             turns[unknowns] = turn
             waiting.append(np.repeat(unknowns, times * (times < total[unknowns])))

@@ -74,7 +74,7 @@ def at_random(
     resolution[:space] = count ** (1 / max(axes, 1)) * lengths / lengths.max(initial=0)
     cell = cell._replace(resolution=resolution.clip(0.5))
     draws = [sample(cell, *where, **options) for _ in range(2)]
-    if draws[0].size and np.array_equal(*draws):  # a single point, such as an interval's end
+    if draws[0].size and np.array_equal(draws[0], draws[1]):  # a single point, as at an end
         return draws[0]
     while sum(map(len, draws)) < count and len(draws) < 50 * count:
         draws.append(sample(cell, *where, **options))

@@ -47,7 +47,7 @@ def _refine(runner: Runner) -> bool:
             return False
         start = runner.best
         base = replace(learned(runner.analysis, start), continuation=True)
-        if runner.best.misfit < 1e-13:
+        if start.misfit < 1e-13 and start.estimate < 1:  # rounding is the limit
             return False
     elif terrain.can_march:
         _baseline(runner)

@@ -87,12 +87,32 @@ class Remesher:
                     for finer in grading.around_corner(self.terrain, part, corner, widths)
                     if grading.touches(patch, corner)
                 ] or parts
+            parts = self._balanced(index, needs) if parts == [patch] else parts
             if parts != [patch]:
                 own = needs.get(index) or self.needs(index)
                 patches += [self._sized(index, own, part, graded=True) for part in parts]
             else:
                 patches += self.parts(index, needs[index]) if index in needs else parts
         return patches
+
+    def _balanced(self, index: int, needs: dict[int, Needs]) -> list[Patch]:
+        """The patch, graded toward a far smaller neighbour whose misfit is high.
+
+        Around a spot, such as a narrow source, the solution varies as fast as it is near. A large
+        patch cannot follow that, but the misfit shows on the small one.
+        """
+        patch, boxes, space = self.patches[index], self.attempt.network.boxes, self.terrain.space
+        extent = np.ptp(self.terrain.box[:space], axis=1)
+        for other in (i for i in self._around(index) if i in needs and self.gains[i] > 1):
+            widths = np.ptp(boxes[other, :space], axis=1)
+            dwarfed = (np.ptp(boxes[index, :space], axis=1) / extent).max(initial=0)
+            spot = space > 1 and dwarfed > 16 * (widths / extent).max()
+            if spot and not len(self.terrain.corners_in(boxes[other])):
+                nearest = boxes[other].mean(axis=1).clip(*boxes[index].T)
+                place = {axis: float(nearest[axis]) for axis in self.axes if axis < space}
+                reach = (widths / extent).max() * extent
+                return grading.around_corner(self.terrain, patch, place, reach)
+        return [patch]
 
     def for_check(self) -> list[Patch]:
         """Richer patches, and much smaller ones wherever the solution may be singular.

@@ -87,7 +87,7 @@ class Planner:
     @property
     def patch_limit(self) -> float:
         """The most neurons that a patch should have. Fewer digits are cheapest on small ones."""
-        most = NEURONS_PER_PATCH.get(len(self.terrain.box), 3000)
+        most: float = NEURONS_PER_PATCH.get(len(self.terrain.box), 3000)
         if self.terrain.can_march and self.terrain.space and not self.analysis.linear:
             most *= min(0.1 + 0.05 * self._digits, 0.8)
         return most / np.sqrt(len(self.analysis.fields))

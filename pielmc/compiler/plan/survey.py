@@ -1,6 +1,6 @@
 """The detail that a problem's data and operator call for. It never looks at `exact`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from pielmc.compiler.plan.decay import (
     tone_phase,
 )
 from pielmc.compiler.plan.measured import degrees_to_follow
+from pielmc.compiler.plan.peaks import peaks_of
 from pielmc.compiler.plan.spectrum import Outlook
 from pielmc.compiler.plan.symbols import Operator
 from pielmc.compiler.plan.terrain import Terrain
@@ -40,6 +41,7 @@ class Given(NamedTuple):
     pinned: dict[int, float]
     size: float
     certain: bool  # False for data on a curved boundary, which are judged by their values inside
+    peaks: Array
 
 
 class Survey:
@@ -121,12 +123,17 @@ class Survey:
         known = [each.xreplace({**self.operator.state, **spectrum}) for each in known]
         varying = [each for each in known if isinstance(each, Expr) and each.has(*coordinates)]
         found = []
-        for function in map(self.terrain.function, varying):
+        for each in varying:
+            function, narrow = self.terrain.function(each), peaks_of(self.terrain, each)
+            peaks = np.reshape([peak.point for peak in narrow], (-1, len(coordinates)))
+            for peak in narrow:
+                self.terrain.fence(*peak)
             overall = _size(function(*self.terrain.samples.T))
             for pinned, certain in self._places(condition):
                 size = _size(function(*_pin(self.terrain.samples, pinned).T))
+                size = max(size, 1e-2 * _size(function(*_pin(peaks, pinned).T)))
                 if size > 1e-12 * overall:  # sin(pi x) at x = 1 is rounding, not data
-                    found.append(Given(condition.kind, function, pinned, size, certain))
+                    found.append(Given(condition.kind, function, pinned, size, certain, peaks))
         return found
 
     def _places(self, condition: Condition) -> list[tuple[dict[int, float], bool]]:
@@ -137,7 +144,7 @@ class Survey:
         cell, places = self.terrain.cell(self.terrain.box, 40), []
         for part in condition.parts:
             points = boundary_points(cell, part)[:, : self.terrain.space]
-            flat = np.flatnonzero(np.ptp(points, axis=0) == 0) if len(points) else []
+            flat = np.flatnonzero(np.ptp(points, axis=0) == 0 if len(points) else [])
             pinned = {int(axis): float(points[0, axis]) for axis in flat}
             if (place := (pinned, bool(pinned))) not in places:
                 places.append(place)
@@ -158,7 +165,8 @@ class Survey:
             if axis not in given.pinned
             and all(box[a, 0] <= at <= box[a, 1] for a, at in given.pinned.items())
         ]
-        inside, found = self.terrain.region(side), []
+        inside = self.terrain.region(side)
+        found = [each for given in pending for each in _through_peaks(given, inside, box, axis)]
         chords = chords_in(inside, box, axis, lines=14)
         for count in SAMPLE_COUNTS:
             if not pending:
@@ -178,6 +186,26 @@ class Survey:
                     else:
                         found.append((given, chords, envelope))
         return found
+
+
+def _through_peaks(
+    given: Given, inside: Callable[[Array], Array], box: Array, axis: int
+) -> Iterator[tuple[Given, Chords, Array]]:
+    """Envelopes on the lines through the points of the box that are nearest to the peaks."""
+    for peak in _pin(given.peaks.clip(*box.T), given.pinned):
+        peak += 1e-12 * (box.mean(axis=1) - peak)  # a side of the domain may count as outside it
+        if not inside(peak[None]).all():
+            continue
+        height = _size(np.asarray(given.function(*peak[:, None])))
+        for share in 0.5 ** np.arange(8 if height > 1e-14 * given.size else 0):
+            start = peak.copy()
+            start[axis] += share * (box[axis, 0] - peak[axis])
+            line = Chords(start[None], share * np.ptp(box[axis])[None], axis, 1 / share)
+            points = line.points(SAMPLE_COUNTS[-1])[0]
+            if inside(points).all() and np.isfinite(values := given.function(*points.T)).all():
+                seen = np.abs(values).max() > height / 2
+                yield given, line, envelope_of(values[None]) if seen else np.full(8, height)
+                break
 
 
 def _resolving_degree(envelope: Array, level: float) -> float:

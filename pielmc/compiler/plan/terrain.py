@@ -29,6 +29,7 @@ class Terrain:
         shape = None if analysis.domain is None else analysis.domain.runtime()
         self.domain = Everywhere() if shape is None else Lasting(shape) if analysis.time else shape
         self.levels = [self.function(interface.level) for interface in analysis.interfaces]
+        self.fences: list[list[float]] = [[] for _ in self.box]
 
     def function(self, expression: Any, more: Sequence[Symbol] = ()) -> Callable[..., Any]:
         """An expression, or a list of them, as a function of the coordinates and `more`."""
@@ -106,12 +107,17 @@ class Terrain:
         below, above = crossings(line, lambda x: function(*middle[:axis], x, *middle[axis + 1 :]))
         return [float(f"{zero:.14g}") for zero in (below + above)[:, 0] / 2]
 
+    def fence(self, point: Array, reach: Array) -> None:
+        """Have patches and slabs end on either side of a narrow peak, so that none steps over it."""
+        for known, (low, high), at, half in zip(self.fences, self.box, point, reach, strict=True):
+            ends = [end for end in (float(at - half), float(at + half)) if low < end < high]
+            known += [end for end in ends if all(abs(end - other) > half / 2 for other in known)]
+
     def kinks(self, axis: int) -> list[float]:
-        """Where along an axis the data are not smooth."""
+        """Where along an axis the data are not smooth, or nearly not."""
         coordinate = self.analysis.coordinates[axis]
-        return self.walls[axis] + [
-            at for symbol, at in self.analysis.breaks if symbol == coordinate
-        ]
+        breaks = [at for symbol, at in self.analysis.breaks if symbol == coordinate]
+        return self.walls[axis] + self.fences[axis] + breaks
 
     @cached_property
     def corners(self) -> Array:

@@ -98,7 +98,7 @@ def _travelling(analysis: Analysis, symbol: dict[tuple[int, ...], Expr]) -> Wave
         return None
     root = sqrt(-c / a) if highest == 2 and b == 0 else None
     if highest == 1:
-        branches = (-c / b,)
+        branches: tuple[Expr, ...] = (-c / b,)
     elif root is not None:
         branches = (root, -root)
     else:
