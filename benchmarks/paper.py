@@ -1,4 +1,4 @@
-"""The tables of the GFF-PIELM paper, regenerated. It takes over an hour of one core.
+"""The tables of the GFF-PIELM paper, regenerated. It takes about an hour of one core.
 
 Each result is stored as it comes, and a later run does only those that are missing.
 """

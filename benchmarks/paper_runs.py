@@ -77,7 +77,8 @@ def tuning_runs(quick: bool) -> Iterator[Run]:
     for recipe in reversed(RECIPES):
         for seed in range(2 if quick else 7):
             yield from _intervals(SMALL, recipe, seed, 200)
-        for problem in LARGE[:1] if quick else LARGE:
+        problems = LARGE[:4] if RECIPES[recipe] else LARGE  # the plain solve is the slower
+        for problem in problems[:1] if quick else problems:
             yield from _intervals(problem, recipe, 0, 300 if quick else 2500)[1:]
 
 

@@ -72,7 +72,7 @@ def _short(value: float, digits: int = 1) -> str:
 
 
 def _ratio(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}" if np.isfinite(value) else "–"
+    return f"{float(f'{value:.2g}'):g}" if 1e-3 <= value < 1e4 else _short(value)
 
 
 def _ends(interval: tuple[float, float]) -> str:
@@ -141,7 +141,7 @@ def _alpha(results: Results) -> list[Row]:
 def _cutoff(results: Results) -> list[Row]:
     trials = [(SMALL, "gff"), (SMALL, "tanh"), *((name, "gff") for name in CUTOFF_TRIALS)]
     return [
-        {"Cutoff": f"`{name}`, {family}"}
+        {"Problem": f"`{name}`, {family}"}
         | {f"{c:g}": _short(results.median(name, f"{family} cut {c:g}")) for c in CUTOFFS}
         for name, family in trials
     ]
