@@ -108,7 +108,7 @@ class Terrain:
         return [float(f"{zero:.14g}") for zero in (below + above)[:, 0] / 2]
 
     def fence(self, point: Array, reach: Array) -> None:
-        """Have patches and slabs end on either side of a narrow peak, so that none steps over it."""
+        """End patches and slabs on either side of a narrow peak, so that none steps over it."""
         for known, (low, high), at, half in zip(self.fences, self.box, point, reach, strict=True):
             ends = [end for end in (float(at - half), float(at + half)) if low < end < high]
             known += [end for end in ends if all(abs(end - other) > half / 2 for other in known)]
