@@ -1,9 +1,13 @@
 """Is `converged` true? Random problems are solved with their answers withheld."""
 
+import os
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import pielmc
 from benchmarks.measure import Row, announced, at_least, at_most, finish, parser_for
@@ -31,6 +35,12 @@ def trial(seed: int, **flags: Any) -> Row:
     }
 
 
+def shown_trial(seed: int, max_seconds: float | None, verbose: bool) -> Row:
+    if verbose:
+        print(random_problem(seed).problem)
+    return announced(trial(seed, max_seconds=max_seconds, progress=announced if verbose else None))
+
+
 def summary(label: str, trials: list[Row]) -> Row:
     errors = [each["error"] for each in trials if each["converged"]]
     return {
@@ -48,13 +58,12 @@ def main() -> None:
     parser.add_argument("seeds", type=int, nargs="*", help="solve only these, and store nothing")
     parser.add_argument("--max-seconds", type=float, help="for each problem")
     parser.add_argument("--verbose", action="store_true", help="show each problem and solve")
+    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
     options = parser.parse_args()
-    trials = []
-    for seed in options.seeds or range(3 if options.quick else COUNT):
-        if options.verbose:
-            print(random_problem(seed).problem)
-        progress = announced if options.verbose else None
-        trials.append(announced(trial(seed, max_seconds=options.max_seconds, progress=progress)))
+    seeds = options.seeds or range(3 if options.quick else COUNT)
+    run = partial(shown_trial, max_seconds=options.max_seconds, verbose=options.verbose)
+    with ProcessPoolExecutor(options.workers, initializer=threadpool_limits, initargs=(1,)) as pool:
+        trials = list(pool.map(run, seeds))
     if options.seeds:
         return
     groups: dict[str, list[Row]] = {}

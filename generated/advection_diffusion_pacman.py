@@ -30,7 +30,7 @@ from scipy.linalg import lapack
 MISFIT_LIMIT = 3e-06  # a larger misfit at fresh points is a failure
 SEED = 0
 NEURONS = 3400
-BAND = (21.8, 36.3, 0.432)  # the highest frequency expected along each axis
+BAND = (20.0, 36.0, 0.378)  # the highest frequency expected along each axis
 BOX = np.array([(0.0, 0.9330127018922194), (0.0, 1.0), (0.0, 1.0)])  # the range of x, y, t
 OUTLINE = [
     (0.5, 0.5), (1.5, -0.07735026918962573), (1.5, 1.0773502691896257),

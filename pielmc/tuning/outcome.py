@@ -35,7 +35,7 @@ def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution
         "error_estimate": attempt.estimate,
         "tolerance": plan.tolerance,
         **true_errors(runner.terrain, attempt),
-        **_size_and_mse(attempt),
+        **_size_and_mse(attempt, hurried=bool(doubts and plan.patches)),
         "seconds": seconds,
         "seed": plan.seed,
         "features": plan.family,
@@ -79,14 +79,20 @@ def _standalone_plan(runner: Runner, attempt: Attempt, doubts: list[str]) -> Pla
     return replace(plan, coarse=plan.neurons // 2, continuation=plan.layout != "slabs")
 
 
-def _size_and_mse(attempt: Attempt) -> dict[str, Any]:
+def _size_and_mse(attempt: Attempt, hurried: bool) -> dict[str, Any]:
+    """Filling every patch again could run far past the time limit, so `hurried` does without."""
     results = attempt.results[:1] if len(attempt.eigenvalues) else attempt.results
-    groups = [group for r in results for group in residuals_by_piece(fitted_pieces(r), r.beta)]
-    residual = np.concatenate([each[0] for group in groups for each in group])
+    if hurried:
+        counts = [len(miss.points) for miss in attempt.misses]
+        mse = np.average([miss.residual**2 for miss in attempt.misses], weights=counts)
+    else:
+        groups = [group for r in results for group in residuals_by_piece(fitted_pieces(r), r.beta)]
+        mse = rms(np.concatenate([each[0] for group in groups for each in group])) ** 2
+    pieces = [piece for result in results for piece in fitted_pieces(result)]
     return {
-        "mse": rms(residual) ** 2,
+        "mse": mse,
         "neurons": sum(max(len(e.weights) for e in patch) for patch in attempt.network.expansions),
-        "rows": len(residual),
+        "rows": sum(len(c.points) for piece in pieces for c in piece.conditions),
         "patches": len(attempt.network.boxes),
         "slabs": len(attempt.plan.slabs) if attempt.plan.layout == "slabs" else 1,
     }

@@ -69,8 +69,8 @@ class _Refinement:
         if planner.survey.forced and planner.neurons(modest) < min(
             0.7 * planner.neurons(degrees), self.limit
         ):
-            attempt = runner.run(planner.whole(self.base, modest, level), "whole")
-            if attempt.misfit < level:
+            attempt = runner.run(planner.whole(self.base, modest), "whole")
+            if attempt.misfit < 10 * level:
                 self.coupled = False
                 return attempt
         if self.can_cut and planner.neurons(degrees) > self.limit:
@@ -79,9 +79,7 @@ class _Refinement:
         most = self.limit // 2 if planner.neurons(degrees) > self.limit else self.limit
         if not np.isfinite(degrees).all():  # data that kink say nothing of the size
             most = min(most, BASELINE_NEURONS * len(degrees))
-        attempt = runner.run(
-            planner.whole(self.base, planner.within(degrees, most), level), "whole"
-        )
+        attempt = runner.run(planner.whole(self.base, planner.within(degrees, most)), "whole")
         require_well_posed(runner, None, attempt)
         return attempt
 

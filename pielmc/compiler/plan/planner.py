@@ -110,7 +110,7 @@ class Planner:
     def neurons(self, degrees: Array) -> int:
         """A domain that fills less of its box has fewer degrees of freedom."""
         share = max(self.terrain.fill, 0.1) ** 0.4 if len(degrees) > 1 else 1.0
-        share *= 0.8 if len(degrees) == 3 else 1  # the band is narrower: see `whole`
+        share *= 0.8 if len(degrees) == 3 else 1  # the band is narrower: see `band`
         return 2 * round(neurons_for(np.minimum(degrees, 1e5), self.base.reserve) * share / 2)
 
     def within(self, degrees: Array, neurons: int) -> Array:
@@ -126,17 +126,22 @@ class Planner:
             degrees = raised
         return degrees
 
-    def whole(self, plan: Plan, degrees: Array, level: float | None = None) -> Plan:
-        """`level` is the one that the degrees resolve, if it is not the tolerance's."""
-        box = self.terrain.box
-        band = band_for(box, degrees, plan.reserve)
-        if len(box) > 2:
-            # Every bit of spare band is paid for once an axis, so it stops near the highest tone.
-            level = level or level_for(plan.tolerance)
-            # The least degree is given to any axis, and says nothing of its tones.
-            tones = [tone_phase(n - 2, level) * (n > least_degree(level) + 1) for n in degrees]
-            narrowed = np.maximum(tones, 0.02 * degrees) * (2.7 if len(box) == 3 else 2.2)
-            band = np.minimum(band, narrowed / np.ptp(box, axis=1))
+    def band(self, degrees: Array, reserve: float) -> Array:
+        box, level = self.terrain.box, level_for(self.base.tolerance)
+        band = band_for(box, degrees, reserve)
+        if len(box) < 3:
+            return band
+        # Spare band is paid for once an axis, so here it stops near the data's highest tone. The
+        # least degree is given to any axis, and says nothing of its tones.
+        foretold = np.minimum(self.degrees(level), 1e5)
+        tones = [tone_phase(n - 2, level) * (n > least_degree(level) + 1) for n in foretold]
+        narrow = np.maximum(tones, 0.02 * foretold) * (2.7 if len(box) == 3 else 2.2)
+        # What the solution needs beyond the data has no known tone, and gets its full band.
+        beyond = 2 * np.maximum(band - band_for(box, foretold + 1, reserve), 0)
+        return np.minimum(band, narrow / np.ptp(box, axis=1) + beyond)
+
+    def whole(self, plan: Plan, degrees: Array) -> Plan:
+        band = self.band(degrees, plan.reserve)
         sized = _with_size(plan, degrees, band, self.neurons(degrees))
         return replace(sized, family="box", layout="whole", waves=None, groups=(), patches=())
 
