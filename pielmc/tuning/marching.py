@@ -9,13 +9,15 @@ from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.harness.newton import DIVERGED
 from pielmc.harness.patches import Patch
+from pielmc.tuning.appraisal import Appraisal, Needs
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
+from pielmc.tuning.checking import enriched
 from pielmc.tuning.diagnosis import require_well_posed
 from pielmc.tuning.following import following
 from pielmc.tuning.grading import CONCENTRATED, end_with_detail
 from pielmc.tuning.inspection import joined
-from pielmc.tuning.meshing import Needs, Remesher, enriched
+from pielmc.tuning.meshing import refined
 from pielmc.tuning.runner import Runner
 
 # Tries on one slab without a better misfit, after which the best of them will have to do.
@@ -97,15 +99,15 @@ class _March:
             if slab.plan.patches[0].box[-1][1] == self.end:
                 return self.slabs
             patches, stretch = following(
-                self._remesher(slab), self.most, self.runner.analysis.linear
+                self._appraisal(slab), self.most, self.runner.analysis.linear
             )
             start, end = slab.plan.patches[0].box[-1]
             stretch = stretch if end - start > 0.9 * tried else min(stretch, 1.4)
             patches = self._over(patches, end, stretch * (end - start))
 
-    def _remesher(self, slab: Attempt) -> Remesher:
+    def _appraisal(self, slab: Attempt) -> Appraisal:
         most = self.runner.planner.patch_limit
-        return Remesher(self.terrain, slab, self._goals_for(slab), self.axes, most)
+        return Appraisal(self.terrain, slab, self._goals_for(slab), self.axes, most)
 
     def _goals_for(self, slab: Attempt) -> Array:
         """Errors count for less where the solution has decayed, or where they are fleeting.
@@ -129,17 +131,17 @@ class _March:
             if not slab.settled or not np.isfinite(slab.misfit):
                 patches, guess = self._over(patches, now, length / 4), None
                 continue
-            remesher = self._remesher(slab)
-            excess = remesher.excess
+            appraisal = self._appraisal(slab)
+            excess = appraisal.excess
             if excess <= 1 or slab.misfit < 1e-14:
                 return slab
             idle = 0 if excess < 0.8 * least else idle + 1
             best, least = (slab, excess) if excess < least else (best, least)
-            changes = remesher.shortcomings()
+            changes = appraisal.shortcomings()
             length /= max(self._shortening(slab, changes), 2 if idle > 1 else 1)
             for needs in changes.values():
                 needs.degrees[-1] = min(needs.degrees[-1], self.most)
-            patches = self._over(remesher.refined(changes), now, length)
+            patches = self._over(refined(appraisal, changes), now, length)
             guess = slab if slab.misfit < 1e-2 else None
         if best.misfit < 1e-11:  # rounding is the limit, so the later slabs need not try either
             self.goal *= 1.5 * least
