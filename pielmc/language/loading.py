@@ -1,6 +1,7 @@
 """Runs a problem file, and turns whatever goes wrong in it into a message with the line."""
 
 import inspect
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -43,7 +44,9 @@ def _run(file: Path) -> ModuleType:
     try:
         source = file.read_bytes()
     except FileNotFoundError:
-        raise ProblemError("there is no such file. Check the path.") from None
+        meant = Path(f"{file}.py")
+        advice = f"Did you mean {meant.name}?" if os.path.isfile(meant) else "Check the path."
+        raise ProblemError(f"there is no such file. {advice}") from None
     except OSError as error:
         raise ProblemError(f"the file cannot be read: {error.strerror}.") from None
     module = ModuleType(MODULE_NAME)

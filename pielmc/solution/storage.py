@@ -47,8 +47,10 @@ def save(solution: Solution, path: str | PathLike[str]) -> None:
 
 
 def load(path: str | PathLike[str]) -> Solution:
+    """The solution in a file, or in a folder that `pielmc solve` wrote."""
+    in_folder = Path(path) / "solution.npz"
     try:
-        stream = Path(path).open("rb")  # noqa: SIM115
+        stream = (in_folder if in_folder.is_file() else Path(path)).open("rb")  # noqa: SIM115
     except OSError as error:
         raise SolutionFileError(
             f"the solution cannot be read: {error.strerror}. Check the path; "

@@ -82,6 +82,8 @@ def test_csv_is_what_eval_prints(run, domain, coordinates):
     run("export s.npz -o s.csv --resolution 21")
     text = Path("s.csv").read_text()
     assert run("eval s.npz --points s.csv").stdout == text and len(text.splitlines()) > 300
+    Path("s.npz").rename("solution.npz")
+    assert run("eval . --points s.csv").stdout == text
 
 
 @pytest.mark.parametrize(

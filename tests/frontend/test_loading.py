@@ -65,6 +65,12 @@ def test_our_own_errors_keep_their_kind(tmp_path):
         load_problem(written(tmp_path, HEAD + "Method(tol=-1)\n"))
 
 
+def test_a_forgotten_suffix_is_suggested(tmp_path):
+    (tmp_path / "plate.py").touch()
+    with pytest.raises(ProblemError, match=r"Did you mean plate\.py"):
+        load_problem(tmp_path / "plate")
+
+
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(ProblemError, match="no such file"):
         load_problem(tmp_path / "absent.py")

@@ -63,6 +63,8 @@ MISTAKES = [
     (line, {"equations": "u'' = 1"}, "without quotes"),
     (line, {"boundary": u > 0}, "inequality"),
     (line, {"boundary": Eq(x, 1)}, "holds no unknown"),
+    (line, {"boundary": {"left": 90}}, "A value alone is not a condition"),
+    (line, {"equations": Symbol("T").diff(x) - Symbol("T")}, 'written Function("T")(x)'),
     (line, {"boundary": U}, "without arguments"),
     (line, {"boundary": v}, "no equation is left for v"),
     (line, {"boundary": {"left": U(1)}}, "listed for left"),

@@ -11,6 +11,7 @@ from sympy import Derivative, Eq, Function, Integral, Piecewise, Rational, Sum, 
 from pielmc import Problem, dn
 from pielmc.compiler.activations import ACTIVATIONS, PHASE
 from pielmc.compiler.emit import Emitted
+from pielmc.compiler.spline import spline_through
 from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.mathml import typeset
 from pielmc.report.explain.preview import preview_of
@@ -65,6 +66,12 @@ def formulas_in(html):
 )
 def test_typesetting(expression, expected):
     assert "".join(formulas_in(typeset(expression))) == expected
+
+
+def test_a_table_is_shown_as_a_function_of_its_name():
+    depth = spline_through("depth", [0, 1, 2], [1, 3, 2], x)
+    assert "".join(formulas_in(typeset(depth))) == "depth(x)"
+    assert "".join(formulas_in(typeset(depth.diff(x)))) == "depth'(x)"
 
 
 def test_a_huge_formula_is_shortened():

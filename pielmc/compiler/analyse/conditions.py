@@ -71,6 +71,11 @@ def _require_unknown(statement: Statement, residual: Expr, symbols: Symbols) -> 
     if symbols.jets.is_known(residual) and not (
         on_constants and symbols_of(residual) & symbols.sought
     ):
+        if statement.kind in ("boundary", "initial") and statement.left.is_number:
+            raise ProblemError(
+                f"{quoted(statement.written)} holds no unknown function. A value alone is not a "
+                "condition: say what has it, as in Eq(u, 1) or Eq(dn(u), 1)."
+            )
         raise ProblemError(
             f"{quoted(statement.written)} holds no unknown function, or its unknowns cancel. An "
             'unknown is written as in u = Function("u")(x), with every coordinate that it is '

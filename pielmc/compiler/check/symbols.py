@@ -39,6 +39,7 @@ def require_values(expression: Basic, declared: Mapping[str, Symbol], where: str
         constant = f" For the constant, import {meant} from sympy." if meant else ""
         raise ProblemError(
             f"{where} uses the symbol {name}, which has no value. Add parameters={{{name}: ...}} "
-            f"with a number or Unknown(), or list it in space or time.{constant}"
+            f"with a number or Unknown(), or list it in space or time.{constant} "
+            f'A function to solve for is written Function("{name}")(x).'
             + did_you_mean(name, declared)
         )

@@ -51,6 +51,10 @@ class _MathML(AlgebraPrinter):
             return fenced(self._print(call.args[0]), "|", "|")
         return self._call(leaf("mi", call.func.__name__), call.args)
 
+    def _print_Spline(self, spline: Expr) -> str:
+        rows, order, argument = spline.args
+        return self._call(row(name(rows.name), operator("'") * int(order)), [argument])
+
     def _applied(self, call: AppliedUndef, subscript: str = "", place: Any = None) -> str:
         arguments = [argument.xreplace(place or {}) for argument in call.args]
         usual = all(x.is_Symbol for x in arguments) and len(set(arguments)) == len(arguments)
