@@ -7,6 +7,7 @@ import numpy as np
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt, volume_weights
+from pielmc.tuning.grading import CONCENTRATED, end_with_detail, misfit_detail
 from pielmc.tuning.needs import Spectrum, degrees_for, spectrum_in, widened
 
 # New degrees aim this far below a patch's share of the goal, so that one round is enough.
@@ -55,7 +56,16 @@ class Appraisal:
         wanted = degrees_for(self.terrain, spectrum, level, self.allowed[index] / MARGIN)
         if culprit and not (spectrum.resolved and (wanted > degrees).any()):
             wanted = widened(spectrum, degrees, wanted)
-        return Needs(wanted, spectrum, level, culprit and gain > 2 and spectrum.is_stalled(degrees))
+        singular = (
+            culprit and gain > 2 and (spectrum.is_stalled(degrees) or self._jumps(index, spectrum))
+        )
+        return Needs(wanted, spectrum, level, singular)
+
+    def _jumps(self, index: int, spectrum: Spectrum) -> bool:
+        """With nothing resolved, a misfit that sits on one vertex of the patch shows a jump."""
+        box, detail = np.array(self.patches[index].box), misfit_detail(self.attempt, index)
+        ends = [end_with_detail(detail, box, axis, CONCENTRATED) for axis in range(len(box))]
+        return not spectrum.resolved and len(box) > 1 and None not in ends
 
     def shortcomings(self) -> dict[int, Needs]:
         """The needs of the patches that are too coarse, and of those that are much too fine."""

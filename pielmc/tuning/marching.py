@@ -15,7 +15,7 @@ from pielmc.tuning.budget import Exhausted
 from pielmc.tuning.checking import enriched
 from pielmc.tuning.diagnosis import require_well_posed
 from pielmc.tuning.following import following
-from pielmc.tuning.grading import CONCENTRATED, end_with_detail
+from pielmc.tuning.grading import CONCENTRATED, end_with_detail, misfit_detail
 from pielmc.tuning.inspection import joined
 from pielmc.tuning.meshing import refined
 from pielmc.tuning.runner import Runner
@@ -86,6 +86,8 @@ class _March:
         self.stops = sorted({*self.terrain.kinks(self.terrain.space), self.end})
         self.most = runner.planner.slab_degree
         self.slabs: list[Attempt] = []
+        # A solution that starts from zero is judged by the size that earlier solves saw it reach.
+        self.expected = min((a.size for a in runner.attempts if a.misfit < 0.3), default=0.0)
 
     def run(self) -> list[Attempt]:
         planner, level = self.runner.planner, 30 * level_for(self.runner.tolerance)
@@ -110,7 +112,7 @@ class _March:
         return Appraisal(self.terrain, slab, self._goals_for(slab), self.axes, most)
 
     def _goals_for(self, slab: Attempt) -> Array:
-        """Errors count for less where the solution has decayed, or where they are fleeting.
+        """Errors count for less where the solution is small, or where they are fleeting.
 
         An error in a wide patch lasts, however short the slab. Small patches on a short slab are
         there for something as small and as brief, such as a clash of the initial and boundary data.
@@ -118,7 +120,7 @@ class _March:
         shares = np.ptp(slab.network.boxes, axis=2) / np.ptp(self.terrain.box, axis=1)
         brief = np.clip(30 * shares[:, -1], 1e-15, 1) ** -0.3
         narrow = np.clip(30 * shares[:, :-1].min(axis=1, initial=1), 1e-15, 1) ** -0.6
-        largest = max(each.size for each in [*self.slabs, slab])
+        largest = max(self.expected, *(each.size for each in [*self.slabs, slab]))
         decayed = np.clip(0.1 * largest / (slab.size + 1e-300), 1, 1e12)
         return self.goal * decayed * np.minimum(brief, narrow)
 
@@ -149,6 +151,10 @@ class _March:
 
     def _shortening(self, slab: Attempt, changes: dict[int, Needs]) -> float:
         """What time needs beyond its share of the neurons, a shorter slab gives instead."""
+        for index in (i for i, needs in changes.items() if needs.singular and self.axes):
+            box, detail = slab.network.boxes[index], misfit_detail(slab, index)
+            if end_with_detail(detail, box, len(box) - 1, CONCENTRATED) == box[-1, 0]:
+                return 64  # patches shrink 16 times: waves would ask as much, and diffusion 256
         index = max(changes, key=lambda i: changes[i].degrees[-1])
         patch, needs = slab.plan.patches[index], changes[index]
         in_time, growth = needs.degrees[-1] / self.most, needs.degrees / patch.degrees

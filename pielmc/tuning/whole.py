@@ -134,7 +134,8 @@ class _Refinement:
         terrain, detail = self.runner.terrain, misfit_detail(last, 0)
         at_corner = not spectrum.resolved and corner_with(terrain, detail, terrain.box, 0.3)
         slow = at_corner or spectrum.is_stalled(np.array(last.plan.degrees))
-        return bool(slow) and self._at_this_rate(gain) > SINGULAR_COLUMNS
+        # In a solid, grading along edges takes more than one matrix does.
+        return bool(slow) and terrain.space < 3 and self._at_this_rate(gain) > SINGULAR_COLUMNS
 
     def _at_this_rate(self, gain: float) -> float:
         """The columns that `gain` takes if the misfit keeps falling as a power of their number."""

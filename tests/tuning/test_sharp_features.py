@@ -4,12 +4,25 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import erf
-from sympy import Eq, Function, Piecewise, Rational, exp, log, pi, sin, sqrt, symbols, tanh
+from sympy import (
+    Eq,
+    Function,
+    Heaviside,
+    Piecewise,
+    Rational,
+    exp,
+    log,
+    pi,
+    sin,
+    sqrt,
+    symbols,
+    tanh,
+)
 
 import pielmc
 from pielmc import Box, Interval, Polygon, Problem, Rectangle, div, dn, grad, laplacian
 
-x, y, t = symbols("x y t", real=True)
+x, y, z, t = symbols("x y z t", real=True)
 U = Function("u")
 
 
@@ -116,6 +129,38 @@ def test_a_short_pulse_in_time_is_not_missed():
     times = np.linspace(0, 10, 40)
     right = 1.5 + erf((times - 6.137) / width) / 2
     assert relative(solved(problem, 1e-6).evaluate("u", t=times), right) < 1e-6
+
+
+def test_a_boundary_value_that_is_switched_on():
+    u = U(x, t)
+    problem = Problem(
+        space=(x,),
+        domain=Interval(0, 1),
+        time=(t, 0, 2),
+        equations=[Eq(u.diff(t), u.diff(x, 2))],
+        boundary={"left": Eq(u, Heaviside(t - 0.5)), "right": Eq(u, 0)},
+        initial=[Eq(u, 0)],
+    )
+    at, since = np.meshgrid(np.linspace(0, 1, 30), np.linspace(0.01, 1.5, 30))
+    waves = np.pi * np.arange(1, 60)[:, None, None]
+    right = 1 - at - (2 / waves * np.sin(waves * at) * np.exp(-(waves**2) * since)).sum(axis=0)
+    assert relative(solved(problem, 1e-3).evaluate("u", x=at, t=0.5 + since), right) < 1e-3
+
+
+def test_a_cube_whose_edges_are_mildly_singular():
+    u = U(x, y, z)
+    problem = Problem(
+        space=(x, y, z),
+        domain=Box((0, 1), (0, 1), (0, 1)),
+        equations=[Eq(-laplacian(u, x, y, z), 1)],
+        boundary={"all": Eq(u, 0)},
+    )
+    odd = np.pi * np.arange(1, 200, 2)
+    signs, rates = (-1) ** np.arange(len(odd)), np.hypot(odd, odd[:, None])
+    right = np.sum(
+        16 * np.outer(signs / odd, signs / odd) * (1 - 1 / np.cosh(rates / 2)) / rates**2
+    )
+    assert solved(problem, 3e-3).evaluate("u", x=0.5, y=0.5, z=0.5) == pytest.approx(right, 3e-3)
 
 
 def test_a_narrow_source_in_the_plane_is_not_missed():
