@@ -10,6 +10,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import Array
 from pielmc.harness.fit import rms
+from pielmc.harness.linearising import remembering
 from pielmc.harness.patchwork import residuals_by_piece
 from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
@@ -86,8 +87,7 @@ def _size_and_mse(attempt: Attempt, hurried: bool) -> dict[str, Any]:
         counts = [len(miss.points) for miss in attempt.misses]
         mse = np.average([miss.residual**2 for miss in attempt.misses], weights=counts)
     else:
-        groups = [group for r in results for group in residuals_by_piece(fitted_pieces(r), r.beta)]
-        mse = rms(np.concatenate([each[0] for group in groups for each in group])) ** 2
+        mse = rms(np.concatenate([_fitted_residual(result) for result in results])) ** 2
     pieces = [piece for result in results for piece in fitted_pieces(result)]
     return {
         "mse": mse,
@@ -96,6 +96,13 @@ def _size_and_mse(attempt: Attempt, hurried: bool) -> dict[str, Any]:
         "patches": len(attempt.network.boxes),
         "slabs": len(attempt.plan.slabs) if attempt.plan.layout == "slabs" else 1,
     }
+
+
+def _fitted_residual(result: Any) -> Array:
+    pieces = fitted_pieces(result)
+    with remembering(piece.features for piece in pieces):
+        groups = residuals_by_piece(pieces, result.beta)
+    return np.concatenate([each[0] for group in groups for each in group])
 
 
 def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The user's statements as short lines of mathematics, the same wherever a module quotes them."""
 
+from functools import lru_cache
+
 from sympy import Basic, Eq
 
 from pielmc.compiler.analysis import Analysis
@@ -12,10 +14,16 @@ OPERATOR, DATA = 200, 60
 def statement_texts(analysis: Analysis) -> dict[Basic, str]:
     """Long known parts become f(x, y), g(x, y) and so on. No letter stands for two things."""
     symbols = [*analysis.coordinates, *analysis.parameters, *(c.symbol for c in analysis.constants)]
-    taken = {*(s.name for s in symbols), *(f.unknown for f in analysis.fields), *analysis.fixed}
-    texts = {}
+    named = [*(s.name for s in symbols), *(f.unknown for f in analysis.fields), *analysis.fixed]
+    texts, taken = {}, frozenset(named)
     for statement in dict.fromkeys(condition.statement for condition in analysis.conditions):
-        operator = statement.lhs if isinstance(statement, Eq) else statement
-        room = len(mathematics(operator, OPERATOR)) + DATA
-        texts[statement] = mathematics(statement, room, taken)
+        texts[statement], taken = _shortened(statement, taken)
     return texts
+
+
+@lru_cache(maxsize=256)  # a solve quotes each statement in two modules, and sympy prints slowly
+def _shortened(statement: Basic, taken: frozenset[str]) -> tuple[str, frozenset[str]]:
+    """The text, and the letters that are taken after it."""
+    operator, letters = statement.lhs if isinstance(statement, Eq) else statement, set(taken)
+    text = mathematics(statement, len(mathematics(operator, OPERATOR)) + DATA, letters)
+    return text, frozenset(letters)
