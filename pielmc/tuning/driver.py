@@ -10,11 +10,11 @@ from pielmc.language import Method, Problem
 from pielmc.solution import Solution
 from pielmc.tuning.automatic import tune
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.cluster import connected
-from pielmc.tuning.factoring import factor_on
 from pielmc.tuning.fixed import is_fixed, solve_fixed
 from pielmc.tuning.outcome import solution_of
 from pielmc.tuning.runner import Progress, Runner
+from pielmc.tuning.sharing.cluster import connected
+from pielmc.tuning.sharing.factoring import factor_on
 
 
 def solve_problem(

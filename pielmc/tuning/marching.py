@@ -9,15 +9,15 @@ from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.harness.newton import DIVERGED
 from pielmc.harness.patches import Patch
-from pielmc.tuning.appraisal import Appraisal, Needs
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
-from pielmc.tuning.checking import enriched
 from pielmc.tuning.diagnosis import require_well_posed
-from pielmc.tuning.following import following
-from pielmc.tuning.grading import CONCENTRATED, end_with_detail, misfit_detail
 from pielmc.tuning.inspection import joined
-from pielmc.tuning.meshing import refined
+from pielmc.tuning.remeshing.appraisal import Appraisal, Needs
+from pielmc.tuning.remeshing.checking import enriched
+from pielmc.tuning.remeshing.following import following
+from pielmc.tuning.remeshing.grading import CONCENTRATED, end_with_detail, misfit_detail
+from pielmc.tuning.remeshing.meshing import refined
 from pielmc.tuning.runner import Runner
 
 # Tries on one slab without a better misfit, after which the best of them will have to do.

@@ -4,14 +4,14 @@ from functools import partial
 
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.planner import level_for
-from pielmc.tuning.appraisal import Appraisal, Needs
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.checking import for_check
-from pielmc.tuning.corners import singular_corners
 from pielmc.tuning.diagnosis import require_well_posed
 from pielmc.tuning.identifying import is_enough
 from pielmc.tuning.learning import learned
-from pielmc.tuning.meshing import refined
+from pielmc.tuning.remeshing.appraisal import Appraisal, Needs
+from pielmc.tuning.remeshing.checking import for_check
+from pielmc.tuning.remeshing.corners import singular_corners
+from pielmc.tuning.remeshing.meshing import refined
 from pielmc.tuning.runner import Runner
 
 # Rounds without a better misfit, after which refinement has stopped helping.

@@ -18,9 +18,9 @@ from pielmc.harness.pieces import Piece
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Budget, Exhausted, predicted_work
 from pielmc.tuning.estimate import estimate_error
-from pielmc.tuning.factoring import Factoring
 from pielmc.tuning.inspection import inspect, joined
 from pielmc.tuning.modules import Modules
+from pielmc.tuning.sharing.factoring import Factoring
 from pielmc.tuning.uncertainty import add_uncertainty
 
 Progress = Callable[[dict[str, Any]], None]

@@ -9,11 +9,11 @@ from pielmc.compiler.plan.planner import coarse_level, level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import require_well_posed
-from pielmc.tuning.grading import corner_with, misfit_detail
 from pielmc.tuning.identifying import is_enough
 from pielmc.tuning.learning import for_coarse_solve, learned
-from pielmc.tuning.needs import Spectrum, degrees_for, spectrum_in, widened
 from pielmc.tuning.recovery import choose_detail, recovered_degree, with_recovered
+from pielmc.tuning.remeshing.grading import corner_with, misfit_detail
+from pielmc.tuning.remeshing.needs import Spectrum, degrees_for, spectrum_in, widened
 from pielmc.tuning.runner import Runner
 
 # Newton's method takes several solves, and converges only over a short time, so slabs pay sooner.

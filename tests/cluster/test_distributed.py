@@ -15,11 +15,11 @@ from pielmc.harness.conditions import Condition
 from pielmc.harness.pieces import Piece, as_one_matrix
 from pielmc.harness.streaming import StreamedLeastSquares
 from pielmc.tuning import cluster as connection
-from pielmc.tuning import shipping
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.factoring import factor_on
 from pielmc.tuning.runner import Runner
-from pielmc.tuning.spreading import TreeLeastSquares
+from pielmc.tuning.sharing import shipping
+from pielmc.tuning.sharing.factoring import factor_on
+from pielmc.tuning.sharing.spreading import TreeLeastSquares
 from tests.cluster.problems import (
     cooling,
     distance,
@@ -138,7 +138,7 @@ def test_further_right_hand_sides_go_through_the_tree(address, problem):
     "problem, during", [(plate(), "_project"), (layers(), "_each")], ids=["rows", "patches"]
 )
 def test_a_solve_outlives_a_worker(client, address, problem, during):
-    pid = doom_a_worker(client, "pielmc.tuning.spreading", during)
+    pid = doom_a_worker(client, "pielmc.tuning.sharing.spreading", during)
     solution = pielmc.solve(problem, scheduler=address)
     assert solution.converged and solution.report["relative_l2"] < 1e-6
     client.wait_for_workers(2)
@@ -146,7 +146,7 @@ def test_a_solve_outlives_a_worker(client, address, problem, during):
 
 
 def test_a_sweep_outlives_a_worker_and_a_failing_value(client, address, swept, rod):
-    pid = doom_a_worker(client, "pielmc.tuning.sweeping", "_run")
+    pid = doom_a_worker(client, "pielmc.tuning.sharing.sweeping", "_run")
     rows = swept(f"--set k=1,2,3,4 --set c=1,0 --scheduler {address}", 3)
     assert [row["status"] for row in rows] == ["converged", "failed"] * 4
     assert all(row["relative_l2"] < 1e-6 for row in rows[::2])

@@ -12,9 +12,9 @@ from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.harness.least_squares import LeastSquares
 from pielmc.language import load_problem
-from pielmc.tuning.digests import matrix_digest
 from pielmc.tuning.runner import Runner
-from pielmc.tuning.sweeping import Job, sweep
+from pielmc.tuning.sharing.digests import matrix_digest
+from pielmc.tuning.sharing.sweeping import Job, sweep
 from tests.cluster.problems import cooling
 
 FOLDER = Path("runs", "rod-sweep")

@@ -5,9 +5,9 @@ import numpy as np
 from pielmc.compiler.plan.partition import patch_at, too_rich
 from pielmc.harness.arrays import Array
 from pielmc.harness.patches import Patch
-from pielmc.tuning.appraisal import MARGIN, Appraisal, Needs
-from pielmc.tuning.meshing import parts_of
-from pielmc.tuning.needs import degrees_for, spectrum_in
+from pielmc.tuning.remeshing.appraisal import MARGIN, Appraisal, Needs
+from pielmc.tuning.remeshing.meshing import parts_of
+from pielmc.tuning.remeshing.needs import degrees_for, spectrum_in
 
 # How the degree that time needs grows when a slab is made so many times longer.
 STRETCHES = ((4.0, 1.8), (2.0, 1.35), (1.4, 1.17), (1.0, 1.0), (0.7, 0.87))

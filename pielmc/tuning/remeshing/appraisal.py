@@ -7,8 +7,8 @@ import numpy as np
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt, volume_weights
-from pielmc.tuning.grading import CONCENTRATED, end_with_detail, misfit_detail
-from pielmc.tuning.needs import Spectrum, degrees_for, spectrum_in, widened
+from pielmc.tuning.remeshing.grading import CONCENTRATED, end_with_detail, misfit_detail
+from pielmc.tuning.remeshing.needs import Spectrum, degrees_for, spectrum_in, widened
 
 # New degrees aim this far below a patch's share of the goal, so that one round is enough.
 MARGIN = 5.0

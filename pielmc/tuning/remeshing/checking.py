@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from pielmc.harness.patches import Patch
-from pielmc.tuning import grading
-from pielmc.tuning.appraisal import Appraisal
+from pielmc.tuning.remeshing import grading
+from pielmc.tuning.remeshing.appraisal import Appraisal
 
 
 def enriched(patches: Iterable[Patch]) -> list[Patch]:

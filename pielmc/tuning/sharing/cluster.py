@@ -65,7 +65,7 @@ class Cluster:
         Its data go in the task and are never scattered, since Dask can compute a lost result again
         but cannot recover scattered data. As bytes, they need no pielmc on the scheduler.
         """
-        from pielmc.tuning.shipping import packed
+        from pielmc.tuning.sharing.shipping import packed
 
         def pielmc_task(wanted: str, payload: bytes, *results: Any) -> Any:
             from pielmc.version import __version__ as found

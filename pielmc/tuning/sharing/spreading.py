@@ -14,7 +14,7 @@ from pielmc.errors import ClusterError
 from pielmc.harness.arrays import Array
 from pielmc.harness.pieces import Piece
 from pielmc.harness.streaming import row_blocks
-from pielmc.tuning.cluster import Cluster, Watch
+from pielmc.tuning.sharing.cluster import Cluster, Watch
 
 # Several batches a thread even out the load; one task a patch would be mostly overhead.
 BATCHES = 3

@@ -7,7 +7,7 @@ from pielmc.compiler.plan.terrain import Terrain, holds
 from pielmc.harness.arrays import Array
 from pielmc.harness.patches import Patch
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.needs import Detail
+from pielmc.tuning.remeshing.needs import Detail
 
 # A face, an edge or a point: the coordinates that are fixed on it, by axis.
 Place = dict[int, float]

@@ -5,8 +5,8 @@ import numpy as np
 from pielmc.compiler.plan.partition import too_rich
 from pielmc.harness.arrays import Array
 from pielmc.harness.patches import Patch
-from pielmc.tuning import grading
-from pielmc.tuning.appraisal import Appraisal, Needs
+from pielmc.tuning.remeshing import grading
+from pielmc.tuning.remeshing.appraisal import Appraisal, Needs
 
 
 def singular_corners(

@@ -4,10 +4,10 @@ import numpy as np
 
 from pielmc.compiler.plan.partition import affordable, patch_at, too_rich
 from pielmc.harness.patches import Patch
-from pielmc.tuning import grading
-from pielmc.tuning.appraisal import MARGIN, Appraisal, Needs
-from pielmc.tuning.corners import balanced, singular_corners
-from pielmc.tuning.needs import Detail, degrees_for
+from pielmc.tuning.remeshing import grading
+from pielmc.tuning.remeshing.appraisal import MARGIN, Appraisal, Needs
+from pielmc.tuning.remeshing.corners import balanced, singular_corners
+from pielmc.tuning.remeshing.needs import Detail, degrees_for
 
 
 def refined(appraisal: Appraisal, needs: dict[int, Needs]) -> list[Patch]:

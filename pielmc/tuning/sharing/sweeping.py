@@ -11,13 +11,13 @@ from pielmc.errors import PielmcError
 from pielmc.language import Method
 from pielmc.solution import Solution
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.cluster import Cluster
-from pielmc.tuning.digests import matrix_digest
 from pielmc.tuning.driver import solved
-from pielmc.tuning.factoring import Shelf
 from pielmc.tuning.outcome import solution_of
-from pielmc.tuning.precedent import Precedent, demand_of, followed, precedent_of
 from pielmc.tuning.runner import Runner
+from pielmc.tuning.sharing.cluster import Cluster
+from pielmc.tuning.sharing.digests import matrix_digest
+from pielmc.tuning.sharing.factoring import Shelf
+from pielmc.tuning.sharing.precedent import Precedent, demand_of, followed, precedent_of
 
 
 class Job(NamedTuple):

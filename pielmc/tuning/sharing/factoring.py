@@ -12,9 +12,9 @@ from pielmc.harness.fronts import JoinedLeastSquares
 from pielmc.harness.pieces import Piece, as_one_matrix
 from pielmc.harness.slabs import right_hand_sides
 from pielmc.harness.streaming import StreamedLeastSquares
-from pielmc.tuning.cluster import Cluster, Watch
-from pielmc.tuning.digests import digest
-from pielmc.tuning.spreading import TreeLeastSquares, spread_over
+from pielmc.tuning.sharing.cluster import Cluster, Watch
+from pielmc.tuning.sharing.digests import digest
+from pielmc.tuning.sharing.spreading import TreeLeastSquares, spread_over
 
 Factoring = Callable[[Analysis, Plan, Watch, list[Piece]], Any]
 

@@ -1,0 +1,1 @@
+"""From one solve to the degrees and patches of the next."""

@@ -1,0 +1,1 @@
+"""Work that is shared: between the workers of a cluster, or between the solves of a sweep."""
