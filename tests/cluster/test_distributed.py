@@ -14,9 +14,9 @@ from pielmc.cli import ledger
 from pielmc.harness.conditions import Condition
 from pielmc.harness.pieces import Piece, as_one_matrix
 from pielmc.harness.streaming import StreamedLeastSquares
-from pielmc.tuning import cluster as connection
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
+from pielmc.tuning.sharing import cluster as connection
 from pielmc.tuning.sharing import shipping
 from pielmc.tuning.sharing.factoring import factor_on
 from pielmc.tuning.sharing.spreading import TreeLeastSquares
