@@ -35,7 +35,10 @@ def dense_solves(quick: bool) -> Row:
     statement, (neurons, inside, each) = Statement(PROBLEM), published_size(PROBLEM, quick)
     sizes = {"neurons": neurons, "points": inside, "boundary_points": each}
     module: Any = sys.modules.setdefault("solver", ModuleType("solver"))
-    exec(pielmc.compile(statement.problem, delta=PUBLISHED[PROBLEM].delta, **sizes), vars(module))
+    source = pielmc.compile(
+        statement.problem, verify=False, delta=PUBLISHED[PROBLEM].delta, **sizes
+    )
+    exec(source, vars(module))
     assemble, found = module.assemble, {}
 
     def timed_assemble(*arguments: Any) -> Any:
@@ -64,7 +67,8 @@ def compile_times(names: list[str]) -> tuple[float, list[Row]]:
     importing = float(np.median([in_new_python("pass", "import sympy") for _ in range(3)]))
     rows = []
     for name in names:
-        seconds = in_new_python("import pielmc.api", f"pielmc.compile('problems/{name}.py')")
+        work = f"pielmc.compile('problems/{name}.py', verify=False)"
+        seconds = in_new_python("import pielmc.api", work)
         row = {"Compiling": name, "Seconds": seconds, "Imports of sympy": seconds / importing}
         rows.append(announced(row))
     return importing, rows

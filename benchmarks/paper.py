@@ -36,7 +36,8 @@ def measure(run: Run) -> Row:
         more = {"delta": report["delta"], "rounds": [r["delta"] for r in report["delta_rounds"]]}
     else:
         module = _module(run)
-        report, more = module.report(module.solve(run.seed)), {}
+        cutoff = {"cutoff": run.cutoff} if run.cutoff else {}
+        report, more = module.report(module.solve(run.seed, **cutoff)), {}
     figures = {key: report[key] for key in ("mse", "relative_l2", "neurons", "rows")}
     return (
         figures | report.get("parameters", {}) | more | {"cpu_seconds": time.process_time() - began}
@@ -52,20 +53,13 @@ def _source(name: str, radius: float | None, **flags: Any) -> str:
     problem = load_problem(_path(name))
     if radius:
         problem = replace(problem, domain=problem.domain & Disk((0.5, 0.5), radius, name="rim"))
-    return pielmc.compile(problem, **flags)
+    return pielmc.compile(problem, verify=False, **flags)
 
 
 def _module(run: Run) -> Any:
     module: Any = load(Emitted(_source(run.problem, run.radius, **run.flags), {}))
-    if run.cutoff:
-        module.PseudoInverse.CUTOFF = run.cutoff
     if run.even:
-        at_random = module.at_random
-        module.at_random = lambda count, sample, cell, *where: (
-            np.linspace(*cell.box.T, count)
-            if sample is module.interior_points
-            else at_random(count, sample, cell, *where)
-        )
+        module.random_inside = lambda rng, count, box, in_domain: np.linspace(*box.T, count)
     return module
 
 

@@ -1,5 +1,6 @@
 """The functions that `pielmc` offers in Python."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
@@ -9,15 +10,34 @@ from pielmc.errors import ProblemError
 from pielmc.language import Method, Problem, load_problem
 from pielmc.solution import Solution, storage
 from pielmc.tuning import solve_problem
+from pielmc.tuning.driver import compile_verified
 from pielmc.tuning.runner import Progress
 
 Source = Problem | str | PathLike[str]
 
 
-def compile(problem: Source, *, set: Mapping[str, float] | None = None, **flags: Any) -> str:
-    """A standalone solver, as source. `flags` are those of `Method`; `set` changes parameters."""
+def compile(
+    problem: Source,
+    *,
+    set: Mapping[str, float] | None = None,
+    verify: bool = True,
+    progress: Progress | None = None,
+    **flags: Any,
+) -> str:
+    """A standalone solver, as source. `flags` are those of `Method`; `set` changes parameters.
+
+    It is tuned as `solve` would, and carries the plan that met the tolerance. If none did, it
+    carries the best, and a RuntimeWarning says why. Without `verify`, nothing is solved.
+    """
     posed = _posed(problem)
-    return compile_problem(posed, _method(posed, flags), set).source
+    method = _method(posed, flags)
+    if not verify:
+        return compile_problem(posed, method, set).source
+
+    compiled, doubts = compile_verified(posed, method, set, progress=progress)
+    if doubts:
+        warnings.warn(f"The module is not verified. {' '.join(doubts)}", RuntimeWarning, 2)
+    return compiled.source
 
 
 def solve(

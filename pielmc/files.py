@@ -1,8 +1,11 @@
 """Writes outputs whole or not at all, so that a failed run leaves the earlier ones as they were."""
 
+import ast
 import os
-from collections.abc import Iterable, Iterator
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -47,13 +50,41 @@ def write_text(path: str | PathLike[str], text: str) -> None:
 
 
 def require_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before any long work, files that cannot be written or would replace an input."""
+    """Refuse, before any long work, files that cannot be written, or would replace a problem."""
     with staged(folder):
         kept = [path for path in inputs if path.exists()]
         for target in (folder / name for name in names):
             _require_replaceable(target)
             if target.exists() and any(map(target.samefile, kept)):
                 raise _cannot_write(target, "that would overwrite the input")
+            if _is_problem_file(target):
+                raise _cannot_write(target, "that would overwrite a problem file")
+
+
+def back_up(files: Sequence[Path], reason: str) -> str:
+    """Copy files that are about to be replaced into a new folder beside them, and say so."""
+    names = (files[0].parent / f"backup-{number}" for number in count(1))
+    backup = next(name for name in names if not os.path.lexists(name))
+    with staged(backup) as stage:
+        for file in files:
+            shutil.copy2(file, stage / file.name)
+    return f"Moved the earlier {', '.join(file.name for file in files)} to {backup}: {reason}."
+
+
+def _is_problem_file(path: Path) -> bool:
+    """Whether it is Python that defines `problem`. It is read, and not run."""
+    try:
+        source = path.read_bytes() if path.suffix == ".py" else b""
+        statements = ast.parse(source).body
+    except (OSError, SyntaxError, ValueError, RecursionError):
+        return False
+
+    assignments = [each for each in statements if isinstance(each, ast.Assign | ast.AnnAssign)]
+    return any(
+        isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id == "problem"
+        for assignment in assignments
+        for node in ast.walk(assignment)
+    )
 
 
 def _nearest_existing(folder: Path) -> Path:

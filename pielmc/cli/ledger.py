@@ -1,18 +1,16 @@
 """The folder that a sweep fills: one folder a run, each sealed when it is whole, and a table."""
 
-import csv
 import hashlib
-import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pielmc.cli.runs import REPORT, RESULTS
+from pielmc.cli.sweep_table import FIGURES, OUTCOME, Line, add_lines
 from pielmc.files import write_text
 
 TABLE, SEAL = "results.csv", "fingerprint.txt"
-FIGURES = ("error_estimate", "relative_l2", "neurons", "seconds")
 
 Row = dict[str, Any]
 
@@ -64,16 +62,21 @@ def row_of(run: Run, status: str, report: Mapping[str, Any] | None = None, **mor
     } | more
 
 
-def write_table(folder: Path, rows: Sequence[Row]) -> None:
-    found = [_found(row) for row in rows]
-    names = list(dict.fromkeys(name for each in found for name in each))
-    keys = ["seed", "status", *FIGURES, "folder", "error"]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*rows[0]["set"], *keys, *names])
-    for row, own in zip(rows, found, strict=True):
-        writer.writerow([*row["set"].values(), *map(row.get, keys), *map(own.get, names)])
-    write_text(folder / TABLE, text.getvalue())
+def write_table(folder: Path, rows: Sequence[Row]) -> list[str]:
+    """Add the rows to the folder's table, and say if the earlier one was moved."""
+    lines = [
+        Line(
+            given=_texts(row["set"]),
+            outcome=_texts({key: row[key] for key in OUTCOME}),
+            found=_texts(_found(row)),
+        )
+        for row in rows
+    ]
+    return add_lines(folder / TABLE, lines)
+
+
+def _texts(cells: Mapping[str, Any]) -> dict[str, str]:
+    return {name: "" if value is None else str(value) for name, value in cells.items()}
 
 
 def table_text(rows: Sequence[Row]) -> str:

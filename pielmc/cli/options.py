@@ -110,7 +110,10 @@ plan_options = _together(
     _switch("--plain", "The published recipe: random points, unscaled rows, pseudo-inverse."),
     _option("--max-memory", "GIB", float, "Keep the arrays within this many GiB.  [default: 8]"),
 )
+seconds_option = _option(
+    "--max-seconds", "S", float, "Stop refining after this long.  [default: 120]"
+)
 tuning_options = _together(
     _switch("--tune-delta", "Narrow the range of gff by the sizes of its weights."),
-    _option("--max-seconds", "S", float, "Stop refining after this long.  [default: 120]"),
+    seconds_option,
 )

@@ -7,7 +7,7 @@ import click
 
 from pielmc.cli.options import PATH, plan_options, scheduler_option, set_option, tuning_options
 from pielmc.cli.runs import RESULTS, add_plots, report_text, write_results
-from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, warn
+from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.files import require_writable
 
 
@@ -34,18 +34,20 @@ def solve_command(
     Example:
       pielmc solve plate.py --tol 1e-8 --set k=3
     """
-    folder, plots = out or Path("runs", file.stem), []
+    folder = out or Path("runs", file.stem)
+    plots: list[str] = []
     with blamed_on(file), output_guarded(), live_status("planning") as show:
         require_writable(folder, RESULTS, inputs=[file])
         from pielmc.api import solve
         from pielmc.report.summary import progress_line, summary
 
         solution = solve(file, set=overrides, progress=lambda s: show(progress_line(s)), **flags)
-        write_results(solution, folder)
+        tell(write_results(solution, folder))
         if not no_plots:
             show("drawing")
             try:
-                plots = add_plots(solution, folder)
+                plots, backups = add_plots(solution, folder)
+                tell(backups)
             except KeyboardInterrupt:
                 warn(file, ["the solution is saved, but its plots were interrupted."])
             except Exception as error:  # the answer is on disk, whatever went wrong in drawing it

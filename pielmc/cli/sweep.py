@@ -20,7 +20,7 @@ from pielmc.cli.options import (
     values_option,
 )
 from pielmc.cli.runs import write_results
-from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, warn
+from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.errors import ClusterError, PielmcError, SettingsError
 from pielmc.files import require_writable
 from pielmc.limits import refuse_above
@@ -57,7 +57,8 @@ def sweep_command(
     """Solve for every combination of parameter values and seeds.
 
     Writes results.csv, and a folder with the solution of each run. The same command resumes a
-    sweep that was interrupted. The exit status is 3 unless every run converged.
+    sweep that was interrupted, and another of the same parameters adds its rows. The exit
+    status is 3 unless every run converged.
 
     \b
     Example:
@@ -84,7 +85,7 @@ def sweep_command(
             warn(file, [f"{str(stop) or 'Interrupted.'} The same command resumes the sweep."])
         if all(row["status"] == "failed" for row in rows):
             raise PielmcError(f"{runs[0].name}: {rows[0]['error']}")
-        ledger.write_table(folder, rows)
+        tell(ledger.write_table(folder, rows))
     converged = all(row["status"] == "converged" for row in rows)
     if as_json:
         status = "converged" if converged else "not_converged"
@@ -141,7 +142,7 @@ def _fill(
         if solution is None:
             rows[index] = row_of(run, "failed", error=reason)
         else:
-            write_results(solution, folder / run.name)
+            tell(write_results(solution, folder / run.name))
             ledger.seal(folder / run.name, inputs)
             report = solution.report
             rows[index] = row_of(run, report["status"], report, factorisations=count)

@@ -31,6 +31,11 @@ def warn(file: Path, warnings: Iterable[str]) -> None:
         click.echo(f"{file}: warning: {warning}", err=True)
 
 
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(note, err=True)
+
+
 def warn_if_unverified(file: Path, converged: bool) -> None:
     if not converged:
         warn(file, ["this solution did not converge, so the values may be inaccurate."])

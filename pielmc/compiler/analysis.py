@@ -12,7 +12,7 @@ import numpy as np
 from sympy import Basic, Expr, Symbol
 
 from pielmc.geometry import Shape
-from pielmc.harness.shapes import Box
+from pielmc.harness.shapes.flat import Box
 
 
 @dataclass(frozen=True)
@@ -111,6 +111,7 @@ class Interface:
 
 @dataclass(frozen=True)
 class Analysis:
+    name: str  # of its file, without the suffix
     title: str
     description: str
     space: tuple[Symbol, ...]

@@ -33,5 +33,9 @@ def compile_problem(
     checked = check(problem, overrides or {})
     analysis = analyse(checked)
     plan = first_plan(Planner(analysis, method))
+    return compile_plan(analysis, plan, stem)
+
+
+def compile_plan(analysis: Analysis, plan: Plan, stem: str | None = None) -> Compiled:
     lowered = lower(analysis, plan)
     return Compiled(analysis, plan, lowered, *emit(analysis, plan, lowered, stem))

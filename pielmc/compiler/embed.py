@@ -3,14 +3,17 @@
 import builtins
 import symtable
 import sys
+import textwrap
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby, pairwise
 from pathlib import Path
 
 from pielmc.compiler.harness_index import HARNESS, Definition, Import, index_of
 
 WIDTH = 100
+RULE = "# " + "-" * (WIDTH - 2)
 _ALWAYS_DEFINED = {*vars(builtins), "__file__", "__class__"}
 
 
@@ -25,7 +28,9 @@ class Embedded:
 def embed(body: str, harness: Path = HARNESS) -> Embedded:
     index = index_of(harness)
     defined, used = _global_names(body)
-    pending, seen = list(used), set(defined)
+    pending = list(used)
+    seen = set(defined)
+
     definitions: set[Definition] = set()
     imports: set[Import] = set()
     while pending:
@@ -69,13 +74,26 @@ def _global_names(source: str) -> tuple[frozenset[str], frozenset[str]]:
 
 
 def _joined(definitions: list[Definition]) -> str:
-    text, after_constant = "", False
-    for definition in definitions:
-        code = [line for line in definition.text.splitlines() if not line.startswith("#")]
-        constant = len(code) == 1 and not code[0].startswith(("def ", "class "))
-        text += ("\n" if constant and after_constant else "\n\n\n") + definition.text
-        after_constant = constant
-    return text.lstrip("\n")
+    """The definitions, under a heading for each file that they come from."""
+    sections = []
+    for section, group in groupby(definitions, key=lambda definition: definition.section):
+        first, *others = group
+        text = _heading(section) + ("\n\n" if first.is_constant else "\n\n\n") + first.text
+        for before, definition in pairwise([first, *others]):
+            text += "\n" * (1 + _blank_lines(before, definition)) + definition.text
+        sections.append(text)
+    return "\n\n\n".join(sections)
+
+
+def _heading(section: str) -> str:
+    lines = [line for part in section.split("\n\n") for line in textwrap.wrap(part, WIDTH - 2)]
+    return "\n".join([RULE, *(f"# {line}" for line in lines)])
+
+
+def _blank_lines(before: Definition, after: Definition) -> int:
+    if before.is_constant and after.is_constant:
+        return int(after.after_gap)
+    return 2
 
 
 def _import_block(imports: set[Import]) -> str:

@@ -14,8 +14,10 @@ from pielmc.compiler.introduction import introduction
 from pielmc.compiler.lower import Lowered
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import string_literal, wrap
-from pielmc.compiler.settings import axes_of, has_own, mesh_of, settings_of
+from pielmc.compiler.settings import KEYWORDS, axes_of, checks_of, has_own, mesh_of, settings_of
+from pielmc.compiler.signatures import OF_CONDITIONS, OF_POSE, Signatures
 from pielmc.compiler.terms import terms_of
+from pielmc.harness.results.verification import with_checksum
 from pielmc.resources import templates_folder
 
 # In numbers. A larger table would bury the module, so it goes in a file beside it.
@@ -36,56 +38,79 @@ def emit(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | None = No
     }
     context = _context(analysis, plan, lowered, files)
     parts = {
-        name: _tidied(_environment().get_template(f"{name}.py.j2").render(context))
-        for name in ("body", "tables", "main")
+        "body": _rendered("recipe" if plan.recipe else "body", context),
+        "tables": _rendered("tables", context),
     }
     embedded = embed("\n".join(parts.values()))
-    source = (
-        _environment()
-        .get_template("module.py.j2")
-        .render(
-            parts,
-            introduction=introduction(analysis, plan),
-            imports=embedded.imports,
-            support=embedded.support,
-        )
+
+    template = _environment().get_template("module.py.j2")
+    source = template.render(
+        parts,
+        introduction=introduction(analysis, plan, lowered, stem),
+        imports=embedded.imports,
+        support=embedded.support,
     )
-    return Emitted(source, {file: lowered.tables[name] for name, file in files.items()})
+    tables = {file: lowered.tables[name] for name, file in files.items()}
+    return Emitted(with_checksum(source), tables)
+
+
+def _rendered(name: str, context: dict[str, Any]) -> str:
+    return _tidied(_environment().get_template(f"{name}.py.j2").render(context))
 
 
 def _context(
     analysis: Analysis, plan: Plan, lowered: Lowered, files: Mapping[str, str]
 ) -> dict[str, Any]:
     constants, shape = analysis.domain.source() if analysis.domain else ([], "Everywhere()")
-    identifiers = list(lowered.parameters.values())
-    values = {symbol.name: value for symbol, value in analysis.parameters.items()}
+    if lowered.membership:  # it has no use for the names of a polygon's edges
+        constants = [constant for constant in constants if constant.startswith("OUTLINE")]
+
+    settings = settings_of(analysis, plan)
+    keywords = keywords_of(settings, lowered)
     unknowns = list(dict.fromkeys(field.unknown for field in analysis.fields))
-    periodic = [analysis.coordinates.index(coordinate) for coordinate in analysis.periodic]
     return {
         "analysis": analysis,
         "plan": plan,
         "lowered": lowered,
-        "settings": settings_of(analysis, plan),
+        "settings": settings,
+        "checks": checks_of(analysis, plan, has_exact=lowered.exact is not None),
+        "name": lowered.keywords,
+        "arguments": Signatures(tuple(lowered.parameters.values()), keywords),
+        "OF_CONDITIONS": OF_CONDITIONS,
+        "OF_POSE": OF_POSE,
         "mesh": mesh_of(plan),
         "files": files,
         "shape_constants": constants,
         "shape": shape.replace("\n", "\n    "),
-        "inline_domain": plan.layout == "whole"
-        and len(shape) < 40
-        and not (analysis.time or analysis.spectrum),
         "box": [tuple(row) for row in analysis.box.tolist()],
-        "values": {lowered.parameters[name]: value for name, value in values.items()},
-        "declared": "".join(f', {name}=PARAMETERS["{name}"]' for name in identifiers),
-        "received": "".join(f", {name}" for name in identifiers),
-        "passed": "".join(f", {name}={name}" for name in identifiers),
+        "values": {lowered.parameters[s.name]: value for s, value in analysis.parameters.items()},
+        "axes": _axes(analysis, lowered),
         "unknowns": unknowns,
         "is_complex": len(unknowns) < len(analysis.fields),
-        "periodic": periodic,
+        "periodic": [analysis.coordinates.index(coordinate) for coordinate in analysis.periodic],
         "field_axes": [
             axes_of(analysis, f) if has_own(analysis, f) else None for f in analysis.fields
         ],
+        "on_a_grid": _grid_features(len(analysis.coordinates)),
         "steady_matrix": _matrix_is_steady(analysis),
     }
+
+
+def keywords_of(settings: Iterable[str], lowered: Lowered) -> dict[str, str]:
+    """For each of these settings that `solve` takes, the identifier of its keyword."""
+    return {name: lowered.keywords[KEYWORDS[name]] for name in settings if name in KEYWORDS}
+
+
+def _axes(analysis: Analysis, lowered: Lowered) -> dict[str, int]:
+    """The axis of each coordinate, by its name, and by its identifier, which is easier to type."""
+    by_name = {coordinate.name: axis for axis, coordinate in enumerate(analysis.coordinates)}
+    others = {x: axis for axis, x in enumerate(lowered.coordinates) if x not in by_name}
+    return by_name | others
+
+
+def _grid_features(axes: int) -> str:
+    """The harness's function for a domain that fills its box. Past three axes no grid pays."""
+    return {1: "line_features", 2: "helix_features", 3: "helix_features"}.get(axes, "box_features")
 
 
 def _matrix_is_steady(analysis: Analysis) -> bool:

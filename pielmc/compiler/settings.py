@@ -1,4 +1,4 @@
-"""A plan as the constants of a module. The templates write them, and the tuner sets them."""
+"""A plan as the constants of a module, and as the keyword arguments of its `solve`."""
 
 from math import comb
 from typing import Any, NamedTuple
@@ -7,7 +7,37 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Field
 from pielmc.compiler.plan.record import Plan
-from pielmc.harness.degrees import band_for, neurons_for
+from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
+
+# The keyword of `solve` for each constant that has one.
+KEYWORDS = {
+    "BAND": "band",
+    "GROUPS": "groups",
+    "RESERVE": "reserve",
+    "OWN_FEATURES": "own_features",
+    "DELTA": "delta",
+    "DELTAS": "deltas",
+    "WIDTH": "width",
+    "SCALE": "scale",
+    "POINTS": "interior_count",
+    "BOUNDARY_POINTS": "boundary_count",
+    "CUTOFF": "cutoff",
+    "UNITS": "units",
+    "DATA_WEIGHT": "data_weight",
+    "NODES": "nodes",
+    "TOLERANCE": "tolerance",
+    "GUESSES": "guesses",
+    "COARSE_NEURONS": "coarse_neurons",
+    "CONTINUATION": "continuation",
+    "COUNT": "count",
+    "SHIFT": "shift",
+    "SPACING": "spacing",
+}
+# Gauss's rule with n nodes is exact to degree 2n. These cover the product of a feature and a
+# kernel as detailed, twice over, and leave a margin for low degrees.
+NODES_A_DEGREE = 2
+SPARE_NODES = 12
 
 
 class Setting(NamedTuple):
@@ -16,59 +46,115 @@ class Setting(NamedTuple):
 
 
 def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
-    method, whole = plan.method, plan.layout == "whole"
-    nonlinear, several = not analysis.linear, len(analysis.fields) > 1
-    own = {
-        f.name: _own_features(analysis, plan, f) for f in analysis.fields if has_own(analysis, f)
+    """The constants that decide the solve."""
+    return {
+        "SEED": Setting(plan.seed, "of the random draws"),
+        **_of_features(analysis, plan),
+        **_of_rows(analysis, plan),
+        **_of_iterations(analysis, plan),
     }
-    guesses = tuple(constant.guess for constant in analysis.constants)
-    spectrum = analysis.spectrum
-    candidates = {
-        "TOLERANCE": (nonlinear, plan.tolerance, "the relative error that this plan aims at"),
-        "MISFIT_LIMIT": (True, plan.misfit_limit, "a larger misfit at fresh points is a failure"),
-        "SEED": (True, plan.seed, ""),
-        "NEURONS": (True, plan.neurons, "" if whole else "in all the patches together"),
-        "BAND": (whole, plan.band, "the highest frequency expected along each axis"),
-        "GROUPS": (plan.groups, plan.groups, "the axes that act together in the data"),
-        "RESERVE": (not whole, plan.reserve, "how far each band stops short of its degree"),
-        "OWN_FEATURES": (own, tuple(own.values()), f"band and neurons of {', '.join(own)}"),
-        "DELTA": (plan.family == "gff", method.delta, "δ is evenly spaced over this interval"),
-        "DELTAS": (plan.family == "ff", method.ff_deltas, "the deviation of each Fourier map"),
-        "WIDTH": (plan.family == "ff", method.ff_width, "frequencies in each map"),
-        "SCALE": (method.scale, method.scale, "L: weights and biases are uniform in [-L, L]"),
-        "POINTS": (method.points, method.points, "inside the domain"),
-        "BOUNDARY_POINTS": (
-            method.boundary_points,
-            method.boundary_points,
-            "for each other condition",
-        ),
-        "BLOCK_HEIGHT": (plan.block_rows, plan.block_rows, "rows of H in memory at a time"),
-        "UNITS": (several or guesses or not whole, plan.units, "the typical size of each field"),
-        "GUESSES": (nonlinear and guesses, guesses, "of the unknown constants"),
-        "DATA_WEIGHT": (
-            analysis.of_kind("data"),
-            plan.data_weight,
-            "light: noise must not bend the equations",
-        ),
-        "NODES": (analysis.integrals, 2 * max(plan.degrees) + 12, "of Gauss-Legendre quadrature"),
-        "COARSE_NEURONS": (
-            nonlinear and plan.layout != "slabs",
-            plan.coarse,
-            "of a first solve that starts this one",
-        ),
-        "CONTINUATION": (nonlinear, plan.continuation, "whether to fall back on it"),
-        "COUNT": (spectrum, spectrum and spectrum.count, "of eigenvalues"),
-        "SHIFT": (spectrum, plan.shift, "just short of the lowest eigenvalue"),
-        "SPACING": (spectrum, plan.spacing, "a typical distance between eigenvalues"),
-    }
-    return {name: Setting(value, why) for name, (used, value, why) in candidates.items() if used}
+
+
+def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
+    method = plan.method
+    found = {"NEURONS": Setting(plan.neurons, "how many features, and so columns of H")}
+    if plan.layout != "whole":
+        found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
+        found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
+    elif plan.family == "box":
+        found["BAND"] = Setting(plan.band, "the highest frequency k = δ w along each axis")
+    elif not plan.recipe:
+        found["BAND"] = Setting(plan.band, "the highest frequency expected along each axis")
+
+    if plan.groups:
+        found["GROUPS"] = Setting(plan.groups, "the axes that act together in the data")
+    if own := [field for field in analysis.fields if has_own(analysis, field)]:
+        sizes = tuple(_own_features(analysis, plan, field) for field in own)
+        names = ", ".join(field.name for field in own)
+        found["OWN_FEATURES"] = Setting(sizes, f"band and neurons of {names}")
+
+    if plan.family == "gff":
+        found["DELTA"] = Setting(method.delta, "δ is evenly spaced over this interval")
+    if plan.family == "ff":
+        found["DELTAS"] = Setting(method.ff_deltas, "the deviation δ of each Fourier map")
+        found["WIDTH"] = Setting(method.ff_width, "frequencies in each map")
+    if method.scale:
+        found["SCALE"] = Setting(method.scale, "L: weights and biases are uniform in [-L, L]")
+    return found
+
+
+def _of_rows(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
+    method = plan.method
+    found = {}
+    if method.points:
+        found["POINTS"] = Setting(method.points, "inside the domain")
+    if method.boundary_points:
+        where = "on each part of the boundary, and for each other condition"
+        found["BOUNDARY_POINTS"] = Setting(method.boundary_points, where)
+    if analysis.integrals:
+        nodes = NODES_A_DEGREE * max(plan.degrees) + SPARE_NODES
+        found["NODES"] = Setting(nodes, "of Gauss-Legendre quadrature")
+    if plan.recipe:
+        why = "singular values of H below this share of the largest count as zero"
+        return found | {"CUTOFF": Setting(PseudoInverse.CUTOFF, why)}
+
+    if plan.block_rows:
+        found["BLOCK_HEIGHT"] = Setting(plan.block_rows, "rows of H in memory at a time")
+    if len(analysis.fields) > 1 or analysis.constants or plan.layout != "whole":
+        found["UNITS"] = Setting(plan.units, "the typical size of each field")
+    if analysis.of_kind("data") and not method.plain:
+        found["DATA_WEIGHT"] = Setting(plan.data_weight, "light: noise must not bend the equations")
+    return found
+
+
+def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
+    found = {}
+    if not analysis.linear:
+        found["TOLERANCE"] = Setting(plan.tolerance, "the relative error that this plan aims at")
+        if analysis.constants:
+            guesses = tuple(constant.guess for constant in analysis.constants)
+            found["GUESSES"] = Setting(guesses, "of the unknown constants")
+        if plan.layout != "slabs":
+            found["COARSE_NEURONS"] = Setting(plan.coarse, "of a first solve that starts this one")
+        found["CONTINUATION"] = Setting(plan.continuation, "whether Newton falls back on it")
+    if analysis.spectrum:
+        found["COUNT"] = Setting(analysis.spectrum.count, "of eigenvalues")
+        found["SHIFT"] = Setting(plan.shift, "just short of the lowest eigenvalue")
+        found["SPACING"] = Setting(plan.spacing, "a typical distance between eigenvalues")
+    return found
+
+
+def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Setting]:
+    """The constants that only the report reads."""
+    found = {}
+    if plan.recipe and has_exact:
+        found["TOLERANCE"] = Setting(plan.tolerance, "a larger relative error is a failure")
+    else:
+        why = "a larger misfit at fresh points is a failure"
+        found["MISFIT_LIMIT"] = Setting(plan.misfit_limit, why)
+    if analysis.of_kind("data") and not plan.recipe:
+        found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
+
+    verification = plan.verification
+    if verification is not None and verification.doubts:
+        found["DOUBTS"] = Setting(list(verification.doubts), "why it is not verified")
+    elif verification is not None:
+        why = "of the relative error, from the compiler's check"
+        found["ERROR_ESTIMATE"] = Setting(verification.estimate, why)
+
+    if plan.published is not None:
+        found["PUBLISHED_MSE"] = Setting(plan.published.mse, "the paper's own figures")
+        found["PUBLISHED_L2"] = Setting(plan.published.relative_l2, "")
+    return found
 
 
 def mesh_of(plan: Plan) -> dict[str, list[Any]]:
     """The table of patches, which is long, and so stands at the module's end."""
 
     def row(box: tuple[Any, ...], degrees: tuple[int, ...], side: int, slack: int) -> Any:
-        return (box, degrees, side, slack)[: 4 if slack > 1 else 3 if side else 2]
+        if slack > 1:
+            return box, degrees, side, slack
+        return (box, degrees, side) if side else (box, degrees)
 
     if plan.layout == "patches":
         return {"PATCHES": [row(*patch) for patch in plan.patches]}
@@ -94,6 +180,6 @@ def _own_features(analysis: Analysis, plan: Plan, field: Field) -> tuple[tuple[f
     else:
         degrees = np.array(plan.degrees)[axes]
         neurons = neurons_for(degrees, plan.reserve)
-    return tuple(
-        float(f"{k:.3g}") for k in band_for(analysis.box[axes], degrees, plan.reserve)
-    ), neurons
+
+    band = band_for(analysis.box[axes], degrees, plan.reserve)
+    return tuple(float(f"{k:.3g}") for k in band), neurons

@@ -8,7 +8,7 @@ import sympy
 from pielmc.geometry.numbers import shown
 from pielmc.geometry.primitive import Primitive
 from pielmc.geometry.recipe import Recipe
-from pielmc.harness import shapes
+from pielmc.harness.shapes import flat
 
 FACES = ("left", "right", "bottom", "top", "back", "front")
 
@@ -63,7 +63,7 @@ class Box(Primitive):
 
     def recipe(self) -> Recipe:
         ranges = [tuple(span) for span in self.bounds.tolist()]
-        return Recipe(shapes.Box, (ranges, self.labels["name"] or self.names))
+        return Recipe(flat.Box, (ranges, self.labels["name"] or self.names))
 
 
 class Rectangle(Box):

@@ -15,7 +15,7 @@ from pielmc.geometry.recipe import Recipe
 from pielmc.geometry.sampled_survey import survey_by_sampling
 from pielmc.geometry.shape import Shape
 from pielmc.geometry.survey import Survey
-from pielmc.harness.combined_shapes import Difference, Intersection, Union
+from pielmc.harness.shapes.combined import Difference, Intersection, Union
 
 OPERATIONS = {"-": Difference, "|": Union, "&": Intersection}
 

@@ -7,7 +7,7 @@ import numpy as np
 from pielmc.geometry.numbers import shown
 from pielmc.geometry.primitive import Primitive
 from pielmc.geometry.recipe import Recipe
-from pielmc.harness import curved_shapes, shapes
+from pielmc.harness.shapes import curved, flat
 
 
 class Ball(Primitive):
@@ -32,10 +32,10 @@ class Ball(Primitive):
     def recipe(self) -> Recipe:
         centre, radius = tuple(self.array("centre", None).tolist()), float(self.array("radius"))
         if len(centre) == 1:
-            return Recipe(shapes.Box, ([tuple(self.bounds[0].tolist())], *self.names))
+            return Recipe(flat.Box, ([tuple(self.bounds[0].tolist())], *self.names))
         if len(centre) == 2:
-            return Recipe(curved_shapes.Ellipse, (centre, (radius, radius), *self.names))
-        kind = curved_shapes.Ball if len(centre) == 3 else curved_shapes.HyperBall
+            return Recipe(curved.Ellipse, (centre, (radius, radius), *self.names))
+        kind = curved.Ball if len(centre) == 3 else curved.HyperBall
         return Recipe(kind, (centre, radius, *self.names))
 
 
@@ -79,7 +79,7 @@ class Ellipse(Primitive):
         centre, radii = (tuple(self.array(key, 2).tolist()) for key in ("centre", "radii"))
         angle = float(self.array("angle"))
         turned = (angle,) if angle else ()
-        return Recipe(curved_shapes.Ellipse, (centre, radii, *self.names, *turned))
+        return Recipe(curved.Ellipse, (centre, radii, *self.names, *turned))
 
 
 class Cylinder(Primitive):
@@ -111,4 +111,4 @@ class Cylinder(Primitive):
 
     def recipe(self) -> Recipe:
         start, end = (tuple(self.array(key, 3).tolist()) for key in ("start", "end"))
-        return Recipe(curved_shapes.Cylinder, (start, end, float(self.array("radius")), self.names))
+        return Recipe(curved.Cylinder, (start, end, float(self.array("radius")), self.names))

@@ -9,7 +9,7 @@ from pielmc.geometry.curves import Curve, curve_of, cut_each_other
 from pielmc.geometry.numbers import ROUNDING
 from pielmc.geometry.primitive import Primitive
 from pielmc.geometry.survey import Survey
-from pielmc.harness.combined_shapes import CombinedShape
+from pielmc.harness.shapes.combined import CombinedShape
 
 SHARP = 1e-5  # the least turn of the normal, in radians, that makes a corner
 

@@ -14,7 +14,7 @@ from pielmc.geometry.numbers import ROUNDING, shown
 from pielmc.geometry.primitive import Primitive
 from pielmc.geometry.recipe import Listing, Recipe
 from pielmc.geometry.self_crossing import meeting_edges
-from pielmc.harness import shapes
+from pielmc.harness.shapes import flat
 from pielmc.tables import read_columns
 
 FEW_VERTICES = 500  # above this, a pass over every edge is slower than an index
@@ -109,5 +109,5 @@ class Polygon(Primitive):
     def recipe(self) -> Recipe:
         outline = Listing("OUTLINE", [tuple(vertex) for vertex in self.outline().tolist()])
         names = self.parts[0] if len(self.parts) == 1 else Listing("EDGE_NAMES", self.edge_names)
-        kind = shapes.Polygon if len(outline.items) <= FEW_VERTICES else shapes.FinePolygon
+        kind = flat.Polygon if len(outline.items) <= FEW_VERTICES else flat.FinePolygon
         return Recipe(kind, (outline, names))

@@ -1,6 +1,7 @@
 """A call of a harness class, which can be made, or written as source for a generated module."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from unicodedata import east_asian_width
@@ -34,22 +35,35 @@ def _value(argument: Any) -> Any:
     return argument.items if isinstance(argument, Listing) else argument
 
 
-def write_source(recipe: Recipe) -> tuple[list[str], str]:
-    """The constants' definitions and the expression, laid out as `ruff format` leaves them."""
-    definitions: list[str] = []
+def with_named_listings(recipe: Recipe) -> Recipe:
+    """The same recipe, in which no two listings have one name."""
     uses: Counter[str] = Counter()
 
-    def name_listings(value: Any) -> Any:
+    def named(value: Any) -> Any:
         if isinstance(value, Recipe):
-            return Recipe(value.kind, tuple(map(name_listings, value.arguments)))
+            return Recipe(value.kind, tuple(map(named, value.arguments)))
         if not isinstance(value, Listing):
             return value
         uses[value.name] += 1
         name = value.name if uses[value.name] == 1 else f"{value.name}_{uses[value.name]}"
-        definitions.append(_packed(name, value.items))
-        return Listing(name, [])
+        return Listing(name, value.items)
 
-    return definitions, _wrapped(name_listings(recipe), "", len("DOMAIN = "))
+    return named(recipe)
+
+
+def write_source(recipe: Recipe) -> tuple[list[str], str]:
+    """The constants' definitions and the expression, laid out as `ruff format` leaves them."""
+    named = with_named_listings(recipe)
+    definitions = [_packed(listing.name, listing.items) for listing in _listings(named)]
+    return definitions, _wrapped(named, "", len("DOMAIN = "))
+
+
+def _listings(recipe: Recipe) -> Iterator[Listing]:
+    for argument in recipe.arguments:
+        if isinstance(argument, Recipe):
+            yield from _listings(argument)
+        elif isinstance(argument, Listing):
+            yield argument
 
 
 def _packed(name: str, items: list) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from pielmc.geometry.numbers import ROUNDING
 from pielmc.geometry.primitive import Primitive
 from pielmc.geometry.survey import Survey
-from pielmc.harness.combined_shapes import CombinedShape
+from pielmc.harness.shapes.combined import CombinedShape
 
 POINTS = 500  # on a face as large as the window
 LEADERS = 24  # the outermost points, around which the next window closes

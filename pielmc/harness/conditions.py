@@ -1,24 +1,52 @@
-"""An equation or condition as a block of rows, computed a few rows at a time."""
+"""A problem as blocks of rows."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from pielmc.harness.arrays import Array
+import numpy as np
+
+from pielmc.harness.arrays import Array, as_columns
+from pielmc.harness.collocation import Cell
+from pielmc.harness.protocols import FactoredSystem, FieldFeatures
 
 
 class Condition(NamedTuple):
+    """An equation or condition, which gives a row of H β = Y at each of its points."""
+
     name: str
-    rows: Callable[..., Array]  # of H, from each column of `points` and the features
-    rhs: Callable[..., Any]
+    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
+    rhs: Callable[..., Array | float]  # of Y, from the coordinates
     points: Array
-    weight: float = 1.0  # 1 scales each row to unit length; any other weighs the rows as they are
+    weight: float = 1.0  # multiplies the rows
+    measured: bool = False  # the rows are data, which may be noisy
 
 
-def in_blocks(work: Callable[[slice], Any], count: int, width: int) -> list[Any]:
-    """Do `work` on ranges of rows that fit the cache, on all cores."""
-    height = max(2**17 // width, 16)
-    blocks = [slice(start, min(start + height, count)) for start in range(0, count or 1, height)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list((pool.map if len(blocks) > 1 else map)(work, blocks))
+@dataclass
+class Piece:
+    """Features on a cell, and the conditions on them: all that a linear solver needs."""
+
+    cell: Cell
+    features: FieldFeatures
+    scales: Array  # for each column of H, the typical size of its unknown
+    conditions: list[Condition]
+    constants: int = 0  # how many of the last columns are unknown constants
+
+
+LinearSolver = Callable[[list[Piece]], FactoredSystem]
+
+
+def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
+    """Each piece with its own part of the weights."""
+    ends = np.cumsum([len(piece.scales) for piece in pieces])
+    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+
+
+def right_hand_sides(pieces: list[Piece]) -> Array:
+    """Y alone, for a matrix that is factored already."""
+    parts = []
+    for piece in pieces:
+        for condition in piece.conditions:
+            values = condition.rhs(*as_columns(condition.points))
+            parts.append(np.broadcast_to(values, (len(condition.points), 1)))
+    return np.concatenate(parts, dtype=float)[:, 0]

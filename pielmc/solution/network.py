@@ -19,11 +19,11 @@ from pielmc.compiler.activations import (
 )
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import Array
-from pielmc.harness.conditions import in_blocks
-from pielmc.harness.features import Features
-from pielmc.harness.interfaces import sides_by
-from pielmc.harness.patchwork import gathered, locate
-from pielmc.harness.published import LayeredFeatures
+from pielmc.harness.features.cosines import Features
+from pielmc.harness.features.published import LayeredFeatures
+from pielmc.harness.patches.interfaces import sides_by
+from pielmc.harness.patches.patchwork import gathered, locate
+from pielmc.harness.threads import in_blocks
 
 
 @dataclass(frozen=True, eq=False)

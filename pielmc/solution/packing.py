@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.features import Features
-from pielmc.harness.published import LayeredFeatures
+from pielmc.harness.features.cosines import Features
+from pielmc.harness.features.published import LayeredFeatures
 from pielmc.solution.network import Expansion, Network
 
 

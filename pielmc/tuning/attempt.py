@@ -7,6 +7,7 @@ import numpy as np
 
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import Array
+from pielmc.harness.patches.patch_misfit import volume_weights
 from pielmc.solution.network import Network
 from pielmc.tuning.evidence import Evidence
 from pielmc.tuning.sampling import Quadrature
@@ -88,14 +89,3 @@ class Attempt:
         physical = [miss for miss in self.misses if not miss.measured]
         miss = max(physical, key=lambda m: weights[m.patch] * np.mean(m.scaled**2))
         return miss.name, miss.points[np.argmax(np.abs(miss.scaled))]
-
-
-def volume_weights(boxes: Array) -> Array:
-    """How much each patch's squared misfit counts.
-
-    By volume it would be the error on the patch alone; a small patch also disturbs its
-    surroundings, so it counts for more than that.
-    """
-    widths = np.ptp(boxes, axis=2)
-    shares = np.prod(widths / widths.max(axis=0), axis=1) ** 0.7
-    return shares / shares.sum()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pielmc.compiler.plan.partition import affordable, natural_patches, patch_at
-from pielmc.harness.newton import DIVERGED
+from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
 from pielmc.tuning.diagnosis import IllPosed, hidden_conflict, poor_fit, shortfall, stagnation

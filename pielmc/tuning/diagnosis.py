@@ -4,7 +4,7 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import Array
-from pielmc.harness.newton import DIVERGED
+from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.identifying import scaling_together
 from pielmc.tuning.runner import Runner

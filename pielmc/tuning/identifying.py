@@ -8,8 +8,7 @@ from scipy.spatial import KDTree
 from sympy import S, Symbol
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.harness.arrays import Array
-from pielmc.harness.fit import rms
+from pielmc.harness.arrays import Array, rms
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.samples import Samples
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.terrain import Terrain
-from pielmc.harness.arrays import Array
-from pielmc.harness.conditions import Condition
-from pielmc.harness.fit import measure, rms
-from pielmc.harness.fronts import less_traces, traces_of
-from pielmc.harness.linearising import remembering
-from pielmc.harness.pieces import Piece, by_piece
-from pielmc.tuning.attempt import Attempt, Miss, volume_weights
+from pielmc.harness.arrays import Array, rms
+from pielmc.harness.conditions import Condition, Piece, by_piece
+from pielmc.harness.linalg.links import LinkedPiece, less_traces, traces_of
+from pielmc.harness.patches.patch_misfit import volume_weights
+from pielmc.harness.results.misfit import measure
+from pielmc.harness.solvers.linearisation import remembering
+from pielmc.tuning.attempt import Attempt, Miss
 from pielmc.tuning.networks import fitted_pieces, fresh_pieces, network_of
 from pielmc.tuning.sampling import quadrature_for
 
@@ -56,7 +56,7 @@ def inspect(terrain: Terrain, plan: Plan, result: Any) -> Attempt:
     )
 
 
-def _misses(pieces: list[Piece], beta: Array, dimension: int) -> list[Miss]:
+def _misses(pieces: list[LinkedPiece], beta: Array, dimension: int) -> list[Miss]:
     held = [
         (i, p, c, own) for i, (p, own) in enumerate(by_piece(pieces, beta)) for c in p.conditions
     ]
@@ -69,7 +69,7 @@ def _misses(pieces: list[Piece], beta: Array, dimension: int) -> list[Miss]:
         weights = weights * np.sqrt(piece.scales.size / 2)
         sizes = rms(residual), rms(data * weights), rms(weights)
         where = c.points[:, :dimension]
-        misses += [Miss(c.name, index, c.weight != 1, where, residual * weights, *sizes)] * bool(
+        misses += [Miss(c.name, index, c.measured, where, residual * weights, *sizes)] * bool(
             len(where)
         )
     return misses
@@ -88,7 +88,7 @@ def _by_patch(misses: list[Miss], patches: int) -> Array:
     return worst
 
 
-def _response(result: Any, pieces: list[Piece], misses: list[Miss]) -> Array:
+def _response(result: Any, pieces: list[LinkedPiece], misses: list[Miss]) -> Array:
     """The weights that answer a random right-hand side of each condition's misfit.
 
     Where the problem barely decides some function, this is mostly that function, and is huge.

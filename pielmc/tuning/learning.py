@@ -7,7 +7,7 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.measured import COARSE_SHARE, fine_share
-from pielmc.harness.fit import rms
+from pielmc.harness.arrays import rms
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.estimate import unknown_sizes
 

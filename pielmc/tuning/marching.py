@@ -7,8 +7,8 @@ import numpy as np
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
-from pielmc.harness.newton import DIVERGED
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
+from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Exhausted
 from pielmc.tuning.diagnosis import require_well_posed

@@ -1,38 +1,44 @@
-"""Generated modules, loaded in this process, with their settings changed from plan to plan."""
+"""Generated modules, loaded in this process, and the settings to call them with."""
 
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.emit import Emitted, emit
+from pielmc.compiler.emit import Emitted, emit, keywords_of
 from pielmc.compiler.lower import Lowered, lower, shape_of
 from pielmc.compiler.plan import Plan
-from pielmc.compiler.settings import mesh_of, settings_of
+from pielmc.compiler.settings import settings_of
 
 STEM, NAME = "solver", "pielmc_generated_solver"
 
 
 class Modules:
-    """Plans of one shape differ only in a module's constants, so they share one module."""
+    """Plans of one shape differ only in their settings, so they share one module."""
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
         self._lowered: dict[object, Lowered] = {}
         self._loaded: dict[object, ModuleType] = {}
 
-    def set_to(self, plan: Plan) -> ModuleType:
+    def loaded(self, plan: Plan) -> ModuleType:
         key = shape_of(plan), bool(plan.block_rows)
         if key not in self._loaded:
             self._loaded[key] = load(self.emitted(plan))
-        module = self._loaded[key]
+        return self._loaded[key]
+
+    def keywords(self, plan: Plan) -> dict[str, Any]:
+        """The arguments that make the module's `solve` follow this plan."""
         settings = settings_of(self.analysis, plan)
-        vars(module).update({name: setting.value for name, setting in settings.items()})
-        vars(module).update(mesh_of(plan))
-        return module
+        identifiers = keywords_of(settings, self.lowered(plan))
+        found = {identifier: settings[name].value for name, identifier in identifiers.items()}
+        if plan.layout == "patches":
+            found["patches"] = list(plan.patches)
+        return found
 
     def lowered(self, plan: Plan) -> Lowered:
         if shape_of(plan) not in self._lowered:

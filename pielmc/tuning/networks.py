@@ -8,30 +8,38 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import Array
-from pielmc.harness.features import Features
-from pielmc.harness.pieces import Piece, by_piece
-from pielmc.harness.published import LayeredFeatures
+from pielmc.harness.conditions import Piece, by_piece
+from pielmc.harness.features.cosines import Features
+from pielmc.harness.features.published import LayeredFeatures
+from pielmc.harness.linalg.links import LinkedPiece
 from pielmc.solution.network import Expansion, Network
 
 
-def fitted_pieces(result: Any) -> list[Piece]:
+def linked(piece: Piece) -> LinkedPiece:
+    """Any piece as one among others. That of a whole domain has no links."""
+    return LinkedPiece(**vars(piece))
+
+
+def fitted_pieces(result: Any) -> list[LinkedPiece]:
     """The pieces of a `Patchwork`, or the one piece that a `Fit` amounts to."""
     if hasattr(result, "pieces"):
         return result.pieces
-    return [Piece(result.cell, result.features, result.scales, result.fitted)]
+    return [LinkedPiece(result.cell, result.features, result.scales, result.fitted)]
 
 
-def fresh_pieces(result: Any) -> list[Piece]:
+def fresh_pieces(result: Any) -> list[LinkedPiece]:
     """The same pieces at points that the solve has not seen."""
     if hasattr(result, "pieces"):
         return result.pose()
     # Fewer points than the fit had are enough to measure a misfit, but a small fit gets them all.
     share = np.clip(600 / len(result.beta), 0.3, 1) ** (1 / len(result.cell.box))
     cell = result.cell._replace(resolution=share * result.cell.resolution)
-    return [Piece(cell, result.features, result.scales, result.conditions(cell))]
+    return [LinkedPiece(cell, result.features, result.scales, result.conditions(cell))]
 
 
-def network_of(analysis: Analysis, plan: Plan, pieces: Sequence[Piece], beta: Array) -> Network:
+def network_of(
+    analysis: Analysis, plan: Plan, pieces: Sequence[LinkedPiece], beta: Array
+) -> Network:
     """The fields of these pieces. Each column of `beta` is a mode."""
     parts = by_piece(list(pieces), beta.reshape(len(beta), -1))
     return Network(

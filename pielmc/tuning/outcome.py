@@ -8,10 +8,11 @@ from sympy import Expr, Rational
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
-from pielmc.harness.arrays import Array
-from pielmc.harness.fit import rms
-from pielmc.harness.linearising import remembering
-from pielmc.harness.patchwork import residuals_by_piece
+from pielmc.compiler.plan.record import Verification
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.harness.patches.patch_misfit import residuals_by_piece
+from pielmc.harness.results.misfit import LARGEST_GAIN
+from pielmc.harness.solvers.linearisation import remembering
 from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.delta import delta_pictures, delta_rounds
@@ -21,10 +22,13 @@ from pielmc.tuning.runner import Runner
 from pielmc.tuning.truth import true_errors
 
 MAP_POINTS = 20_000
+# A module measures its misfit at other points than the tuner did, and may find this much more.
+MISFIT_LEEWAY = 5
 
 
 def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution:
-    analysis, plan = runner.analysis, _standalone_plan(runner, attempt, doubts)
+    analysis = runner.analysis
+    plan = standalone_plan(analysis, attempt, doubts)
     emitted = runner.modules.emitted(plan)
     seconds = runner.budget.elapsed
     known = {
@@ -65,19 +69,33 @@ def solution_of(runner: Runner, attempt: Attempt, doubts: list[str]) -> Solution
     )
 
 
-def _standalone_plan(runner: Runner, attempt: Attempt, doubts: list[str]) -> Plan:
+def standalone_plan(analysis: Analysis, attempt: Attempt, doubts: list[str]) -> Plan:
+    """The attempt's plan, as its module needs it to run alone and to report what is known."""
     plan = attempt.plan
-    if not doubts:
-        # This plan is verified, so the misfit that it has is no sign of failure.
-        seen = 5 * max(attempt.misfit, attempt.misfit_to_data / 1e3)
-        limit = max(plan.misfit_limit, seen)
-    else:  # and this one is not, so its module must not say that it is
-        limit = min(plan.misfit_limit, attempt.misfit / 10)
-    plan = replace(plan, misfit_limit=float(f"{limit:.2g}"))
-    if runner.analysis.linear or plan.coarse:
+    if doubts:  # only a run that is much better than this one may pass
+        misfit_limit = min(plan.misfit_limit, attempt.misfit / 10)
+        data_limit = plan.data_limit
+    else:  # the misfits that a verified plan has are no sign of failure
+        size = min(attempt.size, LARGEST_GAIN * attempt.largest_data) + TINY_DIVISOR
+        of_data = max((rms(miss.scaled) for miss in attempt.misses if miss.measured), default=0)
+        of_conditions = attempt.misfit * attempt.size
+        misfit_limit = max(plan.misfit_limit, MISFIT_LEEWAY * of_conditions / size)
+        data_limit = max(plan.data_limit, MISFIT_LEEWAY * max(of_data, of_conditions) / size)
+
+    plan = replace(
+        plan,
+        misfit_limit=_rounded(misfit_limit),
+        data_limit=_rounded(data_limit),
+        verification=Verification(_rounded(attempt.estimate), tuple(doubts)),
+    )
+    if analysis.linear or plan.coarse:
         return plan
     # The tuner started each solve from the one before; alone, the module starts from a coarse one.
     return replace(plan, coarse=plan.neurons // 2, continuation=plan.layout != "slabs")
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 def _size_and_mse(attempt: Attempt, hurried: bool) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache, wraps
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -13,13 +13,15 @@ from threadpoolctl import ThreadpoolController
 from pielmc.compiler.plan import Plan, Planner
 from pielmc.compiler.plan.memory import within_memory
 from pielmc.errors import ClusterError, LimitError, ProblemError
-from pielmc.harness.patches import Patch
-from pielmc.harness.pieces import Piece
+from pielmc.harness.conditions import Piece
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Budget, Exhausted, predicted_work
 from pielmc.tuning.estimate import estimate_error
 from pielmc.tuning.inspection import inspect, joined
+from pielmc.tuning.linear_solvers import factor_here
 from pielmc.tuning.modules import Modules
+from pielmc.tuning.recipe import fit_of
 from pielmc.tuning.sharing.factoring import Factoring
 from pielmc.tuning.uncertainty import add_uncertainty
 
@@ -55,10 +57,16 @@ class Runner:
     ) -> Attempt:
         """Solve the plan. `after` starts a nonlinear iteration, and may `judge` the error."""
         plan = self._afford(plan)
-        module, began = self._module(plan), self.budget.elapsed
+        module, keywords = self._module(plan)
+        began = self.budget.elapsed
         options = self._start(after)
-        with self._threads(plan), _as_problem_errors(), self._ending_refinement():
-            attempt = inspect(self.terrain, plan, module.solve(plan.seed, plan.neurons, **options))
+        with self._threads(plan), as_problem_errors(), self._ending_refinement():
+            self._watch()
+            result = module.solve(plan.seed, plan.neurons, **keywords, **options)
+            if plan.recipe:
+                cell = self.terrain.cell(self.terrain.box, plan.neurons)
+                result = fit_of(self.analysis, cell, module.network, result)
+            attempt = inspect(self.terrain, plan, result)
             if self.analysis.of_kind("data") and not plan.method.plain:
                 add_uncertainty(self.analysis, attempt)
         if options and not attempt.settled:  # the earlier solve may have been a poor start
@@ -73,11 +81,14 @@ class Runner:
     ) -> Attempt:
         """Solve one slab. Its factors are kept, since the next slab may have the same matrix."""
         plan = self._afford(self.planner.patched(base, patches, marching=True), timed=False)
-        module, began = self._module(plan), self.budget.elapsed
+        module, keywords = self._module(plan)
+        began = self.budget.elapsed
         before = None if previous is None else previous.results[0]
         options = {**getattr(module, "PARAMETERS", {}), **self._start(guess)}
-        with self._threads(plan), _as_problem_errors(), self._ending_refinement():
-            result = module.solve_on(patches, before, plan.seed, plan.neurons, **options)
+        with self._threads(plan), as_problem_errors(), self._ending_refinement():
+            # With the module's own number of neurons, it takes the patches as they are.
+            size = module.NEURONS
+            result = module.solve_on(patches, before, plan.seed, size, **keywords, **options)
             attempt = inspect(self.terrain, plan, result)
         attempt.seconds = self.budget.elapsed - began
         return attempt
@@ -147,38 +158,27 @@ class Runner:
             ran_out = "The memory ran out. Set --max-memory to what is free."
             raise Exhausted(ran_out if isinstance(reason, MemoryError) else str(reason)) from None
 
-    def _module(self, plan: Plan) -> ModuleType:
-        if self.factoring is not None and not plan.method.plain:
-            return self._factoring_elsewhere(plan, self.factoring)
-        module = self.modules.set_to(plan)
-        if not hasattr(module.assemble, "__wrapped__"):
-            vars(module)["assemble"] = self._with_deadline(module.assemble)
-        return module
+    def _module(self, plan: Plan) -> tuple[ModuleType, dict[str, Any]]:
+        """The module for the plan, and the keyword arguments that make it follow the plan."""
+        keywords = self.modules.keywords(plan)
+        if plan.recipe:  # it has one library call, and no solver to choose
+            return self.modules.loaded(plan), keywords
 
-    def _factoring_elsewhere(self, plan: Plan, factoring: Factoring) -> ModuleType:
-        """A module that streams, or has patches, hands its unassembled pieces to one name."""
+        factoring = factor_here if self.factoring is None or plan.method.plain else self.factoring
 
-        def factor(pieces: list[Piece], height: int = 0) -> Any:
-            self._watch()
+        def linear_solver(pieces: list[Piece]) -> Any:
+            self._watch()  # an iteration can take any time
             return factoring(self.analysis, plan, self._watch, pieces)
 
-        module = self.modules.set_to(replace(plan, block_rows=int(plan.layout == "whole")))
-        vars(module).update(StreamedLeastSquares=factor, JoinedLeastSquares=factor)
-        return module
+        keywords[self.modules.lowered(plan).keywords["linear_solver"]] = linear_solver
+        if factoring is not factor_here and plan.layout == "whole":
+            # A module that streams keeps no activations, which would be as large as H.
+            return self.modules.loaded(replace(plan, block_rows=1)), keywords
+        return self.modules.loaded(plan), keywords
 
     def _watch(self) -> None:
         if self.attempts:
             self.budget.require_time()
-
-    def _with_deadline(self, assemble: Callable[..., Any]) -> Callable[..., Any]:
-        """An iteration can take any time, so the clock is read before each matrix that it fills."""
-
-        @wraps(assemble)
-        def in_time(*arguments: Any) -> Any:
-            self._watch()
-            return assemble(*arguments)
-
-        return in_time
 
     def _threads(self, plan: Plan) -> AbstractContextManager[Any]:
         columns = len(self.analysis.fields) * plan.neurons / max(len(plan.patches), 1)
@@ -201,7 +201,7 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
-def _as_problem_errors() -> Iterator[None]:
+def as_problem_errors() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield

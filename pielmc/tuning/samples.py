@@ -1,23 +1,25 @@
 """The rows of a solved problem that hold measurements. Their misses are weighted as in the fit."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.conditions import Condition, in_blocks
-from pielmc.harness.fit import measure
-from pielmc.harness.inverse import influences
-from pielmc.harness.pieces import Piece, by_piece
+from pielmc.harness.conditions import Condition, Piece, by_piece
+from pielmc.harness.results.misfit import measure
+from pielmc.harness.solvers.inverse import influences
+from pielmc.harness.threads import in_blocks
 from pielmc.tuning.networks import fitted_pieces
 
 
 class Samples:
-    def __init__(self, result: Any) -> None:
-        self.pieces, self.system = fitted_pieces(result), result.system
+    def __init__(self, result: Any, constants: int) -> None:
+        self.pieces = [replace(piece, constants=constants) for piece in fitted_pieces(result)]
+        self.system = result.system
         held = [c for piece in self.pieces for c in piece.conditions]
-        self.is_data = np.concatenate([np.full(len(c.points), c.weight != 1) for c in held])
+        self.is_data = np.concatenate([np.full(len(c.points), c.measured) for c in held])
         measured = self._measured(result.beta)
         self.names = np.concatenate([np.full(len(c.points), c.name) for c, _, _ in measured])
         self.table = np.vstack([c.points for c, _, _ in measured])
@@ -49,5 +51,5 @@ class Samples:
             (condition, piece, own)
             for piece, own in by_piece(self.pieces, beta)
             for condition in piece.conditions
-            if condition.weight != 1 and len(condition.points)
+            if condition.measured and len(condition.points)
         ]

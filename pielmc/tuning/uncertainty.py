@@ -20,7 +20,8 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
 
     Standard errors are the jackknife's, which hold also when the noise differs between samples.
     """
-    samples, sought = Samples(attempt.results[0]), sought_weights(analysis, attempt)
+    samples = Samples(attempt.results[0], len(analysis.constants))
+    sought = sought_weights(analysis, attempt)
     mix = _mixing(len(samples.residual), sought)
     followed = samples.predicted(samples.answer(mix))
     leverages = np.sum(mix * followed, axis=1)

@@ -33,9 +33,9 @@ def _not_json(constant):
     raise ValueError(f"{constant} is not JSON")
 
 
-def written(problem, folder, name="module", **flags):
+def written(problem, folder, name="module", verify=False, **flags):
     path = folder / f"{name}.py"
-    path.write_text(pielmc.compile(problem, **flags), encoding="utf-8")
+    path.write_text(pielmc.compile(problem, verify=verify, **flags), encoding="utf-8")
     return path
 
 

@@ -107,7 +107,7 @@ def anonymous(source):
 
 @pytest.mark.parametrize("build", [rod, layered, marched, vibrating, measured])
 def test_a_parameter_may_have_any_name_that_the_module_uses(build):
-    source = pielmc.compile(build(Symbol("gain")))
+    source = pielmc.compile(build(Symbol("gain")), verify=False)
     names = sorted(set(neighbours(source, "gain")) - {"x", "t", "u", "c", "E"})
     assert len(names) > 20
     # One problem takes all the names, as parameters that its equation does not tell apart.
@@ -117,6 +117,6 @@ def test_a_parameter_may_have_any_name_that_the_module_uses(build):
     def compiled(parameters):
         problem = build(Symbol("gain"))
         problem.parameters |= dict.fromkeys(parameters, 1)
-        return pielmc.compile(problem)
+        return pielmc.compile(problem, verify=False)
 
     assert anonymous(compiled(crowd)) == anonymous(compiled(plain))

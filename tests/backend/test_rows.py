@@ -13,7 +13,7 @@ from pielmc import Ball, Box, Disk, Problem, dn, normal
 from pielmc.compiler.driver import compile_problem
 from pielmc.compiler.emit import Emitted
 from pielmc.compiler.plan.terrain import Terrain
-from pielmc.harness.features import Features
+from pielmc.harness.features.cosines import Features
 from pielmc.language import Method
 from pielmc.tuning.modules import load
 

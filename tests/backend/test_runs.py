@@ -46,7 +46,7 @@ def command(*arguments):
 @pytest.mark.parametrize(
     ("problem", "sign"),
     [
-        (EXAMPLES / "poisson_1d.py", "LeastSquares(*assemble"),
+        (EXAMPLES / "poisson_1d.py", "or as_one_matrix"),
         (EXAMPLES / "wave_series.py", "def dispersion"),
         (EXAMPLES / "bratu_2d.py", "Newton("),
         (EXAMPLES / "two_layers.py", "PATCHES = "),
@@ -91,10 +91,10 @@ def test_exact_changes_no_weight(name):
 
 def test_large_tables_go_beside_the_module(tmp_path):
     (tmp_path / "tables.py").write_text(TABLES)
-    command("compile", tmp_path / "tables.py", "-o", tmp_path / "out")
+    command("compile", tmp_path / "tables.py", "-o", tmp_path / "out", "--tol", 1e-8)
     module = tmp_path / "out/tables.py"
     assert [np.load(path).shape for path in module.parent.glob("tables_*.npy")] == [(2000, 2)] * 2
-    assert module.stat().st_size < 40_000
+    assert "np.array([\n" not in module.read_text(encoding="utf-8")
     assert run_alone(module, "--json").report["parameters"]["k"] == pytest.approx(3, rel=1e-8)
     assert lint(module) == ""
 

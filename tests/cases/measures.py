@@ -56,3 +56,17 @@ def eigenvalue_error(name, right):
         return float(np.max(abs(found / right - 1))) if found.shape == right.shape else np.inf
 
     return error
+
+
+class ModuleAnswer:
+    """What a generated module returned, in the form that the measures above take."""
+
+    def __init__(self, analysis, solution, report):
+        self.coordinates = [coordinate.name for coordinate in analysis.coordinates]
+        self.unknowns = list(dict.fromkeys(field.unknown for field in analysis.fields))
+        self.solution = solution
+        self.parameters = report["parameters"]
+
+    def evaluate(self, name, **points):
+        values = self.solution(*(points[coordinate] for coordinate in self.coordinates))
+        return values if len(self.unknowns) == 1 else values[self.unknowns.index(name)]

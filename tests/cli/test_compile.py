@@ -1,6 +1,7 @@
 """pielmc compile, explain and new."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import pielmc
 from pielmc.resources import examples_folder
+from pielmc.tuning.runner import Runner
 
 
 def run_module(path):
@@ -20,6 +22,42 @@ def test_the_module_is_the_librarys_and_runs(run, rod_file):
     source = Path("generated/rod.py").read_text(encoding="utf-8")
     assert source == pielmc.compile(rod_file, set={"k": 2}, seed=4) != pielmc.compile(rod_file)
     assert run_module("generated/rod.py")["relative_l2"] < 1e-6
+
+
+def test_compile_verifies_and_says_so(run, rod_file):
+    said = run("compile rod.py --tol 1e-9").stderr
+    estimate = re.fullmatch(r"  verified: error estimate (\S+) .*, compiled in [\d.]+ s\n", said)[1]
+    assert run_module("generated/rod.py")["error_estimate"] == float(estimate) <= 1e-9
+    assert "Verified" in Path("generated/rod.py").read_text(encoding="utf-8")
+
+
+def test_no_verify_solves_nothing(run, rod_file, monkeypatch):
+    monkeypatch.delattr(Runner, "run")
+    assert "not verified" in run("compile rod.py --no-verify").stderr
+    source = Path("generated/rod.py").read_text(encoding="utf-8")
+    assert source == pielmc.compile(rod_file, verify=False) and "Not verified" in source
+
+
+@pytest.mark.parametrize("flags", ["--max-seconds 1e-9", "--tol 1e-17", "--neurons 3"])
+def test_a_plan_that_falls_short_is_written_with_the_reason(run, rod_file, flags):
+    said = run(f"compile rod.py {flags}").stderr
+    assert "rod.py: warning: " in said and "NOT VERIFIED" in said
+    alone = subprocess.run([sys.executable, "generated/rod.py", "--json"], capture_output=True)
+    assert alone.returncode == 3 and json.loads(alone.stdout)["warnings"][0] in said
+
+
+def test_the_library_warns_of_a_plan_that_falls_short(rod_file):
+    with pytest.warns(RuntimeWarning, match="not verified.*--neurons"):
+        assert "NOT VERIFIED" in pielmc.compile(rod_file, neurons=3)
+
+
+def test_a_solve_that_fails_leaves_the_forecast(run, rod_file, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Runner, "run", out_of_memory)
+    assert "the memory ran out" in run("compile rod.py").stderr
+    assert run_module("generated/rod.py")["checked"] == "only the misfit was checked"
 
 
 def test_large_data_go_beside_the_module(run, rod_file):

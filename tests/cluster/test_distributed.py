@@ -11,9 +11,9 @@ import pytest
 
 import pielmc
 from pielmc.cli import ledger
-from pielmc.harness.conditions import Condition
-from pielmc.harness.pieces import Piece, as_one_matrix
-from pielmc.harness.streaming import StreamedLeastSquares
+from pielmc.harness.conditions import Condition, Piece
+from pielmc.harness.linalg.dense import as_one_matrix
+from pielmc.harness.linalg.streamed import StreamedLeastSquares
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.sharing import cluster as connection

@@ -13,9 +13,8 @@ import pytest
 import pielmc
 from pielmc.compiler.plan.memory import GIB, predicted_bytes
 from pielmc.errors import LimitError
-from pielmc.harness.conditions import Condition
-from pielmc.harness.pieces import Piece
-from pielmc.harness.streaming import StreamedLeastSquares
+from pielmc.harness.conditions import Condition, Piece
+from pielmc.harness.linalg.streamed import StreamedLeastSquares
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
 from tests.cluster.problems import cooling, distance, layers, measured, planned, plate, tight_limit
@@ -23,7 +22,7 @@ from tests.cluster.problems import cooling, distance, layers, measured, planned,
 
 def solved_and_peak(planner, plan):
     runner = Runner(planner, Budget(planner.method))
-    runner.modules.set_to(plan)
+    runner.modules.loaded(plan)
     tracemalloc.start()
     try:
         return runner.run_any(plan, "fixed"), tracemalloc.get_traced_memory()[1]
@@ -76,7 +75,7 @@ def test_a_streamed_solve_is_verified_and_its_module_stands_alone(tmp_path):
     solution = pielmc.solve(plate(), **flags, max_memory=tight_limit(plate(), **flags))
     assert solution.converged and distance(solution, pielmc.solve(plate())) < 2e-6
     assert "StreamedLeastSquares" in solution.source
-    assert not re.search("Streamed|BLOCK_HEIGHT", pielmc.compile(plate(), **flags))
+    assert not re.search("Streamed|BLOCK_HEIGHT", pielmc.compile(plate(), verify=False, **flags))
     (tmp_path / "solver.py").write_text(solution.source, encoding="utf-8")
     alone = subprocess.run([sys.executable, tmp_path / "solver.py", "--json"], capture_output=True)
     assert alone.returncode == 0 and json.loads(alone.stdout)["relative_l2"] < 1e-6
@@ -110,7 +109,7 @@ def test_the_prediction_is_near_the_measured_peak(problem, flags):
         (f"--neurons {10**30}", "7.45e+51 GiB"),
         ("--neurons 40000", "12 GiB"),
         ("--points 10000000000", "GiB"),
-        ("--neurons 3000 --plain --max-memory 0.1", "0.3"),
+        ("--neurons 3000 --plain --max-memory 0.1", "0.4"),
     ],
 )
 def test_past_the_limit_comes_a_refusal_with_the_figure(run, rod, command, flags, figure):

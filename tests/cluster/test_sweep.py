@@ -10,7 +10,7 @@ import pytest
 import pielmc
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
-from pielmc.harness.least_squares import LeastSquares
+from pielmc.harness.linalg.dense import LeastSquares
 from pielmc.language import load_problem
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.sharing.digests import matrix_digest

@@ -64,7 +64,7 @@ def try_python(block, namespace, page):
         return
     exec(code, namespace)
     if re.search(r"^problem = ", block, re.MULTILINE):
-        assert "def solve(" in pielmc.compile(namespace["problem"])
+        assert "def solve(" in pielmc.compile(namespace["problem"], verify=False)
     if file := re.match(r"# (\w+\.py)\n", block):
         Path(file[1]).write_text(block, encoding="utf-8")
 

@@ -9,7 +9,7 @@ import sympy
 
 from pielmc.geometry import Polygon
 from pielmc.geometry.self_crossing import meeting_edges
-from pielmc.harness import shapes
+from pielmc.harness.shapes import flat
 from tests.geometry.probing import resolve, sample, star
 
 
@@ -48,7 +48,7 @@ def test_the_index_agrees_with_the_plain_test(count):
     vertices = star(count, inner=1) * random.uniform(0.1, 1, (count, 1))
     points = random.uniform(-1.1, 1.1, (5000, 2))
     points[:count, 1] = vertices[:, 1]
-    plain, fine = (kind(vertices, "outline") for kind in (shapes.Polygon, shapes.FinePolygon))
+    plain, fine = (kind(vertices, "outline") for kind in (flat.Polygon, flat.FinePolygon))
     assert plain.contains(points).any()
     assert (fine.contains(points) == plain.contains(points)).all()
 

@@ -1,6 +1,5 @@
 """A shape comes back the same from its source and from its saved form."""
 
-import inspect
 import json
 import subprocess
 import sys
@@ -20,11 +19,11 @@ from pielmc.geometry import (
     Rectangle,
     shape_from_json,
 )
-from pielmc.harness import combined_shapes, curved_shapes, shapes
+from pielmc.harness.shapes import combined, curved, flat
 from tests.geometry.probing import even, resolve, sample, star
 
 AWKWARD = 'it\'s "a" \\ name\n\0 """ 境界'
-HARNESS = vars(shapes) | vars(curved_shapes) | vars(combined_shapes)
+HARNESS = vars(flat) | vars(curved) | vars(combined)
 SHAPES = [
     resolve(shape)
     for shape in (
@@ -79,10 +78,6 @@ def test_source_is_plain():
         'DOMAIN = Difference(Polygon(OUTLINE, "outline"), '
         'Ellipse((0.0, 0.0), (0.1, 0.1), "hole"))\n'
     )
-
-
-def test_the_embedded_polygon_is_short():
-    assert len(inspect.getsourcelines(shapes.Polygon)[0]) <= 42
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)

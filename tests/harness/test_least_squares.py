@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from pielmc.harness.conditions import Condition, in_blocks
-from pielmc.harness.fit import measure
-from pielmc.harness.least_squares import LeastSquares, assemble
+from pielmc.harness.conditions import Condition
+from pielmc.harness.linalg.assembly import assemble
+from pielmc.harness.linalg.dense import WIDE_MATRIX, LeastSquares
+from pielmc.harness.results.misfit import measure
+from pielmc.harness.threads import in_blocks
 
 
 def factored(H, Y, weights=None):
@@ -11,8 +13,8 @@ def factored(H, Y, weights=None):
     return LeastSquares(np.asfortranarray(H * weights[:, None]), Y, weights)
 
 
-# Widths on both sides of a panel's, and of the size at which panels widen.
-@pytest.mark.parametrize("width", [1, 5, 31, 32, 33, 64, 100, 801])
+# Widths on both sides of a panel's, and one past the size at which LAPACK gets panels.
+@pytest.mark.parametrize("width", [1, 5, 31, 32, 33, 64, 100, WIDE_MATRIX + 1])
 def test_agrees_with_numpy(width):
     rng = np.random.default_rng(width)
     H, Y = rng.normal(size=(2 * width + 3, width)), rng.normal(size=(2 * width + 3, 2))
@@ -57,12 +59,12 @@ def waves(name, points, size, **more):
     return Condition(name, lambda x, k: size * np.cos(x * k), lambda x: x**2, points, **more)
 
 
-def test_assembly_gives_unit_rows_unless_a_weight_is_set():
+def test_assembly_gives_unit_rows_unless_they_are_measured():
     points = np.linspace(0, 1, 1000)[:, None]
     conditions = [
         waves("many", points, 1e9),
         waves("none", points[:0], 1),
-        waves("light", points[:3], 1e-9, weight=0.25),
+        waves("light", points[:3], 1e-9, weight=0.25, measured=True),
     ]
     H, Y, weights = assemble(conditions, K, np.ones(len(K)))
     at, sizes = np.r_[points, points[:3]], np.repeat([1e9, 1e-9], [1000, 3])

@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
 
-from pielmc.harness.curved_shapes import Ellipse
-from pielmc.harness.lattice import evenly, lattice
-from pielmc.harness.points import (
+from pielmc.harness.collocation import (
     Cell,
-    Lasting,
     boundary_points,
     even_points,
     exactly,
@@ -13,6 +10,9 @@ from pielmc.harness.points import (
     measured_points,
     pinned_points,
 )
+from pielmc.harness.lattice import evenly, lattice
+from pielmc.harness.shapes.curved import Ellipse
+from pielmc.harness.shapes.in_time import Lasting
 from pielmc.limits import DIMENSIONS
 
 DISK = Ellipse((0.0, 0.0), (1.0, 1.0), "rim")

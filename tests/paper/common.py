@@ -15,7 +15,7 @@ x, y, t = symbols("x y t", real=True)
 
 
 def module_of(problem, **flags):
-    return load(Emitted(pielmc.compile(problem, **flags), {}))
+    return load(Emitted(pielmc.compile(problem, verify=False, **flags), {}))
 
 
 def rod(waves=3, with_exact=True):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pielmc.harness.published import PseudoInverse, gff_features, tanh_features
+from pielmc.harness.features.published import gff_features, tanh_features
+from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
 from tests.paper.common import POISSON, PROBLEMS, module_of
 
 

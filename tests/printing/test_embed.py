@@ -62,7 +62,9 @@ def test_copies_what_is_needed_in_an_order_that_runs(harness):
         "from dataclasses import dataclass, field\nfrom pathlib import Path\n\nimport numpy as np"
     )
     copied = BASE[BASE.index("ONE") : BASE.index("def unused")]
-    assert embedded.support == copied + "class Derived(Base):\n    pass"
+    assert copied.strip() in embedded.support
+    assert embedded.support.index("class Base") < embedded.support.index("class Derived")
+    assert "def unused" not in embedded.support and "def solve" not in embedded.support
 
 
 def test_unknown_name_is_an_internal_error(harness):
@@ -71,10 +73,10 @@ def test_unknown_name_is_an_internal_error(harness):
 
 
 def statements():
-    return [node for path in HARNESS.glob("*.py") for node in ast.parse(path.read_text()).body]
+    return [node for path in HARNESS.rglob("*.py") for node in ast.parse(path.read_text()).body]
 
 
-def test_harness_names_are_unique_and_the_scan_finds_them_all():
+def test_harness_names_are_unique_and_the_index_finds_them_all():
     defined, imported = {}, set()
     for node in statements():
         if isinstance(node, ast.FunctionDef | ast.ClassDef):

@@ -4,7 +4,7 @@ import numpy as np
 from sympy import Function, Symbol, cos, lambdify, symbols
 
 from pielmc import Disk, Interval, Rectangle, Solution
-from pielmc.harness.features import Features
+from pielmc.harness.features.cosines import Features
 from pielmc.solution.network import Expansion, Network
 
 x, y, z, t = symbols("x y z t", real=True)

@@ -12,7 +12,7 @@ import pielmc
 from pielmc import Interval
 from pielmc.compiler.spline import spline_through
 from pielmc.errors import PielmcError, SolutionFileError
-from pielmc.harness.published import ff_features
+from pielmc.harness.features.published import ff_features
 from pielmc.solution.formulas import formula_from_json, formula_to_json
 from pielmc.solution.network import Expansion
 from tests.solution.built import build, rod, split_plate, t, u, x, y

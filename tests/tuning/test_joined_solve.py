@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from pielmc.harness.conditions import Condition
-from pielmc.harness.fronts import JoinedLeastSquares, traces_of
-from pielmc.harness.least_squares import assemble
-from pielmc.harness.patches import link
-from pielmc.harness.pieces import Piece
+from pielmc.harness.linalg.assembly import assemble
+from pielmc.harness.linalg.links import LinkedPiece, link, traces_of
+from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
 
 
 def random_condition(rng, height, width):
@@ -25,8 +24,11 @@ def random_condition(rng, height, width):
 def test_any_pattern_of_links_gives_the_dense_solution(seed, constants):
     rng, neurons = np.random.default_rng(seed), 5
     width, count = neurons + constants, 1 + 2 * seed
-    scales = np.append(np.ones(neurons), np.zeros(constants))
-    pieces = [Piece(None, None, scales, [random_condition(rng, 12, width)]) for _ in range(count)]
+    scales = np.ones(width)
+    pieces = [
+        LinkedPiece(None, None, scales, [random_condition(rng, 12, width)], constants)
+        for _ in range(count)
+    ]
     for key in range(count + 1):  # some pieces stay apart, and some are linked to themselves
         ends = [pieces[index] for index in rng.integers(count, size=2)]
         link(key, *((piece, random_condition(rng, 3, width)) for piece in ends))

@@ -61,6 +61,7 @@ def analyse(checked: Checked) -> Analysis:
     variables = {*slots, *symbols.guesses}
 
     analysis = Analysis(
+        name=checked.name,
         title=checked.title,
         description=checked.description,
         space=symbols.space,

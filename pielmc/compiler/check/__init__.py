@@ -42,6 +42,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     )
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
+        name=str(problem.name),
         title=str(problem.title or problem.name),
         description=str(problem.description),
         folder=problem.folder,

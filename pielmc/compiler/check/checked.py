@@ -48,6 +48,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Checked:
+    name: str  # of its file, without the suffix
     title: str
     description: str
     folder: Path

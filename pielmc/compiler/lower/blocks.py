@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, Symbol
 
-from pielmc.compiler.analysis import Condition, Field, Interface, Jet
+from pielmc.compiler.analysis import Condition, Field, Interface, Jet, Measurements
+from pielmc.compiler.lower.random_points import RandomPoints
 from pielmc.compiler.lower.record import Crossing, Function
 from pielmc.compiler.lower.rows import RowWriter
 from pielmc.compiler.lower.statements import statement_texts
@@ -14,13 +15,23 @@ from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.measured import data_size
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.printing import mathematics, print_expression, string_literal, wrap
+from pielmc.compiler.settings import KEYWORDS
 from pielmc.compiler.terms import terms_of
+
+# What the recipe calls the points of a condition, by its kind and name.
+_PLACES = {"equation": "interior", "boundary": "on_{}"}
 
 
 class BlockWriter:
     def __init__(self, writer: Writer, plan: Plan) -> None:
-        self.writer, self.analysis, self.method = writer, writer.analysis, plan.method
-        self.rows, self.statements = RowWriter(writer), statement_texts(self.analysis)
+        self.writer = writer
+        self.analysis = writer.analysis
+        self.method = plan.method
+        self.rows = RowWriter(writer)
+        self.statements = statement_texts(self.analysis)
+        random = RandomPoints(self.analysis) if plan.recipe else None
+        self.random = random if random and random.suffice else None
+        self.draws: list[str] = []
         self.tables: dict[str, np.ndarray] = {}
         self.traces: dict[Symbol, Function] = {}
 
@@ -39,6 +50,10 @@ class BlockWriter:
         for ending, part in (("(re)", "real"), ("(im)", "imaginary")):
             statement += f", its {part} part" * condition.name.endswith(ending)
         points = self._points(condition, with_normals)
+        if self.writer.letters and condition.measurements is None:
+            name = self.writer.names.fresh(_PLACES.get(condition.kind, "{}").format(condition.name))
+            self.draws.append(f"{name} = {points}")
+            points = name
         return self._condition(condition.name, condition.residual, statement, extra, points)
 
     def _condition(
@@ -50,34 +65,46 @@ class BlockWriter:
 
     def _points(self, condition: Condition, with_normals: bool) -> str:
         if condition.measurements is not None:
-            table = self.writer.names.fresh(f"{condition.name}_samples".upper())
-            measured = condition.measurements
-            self.tables[table] = np.column_stack([measured.points, measured.values])
-            per_size = "" if self.method.plain else f" / {data_size(self.analysis, condition)!r}"
-            return f"measured_points(cell, {table}), DATA_WEIGHT{per_size}"
-        if condition.kind == "equation":
-            domain, guarded = (
-                self.analysis.domain,
-                not (self.analysis.fills_box or self.method.points),
-            )
-            parts = domain.parts if domain and guarded else ()
-            sampler, arguments = "interior_points", ["cell", *map(string_literal, parts)]
-        elif condition.kind == "boundary":
-            sampler, arguments = "boundary_points", ["cell", *map(string_literal, condition.parts)]
-            arguments += ["normals=True"] * with_normals
-        else:
-            pinned = {self.analysis.coordinates.index(x): float(at) for x, at in condition.pinned}
-            if condition.kind == "initial" and self.analysis.span:
-                pinned[len(self.analysis.space)] = float(self.analysis.span[0])
-            sampler, arguments = "pinned_points", ["cell", repr(dict(sorted(pinned.items())))]
-        count = self.method.points if condition.kind == "equation" else self.method.boundary_points
-        if count is None:
-            return f"{sampler}({', '.join(arguments)})"
-        setting = "POINTS" if condition.kind == "equation" else "BOUNDARY_POINTS"
+            return self._samples(condition, condition.measurements)
+
+        inner = condition.kind == "equation"
+        count = self.writer.keyword(KEYWORDS["POINTS" if inner else "BOUNDARY_POINTS"])
+        if self.random:
+            return self.random.draw(condition, count, with_normals)
+
+        sampler, arguments = self._sampler(condition, with_normals)
+        listed = ", ".join(["cell", *arguments])
+        if (self.method.points if inner else self.method.boundary_points) is None:
+            return f"{sampler}({listed})"
         if self.method.plain:
-            return f"at_random({setting}, {sampler}, {', '.join(arguments)})"
-        setting = f"{len(condition.parts)} * {setting}" if len(condition.parts) > 1 else setting
-        return f"exactly({setting}, {sampler}, {', '.join(arguments)})"
+            return f"at_random({count}, {sampler}, {listed})"
+        if len(condition.parts) > 1:
+            count = f"{len(condition.parts)} * {count}"
+        return f"exactly({count}, {sampler}, {listed})"
+
+    def _samples(self, condition: Condition, measured: Measurements) -> str:
+        table = self.writer.names.fresh(f"{condition.name}_samples".upper())
+        self.tables[table] = np.column_stack([measured.points, measured.values])
+        if self.method.plain:  # the paper weighs them like any other rows
+            return table
+        weight = f"{self.writer.keyword('data_weight')} / {data_size(self.analysis, condition)!r}"
+        return f"measured_points(cell, {table}), {weight}, measured=True"
+
+    def _sampler(self, condition: Condition, with_normals: bool) -> tuple[str, list[str]]:
+        """The harness's function for the condition's points, and its arguments after the cell."""
+        analysis = self.analysis
+        if condition.kind == "equation":
+            guarded = not (analysis.fills_box or self.method.points)
+            parts = analysis.domain.parts if analysis.domain and guarded else ()
+            return "interior_points", list(map(string_literal, parts))
+        if condition.kind == "boundary":
+            normals = ["normals=True"] if with_normals else []
+            return "boundary_points", [*map(string_literal, condition.parts), *normals]
+
+        pinned = {analysis.coordinates.index(x): float(at) for x, at in condition.pinned}
+        if condition.kind == "initial" and analysis.span:
+            pinned[len(analysis.space)] = float(analysis.span[0])
+        return "pinned_points", [repr(dict(sorted(pinned.items())))]
 
     def continuous(self, axis: int) -> tuple[str, ...]:
         """Functions for each field's derivatives along the axis, short of the equation's order."""

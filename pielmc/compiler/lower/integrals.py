@@ -24,7 +24,7 @@ def quadrature_lines(term: IntegralTerm, writer: Writer) -> list[str]:
         for (start, first), (stop, last) in zip(ends, ends[1:], strict=False):
             rule, powers = _rule(term.integrand, variable, (first, last), writer)
             more = "".join(f", {print_expression(power, names)}" for power in powers)
-            calls.append(f"{rule}({inner}, {start}, {stop}, NODES{more})")
+            calls.append(f"{rule}({inner}, {start}, {stop}, {writer.nodes}{more})")
         code = " + ".join(calls)
     return wrap(f"return {code}")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sympy import Add, Dummy, Expr, I, Symbol, sqrt
+from sympy import Add, Expr, I, Symbol, sqrt
 
 from pielmc.compiler.activations import ACTIVATIONS, LAYERED, PHASE
 from pielmc.compiler.lower.record import Function
@@ -13,38 +13,50 @@ from pielmc.compiler.printing import mathematics, wrap
 
 
 def network_functions(writer: Writer) -> list[Function]:
-    v, z = writer.coordinates, writer.local("z")
+    v = writer.coordinates
+    z = writer.local("z")
     activation = ACTIVATIONS[writer.family].xreplace({PHASE: z})
-    phase = f"features.phase({', '.join(v)})"
     feature = f"{mathematics(activation)}, with {z.name} = {_phase_formula(writer)}"
-    if activation.args == (z,):
-        inline = Dummy(real=True)
-        writer.names.bind(inline, phase)
-        preamble, activation = [], activation.func(inline)
-    else:
-        preamble = wrap(f"{z.name} = {phase}")
+    phase = wrap(f"{z.name} = {writer.phase('features', v)}")
+    if writer.letters:
+        phase = wrap(writer.letters.unpacking) + phase
+
     if writer.single and writer.analysis.linear:
-        summary = f"The solution: a weighted sum of {feature}."
-        total = "({}) @ " if preamble else "{} @ "
-        body = [*preamble, *writer.returning(activation, pattern=total + writer.beta)]
-        return [writer.function("network", [*v, "features", writer.beta], (), [summary], body)]
-    summary = f"{feature}: a row a point, a column a neuron."
-    body = [*preamble, *writer.returning(activation)]
-    functions = [writer.function("feature_values", [*v, "features"], (), [summary], body)]
+        summary = [f"The solution: a weighted sum of {feature}.", _letters_note(writer)]
+        body = [*phase, *writer.returning(activation, pattern="{} @ " + writer.beta)]
+        return [writer.function("network", [*v, "features", writer.beta], (), summary, body)]
+
+    summary = [f"The features: {feature}.", _letters_note(writer)]
+    body = [*phase, *writer.returning(activation)]
+    functions = [writer.function("feature_values", [*v, "features"], (), summary, body)]
     functions.append(_network(writer))
+
     if not writer.analysis.linear:
         parts = [part.xreplace({PHASE: z}) for part in activation_parts(writer.family)]
-        summary = "What every derivative of a feature is made of; the same at each Newton step."
-        result = writer.returning(*parts, pattern="{}" if len(parts) > 1 else "({},)")
-        body = [*wrap(f"{z.name} = {phase}"), *result]
-        functions.append(writer.function("activations", [*v, "features"], (), [summary], body))
+        summary = ["What every derivative of a feature is made of; the same at each Newton step."]
+        body = [*phase, *writer.returning(*parts, pattern="{}" if len(parts) > 1 else "({},)")]
+        functions.append(writer.function("activations", [*v, "features"], (), summary, body))
     return functions
 
 
 def _phase_formula(writer: Writer) -> str:
+    if writer.letters:
+        return writer.letters.formula
     if writer.family in LAYERED:
         return "[cos Bv, sin Bv] W + b"
     return " + ".join([*(f"k_{x} ({x} - {x}0)" for x in writer.coordinates), "b"])
+
+
+def _letters_note(writer: Writer) -> str:
+    shapes = (
+        "Here and below, a coordinate is a column with an entry for each point. So z is a matrix, "
+        "with a row for each point and a column for each neuron."
+    )
+    if writer.letters or writer.family in LAYERED:
+        return shapes
+    origin = ", ".join(f"{x}0" for x in writer.coordinates)
+    slope = "w" if writer.family == "tanh" else "δ w"
+    return f"k is the paper's {slope}, and ({origin}) is a fixed origin. {shapes}"
 
 
 def _network(writer: Writer) -> Function:
@@ -81,12 +93,14 @@ def by_unknown(writer: Writer, expressions: Sequence[Expr | None]) -> list[Expr 
     return list(joined.values())
 
 
-def known_function(writer: Writer, name: str, summary: str, values: Sequence[Expr]) -> Function:
+def known_function(
+    writer: Writer, name: str, summary: Sequence[str], values: Sequence[Expr]
+) -> Function:
     """A function of the coordinates that gives an array for each of `values`."""
     alone = len(values) == 1 and not values[0].free_symbols.isdisjoint(writer.analysis.coordinates)
     pattern = "{}" if alone else f"stacked({writer.coordinates[0]}, {{}})"
     body = writer.returning(*values, pattern=pattern)
-    return writer.function(name, writer.coordinates, writer.parameters_in(values), [summary], body)
+    return writer.function(name, writer.coordinates, writer.parameters_in(values), summary, body)
 
 
 def dispersion_function(writer: Writer, waves: Waves) -> Function:

@@ -47,4 +47,7 @@ class Lowered:
     exact: Function | None
     compared: tuple[int, ...]  # which unknowns `exact` gives
     tables: Mapping[str, np.ndarray]  # the constant that names each, and its rows
+    keywords: Mapping[str, str]  # the identifier of each keyword argument and template variable
+    draws: tuple[str, ...]  # statements that draw the recipe's points, before `blocks` use them
+    membership: str | None  # tells which `places` are in the domain, if no class is needed for it
     splines: Mapping[str, str]  # the function through a table, and the table's constant

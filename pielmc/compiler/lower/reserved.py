@@ -4,12 +4,22 @@ import re
 from functools import cache
 
 from pielmc.compiler.embed import harness_names
+from pielmc.compiler.settings import KEYWORDS
 from pielmc.resources import templates_folder
 
 # In these templates no parameter of the problem is a variable, so their locals are free.
-_APART = {"main", "module", "new_problem", "report", "splines"}
+_APART = """
+    hidden_layer in_domain linear_system main module new_problem recipe_report report
+    report_parameters splines
+"""
 # Names that lowered functions write, or that templates make inside their tags.
 _WRITTEN = "activations dispersion exact feature_values guess integrand network report side_of"
+# Released modules add an underscore to a parameter of such a name, and callers rely on that.
+_RELEASED = """
+    Any BOX FILE JSON NAME VALUE band blocks cell defaultdict failure field first frequencies
+    frequency_count fresh function int len list map matches mode newton os patch patches piece
+    pieces points pose posed previous rng scales seed settled shape start system values weights
+"""
 _TAGS = r"\{\{.*?\}\}|\{%.*?%\}|\{#.*?#\}"
 _PROSE = r'""".*?"""|"[^"\n]*"|#[^\n]*'
 
@@ -17,10 +27,10 @@ _PROSE = r'""".*?"""|"[^"\n]*"|#[^\n]*'
 @cache
 def reserved_names() -> frozenset[str]:
     """Read from the templates themselves, so that a new local there cannot shadow a parameter."""
-    names = {*harness_names(), *_WRITTEN.split()}
+    names = {*harness_names(), *_WRITTEN.split(), *_RELEASED.split(), *KEYWORDS}
     for path in templates_folder().glob("*.py.j2"):
         text = path.read_text(encoding="utf-8")
-        if path.name.removesuffix(".py.j2") not in _APART:
+        if path.name.removesuffix(".py.j2") not in _APART.split():
             code = re.sub(_PROSE, " ", re.sub(_TAGS, " ", text), flags=re.DOTALL)
             names.update(re.findall(r"(?<![\w.])[A-Za-z_]\w+\b(?!=)", code))
         names.update(re.findall(r"\b[A-Z][A-Z_]{2,}\b", text))  # the settings

@@ -32,14 +32,14 @@ class RowWriter:
         arguments = [*self.writer.coordinates, *(names[symbol] for symbol in extra)]
         if terms.affine:
             first = self.rows(
-                names.fresh(f"{stem}_rows"), residual, arguments, f"Rows of  {statement}."
+                names.fresh(f"{stem}_rows"), residual, arguments, f"Rows of H for  {statement}."
             )
             data = self.known_part(residual)
             second = self.writer.function(
                 names.fresh(f"{stem}_rhs"),
                 arguments,
                 self.writer.parameters_in([data]),
-                [],
+                ["Its right-hand side: the entries of Y."],
                 self.writer.returning(data),
             )
             written = [first, second]
@@ -112,7 +112,9 @@ class RowWriter:
     def _steps(self, scope: Scope) -> str:
         width = max(map(len, scope.steps), default=0)
         lines = [f"    {jet:<{width}}  ->  {formula}" for jet, formula in scope.steps.items()]
-        return "\n".join(["Each derivative of a feature, whose phase is z:", *lines]) * bool(lines)
+        if not lines:
+            return ""
+        return "\n".join(["In place of each derivative goes that of a feature:", *lines])
 
     def _fill(self, scope: Scope, residual: Expr, as_rows: bool) -> list[str]:
         """Add the statements, and return the parameters that the integrals among them take."""
@@ -161,7 +163,8 @@ class RowWriter:
         for field in analysis.fields:
             own = [term for term in terms if term[0].field == field]
             if not own:
-                blocks.append(f"absent({writer.features_of(field)})")
+                absent = f"absent({writer.features_of(field)})"
+                blocks.append("np.zeros_like(features.b)" if writer.letters else absent)
                 continue
             pattern, expressions = scope.combination(own, f"_{field.name}")
             if len(terms) == 1:
@@ -197,7 +200,7 @@ class RowWriter:
         function = writer.function(
             writer.names.fresh(f"{term.symbol.name}_{'rows' if as_rows else 'value'}"),
             arguments,
-            writer.parameters_in(self._expressions(term), inherited),
+            writer.parameters_in(self._expressions(term), [*inherited, str(writer.nodes)]),
             [f"{'Rows' if as_rows else 'The value'} of  {formula},  by quadrature."],
             [*preamble, "", head, *scope.lines(), "", *quadrature_lines(term, writer)],
         )

@@ -22,8 +22,12 @@ class Site(NamedTuple):
     """A set of features at one place, and the symbol of their phase there."""
 
     features: str
-    at: str
+    places: tuple[str, ...]  # code for each coordinate
     phase: Symbol
+
+    @property
+    def at(self) -> str:
+        return ", ".join(self.places)
 
 
 def activation_parts(family: str) -> list[Expr]:
@@ -36,8 +40,11 @@ class Scope:
     """Collects statements. With `remember`, activations are kept between Newton's steps."""
 
     def __init__(self, writer: Writer, remember: bool, indent: int = 4) -> None:
-        self.writer, self.remember, self.indent = writer, remember, indent
-        self.sites: dict[tuple[str, str], Site] = {}
+        self.writer = writer
+        self.letters = writer.letters
+        self.remember = remember
+        self.indent = indent
+        self.sites: dict[tuple[str, tuple[str, ...]], Site] = {}
         self.slopes: dict[Symbol, str] = {}  # derivatives of layered phases, and their code
         self.frequencies: dict[str, list[Symbol]] = {}
         self.statements: list[tuple[str, tuple[Expr, ...]]] = []
@@ -53,9 +60,9 @@ class Scope:
             shape = shape.xreplace({PHASE: site.phase})
             found[shape] = found.get(shape, 0) + sign * factor.xreplace(slopes)
         if any(jet.orders):
-            self.steps[jet.symbol.name] = mathematics(
-                Add(*(c * shape for shape, c in found.items()))
-            )
+            step = Add(*(c * shape for shape, c in found.items()))
+            shown = self.letters.in_greek(step) if self.letters else step
+            self.steps[jet.symbol.name] = mathematics(shown)
         return found
 
     def combination(self, terms: Iterable[tuple[Jet, Expr]], label: str) -> tuple[str, list[Expr]]:
@@ -70,8 +77,10 @@ class Scope:
             shape: Add(*(common * total for common, total in group.items()))
             for shape, group in grouped.items()
         }
+        if self.letters:
+            collected = {shape: self.letters.gathered(c) for shape, c in collected.items()}
         phases = [site.phase for site in self.sites.values()]
-        for z in phases if not self.remember else ():
+        for z in phases if not (self.remember or self.letters) else ():
             if set(collected) == {cos(z), sin(z)} and self._same_in_all_rows(collected.values()):
                 even, odd = self.writer.local(f"even{label}"), self.writer.local(f"odd{label}")
                 self.add(f"{even.name} = {{}}", collected[cos(z)])
@@ -106,6 +115,8 @@ class Scope:
             for features, ks in self.frequencies.items()
             if free & set(ks)
         ]
+        if self.letters and self.sites:
+            code.append(self.letters.unpacking)
         code += [f"{slope.name} = {text}" for slope, text in self.slopes.items() if slope in free]
         named: dict[Expr, Symbol] = {}
         for site in self.sites.values():
@@ -130,10 +141,10 @@ class Scope:
             named |= symbols
             listed = targets([symbol.name for symbol in symbols.values()])
             return [f"{listed} = remembered(activations, {site.features}, {site.at})"]
-        phase = f"{site.features}.phase({site.at})"
+        phase = self.writer.phase(site.features, site.places)
         holders = [e for e in used if site.phase in e.free_symbols]
         uses = Counter(node for e in holders for node in preorder_traversal(e))
-        if uses[site.phase] == 1 and not self.steps:  # nothing else refers to it by name
+        if uses[site.phase] == 1 and not (self.steps or self.letters):  # it needs no name
             named[site.phase] = Dummy(site.phase.name, real=True)
             self.writer.names.bind(named[site.phase], phase)
             return []
@@ -145,19 +156,21 @@ class Scope:
 
     def _site(self, jet: Jet) -> Site:
         features = self.writer.features_of(jet.field)
-        at = ", ".join(print_expression(place, self.writer.names) for place in jet.at)
+        at = tuple(print_expression(place, self.writer.names) for place in jet.at)
         if (features, at) not in self.sites:
             suffix = f"_{len(self.sites) + 1}" if self.sites else ""
             self.sites[features, at] = Site(features, at, self.writer.local(f"z{suffix}"))
         return self.sites[features, at]
 
-    def _slope(self, field: Field, site: Site, orders: tuple[int, ...]) -> Symbol:
+    def _slope(self, field: Field, site: Site, orders: tuple[int, ...]) -> Expr:
         writer = self.writer
         if writer.family in LAYERED:
             along = "".join(x * n for x, n in zip(writer.coordinates, orders, strict=True))
             slope = writer.local(f"{site.phase.name}_{along}")
-            self.slopes[slope] = f"{site.features}.phase({site.at}, orders={orders})"
+            self.slopes[slope] = writer.phase(site.features, site.places, orders)
             return slope
+        if self.letters:
+            return self.letters.slope(orders.index(1))
         suffix = "" if writer.shared else f"_{field.name}"
         ks = [writer.local(f"k_{x}{suffix}") for x in writer.coordinates]
         return self.frequencies.setdefault(site.features, ks)[orders.index(1)]

@@ -14,37 +14,47 @@ from pielmc.compiler.lower.network import (
 from pielmc.compiler.lower.record import Lowered
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.settings import KEYWORDS
 from pielmc.compiler.spline import splines_in
+
+# Names that templates use beside the user's parameters, and that a user may well have taken.
+VARIABLES = ("linear_solver", "slabs", "coarse", "solution", "H", "Y")
 
 
 def shape_of(plan: Plan) -> tuple[object, ...]:
     """All that `lower` reads of a plan. Plans of one shape differ only in their settings."""
     counted = plan.method.points is None, plan.method.boundary_points is None
-    return plan.family, plan.layout, plan.guesses, plan.groups, counted
+    return plan.family, plan.layout, plan.guesses, plan.groups, plan.recipe, counted
 
 
 def lower(analysis: Analysis, plan: Plan) -> Lowered:
-    writer = Writer(analysis, plan.family)
-    blocks, whole = BlockWriter(writer, plan), plan.layout == "whole"
+    writer = Writer(analysis, plan.family, plan.recipe)
+    blocks = BlockWriter(writer, plan)
+    whole = plan.layout == "whole"
+
     imposed = [c for c in analysis.conditions if not (plan.waves and c.kind == "equation")]
     listed = [blocks.block(condition) for condition in imposed]
     if whole and not (plan.waves and plan.waves.kind == "periodic"):
         listed += [blocks.periodic_block(coordinate) for coordinate in analysis.periodic]
     continuous = [] if whole else [blocks.continuous(a) for a in range(len(analysis.coordinates))]
     crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
+
     truths = by_unknown(writer, [field.exact for field in analysis.fields])
     known = {index: truth for index, truth in enumerate(truths) if truth is not None}
     known = {} if analysis.spectrum else known
     exact = guess = None
     if known:
         summary = "The exact solution. It is for the report only: the solve never sees it."
-        exact = known_function(writer, "exact", summary, list(known.values()))
+        caution = "If you change the problem, change this too, or ignore the errors against it."
+        exact = known_function(writer, "exact", [summary, caution], list(known.values()))
     if not analysis.linear:
-        guess = known_function(writer, "guess", "Where the iteration starts.", plan.guesses)
+        guess = known_function(writer, "guess", ["Where the iteration starts."], plan.guesses)
+
     splines = {}
     for table in splines_in(_expressions(analysis, plan)):
         splines[writer.names[table]] = name = writer.names.fresh(f"{table.name}_rows".upper())
         blocks.tables[name] = np.column_stack([table.abscissae, table.values])
+
     return Lowered(
         coordinates=tuple(writer.coordinates),
         parameters={symbol.name: writer.names[symbol] for symbol in analysis.parameters},
@@ -63,6 +73,9 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         exact=exact,
         compared=tuple(known),
         tables=blocks.tables,
+        keywords={text: writer.keyword(text) for text in (*KEYWORDS.values(), *VARIABLES)},
+        draws=tuple(blocks.draws),
+        membership=blocks.random.membership("places") if blocks.random else None,
         splines=splines,
     )
 

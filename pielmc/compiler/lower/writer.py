@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from sympy import Dummy, Expr, Symbol
 
 from pielmc.compiler.analysis import Analysis, Field
+from pielmc.compiler.lower.letters import PaperLetters
 from pielmc.compiler.lower.record import Function
 from pielmc.compiler.lower.reserved import reserved_names
 from pielmc.compiler.printing import Names, docstring_text, print_expression, shared_terms, wrap
 
 
 class Writer:
-    def __init__(self, analysis: Analysis, family: str) -> None:
-        self.analysis, self.family = analysis, family
+    def __init__(self, analysis: Analysis, family: str, recipe: bool = False) -> None:
+        self.analysis = analysis
+        self.family = family
         self.names = Names(reserved_names())
         self.adjustable = [
             *analysis.parameters,
@@ -31,6 +33,13 @@ class Writer:
             for field in analysis.fields
         )
         self.single = len(analysis.fields) == 1 and not analysis.constants and self.shared
+        self.letters = PaperLetters(family, self.coordinates, self.local) if recipe else None
+        # Functions with an integral take its number of nodes, as if it were one more parameter.
+        self.nodes = self.keyword("nodes") if analysis.integrals else None
+
+    def keyword(self, text: str) -> str:
+        """The identifier of a keyword argument, which gives way to a name of the user's."""
+        return text if text in reserved_names() else self.local(text).name
 
     def local(self, text: str) -> Symbol:
         """The symbol of a local variable: the same in every function, and none of the user's."""
@@ -39,6 +48,13 @@ class Writer:
             self._locals[text] = Dummy(self.names.fresh("theta" if taken else text), real=True)
             self.names.bind(self._locals[text], self._locals[text].name)
         return self._locals[text]
+
+    def phase(self, features: str, places: Sequence[str], orders: tuple[int, ...] = ()) -> str:
+        """Code for z at these coordinates, or for a derivative of a layered one."""
+        if self.letters:
+            return self.letters.phase(places, orders)
+        derivative = f", orders={orders}" if orders else ""
+        return f"{features}.phase({', '.join(places)}{derivative})"
 
     def features_of(self, field: Field) -> str:
         return "features" if self.shared else self.local(f"{field.name}_features").name
@@ -55,6 +71,9 @@ class Writer:
             return []
         fields, constants = self.analysis.fields, self.analysis.constants
         parts = [*map(self.weights_of, fields), *(self.names[c.symbol] for c in constants)]
+        if self.letters:
+            split = f"split_weights({self.beta}, features.b.size, fields={len(fields)})"
+            return wrap(f"{targets(parts)} = {split}")
         sets = ", ".join(map(self.features_of, fields))
         return wrap(f"{targets(parts)} = unpack({self.beta}, {sets})")
 
@@ -63,7 +82,8 @@ class Writer:
     ) -> tuple[str, ...]:
         used = {self.names[s] for e in expressions for s in e.free_symbols if s in self.adjustable}
         used.update(more)
-        return tuple(name for symbol in self.adjustable if (name := self.names[symbol]) in used)
+        in_order = [*(self.names[symbol] for symbol in self.adjustable), self.nodes]
+        return tuple(name for name in in_order if name is not None and name in used)
 
     def returning(self, *expressions: Expr, pattern: str = "{}") -> list[str]:
         """Lines that return the expressions, which are listed where `pattern` has its braces."""
@@ -82,7 +102,8 @@ class Writer:
         paragraphs: Sequence[str],
         body: Sequence[str],
     ) -> Function:
-        head = wrap(f"def {name}({', '.join([*arguments, *parameters])}):", 0)
+        declared = [f"{each}=NODES" if each == self.nodes else each for each in parameters]
+        head = wrap(f"def {name}({', '.join([*arguments, *declared])}):", 0)
         return Function(name, "\n".join([*head, *docstring(paragraphs), *body]), parameters)
 
 

@@ -9,7 +9,7 @@ from pielmc.compiler.plan.planner import Planner, level_for
 from pielmc.compiler.plan.published import published_plan
 from pielmc.compiler.plan.record import Plan
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches import rescaled
+from pielmc.harness.patches.patch import rescaled
 
 # Neurons that solve in a moment, by dimension. A module that cannot refine itself gets no fewer.
 CHEAP_NEURONS = {1: 50, 2: 900, 3: 1800}

@@ -7,7 +7,7 @@ from pielmc.compiler.analysis import Field
 from pielmc.compiler.plan.symbols import Operator
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.terms import terms_of
-from pielmc.harness.points import boundary_points
+from pielmc.harness.collocation import boundary_points
 
 
 def starting_guesses(terrain: Terrain) -> tuple[Expr, ...]:

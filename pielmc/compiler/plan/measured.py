@@ -9,11 +9,21 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.plan.symbols import Operator
-from pielmc.harness.arrays import Array
-from pielmc.harness.fit import rms
+from pielmc.harness.arrays import Array, rms
 
 # A coarse solve misses its equations by much, and the data must outweigh that.
 COARSE_SHARE = 0.03
+# A module that was not verified cannot tell noise from a poor fit. It allows the data this misfit
+# when they decide constants. Recovering a field magnifies what is left of them, by about this much.
+LARGEST_NOISE = 0.2
+RECOVERY_GAIN = 1e5
+
+
+def data_limit(analysis: Analysis, misfit_limit: float) -> float:
+    """The misfit of the data above which a module that was not verified reports failure."""
+    if any(field.from_data for field in analysis.fields):
+        return float(f"{misfit_limit / RECOVERY_GAIN:.3g}")
+    return LARGEST_NOISE
 
 
 def data_size(analysis: Analysis, condition: Condition) -> float:

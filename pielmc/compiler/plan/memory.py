@@ -9,6 +9,8 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.plan.sizes import Block, blocks_of, samples_in
 from pielmc.errors import LimitError
+from pielmc.harness.linalg.dense import PANEL_COLUMNS, WIDE_MATRIX
+from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.language.method import Method
 
 DEFAULT_GIB = 8.0
@@ -69,6 +71,8 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
         factors *= 2  # those of the slab before may serve again
     if plan.method.plain:
         factors = 2.2 * entries  # the matrix, and LAPACK's copy of it
+    if plan.recipe:  # its rows are filled whole, beside their phases and one more such array
+        factors = 3.2 * entries
     if analysis.spectrum:
         factors += entries  # the matrix that the eigenvalue multiplies
         factors = max(factors, entries + 2 * largest.rows * largest.weights)
@@ -89,7 +93,7 @@ def _factored(block: Block) -> float:
 
 
 def _panel(block: Block) -> int:
-    return 128 if block.columns > 800 else 32
+    return PANEL_COLUMNS if block.columns > WIDE_MATRIX else REFLECTOR_BLOCK
 
 
 def _refusal(needed: float, method: Method, how_much: str = "about") -> LimitError:

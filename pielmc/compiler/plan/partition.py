@@ -8,8 +8,8 @@ import numpy as np
 from pielmc.compiler.plan.decay import gap_in
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
-from pielmc.harness.degrees import neurons_for
-from pielmc.harness.patches import Patch
+from pielmc.harness.features.degrees import neurons_for
+from pielmc.harness.patches.patch import Patch
 
 FIRST_PATCHES = 1500
 CORNER_SLACK = 30

@@ -9,7 +9,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.decay import least_degree, tone_phase
 from pielmc.compiler.plan.groups import find_groups
 from pielmc.compiler.plan.guesses import starting_guesses
-from pielmc.compiler.plan.measured import fine_share, first_weight
+from pielmc.compiler.plan.measured import data_limit, fine_share, first_weight
 from pielmc.compiler.plan.partition import (
     FIRST_PATCHES,
     natural_patches,
@@ -25,8 +25,8 @@ from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.plan.waves import find_waves, size_waves
 from pielmc.errors import UnsupportedError
 from pielmc.harness.arrays import Array
-from pielmc.harness.degrees import band_for, neurons_for
-from pielmc.harness.patches import Patch
+from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.patches.patch import Patch
 from pielmc.language.method import DEFAULT_TOL, Method
 
 # Columns of one dense matrix, by dimension, past which patches are cheaper.
@@ -54,12 +54,14 @@ class Planner:
         tolerance = method.tol or DEFAULT_TOL
         outlook, units = self.survey.outlook, operator.units()
         shift, spacing = (outlook.shift, outlook.spacing) if outlook else (0.0, 1.0)
+        misfit_limit = float(f"{min(max(10 * tolerance, 1e-9), 1e-4):.3g}")
         self.base = Plan(
             family="box",
             method=method,
             tolerance=tolerance,
             seed=method.seed or 0,
-            misfit_limit=float(f"{min(max(10 * tolerance, 1e-9), 1e-4):.3g}"),
+            misfit_limit=misfit_limit,
+            data_limit=data_limit(analysis, misfit_limit),
             reserve=round(float(np.clip(2.6 - 0.09 * np.log(tolerance), 3.3, 5.2)), 1),
             recovered={f.name: (6,) * len(f.coordinates) for f in analysis.fields if f.from_data},
             units=units,

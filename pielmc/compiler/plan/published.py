@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.planner import Planner
 from pielmc.compiler.plan.record import Plan
 from pielmc.errors import SettingsError
@@ -49,4 +50,16 @@ def published_plan(planner: Planner, degrees: Array) -> Plan:
     if method.plain:
         settings["points"] = method.points or round(neurons * (2 if len(degrees) == 1 else 1.6))
         settings["boundary_points"] = method.boundary_points or PUBLISHED_BOUNDARY_POINTS
-    return replace(natural, family=family, neurons=neurons, method=method.overridden(**settings))
+    plan = replace(natural, family=family, neurons=neurons, method=method.overridden(**settings))
+    if method.plain and _is_in_the_paper(planner.analysis):
+        return replace(plan, recipe=True, units=(1.0,) * len(plan.units))
+    return plan
+
+
+def _is_in_the_paper(analysis: Analysis) -> bool:
+    """Whether the problem is one linear system, on features that all its unknowns share."""
+    shared = all(
+        field.coordinates == analysis.coordinates and not field.from_data
+        for field in analysis.fields
+    )
+    return analysis.linear and shared and analysis.spectrum is None

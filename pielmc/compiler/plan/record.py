@@ -1,11 +1,11 @@
 """The record that `plan` makes: every choice in a generated module that is not mathematics."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sympy import Expr, Symbol
 
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.language.method import Method
 
 Degrees = tuple[int, ...]
@@ -23,6 +23,20 @@ class Waves:
     kind: Literal["travelling", "periodic", "plane"]
     symbols: tuple[Symbol, ...]
     branches: tuple[Expr, ...]
+
+
+class Verification(NamedTuple):
+    """What the tuner found of a plan."""
+
+    estimate: float  # of the relative error
+    doubts: tuple[str, ...] = ()  # if any, why it did not meet the tolerance
+
+
+class PublishedError(NamedTuple):
+    """The figures that the paper prints for the same problem and settings."""
+
+    mse: float
+    relative_l2: float
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,10 @@ class Plan:
     shift: float = 0.0  # below the lowest eigenvalue
     spacing: float = 1.0  # a typical distance between eigenvalues
     block_rows: int = 0  # rows that stream through the QR at a time; 0 holds the whole matrix
+    recipe: bool = False  # the module is the published recipe, in the paper's letters
+    data_limit: float = 0.0  # like `misfit_limit`, for the measurements
+    verification: Verification | None = None
+    published: PublishedError | None = None
 
     @property
     def slabs(self) -> list[list[Patch]]:

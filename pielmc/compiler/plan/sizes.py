@@ -8,10 +8,10 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.record import Plan
 from pielmc.harness.arrays import Array
-from pielmc.harness.degrees import band_for, neurons_for
-from pielmc.harness.features import resolution_of
-from pielmc.harness.fronts import merge_order
-from pielmc.harness.patches import Patch
+from pielmc.harness.features.cosines import resolution_of
+from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.linalg.nested_dissection import merge_order
+from pielmc.harness.patches.patch import Patch
 
 # Points on a face, for each value that the features can tell apart there.
 ON_A_FACE = 1.5

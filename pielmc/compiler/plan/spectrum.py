@@ -13,8 +13,8 @@ from pielmc.compiler.plan.decay import layer_degree, tone_degree
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
-from pielmc.harness.interfaces import crossings
-from pielmc.harness.points import boundary_points
+from pielmc.harness.collocation import boundary_points
+from pielmc.harness.patches.interfaces import crossings
 
 # The least that confining a mode adds to its eigenvalue, as a share of what walls would add.
 CONFINEMENT = 0.02

@@ -24,7 +24,7 @@ from pielmc.compiler.plan.symbols import Operator
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
-from pielmc.harness.points import boundary_points
+from pielmc.harness.collocation import boundary_points
 
 SAMPLE_COUNTS = (128, 512, 4096)
 # A layer may not be there at all, so it gets this much at first, and refinement finds out.

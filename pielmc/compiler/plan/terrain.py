@@ -11,9 +11,10 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.printing import to_function
 from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array
-from pielmc.harness.interfaces import crossings, sides_by
+from pielmc.harness.collocation import Cell, boundary_points, even_points
 from pielmc.harness.lattice import evenly
-from pielmc.harness.points import Cell, Everywhere, Lasting, boundary_points, even_points
+from pielmc.harness.patches.interfaces import crossings, sides_by
+from pielmc.harness.shapes.in_time import Everywhere, Lasting
 
 
 def holds(box: Array, points: Array) -> Array:

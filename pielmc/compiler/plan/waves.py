@@ -8,8 +8,8 @@ from pielmc.compiler.plan.record import Waves
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
+from pielmc.harness.features.waves import periodic_frequencies
 from pielmc.harness.lattice import evenly
-from pielmc.harness.waves import periodic_frequencies
 
 
 def find_waves(terrain: Terrain) -> Waves | None:

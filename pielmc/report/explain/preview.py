@@ -1,17 +1,28 @@
 """The features and points of a generated module, taken from it just before it would solve."""
 
 from collections import Counter
+from dataclasses import replace
+from types import ModuleType
 from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.emit import Emitted
+from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
-from pielmc.harness.pieces import Piece
+from pielmc.harness.conditions import Piece
+from pielmc.harness.linalg.links import LinkedPiece
+from pielmc.harness.solvers.eigen import RIDGE_ROWS
+from pielmc.harness.solvers.inverse import STEP
 from pielmc.tuning.modules import load
+from pielmc.tuning.networks import linked
+from pielmc.tuning.recipe import conditions_of, features_of
+from pielmc.tuning.runner import as_problem_errors
 
 
 class Preview(NamedTuple):
-    pieces: list[Piece]  # one for the whole domain, or one a patch; of the first slab only
+    pieces: list[LinkedPiece]  # one for the whole domain, or one a patch; of the first slab only
 
     @property
     def rows(self) -> dict[str, int]:
@@ -37,24 +48,39 @@ class _Posed(Exception):
 def preview_of(compiled: Compiled) -> Preview:
     """The module itself draws them, so the page shows what it would solve with."""
     module = load(Emitted(compiled.source, dict(compiled.tables)))
-    pose = vars(module).get("pose")
+    pieces = (
+        _of_recipe(compiled, module) if compiled.plan.recipe else _handed_over(compiled, module)
+    )
+    return Preview([linked(_as_stated(piece)) for piece in pieces])
 
-    def stop_at_piece(*arguments: Any) -> NoReturn:
-        raise _Posed([Piece(*arguments)])
 
-    def stop_at_matrix(conditions: list[Any], features: Any, scales: Array) -> NoReturn:
-        stop_at_piece(None, features, scales, conditions)
+def _handed_over(compiled: Compiled, module: ModuleType) -> list[Piece]:
+    """The pieces that the module gives to its linear solver."""
 
-    def stop_at_patches(*arguments: Any, **keywords: Any) -> NoReturn:
-        assert pose is not None
-        raise _Posed(pose(*arguments, **keywords))
+    def stop(pieces: list[Piece]) -> NoReturn:
+        raise _Posed(pieces)
 
-    if compiled.plan.layout == "whole":
-        vars(module).update(Piece=stop_at_piece, assemble=stop_at_matrix)
-    else:
-        vars(module).update(pose=stop_at_patches)
+    name = compiled.lowered.keywords
+    keywords: dict[str, Any] = {name["linear_solver"]: stop}
+    if hasattr(module, "COARSE_NEURONS"):
+        keywords[name["coarse_neurons"]] = 0
     try:
-        module.solve()
+        with as_problem_errors():
+            module.solve(**keywords)
     except _Posed as posed:
-        return Preview(*posed.args)
-    raise RuntimeError("the generated module solved without posing its conditions")
+        return posed.args[0]
+    raise RuntimeError("the generated module solved without its linear solver")
+
+
+def _of_recipe(compiled: Compiled, module: ModuleType) -> list[Piece]:
+    rng = np.random.default_rng(module.SEED)
+    layer = module.hidden_layer(rng)
+    blocks = module.conditions(rng, **getattr(module, "PARAMETERS", {}))
+    cell = Terrain(compiled.analysis).cell(compiled.analysis.box, layer.b.size)
+    return [Piece(cell, features_of(layer), np.ones(layer.b.size), conditions_of(blocks, layer))]
+
+
+def _as_stated(piece: Piece) -> Piece:
+    """Without the rows that a solver appends to steady itself."""
+    stated = [each for each in piece.conditions if each.name not in (STEP, RIDGE_ROWS)]
+    return replace(piece, conditions=stated)

@@ -6,7 +6,8 @@ import numpy as np
 
 from pielmc.compiler.plan.terrain import Terrain
 from pielmc.harness.arrays import Array
-from pielmc.tuning.attempt import Attempt, volume_weights
+from pielmc.harness.patches.patch_misfit import volume_weights
+from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.remeshing.grading import CONCENTRATED, end_with_detail, misfit_detail
 from pielmc.tuning.remeshing.needs import Spectrum, degrees_for, spectrum_in, widened
 

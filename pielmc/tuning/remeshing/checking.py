@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.remeshing import grading
 from pielmc.tuning.remeshing.appraisal import Appraisal
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pielmc.compiler.plan.partition import too_rich
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.remeshing import grading
 from pielmc.tuning.remeshing.appraisal import Appraisal, Needs
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pielmc.compiler.plan.partition import patch_at, too_rich
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.remeshing.appraisal import MARGIN, Appraisal, Needs
 from pielmc.tuning.remeshing.meshing import parts_of
 from pielmc.tuning.remeshing.needs import degrees_for, spectrum_in

@@ -5,7 +5,7 @@ import numpy as np
 from pielmc.compiler.plan.partition import cut
 from pielmc.compiler.plan.terrain import Terrain, holds
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.remeshing.needs import Detail
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pielmc.compiler.plan.partition import affordable, patch_at, too_rich
-from pielmc.harness.patches import Patch
+from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.remeshing import grading
 from pielmc.tuning.remeshing.appraisal import MARGIN, Appraisal, Needs
 from pielmc.tuning.remeshing.corners import balanced, singular_corners

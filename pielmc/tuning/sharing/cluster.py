@@ -11,13 +11,12 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from pielmc.errors import ClusterError, SettingsError
+from pielmc.tuning.linear_solvers import Watch
 from pielmc.version import __version__
 
 # In seconds: for the scheduler to answer, for a first worker, and for one to replace the last.
 CONNECTING, FIRST_WORKER, NEXT_WORKER = 5.0, 10.0, 30.0
 POLL, TRANSFER = 0.25, 600.0
-
-Watch = Callable[[], None]  # called while waiting; it raises to give up
 
 
 @contextmanager

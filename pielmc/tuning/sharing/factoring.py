@@ -8,10 +8,10 @@ from typing import Any
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.memory import limit_of, predicted_bytes
-from pielmc.harness.fronts import JoinedLeastSquares
-from pielmc.harness.pieces import Piece, as_one_matrix
-from pielmc.harness.slabs import right_hand_sides
-from pielmc.harness.streaming import StreamedLeastSquares
+from pielmc.harness.conditions import Piece, right_hand_sides
+from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
+from pielmc.tuning.linear_solvers import solver_for
+from pielmc.tuning.networks import linked
 from pielmc.tuning.sharing.cluster import Cluster, Watch
 from pielmc.tuning.sharing.digests import digest
 from pielmc.tuning.sharing.spreading import TreeLeastSquares, spread_over
@@ -19,9 +19,9 @@ from pielmc.tuning.sharing.spreading import TreeLeastSquares, spread_over
 Factoring = Callable[[Analysis, Plan, Watch, list[Piece]], Any]
 
 
-def factor_on(cluster: Cluster, _: Analysis, plan: Plan, watch: Watch, pieces: list[Piece]) -> Any:
+def factor_on(cluster: Cluster, _: Analysis, plan: Plan, watch: Watch, pieces: list) -> Any:
     if plan.layout == "whole":
-        return TreeLeastSquares(cluster, watch, _factor_for(plan), pieces)
+        return TreeLeastSquares(cluster, watch, solver_for(plan), pieces)
     return JoinedLeastSquares(pieces, spread=partial(spread_over, cluster, watch))
 
 
@@ -44,7 +44,7 @@ class Shelf:
         room = limit_of(plan.method) - needed
         while self.kept and sum(size for _, size in self.kept.values()) > room:
             del self.kept[next(iter(self.kept))]
-        system = _factor_for(plan)(pieces)
+        system = solver_for(plan)(pieces)
         self.factorisations += 1
         if not plan.block_rows:  # a streamed solve has no Q to keep
             self.kept[key] = system, needed
@@ -57,14 +57,7 @@ class Shelf:
         return count
 
 
-def _factor_for(plan: Plan) -> Callable[[list[Piece]], Any]:
-    if plan.layout != "whole":
-        return JoinedLeastSquares
-    streamed = partial(StreamedLeastSquares, height=plan.block_rows)
-    return streamed if plan.block_rows else as_one_matrix
-
-
 def _matrix_of(piece: Piece) -> tuple[Any, ...]:
     """All that decides a piece's rows, apart from the operator."""
     placed = [(c.name, c.points, c.weight) for c in piece.conditions]
-    return piece.features, piece.scales, piece.links, placed
+    return piece.features, piece.scales, linked(piece).links, placed

@@ -12,8 +12,9 @@ from scipy.linalg import lapack
 
 from pielmc.errors import ClusterError
 from pielmc.harness.arrays import Array
-from pielmc.harness.pieces import Piece
-from pielmc.harness.streaming import row_blocks
+from pielmc.harness.conditions import Piece
+from pielmc.harness.linalg.routines import REFLECTOR_BLOCK, back_substitute, call_lapack
+from pielmc.harness.linalg.streamed import row_blocks
 from pielmc.tuning.sharing.cluster import Cluster, Watch
 
 # Several batches a thread even out the load; one task a patch would be mostly overhead.
@@ -58,6 +59,9 @@ class TreeLeastSquares:
             pending.append(submit(_triangle, self.merges[-1]))
         sides = [submit(_sides, leaf) for leaf in self.leaves]
         self.Y, self.weights = np.hstack([self.cluster.result(s, self.watch) for s in sides])
+
+    def weighted(self, residual: Array) -> Array:
+        return self.weights * residual
 
     def solve(self, Y: Array) -> Array:
         submit = self.cluster.submit
@@ -117,7 +121,8 @@ def _sides(leaf: Node) -> Array:
 
 
 def _merge(upper: Array, lower: Array) -> Node:
-    R, V, T, _ = lapack.dtpqrt(len(lower), min(32, len(lower)), upper, lower)
+    block = min(REFLECTOR_BLOCK, len(lower))
+    R, V, T = call_lapack(lapack.dtpqrt, len(lower), block, upper, lower)
     return Node(Merged(R, (V, T), (_stamp(upper), _stamp(lower))))
 
 
@@ -127,13 +132,13 @@ def _project(Y: Array, leaf: Node) -> Projected:
 
 def _ascend(node: Node, upper: Projected, lower: Projected) -> Projected:
     R, Q, stamps = node.factors
-    y = lapack.dtpmqrt(len(R), *Q, upper.y, lower.y, "L", "T")[0]
+    y = call_lapack(lapack.dtpmqrt, len(R), *Q, upper.y, lower.y, "L", "T")[0]
     return Projected(y, _stamp(R) if stamps == (upper.stamp, lower.stamp) else None)
 
 
 def _substitute(root: Node, projected: Projected) -> Array | None:
     R = root.factors.R
-    return lapack.dtrtrs(R, projected.y)[0] if projected.stamp == _stamp(R) else None
+    return back_substitute(R, projected.y) if projected.stamp == _stamp(R) else None
 
 
 def _stamp(R: Array) -> int:

@@ -1,0 +1,1 @@
+"""The fixed functions whose weighted sum is the solution."""

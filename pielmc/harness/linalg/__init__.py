@@ -1,0 +1,1 @@
+"""Building H β = Y, and the linear solvers that minimise its residual."""

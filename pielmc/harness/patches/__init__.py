@@ -1,0 +1,1 @@
+"""A domain cut into boxes that have their own features."""

@@ -1,0 +1,1 @@
+"""What a module of the published recipe needs beside its own code: plain functions, no classes."""

@@ -1,0 +1,1 @@
+"""Domains: which points are inside, and points on the boundary."""

@@ -1,0 +1,1 @@
+"""Iterations around the linear solve: Newton, inverse problems and eigenvalues."""

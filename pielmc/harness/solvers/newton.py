@@ -1,0 +1,217 @@
+"""Newton's method, in the least-squares sense (Gauss-Newton)."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.harness.conditions import LinearSolver, Piece, by_piece
+from pielmc.harness.protocols import FactoredSystem
+from pielmc.harness.solvers.linearisation import linearised_pieces, remembering, residual_of
+
+DIVERGED = (
+    "The nonlinear iteration diverged, also with continuation: there may be no solution near the "
+    "start. Give the problem a `guess`."
+)
+
+NEWTON_MARGIN = 100  # the iteration stops this far below the tolerance, so that it adds no error
+MOST_NEWTON_STEPS = 30  # an iteration that converges at all takes far fewer
+MOST_HALVINGS = 8  # of a step; a shorter one would get nowhere in the steps that are allowed
+LARGEST_RESIDUAL = 1e150  # whose square does not overflow
+
+# Changes, against the solution's size. Coarse features leave a misfit that no step removes, so an
+# iteration may come to rest on short steps that no longer help.
+RESTING_CHANGE = 1e-2
+RESTING_CHANGE_OF_A_CRAWL = 3e-2
+LARGEST_UNRESOLVED_CHANGE = 1e-3
+# Shares of the misfit, and of the last step's length, that a step leaves when it achieves little.
+STUCK_SHARES = (0.98, 0.9)
+CRAWLING_SHARES = (0.97, 0.7)
+MOST_CRAWLING_STEPS = 3
+
+# A factored Jacobian serves again while each step that it gives is at most this share of the last.
+FAST_CONTRACTION = 0.2
+# After a larger change than this it is too far out of date to have the last word.
+TRUSTED_CHANGE = 0.3
+
+# Continuation: the first stride, its factors after a success and after a failure, and its least.
+FIRST_STRIDE = 0.25
+STRIDE_GROWTH = 1.5
+STRIDE_CUT = 3
+LEAST_STRIDE = 1e-2
+MOST_STRIDES = 24
+STEPS_IN_A_STRIDE = 8  # each starts near its answer, or the stride is too long
+ACCURACY_ON_THE_WAY = 1e-3  # only the last stride's answer is kept
+
+
+class StepMeasure(Protocol):
+    def size(self, beta: Array) -> float:
+        """How large the solution with these weights is."""
+
+    def change(self, step: Array, beta: Array) -> float:
+        """How much a step from β changes the solution, relative to its size."""
+
+
+class DampedStep(NamedTuple):
+    """The part of a Newton step that was taken, and what it led to."""
+
+    damping: float
+    residual: Array
+    correction: Array  # the step after it, by the same Jacobian
+    contraction: float  # the length of that, against the whole step's
+
+
+class Newton:
+    """Solves F(β) = 0. `factor` is the linear solver of each step, and `start` measures them."""
+
+    system: FactoredSystem  # of the latest Jacobian
+
+    def __init__(
+        self, pieces: list[Piece], factor: LinearSolver, start: StepMeasure, accuracy: float
+    ) -> None:
+        self.pieces = pieces
+        self.factor = factor
+        self.start = start
+        self.accuracy = accuracy
+        # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
+        self.has_data = any(c.measured for piece in pieces for c in piece.conditions)
+
+    def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
+        """The weights, and whether they settled. With `persist`, continuation follows a failure."""
+        with remembering(piece.features for piece in self.pieces):
+            reached, settled = self.iterate(beta, self.accuracy)
+            if settled or not persist:
+                return reached, settled
+
+            continued, settled = self.continuation(beta)
+            return (continued if settled else reached), settled
+
+    def iterate(
+        self,
+        beta: Array,
+        accuracy: float,
+        target: Array | float = 0.0,
+        steps: int = MOST_NEWTON_STEPS,
+    ) -> tuple[Array, bool]:
+        """Newton's iteration for F(β) = target: the last weights, and whether they settled."""
+        residual = self.residual(beta) - target
+        progress = NewtonProgress(patient=self.has_data)
+        for _ in range(steps):
+            # Solve J(β) step = -F(β), and go as far along it as helps.
+            step = self.newton_step(beta, target)
+            change = self.start.change(step, beta)
+            taken = self.line_search(beta, step, residual, target)
+            if taken is None:  # a minimum if the step was short; otherwise the iteration is lost
+                return beta, change < RESTING_CHANGE
+            beta = beta + taken.damping * step
+
+            # Stop once the steps are negligible, or no longer get anywhere.
+            if change <= self.goal(beta, taken.residual, accuracy):
+                return beta, True
+            progress.record(change, self.misfit(residual), self.misfit(taken.residual))
+            if progress.has_ended:
+                return beta, change < RESTING_CHANGE_OF_A_CRAWL
+
+            # Near the answer the Jacobian hardly changes, so its factors serve for more steps.
+            beta, residual, settled = self.chord_steps(beta, taken, target, accuracy)
+            if settled and change < TRUSTED_CHANGE:
+                return beta, True
+        return beta, False
+
+    def residual(self, beta: Array) -> Array:
+        """F(β), at all the points."""
+        return np.hstack(
+            [
+                residual_of(condition, piece.features, own)
+                for piece, own in by_piece(self.pieces, beta)
+                for condition in piece.conditions
+            ]
+        )
+
+    def misfit(self, residual: Array) -> float:
+        return rms(self.system.weighted(residual))
+
+    def goal(self, beta: Array, residual: Array, accuracy: float) -> float:
+        """A change smaller than what the features fail to resolve is not worth another step."""
+        unresolved = self.misfit(residual) / (self.start.size(beta) + TINY_DIVISOR)
+        return max(accuracy, min(unresolved, LARGEST_UNRESOLVED_CHANGE))
+
+    def newton_step(self, beta: Array, target: Array | float) -> Array:
+        """The step to the least-squares solution of the conditions, linearised about β."""
+        vars(self).pop("system", None)  # free its memory before the next is built
+        self.system = self.factor(linearised_pieces(self.pieces, beta))
+        return self.system.solve(self.system.Y + target) - beta
+
+    def line_search(
+        self, beta: Array, step: Array, residual: Array, target: Array | float
+    ) -> DampedStep | None:
+        """Halve the step until it lowers the misfit, or shortens the step that would follow."""
+        for damping in 0.5 ** np.arange(MOST_HALVINGS):
+            trial = self.residual(beta + damping * step) - target
+            if not np.abs(trial).max() < LARGEST_RESIDUAL:
+                continue
+
+            correction = self.system.solve(-trial)
+            contraction = self.start.size(correction) / (self.start.size(step) + TINY_DIVISOR)
+            if self.misfit(trial) < self.misfit(residual) or contraction < 1 - damping / 2:
+                return DampedStep(damping, trial, correction, contraction)
+        return None
+
+    def chord_steps(
+        self, beta: Array, taken: DampedStep, target: Array | float, accuracy: float
+    ) -> tuple[Array, Array, bool]:
+        """Steps by the same Jacobian while they shrink fast: β, F(β), and whether they settled."""
+        damping, residual, correction, contraction = taken
+        while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
+            beta = beta + correction
+            residual = self.residual(beta) - target
+            if self.start.change(correction, beta) <= self.goal(beta, residual, accuracy):
+                return beta, residual, True
+
+            length = self.start.size(correction)
+            correction = self.system.solve(-residual)
+            contraction = self.start.size(correction) / length
+        return beta, residual, False
+
+    def continuation(self, beta: Array) -> tuple[Array, bool]:
+        """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
+        first = self.residual(beta)
+        done = 0.0
+        stride = FIRST_STRIDE
+        for _ in range(MOST_STRIDES):
+            s = min(done + stride, 1.0)
+            accuracy = self.accuracy if s == 1 else ACCURACY_ON_THE_WAY
+            reached, settled = self.iterate(beta, accuracy, (1 - s) * first, STEPS_IN_A_STRIDE)
+            if settled and s == 1:
+                return reached, True
+
+            if settled:
+                beta = reached
+                done = s
+                stride *= STRIDE_GROWTH
+            else:
+                stride /= STRIDE_CUT
+            if stride < LEAST_STRIDE:
+                break
+        return beta, False
+
+
+class NewtonProgress:
+    """Tells when an iteration has stopped getting anywhere. A `patient` one may crawl on."""
+
+    def __init__(self, patient: bool) -> None:
+        self.patient = patient
+        self.last_change = np.inf
+        self.slow_steps = 0
+        self.has_ended = False
+
+    def record(self, change: float, misfit_before: float, misfit: float) -> None:
+        def leaves(of_misfit: float, of_change: float) -> bool:
+            return misfit > of_misfit * misfit_before and change > of_change * self.last_change
+
+        at_rest = leaves(*STUCK_SHARES) and change < RESTING_CHANGE
+        self.slow_steps = self.slow_steps + 1 if leaves(*CRAWLING_SHARES) else 0
+        crawling = self.slow_steps == MOST_CRAWLING_STEPS and not self.patient
+
+        self.has_ended = at_rest or crawling
+        self.last_change = change
