@@ -58,6 +58,16 @@ _DEPARTURES = (
     "Unlike the paper's, the points follow a pattern, the rows are scaled to unit length, and QR "
     "takes the place of the pseudo-inverse."
 )
+_EDITING_LINEAR = (
+    "To change a condition, edit its `_rows` and its `_rhs`. A term in the unknown becomes the "
+    "same term in a feature: for cos(z), a derivative along x is -sin(z) times the slope of z "
+    "along x."
+)
+_EDITING_NONLINEAR = (
+    "To change a nonlinear condition, edit its `_residual`, which holds any source too, and then "
+    "its `_rows`, which are the residual's derivative. Keep values as columns: for cos(z), a "
+    "derivative along x is sin_z @ (-k_x * beta)[:, None], and its rows are -k_x * sin_z."
+)
 EXAMPLE_CANDIDATES = 1000  # points, of which one is in any domain that a user would draw
 
 
@@ -126,6 +136,8 @@ def _usage(analysis: Analysis, lowered: Lowered, stem: str | None) -> list[str]:
         "\n".join(script),
         "Or import it. The solution takes numbers or arrays, and is NaN outside the domain:",
         "\n".join(f"    {call}" for call in calls),
+        "`solve` does not judge its answer. `report` does, as the command line shows.",
+        _EDITING_LINEAR if analysis.linear else _EDITING_NONLINEAR,
     ]
 
 

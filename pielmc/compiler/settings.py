@@ -38,6 +38,8 @@ KEYWORDS = {
 # kernel as detailed, twice over, and leave a margin for low degrees.
 NODES_A_DEGREE = 2
 SPARE_NODES = 12
+# An error this many times the misfit that is allowed is seldom the fault of the features.
+ERROR_LEEWAY = 100
 
 
 class Setting(NamedTuple):
@@ -62,7 +64,9 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
         found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
     elif plan.family == "box":
-        found["BAND"] = Setting(plan.band, "the highest frequency k = δ w along each axis")
+        found["BAND"] = Setting(
+            plan.band, "the highest k = δ w along each axis; --neurons scales it"
+        )
     elif not plan.recipe:
         found["BAND"] = Setting(plan.band, "the highest frequency expected along each axis")
 
@@ -116,7 +120,9 @@ def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
             found["GUESSES"] = Setting(guesses, "of the unknown constants")
         if plan.layout != "slabs":
             found["COARSE_NEURONS"] = Setting(plan.coarse, "of a first solve that starts this one")
-        found["CONTINUATION"] = Setting(plan.continuation, "whether Newton falls back on it")
+        found["CONTINUATION"] = Setting(
+            plan.continuation, "whether Newton, if lost, retries in strides"
+        )
     if analysis.spectrum:
         found["COUNT"] = Setting(analysis.spectrum.count, "of eigenvalues")
         found["SHIFT"] = Setting(plan.shift, "just short of the lowest eigenvalue")
@@ -130,8 +136,11 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
     if plan.recipe and has_exact:
         found["TOLERANCE"] = Setting(plan.tolerance, "a larger relative error is a failure")
     else:
-        why = "a larger misfit at fresh points is a failure"
+        why = "of the residual at fresh points, relative to the solution"
         found["MISFIT_LIMIT"] = Setting(plan.misfit_limit, why)
+        if has_exact and not analysis.of_kind("data"):  # noise would pass for a mistake
+            limit = float(f"{ERROR_LEEWAY * max(plan.tolerance, plan.misfit_limit):.2g}")
+            found["ERROR_LIMIT"] = Setting(limit, "a larger error against `exact` gets a warning")
     if analysis.of_kind("data") and not plan.recipe:
         found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
 

@@ -129,6 +129,20 @@ def test_an_edited_module_is_no_longer_called_verified(disk, tmp_path):
     assert (report["checked"], report["error_estimate"]) == ("only the misfit was checked", None)
 
 
+def test_a_slip_in_an_edit_is_noticed_against_exact(tmp_path):
+    rod = Problem(
+        space=x,
+        domain=Interval(0, pi),
+        equations=u.diff(x, 2) + 2,
+        boundary=u,
+        exact={u: x * (pi - x)},
+    )
+    path = written(rod, tmp_path)
+    assert run(path, "--json").report["warnings"] == []
+    path.write_text(path.read_text("utf-8").replace("return -2", "return 2"), "utf-8")
+    assert "far from `exact`" in run(path, "--json").report["warnings"][0]
+
+
 def test_a_plot_marks_a_failed_solve(disk, figures, tmp_path):
     run(disk, "--plot", tmp_path / "good.png")
     run(disk, "--plot", tmp_path / "bad.png", "--neurons", 2)

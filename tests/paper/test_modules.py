@@ -45,8 +45,9 @@ def test_a_fourier_module_plots_its_weights_against_delta(monkeypatch, tmp_path)
     saved = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: saved.append(figure))
     path = FOLDER / "gff" / "poisson_1d.py"
-    run(path, "--weights", tmp_path / "weights.png")
+    report = run(path, "--json", "--delta", 2, 300, "--weights", tmp_path / "weights.png").report
+    assert report["delta"] == [2, 300]
 
     delta, weights = saved[0].axes[0].lines[0].get_data()
-    assert delta == pytest.approx(np.linspace(1, 400, 200))
-    assert weights == pytest.approx(abs(imported(path).solve().beta))
+    assert delta == pytest.approx(np.linspace(2, 300, 200))
+    assert weights == pytest.approx(abs(imported(path).solve(delta=(2, 300)).beta))

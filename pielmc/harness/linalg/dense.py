@@ -19,7 +19,8 @@ LEAST_RIDGE = 1e-150
 
 def ridge_triangle(squared_lengths: Array) -> Array:
     """The rows that ask each weight to be small, given the squared lengths of H's columns."""
-    return np.diag(RIDGE_SIZE * np.sqrt(squared_lengths) + LEAST_RIDGE).T
+    ridge = np.diag(RIDGE_SIZE * np.sqrt(squared_lengths) + LEAST_RIDGE)
+    return ridge.T  # the same matrix, stored column by column as LAPACK wants it
 
 
 # LAPACK's tpqrt takes a panel's columns one by one, on one core. Past this many columns it is
@@ -29,7 +30,7 @@ PANEL_COLUMNS = 128
 
 
 def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
-    """The same as `stacked_qr`, a panel of columns at a time."""
+    """The same as `stacked_qr`, a panel of columns at a time. It is only for speed."""
     H = np.asfortranarray(H)
     T = np.zeros((min(PANEL_COLUMNS, len(R)), len(R)), order="F")
     for left in range(0, len(R), len(T)):
@@ -50,7 +51,7 @@ def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
 
 
 class LeastSquares:
-    """Minimises |H β - Y|. With H = Q R, that β solves R β = Qᵀ Y."""
+    """Minimises |H β - Y|, as `np.linalg.lstsq` would. With H = Q R, β solves R β = Qᵀ Y."""
 
     def __init__(self, H: Array, Y: Array, weights: Array) -> None:
         self.Y = Y

@@ -5,7 +5,14 @@ from pathlib import Path
 
 from pielmc.harness.arrays import Array, rms
 
-LARGE_MISFIT = "Large misfit: try more --neurons, or compile the problem again for this case."
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+FAR_FROM_EXACT = (
+    "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
+    "the rows are not the problem that you meant, or the problem has another solution."
+)
 
 
 def errors_against(truth: Array, values: Array) -> dict:
@@ -29,7 +36,7 @@ def with_doubts(found: dict, doubts: list[str]) -> dict:
     return found | {"status": "not_converged", "checked": checked, "warnings": warnings}
 
 
-CHECKSUM_MARK = "# A checksum of the lines above, which tells whether they were edited: "
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
 
 
 def with_checksum(source: str) -> str:

@@ -23,7 +23,7 @@ class Ellipse:
         self.name = name
         self.axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         self.arms = self.radii[:, None] * self.axes
-        self.half = np.hypot(*self.arms)  # its width along each coordinate
+        self.half = np.hypot(*self.arms)  # half its width along each coordinate
         self.reach = abs(self.centre) + self.half
 
     def contains(self, points: Array) -> Array:

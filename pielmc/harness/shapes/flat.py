@@ -1,7 +1,4 @@
-"""Shapes with flat sides.
-
-A face that lies in a face of the sampled box counts only if the shape's side of it is inside.
-"""
+"""Straight sides, and the shapes that have them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +16,10 @@ def within_ranges(points: Array, ranges: ArrayLike) -> Array:
 
 
 class Box:
-    """A range per axis. `names` is one part's name, or two per axis: low face, then high."""
+    """A range per axis. `names` is one part's name, or two per axis: low face, then high.
+
+    A face that lies in a face of the sampled box counts only if the shape's side of it is inside.
+    """
 
     def __init__(self, ranges: list, names: str | list[str]) -> None:
         self.bounds = np.array(ranges, dtype=float)

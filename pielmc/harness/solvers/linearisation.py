@@ -77,7 +77,7 @@ def remembered(function: Callable[..., Remembered], features: FeatureSet, *v: Ar
     if memory is None:
         return function(*v, features)
 
-    key = tuple(np.asarray(coordinate).tobytes() for coordinate in v)
+    key = function, *(np.asarray(coordinate).tobytes() for coordinate in v)
     if key not in memory:
         memory[key] = function(*v, features)
     return memory[key]

@@ -24,9 +24,9 @@ LARGEST_RESIDUAL = 1e150  # whose square does not overflow
 RESTING_CHANGE = 1e-2
 RESTING_CHANGE_OF_A_CRAWL = 3e-2
 LARGEST_UNRESOLVED_CHANGE = 1e-3
-# Shares of the misfit, and of the last step's length, that a step leaves when it achieves little.
-STUCK_SHARES = (0.98, 0.9)
-CRAWLING_SHARES = (0.97, 0.7)
+# A step achieves little if the misfit, and its own length, keep these ratios to the last step's.
+STUCK_RATIOS = (0.98, 0.9)
+CRAWLING_RATIOS = (0.97, 0.7)
 MOST_CRAWLING_STEPS = 3
 
 # A factored Jacobian serves again while each step that it gives is at most this share of the last.
@@ -62,16 +62,28 @@ class DampedStep(NamedTuple):
 
 
 class Newton:
-    """Solves F(β) = 0. `factor` is the linear solver of each step, and `start` measures them."""
+    """Solves F(β) = 0, where F is the residual of every condition at its points. At heart:
+
+        repeat:
+            step = the least-squares solution of  J(β) step = -F(β)
+            β = β + step
+        until the step is negligible
+
+    `iterate` is that loop. The rest guards it: `line_search` against steps that overshoot,
+    `NewtonProgress` against going on in vain, and `continuation` against a poor start.
+
+    `factor` is the linear solver. The weights of nearly alike features can be huge and cancel, so
+    `measure` sizes a step by what it does to the solution's values.
+    """
 
     system: FactoredSystem  # of the latest Jacobian
 
     def __init__(
-        self, pieces: list[Piece], factor: LinearSolver, start: StepMeasure, accuracy: float
+        self, pieces: list[Piece], factor: LinearSolver, measure: StepMeasure, accuracy: float
     ) -> None:
         self.pieces = pieces
         self.factor = factor
-        self.start = start
+        self.measure = measure
         self.accuracy = accuracy
         # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
         self.has_data = any(c.measured for piece in pieces for c in piece.conditions)
@@ -99,7 +111,7 @@ class Newton:
         for _ in range(steps):
             # Solve J(β) step = -F(β), and go as far along it as helps.
             step = self.newton_step(beta, target)
-            change = self.start.change(step, beta)
+            change = self.measure.change(step, beta)
             taken = self.line_search(beta, step, residual, target)
             if taken is None:  # a minimum if the step was short; otherwise the iteration is lost
                 return beta, change < RESTING_CHANGE
@@ -132,13 +144,18 @@ class Newton:
         return rms(self.system.weighted(residual))
 
     def goal(self, beta: Array, residual: Array, accuracy: float) -> float:
-        """A change smaller than what the features fail to resolve is not worth another step."""
-        unresolved = self.misfit(residual) / (self.start.size(beta) + TINY_DIVISOR)
+        """The change at which to stop.
+
+        The features leave a relative error at least as large as their relative misfit, so a
+        smaller change than that is not worth another step.
+        """
+        unresolved = self.misfit(residual) / (self.measure.size(beta) + TINY_DIVISOR)
         return max(accuracy, min(unresolved, LARGEST_UNRESOLVED_CHANGE))
 
     def newton_step(self, beta: Array, target: Array | float) -> Array:
-        """The step to the least-squares solution of the conditions, linearised about β."""
-        vars(self).pop("system", None)  # free its memory before the next is built
+        """The step from β. The linearised rows say  J (β + step) = J β - F(β),  which is Y."""
+        if hasattr(self, "system"):
+            del self.system  # free its memory before the next is built
         self.system = self.factor(linearised_pieces(self.pieces, beta))
         return self.system.solve(self.system.Y + target) - beta
 
@@ -152,8 +169,11 @@ class Newton:
                 continue
 
             correction = self.system.solve(-trial)
-            contraction = self.start.size(correction) / (self.start.size(step) + TINY_DIVISOR)
-            if self.misfit(trial) < self.misfit(residual) or contraction < 1 - damping / 2:
+            contraction = self.measure.size(correction) / (self.measure.size(step) + TINY_DIVISOR)
+
+            # Were F linear, 1 - damping of the step would be left. Half that progress will do.
+            nearer = contraction < 1 - damping / 2
+            if nearer or self.misfit(trial) < self.misfit(residual):
                 return DampedStep(damping, trial, correction, contraction)
         return None
 
@@ -165,12 +185,12 @@ class Newton:
         while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
             beta = beta + correction
             residual = self.residual(beta) - target
-            if self.start.change(correction, beta) <= self.goal(beta, residual, accuracy):
+            if self.measure.change(correction, beta) <= self.goal(beta, residual, accuracy):
                 return beta, residual, True
 
-            length = self.start.size(correction)
+            length = self.measure.size(correction)
             correction = self.system.solve(-residual)
-            contraction = self.start.size(correction) / length
+            contraction = self.measure.size(correction) / length
         return beta, residual, False
 
     def continuation(self, beta: Array) -> tuple[Array, bool]:
@@ -206,11 +226,11 @@ class NewtonProgress:
         self.has_ended = False
 
     def record(self, change: float, misfit_before: float, misfit: float) -> None:
-        def leaves(of_misfit: float, of_change: float) -> bool:
-            return misfit > of_misfit * misfit_before and change > of_change * self.last_change
+        def hardly_fell(misfit_ratio: float, step_ratio: float) -> bool:
+            return misfit > misfit_ratio * misfit_before and change > step_ratio * self.last_change
 
-        at_rest = leaves(*STUCK_SHARES) and change < RESTING_CHANGE
-        self.slow_steps = self.slow_steps + 1 if leaves(*CRAWLING_SHARES) else 0
+        at_rest = hardly_fell(*STUCK_RATIOS) and change < RESTING_CHANGE
+        self.slow_steps = self.slow_steps + 1 if hardly_fell(*CRAWLING_RATIOS) else 0
         crawling = self.slow_steps == MOST_CRAWLING_STEPS and not self.patient
 
         self.has_ended = at_rest or crawling
