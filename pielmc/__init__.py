@@ -1,8 +1,10 @@
 """Compile a sympy differential equation into a standalone NumPy least-squares solver."""
 
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+from pielmc.hooks import provide
 from pielmc.version import __version__
 
 # Names load on first use, so that `pielmc --help` does not wait for sympy and SciPy.
@@ -24,10 +26,27 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = ["__version__", *sorted(set(_HOMES) - set(_EXPORTS["pielmc.api"]))]
 
 
+# What the lower layers offer, and these modules provide.
+_HOOKS = {
+    "plot_solution": "pielmc.report.plots",
+    "problem_html": "pielmc.report.notebook",
+    "solution_html": "pielmc.report.notebook",
+    "solve_problem": "pielmc.parallel.solving",
+}
+
+
+def _defined_in(module: str, name: str) -> Any:
+    return getattr(import_module(module), name)
+
+
+for _name, _module in _HOOKS.items():
+    provide(_name, partial(_defined_in, _module, _name))
+
+
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'pielmc' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return _defined_in(_HOMES[name], name)
 
 
 def __dir__() -> list[str]:

@@ -8,8 +8,8 @@ from typing import Any
 from pielmc.compiler.driver import compile_problem
 from pielmc.errors import ProblemError
 from pielmc.language import Method, Problem, load_problem
-from pielmc.solution import Solution, storage
-from pielmc.tuning import solve_problem
+from pielmc.parallel.solving import solve_problem
+from pielmc.solution import Solution, loading
 from pielmc.tuning.driver import compile_verified
 from pielmc.tuning.runner import Progress
 
@@ -59,7 +59,7 @@ def solve(
 
 def load(path: str | PathLike[str]) -> Solution:
     """A saved solution. Nothing in the file is executed."""
-    return storage.load(path)
+    return loading.load(path)
 
 
 def _posed(problem: Source) -> Problem:

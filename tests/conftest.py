@@ -7,6 +7,23 @@ from click.testing import CliRunner
 
 from pielmc.cli import main
 
+ROD = '''"""A rod whose load and stiffness are parameters."""
+from sympy import Eq, Function, exp, sin, symbols
+from pielmc import Interval, Problem
+
+x, k, m, c = symbols("x k m c")
+u = Function("u")(x)
+answer = k * sin(m * x) + x**2
+problem = Problem(
+    space=(x,),
+    domain=Interval(0, 1),
+    equations=[Eq(u.diff(x, 2) - exp(x) * u / c, answer.diff(x, 2) - exp(x) * answer / c)],
+    boundary={"all": Eq(u, answer)},
+    parameters={k: 1, m: 3, c: 1},
+    exact={u: answer},
+)
+'''
+
 
 def pytest_configure(config):
     """Workers already fill the cores, so BLAS's threads would only wait for each other."""
@@ -24,3 +41,10 @@ def run():
         return result
 
     return invoke
+
+
+@pytest.fixture
+def rod(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rod.py").write_text(ROD)
+    return tmp_path / "rod.py"

@@ -24,8 +24,8 @@ def eval_command(file: Path, points: Path, derivative: str | None, mode: int) ->
       pielmc eval runs/plate/solution.npz --points probes.csv --derivative x
     """
     from pielmc.report.export import write_csv
+    from pielmc.solution.loading import load
     from pielmc.solution.points import read_points
-    from pielmc.solution.storage import load
 
     along = [] if derivative is None else [name.strip() for name in derivative.split(",")]
     with blamed_on(file):

@@ -30,7 +30,7 @@ def export_command(file: Path, out: Path, **options: Any) -> None:
       pielmc export runs/plate/solution.npz -o plate.vtu
     """
     from pielmc.report.export import export
-    from pielmc.solution.storage import load
+    from pielmc.solution.loading import load
 
     with blamed_on(file):
         require_writable(out.parent, [out.name], inputs=[file])

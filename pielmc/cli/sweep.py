@@ -28,7 +28,7 @@ from pielmc.version import __version__
 
 if TYPE_CHECKING:
     from pielmc.language import Method, Problem
-    from pielmc.tuning.sharing.cluster import Cluster
+    from pielmc.parallel.cluster import Cluster
 
 MOST_RUNS = 10_000
 UNSOLVED = ("failed", "pending")
@@ -69,7 +69,7 @@ def sweep_command(
         _require_a_sweep(values, seeds, flags["seed"])
         require_writable(folder, [ledger.TABLE], inputs=[file])
         from pielmc.language import load_problem
-        from pielmc.tuning.sharing.cluster import connected
+        from pielmc.parallel.cluster import connected
 
         problem = load_problem(file)
         method = problem.method.overridden(**flags)
@@ -120,8 +120,8 @@ def _fill(
     """Replaces each row as soon as its run is on disk, so that an interruption loses no other."""
     from pielmc.compiler.analyse import analyse
     from pielmc.compiler.check import check
-    from pielmc.tuning.sharing.digests import digest, problem_digest
-    from pielmc.tuning.sharing.sweeping import Job, failure, sweep
+    from pielmc.parallel.digests import digest, problem_digest
+    from pielmc.parallel.sweep import Job, failure, sweep
 
     jobs, waiting = [], []
     for index, run in enumerate(runs):

@@ -1,26 +1,17 @@
-"""The activation of each family of features. sympy finds every derivative from this table."""
+"""The derivatives of a feature. sympy finds them from its family's activation."""
 
 from functools import cache
 
-from sympy import Expr, Symbol, cos, factor, tanh
+from sympy import Expr, Symbol, factor, tanh
 
-PHASE = Symbol("z", real=True)
-ACTIVATIONS: dict[str, Expr] = {
-    "box": cos(PHASE),
-    "waves": cos(PHASE),
-    "gff": cos(PHASE),
-    "tanh": tanh(PHASE),
-    "ff": tanh(PHASE),
-}
-# In these families the phase is itself a curved function of the coordinates.
-LAYERED = frozenset({"ff"})
+from pielmc.families import FAMILIES, PHASE
 
 Orders = tuple[int, ...]
 
 
 @cache
 def activation_derivative(family: str, order: int) -> Expr:
-    derivative = ACTIVATIONS[family].diff(PHASE, order)
+    derivative = FAMILIES[family].activation.diff(PHASE, order)
     return factor(derivative) if derivative.atoms(tanh) and order > 1 else derivative
 
 

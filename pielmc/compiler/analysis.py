@@ -148,6 +148,15 @@ class Analysis:
     def fills_box(self) -> bool:
         return self.domain is None or isinstance(self.domain.runtime(), Box)
 
+    @property
+    def shares_features(self) -> bool:
+        """Whether one set of features serves every field."""
+        return all(f.coordinates == self.coordinates and not f.from_data for f in self.fields)
+
+    @property
+    def sample_count(self) -> int:
+        return sum(len(c.measurements.values) for c in self.conditions if c.measurements)
+
     def of_kind(self, kind: str) -> tuple[Condition, ...]:
         return tuple(condition for condition in self.conditions if condition.kind == kind)
 

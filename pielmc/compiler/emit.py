@@ -1,6 +1,8 @@
 """The emit stage: templates arrange the lowered functions, and the harness follows them."""
 
+import inspect
 import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from pielmc.compiler.printing import string_literal, wrap
 from pielmc.compiler.settings import KEYWORDS, axes_of, checks_of, has_own, mesh_of, settings_of
 from pielmc.compiler.signatures import OF_CONDITIONS, OF_POSE, Signatures
 from pielmc.compiler.terms import terms_of
+from pielmc.families import FAMILIES, Family
 from pielmc.harness.results.verification import with_checksum
 from pielmc.resources import templates_folder
 
@@ -65,12 +68,16 @@ def _context(
     if lowered.membership:  # it has no use for the names of a polygon's edges
         constants = [constant for constant in constants if constant.startswith("OUTLINE")]
 
+    family = FAMILIES[plan.family]
     settings = settings_of(analysis, plan)
     keywords = keywords_of(settings, lowered)
     unknowns = list(dict.fromkeys(field.unknown for field in analysis.fields))
     return {
         "analysis": analysis,
         "plan": plan,
+        "family": family,
+        "family_arguments": [keywords.get(s.constant, s.constant) for s in family.settings],
+        "own_draw": _own_draw(family),
         "lowered": lowered,
         "settings": settings,
         "checks": checks_of(analysis, plan, has_exact=lowered.exact is not None),
@@ -99,6 +106,13 @@ def _context(
 def keywords_of(settings: Iterable[str], lowered: Lowered) -> dict[str, str]:
     """For each of these settings that `solve` takes, the identifier of its keyword."""
     return {name: lowered.keywords[KEYWORDS[name]] for name in settings if name in KEYWORDS}
+
+
+def _own_draw(family: Family) -> str:
+    """The source of the function that draws the features, unless the harness has it."""
+    if family.draw is None or family.draw.__module__.startswith("pielmc.harness."):
+        return ""
+    return textwrap.dedent(inspect.getsource(family.draw)).rstrip()
 
 
 def _axes(analysis: Analysis, lowered: Lowered) -> dict[str, int]:

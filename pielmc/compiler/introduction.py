@@ -10,6 +10,7 @@ from pielmc.compiler.lower import Lowered
 from pielmc.compiler.lower.statements import statement_texts
 from pielmc.compiler.lower.writer import docstring
 from pielmc.compiler.plan import Plan
+from pielmc.families import FAMILIES
 from pielmc.harness.lattice import evenly
 from pielmc.version import __version__
 
@@ -17,13 +18,6 @@ CITATION = (
     'Ren, Wang, Zhuang, Yu and Yang, "General Fourier Feature Physics-Informed Extreme Learning '
     'Machine (GFF-PIELM) for High-Frequency PDEs"'
 )
-_FEATURES = {
-    "box": "cos(k·v + b)",
-    "waves": "cos(k·v + b)",
-    "gff": "cos(δ w·v + b)",
-    "tanh": "tanh(w·v + b)",
-    "ff": "tanh([cos Bv, sin Bv] W + b)",
-}
 _LINEAR = (
     "Each condition, applied to every feature at its points, gives rows of H β = Y, and β is the "
     "least-squares solution."
@@ -40,19 +34,6 @@ _LAYOUTS = {
     "whole": "",
     "patches": " Each patch has its own features, and more rows join it to its neighbours.",
     "slabs": " Time is crossed in slabs of patches, each with its own features.",
-}
-_FREQUENCIES = {
-    "box": (
-        "Here k stands for the paper's δ w. It is spread evenly over a band, not drawn at random, "
-        "and b is 0 or π/2."
-    ),
-    "waves": (
-        "Here k stands for the paper's δ w. It is not drawn at random, but spread evenly over the "
-        "waves that meet the equation exactly, and b is 0 or π/2."
-    ),
-    "gff": "Here k stands for δ w, which is drawn at random as in the paper.",
-    "tanh": "Here k stands for w, which is drawn at random as in the paper.",
-    "ff": "Here k stands for B, which is drawn at random as in the paper.",
 }
 _DEPARTURES = (
     "Unlike the paper's, the points follow a pattern, the rows are scaled to unit length, and QR "
@@ -89,20 +70,20 @@ def _method(analysis: Analysis, plan: Plan) -> str:
     v = ", ".join(coordinate.name for coordinate in analysis.coordinates)
     rows = _EIGEN if analysis.spectrum else _LINEAR if analysis.linear else _NONLINEAR
     return (
-        f"The solution is a sum of fixed features {_FEATURES[plan.family]} of v = ({v}), with "
-        f"weights β. {rows}{_LAYOUTS[plan.layout]}"
+        f"The solution is a sum of fixed features {FAMILIES[plan.family].formula} of v = ({v}), "
+        f"with weights β. {rows}{_LAYOUTS[plan.layout]}"
     )
 
 
 def _relation_to_paper(plan: Plan) -> str:
     if not plan.method.plain:
-        return f"The method is from {CITATION}. {_FREQUENCIES[plan.family]} {_DEPARTURES}"
+        return f"The method is from {CITATION}. {FAMILIES[plan.family].relation} {_DEPARTURES}"
     recipe = f"This is the recipe of {CITATION}: random features, random points and unscaled rows."
     if plan.recipe:
         return recipe
     return (
         f"{recipe} The paper has no problem of this kind, so the rest is pielmc's own. "
-        f"{_FREQUENCIES[plan.family]}"
+        f"{FAMILIES[plan.family].relation}"
     )
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Field
 from pielmc.compiler.plan.record import Plan
+from pielmc.families import FAMILIES
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
+from pielmc.rounding import rounded
 
 # The keyword of `solve` for each constant that has one.
 KEYWORDS = {
@@ -58,7 +60,6 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
 
 def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
-    method = plan.method
     found = {"NEURONS": Setting(plan.neurons, "how many features, and so columns of H")}
     if plan.layout != "whole":
         found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
@@ -77,13 +78,8 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         names = ", ".join(field.name for field in own)
         found["OWN_FEATURES"] = Setting(sizes, f"band and neurons of {names}")
 
-    if plan.family == "gff":
-        found["DELTA"] = Setting(method.delta, "δ is evenly spaced over this interval")
-    if plan.family == "ff":
-        found["DELTAS"] = Setting(method.ff_deltas, "the deviation δ of each Fourier map")
-        found["WIDTH"] = Setting(method.ff_width, "frequencies in each map")
-    if method.scale:
-        found["SCALE"] = Setting(method.scale, "L: weights and biases are uniform in [-L, L]")
+    for setting in FAMILIES[plan.family].settings:
+        found[setting.constant] = Setting(getattr(plan.method, setting.field), setting.comment)
     return found
 
 
@@ -139,7 +135,7 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
         why = "of the residual at fresh points, relative to the solution"
         found["MISFIT_LIMIT"] = Setting(plan.misfit_limit, why)
         if has_exact and not analysis.of_kind("data"):  # noise would pass for a mistake
-            limit = float(f"{ERROR_LEEWAY * max(plan.tolerance, plan.misfit_limit):.2g}")
+            limit = rounded(ERROR_LEEWAY * max(plan.tolerance, plan.misfit_limit), 2)
             found["ERROR_LIMIT"] = Setting(limit, "a larger error against `exact` gets a warning")
     if analysis.of_kind("data") and not plan.recipe:
         found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
@@ -191,4 +187,4 @@ def _own_features(analysis: Analysis, plan: Plan, field: Field) -> tuple[tuple[f
         neurons = neurons_for(degrees, plan.reserve)
 
     band = band_for(analysis.box[axes], degrees, plan.reserve)
-    return tuple(float(f"{k:.3g}") for k in band), neurons
+    return tuple(rounded(k, 3) for k in band), neurons

@@ -4,18 +4,15 @@ import sympy
 
 from pielmc.errors import ProblemError
 from pielmc.geometry.boxes import Box, Interval, Rectangle
-from pielmc.geometry.combination import Combination
 from pielmc.geometry.curved import Disk, Ellipse
 from pielmc.geometry.polygon import Polygon
-from pielmc.geometry.shape import Shape
+from pielmc.geometry.shape import Combination, Shape, as_shape, not_a_shape
 
 OPERATORS = {sympy.Complement: "-", sympy.Union: "|", sympy.Intersection: "&"}
 
 
-def as_shape(domain: object) -> Shape:
-    """`domain` itself if it is one of our shapes, or else the shape that sympy's object means."""
-    if isinstance(domain, Shape):
-        return domain
+@as_shape.register(sympy.Basic)
+def _from_sympy(domain: sympy.Basic) -> Shape:
     if isinstance(domain, sympy.Interval):
         return Interval(domain.start, domain.end)
     if isinstance(domain, sympy.Polygon):
@@ -38,7 +35,4 @@ def as_shape(domain: object) -> Shape:
             "goes from its lower end to its higher, and sympy combines its figures as curves, not "
             "regions. Import the shapes from pielmc, after any `from sympy import *`."
         )
-    raise ProblemError(
-        f"{domain!r:.80} is not a shape. Use Interval, Rectangle, Box, Disk, Ball, Ellipse, "
-        "Cylinder or Polygon from pielmc, and combine them with -, | and &."
-    )
+    raise not_a_shape(domain)

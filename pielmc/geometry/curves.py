@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pielmc.geometry.numbers import ROUNDING
-from pielmc.geometry.primitive import Primitive
+from pielmc.geometry.survey import Operand
 
 BLOCK = 256  # edges whose common bounding box screens those of another outline
 SLACK = 1e-9  # a cut too many does no harm, so edges are taken as this much longer
@@ -15,7 +15,7 @@ SLACK = 1e-9  # a cut too many does no harm, so edges are taken as this much lon
 class Curve:
     """Cuts are pairs of arrays: which edges, and the parameter along each."""
 
-    def __init__(self, shape: Primitive, edges: np.ndarray, places: np.ndarray) -> None:
+    def __init__(self, shape: Operand, edges: np.ndarray, places: np.ndarray) -> None:
         self.names = np.array(shape.edge_names, dtype=object)
         self.bounds = shape.bounds
         self.rounding = ROUNDING * abs(self.bounds).max(axis=1)
@@ -43,7 +43,7 @@ class Curve:
 class Straight(Curve):
     """An outline. The parameter runs from 0 to 1 along each edge."""
 
-    def __init__(self, shape: Primitive, outline: np.ndarray) -> None:
+    def __init__(self, shape: Operand, outline: np.ndarray) -> None:
         count = len(outline)
         super().__init__(shape, np.tile(np.arange(count), 2), np.repeat([0.0, 1.0], count))
         self.start, self.end = outline, np.roll(outline, -1, axis=0)
@@ -58,7 +58,7 @@ class Straight(Curve):
 class Oval(Curve):
     """An ellipse: one edge, whose parameter is an angle. It is cut at its four extremes."""
 
-    def __init__(self, shape: Primitive) -> None:
+    def __init__(self, shape: Operand) -> None:
         self.ellipse = shape.runtime()
         phase = np.arctan2(self.ellipse.arms[1], self.ellipse.arms[0])
         angles = np.r_[phase % math.tau, (phase + math.pi) % math.tau, 0, math.tau]
@@ -76,7 +76,7 @@ class Oval(Curve):
         self.cuts.append((np.zeros(len(points), dtype=int), np.arctan2(y, x) % math.tau))
 
 
-def curve_of(shape: Primitive) -> Straight | Oval:
+def curve_of(shape: Operand) -> Straight | Oval:
     outline = shape.outline()
     return Oval(shape) if outline is None else Straight(shape, outline)
 

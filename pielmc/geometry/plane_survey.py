@@ -7,14 +7,13 @@ import numpy as np
 
 from pielmc.geometry.curves import Curve, curve_of, cut_each_other
 from pielmc.geometry.numbers import ROUNDING
-from pielmc.geometry.primitive import Primitive
-from pielmc.geometry.survey import Survey
+from pielmc.geometry.survey import Operand, Survey
 from pielmc.harness.shapes.combined import CombinedShape
 
 SHARP = 1e-5  # the least turn of the normal, in radians, that makes a corner
 
 
-def survey_plane(whole: CombinedShape, primitives: Sequence[Primitive]) -> Survey:
+def survey_plane(whole: CombinedShape, primitives: Sequence[Operand]) -> Survey:
     """`primitives` are the leaves of `whole`, from left to right."""
     rounding = ROUNDING * whole.reach
     curves = [curve_of(shape) for shape in primitives]

@@ -12,6 +12,7 @@ from pielmc import limits
 from pielmc.errors import ProblemError
 from pielmc.geometry.numbers import ROUNDING, as_floats, nested, shown, symbols_in
 from pielmc.geometry.shape import Shape
+from pielmc.geometry.survey import Operand
 
 
 class Primitive(Shape):
@@ -63,6 +64,9 @@ class Primitive(Shape):
     @property
     def parts(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.names))
+
+    def primitives(self) -> list[Operand]:
+        return [self]
 
     def vertices(self) -> np.ndarray:
         outline = self.outline()

@@ -7,8 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from pielmc.geometry.numbers import ROUNDING
-from pielmc.geometry.primitive import Primitive
-from pielmc.geometry.survey import Survey
+from pielmc.geometry.survey import Operand, Survey
 from pielmc.harness.shapes.combined import CombinedShape
 
 POINTS = 500  # on a face as large as the window
@@ -19,7 +18,7 @@ SPARE = 100  # times that is added, since a climb along a ridge can stop short
 
 
 def survey_by_sampling(
-    whole: CombinedShape, primitives: Sequence[Primitive], outer: np.ndarray
+    whole: CombinedShape, primitives: Sequence[Operand], outer: np.ndarray
 ) -> Survey:
     """`outer` holds the shape. Each primitive is sampled at its own scale, however small."""
     sampler = _Sampler(whole, outer, np.array([shape.bounds for shape in primitives]))

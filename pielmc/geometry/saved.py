@@ -5,11 +5,10 @@ from typing import Any
 
 from pielmc.errors import PielmcError, SolutionFileError
 from pielmc.geometry.boxes import Box, Interval, Rectangle
-from pielmc.geometry.combination import Combination
 from pielmc.geometry.curved import Ball, Cylinder, Disk, Ellipse
 from pielmc.geometry.polygon import Polygon
 from pielmc.geometry.primitive import Primitive
-from pielmc.geometry.shape import Shape
+from pielmc.geometry.shape import Combination, Shape
 
 PRIMITIVES: list[type[Primitive]] = [
     Interval,

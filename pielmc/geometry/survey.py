@@ -1,8 +1,31 @@
 """What is left of the operands after set operations."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
+
+
+class Operand(Protocol):
+    """What a survey needs of a simple shape."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def bounds(self) -> np.ndarray: ...
+
+    @property
+    def parts(self) -> tuple[str, ...]: ...
+
+    @property
+    def edge_names(self) -> list[str]: ...
+
+    def outline(self) -> np.ndarray | None: ...
+
+    def runtime(self) -> Any: ...
+
+    def describe(self) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,20 +6,14 @@ from numbers import Integral, Real
 from typing import Any
 
 from pielmc.errors import SettingsError
+from pielmc.families import FAMILIES, choosable
 
-FEATURES = ("auto", "gff", "tanh", "ff")
 DEFAULT_TOL = 1e-6
 DEFAULT_SECONDS = 120.0
 
 _COUNTS = ("neurons", "points", "boundary_points", "ff_width")
 _AMOUNTS = ("tol", "max_seconds", "max_memory", "scale")
-_FEATURES_THAT_TAKE = {
-    "delta": ("gff",),
-    "tune_delta": ("gff",),
-    "scale": ("tanh", "ff"),
-    "ff_deltas": ("ff",),
-    "ff_width": ("ff",),
-}
+_OF_FAMILIES = ("delta", "tune_delta", "scale", "ff_deltas", "ff_width")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +44,9 @@ class Method:
                 object.__setattr__(self, name, _positive(name, getattr(self, name)))
         if self.tol is not None and self.tol >= 1:
             raise SettingsError(f"--tol is a relative error, so it must be below 1: {self.tol:g}.")
-        if self.features not in (None, *FEATURES):
-            raise SettingsError(f"--features is one of {', '.join(FEATURES)}: {self.features!r}.")
+        if self.features not in (None, "auto", *choosable()):
+            choices = ", ".join(["auto", *choosable()])
+            raise SettingsError(f"--features is one of {choices}: {self.features!r}.")
         if self.delta is not None:
             object.__setattr__(self, "delta", _interval(self.delta))
         if self.ff_deltas is not None:
@@ -59,10 +54,11 @@ class Method:
             if not deltas:
                 raise SettingsError("--ff-deltas needs one deviation per map, as in 1,10,50.")
             object.__setattr__(self, "ff_deltas", tuple(_positive("ff_deltas", d) for d in deltas))
-        for name, takers in _FEATURES_THAT_TAKE.items():
+        for name in _OF_FAMILIES:
+            takers = _takers(name)
             if getattr(self, name) and self.family not in takers:
                 raise SettingsError(
-                    f"{_flag(name)} is a setting of --features {' and '.join(takers)}, not of "
+                    f"{flag_of(name)} is a setting of --features {' and '.join(takers)}, not of "
                     f"{self.family}. Remove it, or choose --features {takers[0]}."
                 )
 
@@ -84,7 +80,7 @@ class Method:
             raise SettingsError(f"{strangers[0]!r} is no setting. They are: {', '.join(names)}.")
         given = {name: value for name, value in flags.items() if value is not None}
         family = given.get("features")
-        stale = [n for n, takers in _FEATURES_THAT_TAKE.items() if family and family not in takers]
+        stale = [name for name in _OF_FAMILIES if family and family not in _takers(name)]
         return replace(self, **{**dict.fromkeys(stale), **given})
 
     def _coerce_whole(self, name: str, least: int) -> None:
@@ -92,17 +88,25 @@ class Method:
         if value is None:
             return
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise SettingsError(f"{_flag(name)} must be a whole number from {least} up: {value!r}.")
+            raise SettingsError(
+                f"{flag_of(name)} must be a whole number from {least} up: {value!r}."
+            )
         object.__setattr__(self, name, int(value))
 
 
-def _flag(name: str) -> str:
+def _takers(setting: str) -> list[str]:
+    """The families that have this setting."""
+    field = "delta" if setting == "tune_delta" else setting
+    return [name for name, family in FAMILIES.items() if family.takes(field)]
+
+
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def _positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise SettingsError(f"{_flag(name)} must be a positive number: {value!r}.")
+        raise SettingsError(f"{flag_of(name)} must be a positive number: {value!r}.")
     return float(value)
 
 

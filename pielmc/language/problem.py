@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from sympy import Tuple, default_sort_key
 
 from pielmc.errors import ProblemError
+from pielmc.hooks import hook
 from pielmc.language.method import Method
 from pielmc.language.trees import quoted
 
@@ -61,7 +61,7 @@ class Problem:
             raise ProblemError(f"method is a Method, as in Method(tol=1e-8): {self.method!r}.")
 
     def _repr_html_(self) -> str:
-        return import_module("pielmc.report.notebook").problem_html(self)
+        return hook("problem_html")(self)
 
 
 def listed(given: Any) -> list[Any]:

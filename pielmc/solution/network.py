@@ -9,8 +9,6 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from pielmc.compiler.activations import (
-    LAYERED,
-    PHASE,
     Orders,
     activation_derivative,
     chain_rule,
@@ -18,6 +16,7 @@ from pielmc.compiler.activations import (
     phase_derivative,
 )
 from pielmc.compiler.printing import to_function
+from pielmc.families import FAMILIES, PHASE
 from pielmc.harness.arrays import Array
 from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
@@ -38,7 +37,7 @@ class Expansion:
 class Network:
     """Real fields on patches. A solve without patches has one, which covers everything."""
 
-    family: str  # a key of ACTIVATIONS
+    family: str  # a key of FAMILIES
     coordinates: tuple[Symbol, ...]
     fields: tuple[str, ...]  # a complex unknown u is u_re and u_im
     boxes: Array  # (patch, axis, low or high)
@@ -49,6 +48,11 @@ class Network:
     @property
     def modes(self) -> int:
         return self.expansions[0][0].weights.shape[1]
+
+    @property
+    def neurons(self) -> Array:
+        """On each patch, of the field that has the most."""
+        return np.array([max(len(each.weights) for each in patch) for patch in self.expansions])
 
     @cached_property
     def _levels(self) -> list[Any]:
@@ -114,7 +118,7 @@ def _neighbourhoods(boxes: Array, points: Array) -> Iterator[tuple[Array, Array]
 def _derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:
     v = points.T[:, :, None]
     slopes, derivative = _derivative_of(family, tuple(orders) or (0,) * len(v))
-    if family in LAYERED:
+    if FAMILIES[family].layered:
         values = [features.phase(*v, orders=slope) for slope in slopes]
     else:
         values = [features.k[slope.index(1)] for slope in slopes]
@@ -124,7 +128,7 @@ def _derivative_rows(family: str, features: Any, points: Array, orders: Orders) 
 @cache
 def _derivative_of(family: str, orders: Orders) -> tuple[list[Orders], Any]:
     """Which derivatives of the phase a derivative of a feature needs, and a function of them."""
-    factors = chain_rule(orders, family in LAYERED)
+    factors = chain_rule(orders, FAMILIES[family].layered)
     total = sum(factor * activation_derivative(family, n) for n, factor in factors.items())
     slopes = sorted({orders_of(s) for factor in factors.values() for s in factor.free_symbols})
     return slopes, to_function(total, [PHASE, *map(phase_derivative, slopes)])

@@ -1,76 +1,23 @@
 """What a solve returns: the answer, how far to trust it, and how it was reached."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from sympy import Expr, MatrixBase, NDimArray
+from sympy import MatrixBase, NDimArray
 
 from pielmc.errors import SettingsError
-from pielmc.geometry import Shape
-from pielmc.harness.arrays import Array
+from pielmc.hooks import hook
 from pielmc.solution.evaluation import evaluate_formulas
 from pielmc.solution.extent import Extent
-from pielmc.solution.network import Network
 from pielmc.solution.quantities import QuantityReader
+from pielmc.solution.record import SolutionRecord
+from pielmc.solution.saving import save
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Solution:
-    title: str
-    domain: Shape | None  # None for an ODE in time
-    span: tuple[float, float] | None  # of time, which is the network's last coordinate
-    unknowns: Mapping[str, tuple[str, ...]]  # each unknown's name, and its coordinates' names
-    is_complex: bool  # then each unknown is two fields of the network, real part first
-    network: Network
-    known: Mapping[str, complex]  # the parameters that were given
-    exact: Mapping[str, Expr]  # by field, of the coordinates alone; for pictures only
-    report: Mapping[str, Any]  # the JSON report
-    misfit_map: Array  # rows of coordinates, then the equations' relative misfit there
-    pictures: Mapping[str, Array]  # "delta_before", "delta_after": rows of (δ, |β|)
-    source: str  # the module that reproduces this answer; text only, never run from here
-    tables: Mapping[str, Array] = field(default_factory=dict)  # .npy files that `source` needs
-
-    @property
-    def converged(self) -> bool:
-        return self.report["status"] == "converged"
-
-    @property
-    def error_estimate(self) -> float:
-        estimate = self.report["error_estimate"]
-        return float("inf") if estimate is None else estimate
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The value of every parameter, given or found; a list for eigenvalues."""
-        return dict(self.report["parameters"])
-
-    @property
-    def standard_errors(self) -> dict[str, float]:
-        """What noise in the data leaves uncertain in each constant, and in each field (rms)."""
-        return dict(self.report["standard_errors"])
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(self.report["warnings"])
-
-    @property
-    def coordinates(self) -> tuple[str, ...]:
-        return tuple(coordinate.name for coordinate in self.network.coordinates)
-
-    @property
-    def fields(self) -> dict[str, tuple[str, ...]]:
-        """The real fields of each unknown: itself, or its real and imaginary parts."""
-        waiting, found = self.network.fields, {}
-        for unknown in self.unknowns:
-            count = 2 if self.is_complex and waiting[:1] != (unknown,) else 1
-            found[unknown], waiting = waiting[:count], waiting[count:]
-        return found
-
+class Solution(SolutionRecord):
     @cached_property
     def extent(self) -> Extent:
         """The domain and the time span together. `extent.covers(points)` tests rows of points."""
@@ -126,14 +73,14 @@ class Solution:
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """A picture of the solution, saved to `path` if there is one."""
-        return import_module("pielmc.report.plots").plot_solution(self, path, **options)
+        return hook("plot_solution")(self, path, **options)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one .npz file, which `pielmc.load` reads back without executing anything."""
-        import_module("pielmc.solution.storage").save(self, path)
+        save(self, path)
 
     def _repr_html_(self) -> str:
-        return import_module("pielmc.report.notebook").solution_html(self)
+        return hook("solution_html")(self)
 
     def __repr__(self) -> str:
         unknowns = ", ".join(f"{name}({', '.join(own)})" for name, own in self.unknowns.items())

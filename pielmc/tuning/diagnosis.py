@@ -2,143 +2,141 @@
 
 import numpy as np
 
-from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.harness.arrays import Array
-from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.identifying import scaling_together
-from pielmc.tuning.runner import Runner
+from pielmc.tuning.inverse.identifiability import scaling_together
+from pielmc.tuning.search import Search
+from pielmc.tuning.verdict import Cause, Reason, Status, Stop, Verdict
 
-# A problem that amplifies a misfit this much leaves some function undecided.
+# A problem that amplifies a misfit this much leaves some function undecided. The coarser solve must
+# show a good part of that too, or the features are to blame.
 SINGULAR = 1e7
-# Small patches can hide a conflict from the scaled misfit, but not from the unscaled one.
+SINGULAR_WHEN_COARSE = 1e4
+# Against the data: a singular problem whose misfit is larger is unsolvable, and otherwise solvable.
+LARGEST_SOLVABLE_MISFIT = 1e-4
+STALLED_RATIO = 3  # a misfit that falls by less than this between two solves has stopped falling
+DISTINCT_SOLUTIONS = 1e-3  # two solves that meet their conditions and differ by more found two
+CONSTANT_SPREAD = 1e-2  # a function that varies less than this about its mean is a constant
+
+# Small patches can hide a conflict from the scaled misfit, but not from the unscaled one. That may
+# be this large, or this many tolerances, near a singularity.
 LARGEST_PLAIN_MISFIT = 0.02
+PLAIN_MISFIT_IN_TOLERANCES = 10
+
+ROUNDING_MISFIT = 1e-12
+LARGEST_CONFIRMED_ERROR = 1e-2
 
 
-class IllPosed(Exception):
-    """No refinement can help. The message says what is wrong with the problem."""
-
-
-def require_well_posed(runner: Runner, before: Attempt | None, attempt: Attempt) -> None:
-    analysis = runner.analysis
+def ill_posed(
+    analysis: Analysis, coarser: Attempt | None, attempt: Attempt, conclusive: bool
+) -> Cause | None:
+    """What is wrong with the problem, if the attempt shows that no refinement can help."""
     if names := scaling_together(analysis):
-        raise IllPosed(
-            f"The data do not determine {', '.join(names)}: any common multiple fits as well. Fix "
-            "a value, or give a condition that sets the scale, such as a flux."
-        )
+        return Reason.FREE_SCALE(names=", ".join(names))
+    if not conclusive:
+        return None
+
     if attempt.size == 0:
-        raise IllPosed(_only_zero(analysis) if attempt.settled else DIVERGED)
-    if before is None or not attempt.settled:
-        return
-    if names := attempt.undetermined:
-        raise IllPosed(
-            f"The data do not determine {', '.join(names)}: other values fit as well. Fix one of "
-            "the constants, or measure something that depends on it."
-        )
-    if attempt.amplification < SINGULAR or before.amplification < SINGULAR / 1e3:
-        return
-    own = attempt.misfit_to_data
-    if own > 1e-4 and own > before.misfit_to_data / 3:
-        raise IllPosed(
-            "The conditions conflict, so there is no solution: the misfit stays at "
-            f"{own:.1g} however fine the features. {_unmet(analysis, attempt)} With only fluxes "
-            "given, they must balance the source; at a resonance, the forcing must not excite it."
-        )
-    if own < 1e-4 and attempt.estimate > 1e-3:
-        raise IllPosed(_many(analysis, attempt))
+        if not attempt.settled:
+            return Reason.DIVERGED_TO_ZERO()
+        return Reason.ONLY_ZERO() if analysis.linear else Reason.STAYED_AT_ZERO()
+
+    if coarser is None or not attempt.settled:
+        return None
+    if attempt.undetermined:
+        return Reason.UNDETERMINED(names=", ".join(attempt.undetermined))
+    if attempt.amplification < SINGULAR or coarser.amplification < SINGULAR_WHEN_COARSE:
+        return None
+    return _singular(analysis, coarser, attempt)
 
 
-def poor_fit(attempt: Attempt) -> list[str]:
-    return [
-        f'The fit misses "{name}" by more than noise would. Either the model does not describe '
-        "these data, or this is a false minimum and the constants need a better `guess`."
-        for name in attempt.evidence.unexplained
-    ]
+def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause | None:
+    """A singular problem has no solution or many."""
+    misfit = attempt.misfit_to_data
+    if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
+        return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
+    if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):
+        return None
+
+    # The answer to a noise is mostly the function that is free.
+    responses = attempt.response / np.array(attempt.plan.units)[:, None]
+    field = int(np.argmax(attempt.quadrature.norm(responses)))
+    free = responses[field]
+    is_constant = np.std(free) < CONSTANT_SPREAD * np.abs(free).mean()
+    reason = Reason.FREE_CONSTANT if is_constant else Reason.FREE_FUNCTION
+    return reason(name=analysis.fields[field].unknown)
 
 
-def _only_zero(analysis: Analysis) -> str:
-    if not analysis.linear:
-        return (
-            "Zero solves this problem, and the iteration stayed there. For another solution, give "
-            "a `guess`."
-        )
-    return (
-        "Every source and condition is zero, so the solve finds only the zero solution. To find "
-        "the modes, make a parameter an Eigenvalue(count=...); to pick one, fix its value at a "
-        "point."
-    )
-
-
-def _many(analysis: Analysis, attempt: Attempt) -> str:
-    scaled = attempt.response / np.array(attempt.plan.units)[:, None]
-    index = int(np.argmax(attempt.quadrature.norm(scaled)))
-    name, free = analysis.fields[index].unknown, scaled[index]
-    if np.std(free) < 1e-2 * np.abs(free).mean():
-        return (
-            f"There are many solutions: a constant is free, since any can be added to {name}. Fix "
-            f"{name} at a point, or its integral, in `constraints`."
-        )
-    return (
-        f"There are many solutions: the conditions leave part of {name} undecided. A boundary or "
-        "initial condition is missing, or a parameter is at a resonance."
-    )
-
-
-def hidden_conflict(runner: Runner, attempt: Attempt) -> str | None:
-    """A condition that fails over much of its extent, though its scaled misfit is small."""
-    analysis, extent = runner.analysis, np.ptp(runner.terrain.box, axis=1)
-    widths = np.ptp(attempt.network.boxes, axis=2) / extent
-    for condition in (c for c in analysis.conditions if c.kind not in ("equation", "data")):
-        misses = [miss for miss in attempt.misses if miss.name == condition.name]
-        shares = np.array([_share(miss.points, widths[miss.patch]) for miss in misses])
-        # A plain mean, since a singular flux may have no mean square.
-        plain = shares @ [miss.residual for miss in misses] / shares.sum() if misses else 0.0
-        if (
-            plain * runner.row_weights.get(condition.name, 0)
-            > max(LARGEST_PLAIN_MISFIT, 10 * runner.tolerance)
-            * attempt.size
-            * attempt.plan.units[0]
-        ):
-            return (
-                f'The conditions conflict: "{condition.name}" is not met however fine the patches. '
-                "There may be more conditions than the equation can satisfy."
+def on_convergence(search: Search, attempt: Attempt) -> Verdict:
+    """For an attempt whose estimate is small enough: the faults that an estimate cannot show."""
+    stated = [c for c in search.analysis.conditions if c.kind not in ("equation", "data")]
+    for condition in stated if attempt.plan.patches else ():
+        if _is_widely_missed(search, attempt, condition):
+            return Verdict(
+                Status.ILL_POSED, attempt, (Reason.HIDDEN_CONFLICT(name=condition.name),)
             )
-    return None
+
+    missed = tuple(Reason.UNEXPLAINED_DATA(name=name) for name in attempt.evidence.unexplained)
+    return Verdict(Status.POOR_FIT if missed else Status.CONVERGED, attempt, missed)
 
 
-def _share(points: Array, widths: Array) -> float:
-    """The extent of a condition on one patch, along the axes that it runs along."""
+def _is_widely_missed(search: Search, attempt: Attempt, condition: Condition) -> bool:
+    """Whether a condition fails over much of its extent, though its scaled misfit is small."""
+    misses = [miss for miss in attempt.misses if miss.name == condition.name]
+    if not misses:
+        return False
+
+    # A plain mean, since a singular flux may have no mean square.
+    widths = np.ptp(attempt.network.boxes, axis=2) / np.ptp(search.region.box, axis=1)
+    extents = np.array([_extent(miss.points, widths[miss.piece]) for miss in misses])
+    residual = extents @ [miss.residual for miss in misses] / extents.sum()
+
+    allowed = max(LARGEST_PLAIN_MISFIT, PLAIN_MISFIT_IN_TOLERANCES * search.tolerance)
+    scaled = residual * search.row_weights.get(condition.name, 0)
+    return bool(scaled > allowed * attempt.size * attempt.plan.units[0])
+
+
+def _extent(points: Array, widths: Array) -> float:
+    """Of a condition on one patch, along the axes that it runs along."""
     running = np.ptp(points, axis=0) > 0
-    return float(np.prod(np.sort(widths[running])[int(running.all()) :]))
+    lengths = np.sort(widths[running])
+    if running.all():  # a slanted face, which has one dimension fewer than its patch
+        lengths = lengths[1:]
+    return float(np.prod(lengths))
 
 
-def shortfall(analysis: Analysis, attempt: Attempt, tolerance: float) -> str:
+def fell_short(search: Search, stop: Stop) -> Verdict:
+    """The best answer, with what is known of it and why the search stopped."""
+    best = search.best
+    causes = stop.causes
+
+    # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
+    if best.settled and best.estimate > LARGEST_CONFIRMED_ERROR and not search.latest.settled:
+        causes = (Reason.PAST_A_FOLD(cause=causes[0]), *causes[1:])
+    return Verdict(stop.status, best, (shortfall(search.analysis, best), *causes))
+
+
+def shortfall(analysis: Analysis, attempt: Attempt) -> Cause:
     """What is known of an answer that is not verified to the tolerance."""
+    unmet = _unmet(analysis, attempt)
     if not attempt.settled:
-        return f"{DIVERGED} {_unmet(analysis, attempt)}"
+        return Reason.UNSETTLED(unmet=unmet)
     if not np.isfinite(attempt.estimate):
-        return (
-            f"The answer is not verified: no second solve confirms it. {_unmet(analysis, attempt)}"
-        )
-    return (
-        f"The estimated error, {attempt.estimate:.1e}, is above the tolerance, {tolerance:g}. "
-        f"{_unmet(analysis, attempt)}"
-    )
+        return Reason.UNCONFIRMED(unmet=unmet)
+    tolerance = attempt.plan.tolerance
+    return Reason.ABOVE_TOLERANCE(estimate=attempt.estimate, tolerance=tolerance, unmet=unmet)
 
 
-def stagnation(analysis: Analysis, attempt: Attempt) -> str:
+def stagnation(search: Search) -> Cause:
     """What to try when more neurons no longer help."""
-    if attempt.misfit < 1e-12:
-        return "Rounding error is the limit: refinement no longer helps. Ask for a looser --tol."
-    cause = "the conditions conflict, or the solution is singular or has a jump there"
-    if not analysis.linear:
-        cause += ", or the iteration diverged from its start and needs a `guess`"
-    return f"Refinement no longer helps. Check whether {cause}; or ask for a looser --tol."
+    if search.best.misfit < ROUNDING_MISFIT:
+        return Reason.ROUNDING()
+    return Reason.STAGNATED() if search.analysis.linear else Reason.STAGNATED_NONLINEAR()
 
 
-def _unmet(analysis: Analysis, attempt: Attempt) -> str:
+def _unmet(analysis: Analysis, attempt: Attempt) -> Cause:
     name, point = attempt.worst()
-    where = ", ".join(
-        f"{x.name} = {at:.4g}" for x, at in zip(analysis.coordinates, point, strict=True)
-    )
-    return f'"{name}" is met least well, near {where}.'
+    pairs = zip(analysis.coordinates, point, strict=True)
+    place = ", ".join(f"{coordinate.name} = {value:.4g}" for coordinate, value in pairs)
+    return Reason.WORST_CONDITION(name=name, place=place)

@@ -1,7 +1,6 @@
 """From a problem to its solution, or to a module whose plan was verified."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
@@ -10,32 +9,31 @@ from pielmc.compiler.plan import Planner, first_plan
 from pielmc.errors import PielmcError
 from pielmc.language import Method, Problem
 from pielmc.solution import Solution
-from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.automatic import tune
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.fixed import INTERRUPTED, is_fixed, solve_fixed
-from pielmc.tuning.outcome import solution_of, standalone_plan
+from pielmc.tuning.linear_solvers import Factoriser
+from pielmc.tuning.loop import refine
+from pielmc.tuning.report import solution_of
 from pielmc.tuning.runner import Progress, Runner
-from pielmc.tuning.sharing.cluster import connected
-from pielmc.tuning.sharing.factoring import factor_on
+from pielmc.tuning.standalone import standalone_plan
+from pielmc.tuning.strategies.chosen_network import is_chosen, solve_chosen
+from pielmc.tuning.strategies.order import STRATEGIES
+from pielmc.tuning.strategy import Strategy
+from pielmc.tuning.verdict import Status, Verdict
 
 
-def solve_problem(
+def solve_to_tolerance(
     problem: Problem,
     method: Method,
     overrides: Mapping[str, float] | None = None,
     progress: Progress | None = None,
-    scheduler: str | None = None,
+    *,
+    strategies: Sequence[Strategy] = STRATEGIES,
+    linear_solver: Factoriser | None = None,
 ) -> Solution:
-    with connected(scheduler) as cluster:
-        budget = Budget(method)
-        planner = Planner(analyse(check(problem, overrides or {})), method)
-        factoring = None if cluster is None else partial(factor_on, cluster)
-        return solved(Runner(planner, budget, progress, factoring))
-
-
-def solved(runner: Runner) -> Solution:
-    return solution_of(runner, *_best_of(runner))
+    budget = Budget(method)
+    planner = Planner(analyse(check(problem, overrides or {})), method)
+    runner = Runner(planner, budget, progress, linear_solver)
+    return solution_of(runner, tune(runner, strategies))
 
 
 def compile_verified(
@@ -50,17 +48,20 @@ def compile_verified(
     analysis = analyse(check(problem, overrides or {}))
     planner = Planner(analysis, method)
     try:
-        attempt, doubts = _best_of(Runner(planner, budget, progress))
+        verdict = tune(Runner(planner, budget, progress))
     except (PielmcError, MemoryError) as failure:
         # The module may yet run: on a larger machine, or with other parameters.
         cause = "the memory ran out." if isinstance(failure, MemoryError) else failure
         forecast = compile_plan(analysis, first_plan(planner), stem)
         return forecast, [f"No plan could be tried, so the module has a forecast: {cause}"]
 
-    if INTERRUPTED in doubts:  # half a search is no reason to replace a module
+    if verdict.status is Status.INTERRUPTED:  # half a search is no reason to replace a module
         raise KeyboardInterrupt
-    return compile_plan(analysis, standalone_plan(analysis, attempt, doubts), stem), doubts
+    return compile_plan(analysis, standalone_plan(analysis, verdict), stem), verdict.messages
 
 
-def _best_of(runner: Runner) -> tuple[Attempt, list[str]]:
-    return solve_fixed(runner) if is_fixed(runner.planner.method) else tune(runner)
+def tune(runner: Runner, strategies: Sequence[Strategy] = STRATEGIES) -> Verdict:
+    """If the user chose the features or their number, the strategies only check the answer."""
+    if is_chosen(runner.search.planner.method):
+        return solve_chosen(runner, checked_by=strategies)
+    return refine(runner, strategies)

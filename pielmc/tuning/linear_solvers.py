@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
@@ -11,19 +11,41 @@ from pielmc.harness.linalg.dense import as_one_matrix
 from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
+from pielmc.harness.protocols import FactoredSystem
 
-# Called between blocks of work. It raises to stop them.
+# To be called between blocks of work. It raises to stop them.
 Watch = Callable[[], None]
 
 
-def factor_here(analysis: Analysis, plan: Plan, watch: Watch, pieces: list[Piece]) -> Any:
+class Task(NamedTuple):
+    """What the rows that are to be factored belong to."""
+
+    analysis: Analysis
+    plan: Plan
+    watch: Watch
+
+
+class Factoriser(Protocol):
+    """A linear solver, for whichever plans a search tries."""
+
+    is_remote: bool  # H is never in this process, so nothing as large should be either
+
+    def factor(self, task: Task, pieces: list[Piece]) -> FactoredSystem: ...
+
+
+class LocalQR:
     """What the module would do alone, but under watch."""
-    if plan.method.plain and not analysis.spectrum:
-        return as_one_matrix(pieces, solver=PseudoInverse)
-    return solver_for(plan, watch)(pieces)
+
+    is_remote = False
+
+    def factor(self, task: Task, pieces: list[Piece]) -> FactoredSystem:
+        if task.plan.method.plain and not task.analysis.spectrum:
+            return as_one_matrix(pieces, solver=PseudoInverse)
+        return qr_for(task.plan, task.watch)(pieces)
 
 
-def solver_for(plan: Plan, watch: Watch = lambda: None) -> Callable[[Any], Any]:
+def qr_for(plan: Plan, watch: Watch = lambda: None) -> Callable[[Any], FactoredSystem]:
+    """By patches, streamed or dense, as the plan says."""
     if plan.layout != "whole":
         return partial(JoinedLeastSquares, spread=partial(_map_under, watch))
     if plan.block_rows:

@@ -1,6 +1,8 @@
 """Generated modules, loaded in this process, and the settings to call them with."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -13,8 +15,10 @@ from pielmc.compiler.emit import Emitted, emit, keywords_of
 from pielmc.compiler.lower import Lowered, lower, shape_of
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.settings import settings_of
+from pielmc.errors import ProblemError
 
-STEM, NAME = "solver", "pielmc_generated_solver"
+STEM = "solver"
+NAME = "pielmc_generated_solver"
 
 
 class Modules:
@@ -40,6 +44,13 @@ class Modules:
             found["patches"] = list(plan.patches)
         return found
 
+    def parameters(self, plan: Plan) -> dict[str, float]:
+        """The problem's own, by their identifiers in the module."""
+        identifiers = self.lowered(plan).parameters
+        return {
+            identifiers[symbol.name]: value for symbol, value in self.analysis.parameters.items()
+        }
+
     def lowered(self, plan: Plan) -> Lowered:
         if shape_of(plan) not in self._lowered:
             self._lowered[shape_of(plan)] = lower(self.analysis, plan)
@@ -63,3 +74,15 @@ def load(emitted: Emitted) -> ModuleType:
         finally:
             del sys.modules[module.__name__]
     return module
+
+
+@contextmanager
+def as_problem_errors() -> Iterator[None]:
+    """A module that meets a value that is not finite has found a mistake in the problem."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except FloatingPointError as error:
+        raise ProblemError(
+            f"{error}. Check where its terms are defined; a nonlinear problem may need a `guess`."
+        ) from None

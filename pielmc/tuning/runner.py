@@ -1,4 +1,4 @@
-"""Solves plans through generated modules, within the budget, and keeps the best attempt."""
+"""Solves a plan through its generated module, within the limits of time and memory."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -7,27 +7,33 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
-from pielmc.compiler.plan.memory import within_memory
-from pielmc.errors import ClusterError, LimitError, ProblemError
+from pielmc.compiler.plan.cost_model.memory import within_memory
+from pielmc.compiler.plan.cost_model.work import predicted_work
+from pielmc.errors import ClusterError, LimitError
 from pielmc.harness.conditions import Piece
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.protocols import FactoredSystem
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget, Exhausted, predicted_work
-from pielmc.tuning.estimate import estimate_error
-from pielmc.tuning.inspection import inspect, joined
-from pielmc.tuning.linear_solvers import factor_here
-from pielmc.tuning.modules import Modules
-from pielmc.tuning.recipe import fit_of
-from pielmc.tuning.sharing.factoring import Factoring
-from pielmc.tuning.uncertainty import add_uncertainty
+from pielmc.tuning.budget import Budget
+from pielmc.tuning.error.estimate import estimate_error
+from pielmc.tuning.error.inspection import inspect, joined
+from pielmc.tuning.inverse.standard_errors import add_uncertainty
+from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
+from pielmc.tuning.modules import Modules, as_problem_errors
+from pielmc.tuning.recipe_fit import fit_of
+from pielmc.tuning.search import Search, history_row
+from pielmc.tuning.verdict import Reason, Status, Stop
 
 Progress = Callable[[dict[str, Any]], None]
+
 # Below this many columns, BLAS's threads spend longer waiting for each other than they save.
 THREADED_COLUMNS = 700
+# A shorter solve is mostly overhead, and does not foretell the time of a larger one.
+SHORTEST_TIMED_SECONDS = 0.5
+# Larger matrices are factored more efficiently, so they take about this share of the forecast.
+EFFICIENCY_OF_SCALE = 0.6
 
 
 class Runner:
@@ -36,127 +42,98 @@ class Runner:
         planner: Planner,
         budget: Budget,
         progress: Progress | None = None,
-        factoring: Factoring | None = None,
+        linear_solver: Factoriser | None = None,
     ) -> None:
-        self.planner, self.budget, self.progress = planner, budget, progress
-        self.factoring = factoring
-        self.analysis, self.terrain = planner.analysis, planner.terrain
-        self.tolerance = planner.base.tolerance
+        self.search = Search(planner)
+        self.analysis = planner.analysis
+        self.budget = budget
+        self.progress = progress or (lambda row: None)
+        self.linear_solver = linear_solver or LocalQR()
         self.modules = Modules(self.analysis)
-        self.attempts: list[Attempt] = []
-        self.row_weights: dict[str, float] = {}  # of each condition, on the coarsest features yet
-        self.compared: tuple[Plan, Plan] | None = None  # the two behind the latest estimate
-        self.history: list[dict[str, Any]] = []
 
-    @property
-    def best(self) -> Attempt:
-        return min(self.attempts, key=lambda a: (min(a.estimate, 0.5), not a.settled, a.misfit))
+    def run(self, plan: Plan, stage: str, start: Attempt | None = None) -> Attempt:
+        """Solve a plan of any layout. A nonlinear iteration begins at `start`."""
+        if plan.layout == "slabs":
+            return self._march(plan, stage)
 
-    def run(
-        self, plan: Plan, stage: str, after: Attempt | None = None, judge: bool = True
-    ) -> Attempt:
-        """Solve the plan. `after` starts a nonlinear iteration, and may `judge` the error."""
-        plan = self._afford(plan)
-        module, keywords = self._module(plan)
         began = self.budget.elapsed
-        options = self._start(after)
-        with self._threads(plan), as_problem_errors(), self._ending_refinement():
-            self._watch()
-            result = module.solve(plan.seed, plan.neurons, **keywords, **options)
-            if plan.recipe:
-                cell = self.terrain.cell(self.terrain.box, plan.neurons)
-                result = fit_of(self.analysis, cell, module.network, result)
-            attempt = inspect(self.terrain, plan, result)
-            if self.analysis.of_kind("data") and not plan.method.plain:
-                add_uncertainty(self.analysis, attempt)
-        if options and not attempt.settled:  # the earlier solve may have been a poor start
-            cold = self.run(plan, stage, judge=False)
+        warm = self._starting_at(start)
+        attempt = self._solve(plan, warm)
+        if warm and not attempt.settled:  # the earlier solve may have been a poor start
+            cold = self.keep(self.run(plan, stage), stage)
             attempt = cold if cold.settled else attempt
-        attempt.results = [without_factors(result) for result in attempt.results]
-        attempt.seconds = self.budget.elapsed - began
-        return self.keep(attempt, stage, after if judge else None)
 
-    def run_slab(
-        self, base: Plan, patches: list[Patch], previous: Attempt | None, guess: Attempt | None
-    ) -> Attempt:
-        """Solve one slab. Its factors are kept, since the next slab may have the same matrix."""
-        plan = self._afford(self.planner.patched(base, patches, marching=True), timed=False)
-        module, keywords = self._module(plan)
-        began = self.budget.elapsed
-        before = None if previous is None else previous.results[0]
-        options = {**getattr(module, "PARAMETERS", {}), **self._start(guess)}
-        with self._threads(plan), as_problem_errors(), self._ending_refinement():
-            # With the module's own number of neurons, it takes the patches as they are.
-            size = module.NEURONS
-            result = module.solve_on(patches, before, plan.seed, size, **keywords, **options)
-            attempt = inspect(self.terrain, plan, result)
         attempt.seconds = self.budget.elapsed - began
         return attempt
 
-    def run_any(self, plan: Plan, stage: str, after: Attempt | None = None) -> Attempt:
-        """Solve a finished plan of any layout: slabs follow each other as they stand."""
-        if plan.layout != "slabs":
-            return self.run(plan, stage, after)
-        slabs: list[Attempt] = []
-        for patches in plan.slabs:
-            slabs.append(self.run_slab(plan, patches, slabs[-1] if slabs else None, None))
-            for older in slabs[-2:-1]:
-                older.results[0].system = None
-        slabs[-1].results[0].system = None
-        return self.keep(joined(plan, self.terrain, slabs), stage, after)
+    def run_slab(
+        self, plan: Plan, stage: str, previous: Attempt | None, start: Attempt | None = None
+    ) -> Attempt:
+        """Solve one slab. Its factors are kept, since the next slab may have the same matrix."""
+        began = self.budget.elapsed
+        with self._guarded(plan):
+            plan = within_memory(self.analysis, plan)
+            module, keywords = self._module(plan)
+            keywords |= self.modules.parameters(plan) | self._starting_at(start)
 
-    def keep(self, attempt: Attempt, stage: str, after: Attempt | None = None) -> Attempt:
-        if after is not None:
-            attempt.estimate = estimate_error(self.analysis, after, attempt)
-            self.compared = after.plan, attempt.plan
-        for miss in attempt.misses:
-            weight = miss.weight * attempt.plan.units[0]
-            self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
-        self.attempts = [self.best, attempt] if self.attempts else [attempt]
+            # With the module's own number of neurons, it takes the patches as they are.
+            before = None if previous is None else previous.fits[0]
+            fit = module.solve_on(list(plan.patches), before, plan.seed, module.NEURONS, **keywords)
+            slab = inspect(self.search.region, plan, fit)
+        slab.seconds = self.budget.elapsed - began
+
+        reached = f"{self.analysis.coordinates[-1].name} = {plan.patches[0].box[-1][1]:.4g}"
+        self.progress(history_row(slab, stage, self.budget.elapsed, reached))
+        return slab
+
+    def keep(self, attempt: Attempt, stage: str, coarser: Attempt | None = None) -> Attempt:
+        """Enter the attempt in the search, with an estimate if there is a `coarser` one."""
+        if coarser is not None:
+            attempt.estimate = estimate_error(self.analysis, coarser, attempt)
+            self.search.compared = coarser.plan, attempt.plan
+        attempt.release_factors()
+        self.search.keep(attempt)
         self.note(attempt, stage)
         return attempt
 
-    def note(self, attempt: Attempt, stage: str, remark: str = "", lasting: bool = True) -> None:
-        row = {
-            "stage": stage,
-            "neurons": attempt.plan.neurons,
-            "patches": len(attempt.network.boxes),
-            "misfit": attempt.misfit,
-            "error_estimate": attempt.estimate if np.isfinite(attempt.estimate) else None,
-            "seconds": self.budget.elapsed,
-            "note": remark or f"degrees {', '.join(map(str, attempt.plan.degrees))}",
-        }
-        self.history += [row] * lasting
-        if self.progress is not None:
-            self.progress(row)
+    def note(self, attempt: Attempt, stage: str, remark: str = "") -> None:
+        row = history_row(attempt, stage, self.budget.elapsed, remark)
+        self.search.history.append(row)
+        self.progress(row)
 
-    def _start(self, attempt: Attempt | None) -> dict[str, Any]:
-        usable = attempt is not None and attempt.settled and not self.analysis.linear
-        return (
-            {"start": attempt.results[0]}
-            if attempt and usable and len(attempt.results) == 1
-            else {}
-        )
-
-    def _afford(self, plan: Plan, timed: bool = True) -> Plan:
-        with self._ending_refinement():
+    def _solve(self, plan: Plan, start: dict[str, Any]) -> Attempt:
+        region = self.search.region
+        with self._guarded(plan):
             plan = within_memory(self.analysis, plan)
-        if self.attempts and timed and self.attempts[-1].seconds > 0.5:
-            last = self.attempts[-1]
-            growth = predicted_work(self.analysis, plan) / predicted_work(self.analysis, last.plan)
-            self.budget.require_time(0.6 * growth * last.seconds)
-        return plan
+            self._require_time_for(plan)
+            module, keywords = self._module(plan)
+            result = module.solve(plan.seed, plan.neurons, **keywords, **start)
 
-    @contextmanager
-    def _ending_refinement(self) -> Iterator[None]:
-        """What is a refusal before the first solve leaves, after it, the best result so far."""
-        try:
-            yield
-        except (LimitError, ClusterError, MemoryError) as reason:
-            if not self.attempts:
-                raise
-            ran_out = "The memory ran out. Set --max-memory to what is free."
-            raise Exhausted(ran_out if isinstance(reason, MemoryError) else str(reason)) from None
+            if plan.recipe:
+                result = fit_of(region, plan, module.network, result)
+            attempt = inspect(region, plan, result)
+            if self.analysis.of_kind("data") and not plan.method.plain:
+                add_uncertainty(self.analysis, attempt)
+
+        attempt.release_factors()
+        return attempt
+
+    def _march(self, plan: Plan, stage: str) -> Attempt:
+        """The plan's slabs, as they stand."""
+        slabs: list[Attempt] = []
+        for patches in plan.slabs:
+            previous = slabs[-1] if slabs else None
+            own = self.search.planner.patched(plan, patches, marching=True)
+            slabs.append(self.run_slab(own, stage, previous))
+            if previous is not None:
+                previous.release_factors()
+        return joined(plan, self.search.region, slabs)
+
+    def _starting_at(self, start: Attempt | None) -> dict[str, Any]:
+        """The keyword that starts a module's iteration at an earlier answer, if it can."""
+        if self.analysis.linear or start is None or not start.settled or len(start.fits) > 1:
+            return {}
+        return {"start": start.fits[0]}
 
     def _module(self, plan: Plan) -> tuple[ModuleType, dict[str, Any]]:
         """The module for the plan, and the keyword arguments that make it follow the plan."""
@@ -164,48 +141,49 @@ class Runner:
         if plan.recipe:  # it has one library call, and no solver to choose
             return self.modules.loaded(plan), keywords
 
-        factoring = factor_here if self.factoring is None or plan.method.plain else self.factoring
+        solver = LocalQR() if plan.method.plain else self.linear_solver
+        task = Task(self.analysis, plan, self._watch)
 
-        def linear_solver(pieces: list[Piece]) -> Any:
+        def factor(pieces: list[Piece]) -> FactoredSystem:
             self._watch()  # an iteration can take any time
-            return factoring(self.analysis, plan, self._watch, pieces)
+            return solver.factor(task, pieces)
 
-        keywords[self.modules.lowered(plan).keywords["linear_solver"]] = linear_solver
-        if factoring is not factor_here and plan.layout == "whole":
+        keywords[self.modules.lowered(plan).keywords["linear_solver"]] = factor
+        if solver.is_remote and plan.layout == "whole":
             # A module that streams keeps no activations, which would be as large as H.
             return self.modules.loaded(replace(plan, block_rows=1)), keywords
         return self.modules.loaded(plan), keywords
 
     def _watch(self) -> None:
-        if self.attempts:
+        if self.search.kept:  # the first solve is always finished, so that there is an answer
             self.budget.require_time()
+
+    def _require_time_for(self, plan: Plan) -> None:
+        self._watch()
+        if self.search.kept and (last := self.search.latest).seconds > SHORTEST_TIMED_SECONDS:
+            growth = predicted_work(self.analysis, plan) / predicted_work(self.analysis, last.plan)
+            self.budget.require_time(EFFICIENCY_OF_SCALE * growth * last.seconds)
+
+    @contextmanager
+    def _guarded(self, plan: Plan) -> Iterator[None]:
+        """What is a refusal before the first solve leaves, after it, the best result so far."""
+        try:
+            with self._threads(plan), as_problem_errors():
+                yield
+        except (LimitError, ClusterError, MemoryError) as error:
+            if not self.search.kept:
+                raise
+            ran_out = isinstance(error, MemoryError)
+            cause = Reason.OUT_OF_MEMORY() if ran_out else Reason.REFUSED(error=str(error))
+            raise Stop(Status.LIMITED, cause) from None
 
     def _threads(self, plan: Plan) -> AbstractContextManager[Any]:
         columns = len(self.analysis.fields) * plan.neurons / max(len(plan.patches), 1)
-        return (
-            _blas().limit(limits=1, user_api="blas")
-            if columns < THREADED_COLUMNS
-            else nullcontext()
-        )
-
-
-def without_factors(result: Any) -> Any:
-    return (
-        replace(result, system=None) if hasattr(result, "pieces") else result._replace(system=None)
-    )
+        if columns < THREADED_COLUMNS:
+            return _blas().limit(limits=1, user_api="blas")
+        return nullcontext()
 
 
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-@contextmanager
-def as_problem_errors() -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except FloatingPointError as error:
-        raise ProblemError(
-            f"{error}. Check where its terms are defined; a nonlinear problem may need a `guess`."
-        ) from None

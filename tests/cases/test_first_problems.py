@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.backend.running import run_alone
 from tests.cases.catalogue import path_of
 from tests.cases.measures import relative_l2
+from tests.modules.running import run_alone
 
 
 @pytest.fixture

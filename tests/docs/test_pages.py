@@ -18,7 +18,7 @@ import pielmc
 from pielmc import limits
 from pielmc.cli import main
 from pielmc.compiler.printing.scopes import MOST_TERMS
-from tests.backend.running import EXAMPLES, ROOT, run
+from tests.modules.running import EXAMPLES, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from tests.backend.running import ROOT, python, run_alone
+from tests.modules.running import ROOT, python, run_alone
 
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--no-compile"]
 

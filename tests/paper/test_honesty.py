@@ -6,15 +6,21 @@ from sympy import Eq, Function
 import pielmc
 from pielmc import Interval, Problem, dn
 from pielmc.errors import LimitError
-from pielmc.tuning import reference
+from pielmc.tuning.loop import refine
+from pielmc.tuning.strategies import reference
 from tests.paper.common import PROBLEMS, drum, rod, x
 
 
 @pytest.fixture
 def references(monkeypatch):
     """The tolerance of each solve that is made as a check."""
-    asked, tune = [], reference.tune
-    monkeypatch.setattr(reference, "tune", lambda run: asked.append(run.tolerance) or tune(run))
+    asked = []
+
+    def noted(runner, strategies):
+        asked.append(runner.search.tolerance)
+        return refine(runner, strategies)
+
+    monkeypatch.setattr(reference, "refine", noted)
     return asked
 
 
@@ -68,10 +74,10 @@ def test_a_problem_with_many_solutions_is_blamed_and_not_the_features():
     ("stop", "words"), [(LimitError("No room."), "No room."), (KeyboardInterrupt(), "Interrupted")]
 )
 def test_an_answer_whose_check_fails_is_kept_but_not_trusted(stop, words, monkeypatch):
-    def fail(_runner):
+    def fail(*_):
         raise stop
 
-    monkeypatch.setattr(reference, "tune", fail)
+    monkeypatch.setattr(reference, "refine", fail)
     solution = pielmc.solve(rod(), features="gff", neurons=60)
     assert solution.report["relative_l2"] < 1e-6 and not solution.converged
     assert "not verified" in solution.warnings[0] and words in solution.warnings[-1]

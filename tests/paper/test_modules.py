@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.paper_modules import FOLDER, modules
 from benchmarks.paper_runs import PUBLISHED
-from tests.backend.running import imported, run, run_alone
+from tests.modules.running import imported, run, run_alone
 
 
 def test_they_are_what_the_compiler_makes_now():

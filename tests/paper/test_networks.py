@@ -9,7 +9,7 @@ from sympy import Eq, Function, exp, pi, sin
 import pielmc
 from pielmc import Interval, Problem, Rectangle, Unknown
 from pielmc.cli import main
-from tests.backend.running import run_alone, written
+from tests.modules.running import run_alone, written
 from tests.paper.common import POISSON, PROBLEMS, drum, module_of, t, x, y
 
 

@@ -12,8 +12,8 @@ from pielmc.compiler.lower.record import Crossing, Function
 from pielmc.compiler.lower.rows import RowWriter
 from pielmc.compiler.lower.statements import statement_texts
 from pielmc.compiler.lower.writer import Writer
-from pielmc.compiler.plan.measured import data_size
 from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.plan.scales.data_weight import data_size
 from pielmc.compiler.printing import mathematics, print_expression, string_literal, wrap
 from pielmc.compiler.settings import KEYWORDS
 from pielmc.compiler.terms import terms_of

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 from sympy import Add, Expr, I, Symbol, sqrt
 
-from pielmc.compiler.activations import ACTIVATIONS, LAYERED, PHASE
 from pielmc.compiler.lower.record import Function
 from pielmc.compiler.lower.scope import activation_parts
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Waves
 from pielmc.compiler.printing import mathematics, wrap
+from pielmc.families import FAMILIES, PHASE
 
 
 def network_functions(writer: Writer) -> list[Function]:
     v = writer.coordinates
     z = writer.local("z")
-    activation = ACTIVATIONS[writer.family].xreplace({PHASE: z})
+    activation = FAMILIES[writer.family].activation.xreplace({PHASE: z})
     feature = f"{mathematics(activation)}, with {z.name} = {_phase_formula(writer)}"
     phase = wrap(f"{z.name} = {writer.phase('features', v)}")
     if writer.letters:
@@ -42,7 +42,7 @@ def network_functions(writer: Writer) -> list[Function]:
 def _phase_formula(writer: Writer) -> str:
     if writer.letters:
         return writer.letters.formula
-    if writer.family in LAYERED:
+    if FAMILIES[writer.family].layered:
         return "[cos Bv, sin Bv] W + b"
     return " + ".join([*(f"k_{x} ({x} - {x}0)" for x in writer.coordinates), "b"])
 
@@ -52,11 +52,12 @@ def _letters_note(writer: Writer) -> str:
         "Here and below, a coordinate is a column with an entry for each point. So z is a matrix, "
         "with a row for each point and a column for each neuron."
     )
-    if writer.letters or writer.family in LAYERED:
+    if writer.letters or FAMILIES[writer.family].layered:
         return shapes
     origin = ", ".join(f"{x}0" for x in writer.coordinates)
-    slope = "w" if writer.family == "tanh" else "δ w"
-    return f"k is the paper's {slope}, and ({origin}) is a fixed origin. {shapes}"
+    slope = FAMILIES[writer.family].slope
+    meaning = "k holds the slopes" if slope == "k" else f"k is the paper's {slope}"
+    return f"{meaning}, and ({origin}) is a fixed origin. {shapes}"
 
 
 def _network(writer: Writer) -> Function:

@@ -16,7 +16,8 @@ _APART = """
 _WRITTEN = "activations dispersion exact feature_values guess integrand network report side_of"
 # Released modules add an underscore to a parameter of such a name, and callers rely on that.
 _RELEASED = """
-    Any BOX FILE JSON NAME VALUE band blocks cell defaultdict failure field first frequencies
+    Any BOX FILE JSON NAME VALUE band blocks cell defaultdict diagnose_patches failure field first
+    frequencies residuals_by_piece
     frequency_count fresh function int len list map matches mode newton os patch patches piece
     pieces points pose posed previous rng scales seed settled shape start system values weights
 """

@@ -6,16 +6,11 @@ from typing import NamedTuple
 
 from sympy import Add, Dummy, Expr, Function, Symbol, cos, preorder_traversal, sin
 
-from pielmc.compiler.activations import (
-    LAYERED,
-    PHASE,
-    activation_derivative,
-    chain_rule,
-    orders_of,
-)
+from pielmc.compiler.activations import activation_derivative, chain_rule, orders_of
 from pielmc.compiler.analysis import Field, Jet
 from pielmc.compiler.lower.writer import Writer, targets
 from pielmc.compiler.printing import mathematics, print_expression, shared_terms, wrap
+from pielmc.families import FAMILIES, PHASE
 
 
 class Site(NamedTuple):
@@ -54,7 +49,7 @@ class Scope:
         """The jet of a feature, as a coefficient for each function of the phase."""
         family, site = self.writer.family, self._site(jet)
         found: dict[Expr, Expr] = {}
-        for n, factor in chain_rule(jet.orders, family in LAYERED).items():
+        for n, factor in chain_rule(jet.orders, FAMILIES[family].layered).items():
             sign, shape = activation_derivative(family, n).as_coeff_Mul()
             slopes = {s: self._slope(jet.field, site, orders_of(s)) for s in factor.free_symbols}
             shape = shape.xreplace({PHASE: site.phase})
@@ -95,7 +90,7 @@ class Scope:
         found, weights = self.derivative(jet), self.writer.weights_of(jet.field)
         target = self.writer.names[jet.symbol]
         (shape, factor), *others = found.items()
-        if others or self.writer.family in LAYERED or not shape.is_Function:
+        if others or FAMILIES[self.writer.family].layered or not shape.is_Function:
             rows = Add(*(c * shape for shape, c in found.items()))
             self.add(f"{target} = ({{}}) @ {weights}[:, None]", rows)
         elif factor == 1:
@@ -164,7 +159,7 @@ class Scope:
 
     def _slope(self, field: Field, site: Site, orders: tuple[int, ...]) -> Expr:
         writer = self.writer
-        if writer.family in LAYERED:
+        if FAMILIES[writer.family].layered:
             along = "".join(x * n for x, n in zip(writer.coordinates, orders, strict=True))
             slope = writer.local(f"{site.phase.name}_{along}")
             self.slopes[slope] = writer.phase(site.features, site.places, orders)

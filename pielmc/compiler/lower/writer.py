@@ -28,10 +28,7 @@ class Writer:
         self.coordinates = [self.names[symbol] for symbol in analysis.coordinates]
         self._locals: dict[str, Symbol] = {}
         self.beta = self.names[self.local("beta")]
-        self.shared = all(
-            field.coordinates == analysis.coordinates and not field.from_data
-            for field in analysis.fields
-        )
+        self.shared = analysis.shares_features
         self.single = len(analysis.fields) == 1 and not analysis.constants and self.shared
         self.letters = PaperLetters(family, self.coordinates, self.local) if recipe else None
         # Functions with an integral take its number of nodes, as if it were one more parameter.

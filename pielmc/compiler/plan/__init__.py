@@ -1,6 +1,6 @@
 """The plan stage: frequencies, sizes and patches, chosen from the problem alone."""
 
-from pielmc.compiler.plan.first import first_plan
+from pielmc.compiler.plan.forecast import first_plan
 from pielmc.compiler.plan.planner import Planner
 from pielmc.compiler.plan.record import Plan
 

@@ -41,7 +41,7 @@ class PublishedError(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    family: str  # a key of ACTIVATIONS
+    family: str  # a key of FAMILIES
     method: Method  # with every setting that this family needs filled in
     tolerance: float
     seed: int

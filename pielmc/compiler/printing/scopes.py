@@ -1,10 +1,8 @@
 """Printing of what is not evaluated just once: branches, their conditions, sums and integrals."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import Protocol
 
 import sympy
 from sympy import Basic, Expr, S
@@ -16,8 +14,17 @@ from pielmc.compiler.printing.traversal import nodes
 from pielmc.errors import UnsupportedError
 from pielmc.limits import refuse_above
 
-if TYPE_CHECKING:
-    from pielmc.compiler.printing.printer import Printer
+
+class Printer(Protocol):
+    """What these rules need of the printer that calls them."""
+
+    @property
+    def bound(self) -> Mapping[Basic, str]: ...
+
+    def code(self, expression: Basic) -> Code: ...
+
+    def inside(self, variable: Basic) -> "Printer": ...
+
 
 MOST_TERMS = 100_000
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}

@@ -8,7 +8,13 @@ from scipy.linalg import lapack
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
 from pielmc.harness.linalg.assembly import assemble
-from pielmc.harness.linalg.routines import Reflectors, back_substitute, call_lapack, stacked_qr
+from pielmc.harness.linalg.routines import (
+    REFLECTOR_BLOCK,
+    Reflectors,
+    back_substitute,
+    call_lapack,
+    stacked_qr,
+)
 from pielmc.harness.protocols import FactoredSystem
 
 # Many features are nearly alike, so H is singular to rounding. A ridge of that size, against each
@@ -48,6 +54,15 @@ def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
             blocks = H[:, panel], t, R[panel, rest], H[:, rest]
             R[panel, rest], _ = call_lapack(lapack.dtpmqrt, 0, *blocks, "L", "T", overwrite_b=True)
     return Reflectors(H, T), R
+
+
+def panel_columns(columns: float) -> int:
+    return PANEL_COLUMNS if columns > WIDE_MATRIX else REFLECTOR_BLOCK
+
+
+def factor_entries(rows: float, columns: float) -> float:
+    """The numbers that `LeastSquares` keeps: Q in the place of H, R, and the panels' triangles."""
+    return (rows + columns + panel_columns(columns)) * columns
 
 
 class LeastSquares:

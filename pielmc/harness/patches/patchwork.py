@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array, as_columns
+from pielmc.harness.collocation import Cell
 from pielmc.harness.conditions import Piece, by_piece
-from pielmc.harness.linalg.links import LinkedPiece
+from pielmc.harness.linalg.links import LinkedPiece, less_traces, traces_of
 from pielmc.harness.patches.joints import SideOf, corners_of, one_material
 from pielmc.harness.protocols import Domain, FactoredSystem
+from pielmc.harness.results.misfit import Miss, misses_of
 from pielmc.harness.shapes.closure import evaluate_within
 from pielmc.harness.threads import in_blocks
 
@@ -61,8 +64,20 @@ class Patchwork:
     domain: Domain = field(kw_only=True)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
-        box = box_around(self.pieces)
-        return evaluate_within(self.values_at, self.domain.contains, box, coordinates)
+        return evaluate_within(self.values_at, self.domain.contains, self.cell.box, coordinates)
+
+    @property
+    def cell(self) -> Cell:
+        return self.pieces[0].cell._replace(domain=self.domain, box=box_around(self.pieces))
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        pieces = self.pose() if fresh else self.pieces
+        traces, _ = traces_of(pieces)
+        return misses_of(pieces, self.beta, partial(less_traces, traces=np.concatenate(traces)))
+
+    def without_factors(self) -> "Patchwork":
+        self.system = None  # in place, since the next slab holds on to this one
+        return self
 
     def extended(self, *coordinates: Array) -> Array:
         """The nearest patch's values, inside the domain or not."""

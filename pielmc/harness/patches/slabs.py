@@ -8,15 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import pinned_points
+from pielmc.harness.collocation import Cell, pinned_points
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.patches.patch import Patch
 from pielmc.harness.patches.patchwork import Patchwork, box_around, gathered
+from pielmc.harness.results.misfit import Miss
 from pielmc.harness.shapes.closure import evaluate_within
 
 
 def end_of(slab: Patchwork) -> float:
     return float(slab.pieces[0].cell.box[-1, 1])
+
+
+def renumbered(slabs: Sequence[tuple[int, list[Miss]]]) -> list[Miss]:
+    """The misses of each slab, given with its number of pieces, as those of one list of pieces."""
+    misses = []
+    first = 0
+    for count, own in slabs:
+        misses += [miss._replace(piece=first + miss.piece) for miss in own]
+        first += count
+    return misses
 
 
 class Timeline(NamedTuple):
@@ -30,8 +41,30 @@ class Timeline(NamedTuple):
         return [warning for slab in self.slabs for warning in slab.warnings][:1]
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
-        box = box_around([piece for slab in self.slabs for piece in slab.pieces])
-        return evaluate_within(self.values_at, self.slabs[0].domain.contains, box, coordinates)
+        cell = self.cell
+        return evaluate_within(self.values_at, cell.domain.contains, cell.box, coordinates)
+
+    @property
+    def cell(self) -> Cell:
+        return self.slabs[0].cell._replace(box=box_around(self.pieces))
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [piece for slab in self.slabs for piece in slab.pieces]
+
+    @property
+    def beta(self) -> Array:
+        return np.concatenate([slab.beta for slab in self.slabs])
+
+    @property
+    def system(self) -> None:
+        """No one matrix holds all the slabs."""
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        return renumbered([(len(slab.pieces), slab.misses(fresh)) for slab in self.slabs])
+
+    def without_factors(self) -> "Timeline":
+        return Timeline([slab.without_factors() for slab in self.slabs])
 
     def values_at(self, points: Array) -> Array:
         home = np.searchsorted([end_of(slab) for slab in self.slabs[:-1]], points[:, -1])
@@ -108,6 +141,6 @@ def march(
         slab = solve_slab(patches_of(start, end, in_space), previous)
         slabs.append(slab)
         if previous is not None:
-            previous.system = None  # only the latest factors can serve again
+            previous.without_factors()  # only the latest factors can serve again
         previous = slab
     return Timeline(slabs)

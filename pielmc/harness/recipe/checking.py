@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pielmc.harness.arrays import TINY_DIVISOR, Array, as_columns, rms
-from pielmc.harness.results.misfit import LARGEST_GAIN
+from pielmc.harness.arrays import Array, as_columns, rms
+from pielmc.harness.results.misfit import credible_size, natural_length
 from pielmc.harness.shapes.closure import evaluate_within
 
 EVALUATED_AT_ONCE = 1000  # points, which bounds the memory
@@ -44,17 +44,15 @@ def relative_misfits(
 ) -> dict[str, float]:
     """How far each H and Y is from being met, against the size of the solution's `values`.
 
-    Each row is scaled to unit length here, so that an equation compares with a condition.
+    All the rows are scaled to one length here, so that an equation compares with a condition.
     """
     misses = {}
     largest_data = 0.0
     for name, (H, Y) in systems.items():
         lengths = np.linalg.norm(H[:, : len(beta) - constants], axis=1)
-        lengths[lengths == 0] = 1
+        lengths = np.where(lengths == 0, 1, lengths) / natural_length(len(beta))
         misses[name] = rms((H @ beta - Y) / lengths)
         largest_data = max(largest_data, rms(Y / lengths))
 
-    size = rms(values) / len(beta) ** 0.5 + TINY_DIVISOR  # as a row of unit length sees it
-    if largest_data:
-        size = min(size, LARGEST_GAIN * largest_data)
+    size = credible_size(rms(values), largest_data)
     return {name: miss / size for name, miss in misses.items()}

@@ -5,15 +5,10 @@ from typing import NamedTuple
 
 from sympy import Add, Basic, Eq, Expr, Integral, S, Symbol
 
-from pielmc.compiler.activations import (
-    LAYERED,
-    PHASE,
-    activation_derivative,
-    chain_rule,
-    orders_of,
-)
+from pielmc.compiler.activations import activation_derivative, chain_rule, orders_of
 from pielmc.compiler.analysis import Analysis, Field, Jet
 from pielmc.compiler.terms import is_local, terms_of
+from pielmc.families import FAMILIES, PHASE
 from pielmc.report.explain.readings import in_full, jet_in_full
 
 
@@ -52,7 +47,7 @@ class Deriver:
 
     def _by_shape(self, jet: Jet) -> dict[Expr, Expr]:
         """The jet of a feature, as a factor for each function of the phase."""
-        analysis, layered, found = self.analysis, self.family in LAYERED, {}
+        analysis, layered, found = self.analysis, FAMILIES[self.family].layered, {}
 
         def of_phase(orders: tuple[int, ...]) -> Expr:
             if any(orders) and not layered:

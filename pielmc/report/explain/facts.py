@@ -7,16 +7,10 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.check.wording import counted
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import mathematics
+from pielmc.families import FAMILIES
 from pielmc.report.explain.classification import kind_of, order_of
 
 Facts = list[tuple[str, str]]
-_FAMILIES = {
-    "box": "cosines, with frequencies spread evenly over a band",
-    "waves": "waves, each of which meets the equation exactly",
-    "gff": "gff: cosines, with normal frequencies scaled by δ",
-    "tanh": "tanh, with uniform weights and biases",
-    "ff": "ff: Fourier maps that feed a random tanh layer",
-}
 
 
 def problem_facts(analysis: Analysis) -> Facts:
@@ -87,7 +81,7 @@ def plan_facts(analysis: Analysis, plan: Plan) -> Facts:
     if analysis.spectrum:
         solver = f"eigenvalues by least squares, upward from {plan.shift:.4g}"
     facts = {
-        "features": _FAMILIES[plan.family],
+        "features": FAMILIES[plan.family].summary,
         "neurons": f"{plan.neurons:,}",
         "frequencies": f"up to {', '.join(bands)}" * (bool(bands) and plan.family == "box"),
         "delta": "{:g} to {:g}".format(*method.delta) if method.delta else "",

@@ -5,8 +5,8 @@ from typing import Any
 
 from sympy import Add, Eq, Function, Symbol
 
-from pielmc.compiler.activations import ACTIVATIONS, LAYERED, PHASE
 from pielmc.compiler.driver import Compiled
+from pielmc.families import FAMILIES, PHASE
 from pielmc.report.explain import pictures
 from pielmc.report.explain.cards import cards_of
 from pielmc.report.explain.derivation import Deriver
@@ -53,13 +53,14 @@ def _features(compiled: Compiled, deriver: Deriver) -> dict[str, Any]:
     plan, coordinates = compiled.plan, compiled.analysis.coordinates
     offsets = [x if plan.method.plain else x - Symbol(f"{x.name}_0") for x in coordinates]
     phase = Add(*(k * x for k, x in zip(deriver.frequencies, offsets, strict=True)))
-    activation = ACTIVATIONS[plan.family].xreplace({PHASE: deriver.phase})
+    activation = FAMILIES[plan.family].activation.xreplace({PHASE: deriver.phase})
     return {
         "deriver": deriver,
+        "lesson": FAMILIES[plan.family].lesson.format(**vars(plan.method)),
         "weight": Symbol(deriver.weight),
         "feature": Eq(Function(deriver.feature)(*coordinates), activation, evaluate=False),
         "phase": None
-        if plan.family in LAYERED
+        if FAMILIES[plan.family].layered
         else Eq(deriver.phase, phase + deriver.bias, evaluate=False),
     }
 

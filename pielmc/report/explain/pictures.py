@@ -12,6 +12,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.introduction import place_of
 from pielmc.compiler.printing import to_function
+from pielmc.families import FAMILIES
 from pielmc.harness.arrays import Array
 from pielmc.harness.lattice import evenly
 from pielmc.report.explain.preview import Preview
@@ -60,7 +61,7 @@ def frequency_pictures(compiled: Compiled, preview: Preview, names: Sequence[str
     """Of the patch that has the most features, in as many planes as cover the first few axes."""
     features = max(preview.pieces, key=lambda piece: len(piece.scales)).features
     sets = {id(each): each.k for each in (features if isinstance(features, tuple) else [features])}
-    title = "weights" if compiled.plan.family == "tanh" else "frequencies"
+    title = "weights" if FAMILIES[compiled.plan.family].slope == "w" else "frequencies"
 
     def panel(plane: tuple[int, ...]) -> Panel:
         def draw(axes: Axes) -> None:

@@ -9,16 +9,16 @@ import numpy as np
 
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.emit import Emitted
-from pielmc.compiler.plan.terrain import Terrain
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.settings import settings_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
 from pielmc.harness.linalg.links import LinkedPiece
 from pielmc.harness.solvers.eigen import RIDGE_ROWS
 from pielmc.harness.solvers.inverse import STEP
-from pielmc.tuning.modules import load
+from pielmc.tuning.modules import as_problem_errors, load
 from pielmc.tuning.networks import linked
-from pielmc.tuning.recipe import conditions_of, features_of
-from pielmc.tuning.runner import as_problem_errors
+from pielmc.tuning.recipe_fit import conditions_of, features_of
 
 
 class Preview(NamedTuple):
@@ -62,7 +62,7 @@ def _handed_over(compiled: Compiled, module: ModuleType) -> list[Piece]:
 
     name = compiled.lowered.keywords
     keywords: dict[str, Any] = {name["linear_solver"]: stop}
-    if hasattr(module, "COARSE_NEURONS"):
+    if "COARSE_NEURONS" in settings_of(compiled.analysis, compiled.plan):
         keywords[name["coarse_neurons"]] = 0
     try:
         with as_problem_errors():
@@ -76,8 +76,15 @@ def _of_recipe(compiled: Compiled, module: ModuleType) -> list[Piece]:
     rng = np.random.default_rng(module.SEED)
     layer = module.hidden_layer(rng)
     blocks = module.conditions(rng, **getattr(module, "PARAMETERS", {}))
-    cell = Terrain(compiled.analysis).cell(compiled.analysis.box, layer.b.size)
-    return [Piece(cell, features_of(layer), np.ones(layer.b.size), conditions_of(blocks, layer))]
+    cell = SampledRegion(compiled.analysis).cell(compiled.analysis.box, layer.b.size)
+    return [
+        Piece(
+            cell,
+            features_of(compiled.plan, layer),
+            np.ones(layer.b.size),
+            conditions_of(blocks, layer),
+        )
+    ]
 
 
 def _as_stated(piece: Piece) -> Piece:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import cos
 
-from pielmc.compiler.activations import ACTIVATIONS, PHASE
+from pielmc.families import FAMILIES, PHASE
 from pielmc.harness.arrays import Array
 from pielmc.report.plots.views import View
 from pielmc.solution.network import Expansion, Network
@@ -26,7 +26,7 @@ class Grid:
 
 def grid_on(view: View, network: Network, modes: list[int], count: int | None = None) -> Grid:
     """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
-    plane, separable = len(view.axes) == 2, ACTIVATIONS[network.family] == cos(PHASE)
+    plane, separable = len(view.axes) == 2, FAMILIES[network.family].activation == cos(PHASE)
     if count is None and plane:
         widest = max(len(each.weights) for patch in network.expansions for each in patch)
         count = (

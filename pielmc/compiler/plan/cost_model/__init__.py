@@ -1,0 +1,1 @@
+"""The memory and the work that a plan will take."""

@@ -1,0 +1,1 @@
+"""How many features a problem needs, and where."""

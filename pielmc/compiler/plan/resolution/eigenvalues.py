@@ -1,0 +1,156 @@
+"""What can be said of the eigenvalues before solving: where they start, and the detail they need.
+
+The solve finds those nearest to a shift, so the shift must lie below them all. Each figure is the
+eigenvalue that an exponential would have if the coefficients were frozen.
+"""
+
+from heapq import heappop, heappush
+
+import numpy as np
+from sympy import Expr, S
+
+from pielmc.compiler.plan.resolution.chebyshev import layer_degree, tone_degree
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.terms import is_local, terms_of
+from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import boundary_points
+from pielmc.harness.patches.interfaces import crossings
+from pielmc.rounding import rounded
+
+# The least that confining a mode adds to its eigenvalue, as a share of what walls would add.
+CONFINEMENT = 0.02
+NEARLY_FLAT = 1e-3  # of the lowest frequency: a wave with no curvature to speak of, yet not 0 / 0
+INTERIOR_SAMPLES = 2000  # enough to find a well that holds a thousandth of the domain
+SIDE_SAMPLES = 200
+NUDGE = 1e-6  # of the box, for an interface's normal by differences
+LEAST_FILL = 0.1  # a thinner domain has its modes in a line, and no more of them than this gives
+
+
+class EigenvalueForecast:
+    """`shift` is just short of the lowest eigenvalue; the signed `spacing` leads to the next."""
+
+    def __init__(self, region: SampledRegion) -> None:
+        assert region.analysis.spectrum is not None
+        self.region = region
+        self.analysis = region.analysis
+        self.symbol = region.analysis.spectrum.symbol
+        self.count = region.analysis.spectrum.count
+
+        self.widths = np.ptp(region.box, axis=1)
+        self.lowest = np.pi / self.widths.max()
+        self.binding = self._binding_rate()
+        bound, step = self._from_equation() or self._from_boundary() or (0.0, self.lowest)
+
+        # A corner binds a mode more tightly than a flat side does, and so does a thin domain.
+        depth = len(self.widths) * self.binding**2 + 2 * self.binding * np.sum(1 / self.widths)
+        self.shift = rounded(bound - step * (0.5 + depth / self.lowest**2), 8)
+        self.spacing = rounded(step, 3)
+
+    def degrees(self, box: Array, level: float) -> Array:
+        """What resolves the first modes of the bounding box, and any mode bound to a side."""
+        halves = np.ptp(box, axis=1) / 2
+        phases = np.pi * self._half_waves() * halves / self.widths
+        layers = [layer_degree(self.binding * half, level) for half in halves]
+        return np.maximum(tone_degree(phases, level), layers)
+
+    def _half_waves(self) -> Array:
+        """The most along each axis, among as many modes of the box as the domain needs."""
+        first = (1,) * len(self.widths)
+        waiting = [(0.0, first)]
+        seen = {first}
+        most = np.array(first)
+        for _ in range(int(np.ceil(self.count / max(self.region.fill, LEAST_FILL)))):
+            mode = heappop(waiting)[1]
+            most = np.maximum(most, mode)
+            for higher in {tuple(each) for each in mode + np.eye(len(mode), dtype=int)} - seen:
+                seen.add(higher)
+                heappush(waiting, (float(np.sum((higher / self.widths) ** 2)), higher))
+        return most
+
+    def _symbol(self, expression: Expr, points: Array, rates: Array, field: object) -> Array:
+        """What the expression makes of exp(rates · v) in one field; `points` may end in normals."""
+        analysis = self.analysis
+        total = np.zeros(len(points))
+        normals = analysis.normals if points.shape[1] > len(self.widths) else ()
+        for symbol, slope in terms_of(analysis, expression).slopes.items():
+            jet = analysis.jets.get(symbol)
+            if jet and jet.field == field and is_local(analysis, jet):
+                values = self.region.function(slope, normals)(*points.T)
+                total = total + values * (rates ** np.array(jet.orders)).prod(axis=-1).real
+        return total
+
+    def _eigenvalue(self, residual: Expr, points: Array, rates: Array) -> Array:
+        mass = residual.diff(self.symbol)
+        field = next((jet.field for jet in self.analysis.jets_in(mass)), None)
+        parts = residual.xreplace({self.symbol: S.Zero}), mass
+        with np.errstate(all="ignore"):
+            stiffness, inertia = (self._symbol(part, points, rates, field) for part in parts)
+            return -stiffness / inertia
+
+    def _from_equation(self) -> tuple[float, float] | None:
+        points = self.region.points(INTERIOR_SAMPLES)
+        wave = 1j * self.lowest * (np.arange(len(self.widths)) == np.argmax(self.widths))
+        holders = [e for e in self.analysis.of_kind("equation") if e.residual.has(self.symbol)]
+        found = []
+        for equation in holders:
+            flat = self._eigenvalue(equation.residual, points, NEARLY_FLAT * wave)
+            curved = self._eigenvalue(equation.residual, points, wave)
+            usable = np.isfinite(flat + curved)
+            if usable.any() and (step := float(np.median((curved - flat)[usable]))):
+                # A mode gains little from a narrow well, since it must bend to fit into it.
+                ranks = np.arange(1, usable.sum() + 1)
+                wells = np.cumsum(np.sort(flat[usable] / step)) / ranks
+                bending = CONFINEMENT * (len(ranks) / ranks) ** (2 / len(self.widths))
+                found.append((step * float(np.min(wells + bending)), step))
+        return min(found, key=lambda pair: pair[0] * np.sign(found[0][1]), default=None)
+
+    def _from_boundary(self) -> tuple[float, float] | None:
+        for residual, points in self._sides():
+            if residual.has(self.symbol):
+                rates = self.lowest * points[:, len(self.widths) :]
+                flat = self._eigenvalue(residual, points, NEARLY_FLAT * rates)
+                curved = self._eigenvalue(residual, points, rates)
+                if np.isfinite(step := float(np.median(curved - flat))) and step:
+                    return step * float(np.min(flat / step)), step
+        return None
+
+    def _sides(self) -> list[tuple[Expr, Array]]:
+        cell = self.region.cell(self.region.box, SIDE_SAMPLES)
+        return [
+            (condition.residual, boundary_points(cell, *condition.parts, normals=True))
+            for condition in self.analysis.of_kind("boundary")
+        ]
+
+    def _binding_rate(self) -> float:
+        """The fastest decay of a mode that clings to a side or a point, as with u' = h u."""
+        rates = [self._rate(residual, [(1, points)]) for residual, points in self._sides()]
+        cell = self.region.cell(self.region.box, SIDE_SAMPLES)
+        for interface, level in zip(self.analysis.interfaces, self.region.levels, strict=True):
+            below, above = crossings(cell, level)
+            nudges = NUDGE * np.diag(self.widths)
+            slopes = np.transpose([level(*(above + d).T) - level(*(above - d).T) for d in nudges])
+            normals = slopes / self.widths
+            normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+            sides = [(1, np.hstack([below, normals])), (-1, np.hstack([above, normals]))]
+            rates += [self._rate(match.quantity, sides) for match in interface.matches]
+        return max(rates, default=0.0)
+
+    def _rate(self, quantity: Expr, sides: list[tuple[int, Array]]) -> float:
+        """The decay at which the signed sum of the quantity over the sides is zero."""
+        quantity = quantity.xreplace({self.symbol: S.Zero})
+        jets = self.analysis.jets_in(quantity)
+        if len({jet.field for jet in jets}) != 1 or max(sum(jet.orders) for jet in jets) != 1:
+            return 0.0
+
+        def total(rate: float) -> Array:
+            terms = []
+            for sign, points in sides:
+                normals = points[:, len(self.widths) :]
+                terms.append(
+                    sign * self._symbol(quantity, points, sign * rate * normals, jets[0].field)
+                )
+            return np.sum(terms, axis=0)
+
+        with np.errstate(all="ignore"):
+            rates = self.lowest * total(0) / (total(0) - total(self.lowest))
+        return float(rates[np.isfinite(rates)].max(initial=0))

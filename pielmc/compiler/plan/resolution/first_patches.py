@@ -1,0 +1,115 @@
+"""Cutting the region into patches."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pielmc.compiler.plan.resolution.chebyshev import gap_in
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.harness.arrays import Array
+from pielmc.harness.features.degrees import neurons_for
+from pielmc.harness.patches.patch import Patch
+
+FIRST_PATCHES = 1500
+CORNER_SLACK = 30
+
+
+def patch_at(box: Iterable[Any], degrees: Iterable[float], side: int = 0) -> Patch:
+    ranges = tuple((float(low), float(high)) for low, high in box)
+    return Patch(ranges, tuple(int(degree) for degree in degrees), int(side))
+
+
+def with_slack(region: SampledRegion, patch: Patch) -> Patch:
+    """A patch is small and on a corner only because refinement found a singularity there."""
+    box = np.array(patch.box)
+    singular = region.is_small(box) and len(region.corners_in(box))
+    return patch._replace(slack=CORNER_SLACK if singular else 1)
+
+
+def too_rich(degrees: Array, most: float) -> bool:
+    return degrees.max() > 64 or neurons_for(degrees) > most
+
+
+def cut(region: SampledRegion, patch: Patch, axis: int, at: float) -> list[Patch]:
+    """The two sides of a cut, each shrunk around its share of the region, if it has any."""
+    halves = []
+    for end in (1, 0):
+        box = np.array(patch.box)
+        box[axis, end] = at
+        if (kept := region.trimmed(box, patch.side)) is not None:
+            halves.append(patch_at(kept, patch.degrees, patch.side))
+    return halves
+
+
+def natural_patches(
+    region: SampledRegion, box: Array, cuts: Mapping[int, Iterable[float]]
+) -> list[Patch]:
+    """One patch for each material, cut along each axis at the given places."""
+    unit = np.ones(len(box))
+    sides = range(2 ** len(region.levels)) if len(region.levels) < 4 else _sides_seen(region)
+    patches = [patch_at(box, unit, side) for side in sides]
+    for axis, places in cuts.items():
+        for at in sorted(places):
+            patches = [
+                half
+                for p in patches
+                for half in (cut(region, p, axis, at) if _within(p, axis, at) else [p])
+            ]
+    boxes = [(region.trimmed(np.array(p.box), p.side), p.side) for p in patches]
+    kept = [patch_at(box, unit, side) for box, side in boxes if box is not None]
+    return sorted(kept, key=lambda patch: patch.box)
+
+
+def opened(region: SampledRegion, patch: Patch, axes: Sequence[int], depth: int = 6) -> list[Patch]:
+    """The patch cut through its holes and notches, around which features converge slowly."""
+    box, inside = np.array(patch.box), region.test_for(patch.side)
+    gaps = [(*gap_in(inside, box, axis), axis) for axis in axes if axis < region.space]
+    width, middle, axis = max(gaps, default=(0.0, 0.0, 0))
+    if not depth or width < 0.08 or not _within(patch, axis, middle):
+        return [patch]
+    halves = cut(region, patch, axis, middle)
+    return [part for half in halves for part in opened(region, half, axes, depth - 1)]
+
+
+def _sides_seen(region: SampledRegion) -> list[int]:
+    return np.unique(region.side_of(region.points(200_000))).tolist()
+
+
+def _within(patch: Patch, axis: int, at: float) -> bool:
+    low, high = patch.box[axis]
+    return low + 1e-9 * (high - low) < at < high - 1e-9 * (high - low)
+
+
+def partition(
+    region: SampledRegion,
+    patches: list[Patch],
+    axes: tuple[int, ...],
+    wanted: Callable[[Array, int], Array],
+    most: float,
+    depth: int = 12,
+) -> list[Patch]:
+    """Halve patches along `axes` until the degrees that are `wanted` on each are affordable."""
+    for remaining in range(depth, -1, -1):
+        finer: list[Patch] = []
+        for patch in patches:
+            degrees = np.minimum(wanted(np.array(patch.box), patch.side), 1e4)
+            if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, most):
+                axis = max(axes, key=lambda a: degrees[a])
+                if degrees[axis] > 12:
+                    finer += cut(region, patch, axis, sum(patch.box[axis]) / 2)
+                    continue
+            finer.append(patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side))
+        if finer == patches:
+            break
+        patches = finer
+    return patches
+
+
+def affordable(degrees: Array, axes: tuple[int, ...], most: float) -> Array:
+    """The degrees, with the highest of those along `axes` lowered until a patch can have them."""
+    lowered, cuttable = np.array(degrees, dtype=float), list(axes)
+    lowered[cuttable] = np.minimum(lowered[cuttable], 64)
+    while cuttable and too_rich(lowered, most) and lowered[cuttable].max() > 8:
+        lowered[max(cuttable, key=lambda axis: lowered[axis])] -= 1
+    return lowered

@@ -1,0 +1,187 @@
+"""The region of a problem as numbers: what is inside it, and how it may be cut into patches."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.printing import to_function
+from pielmc.compiler.terms import is_local
+from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import LEAST_OVERSAMPLING, Cell, boundary_points, even_points
+from pielmc.harness.lattice import evenly
+from pielmc.harness.patches.interfaces import crossings, sides_by
+from pielmc.harness.shapes.in_time import Everywhere, Lasting
+
+SLACK = 1e-9  # of a box's width, so that rounding does not drop a point on its face
+SAMPLES = 200  # at which coefficients are frozen and data are sized
+FILL_SAMPLES = 600  # give the domain's share of its box to a few percent
+MOST_CUT_AXES = 3  # beyond, the faces between patches cost more than the cuts save
+
+
+def holds(box: Array, points: Array) -> Array:
+    """Which points are in the box or on it."""
+    slack = SLACK * np.ptp(box, axis=1)
+    return np.all((box[:, 0] - slack <= points) & (points <= box[:, 1] + slack), axis=-1)
+
+
+class SampledRegion:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.box = analysis.box
+        self.space = len(analysis.space)  # how many of the axes
+
+        self.domain: Any = Everywhere()
+        if analysis.domain is not None:
+            shape = analysis.domain.runtime()
+            self.domain = Lasting(shape) if analysis.time else shape
+        self.levels = [self.function(interface.level) for interface in analysis.interfaces]
+        self.fences: list[list[float]] = [[] for _ in self.box]
+
+    def function(self, expression: Any, more: Sequence[Symbol] = ()) -> Callable[..., Any]:
+        """An expression, or a list of them, as a function of the coordinates and `more`."""
+        values = {
+            **self.analysis.parameters,
+            **{constant.symbol: constant.guess for constant in self.analysis.constants},
+        }
+        values = {symbol: value for symbol, value in values.items() if symbol not in more}
+        printed = to_function(expression, [*self.analysis.coordinates, *more, *values])
+        return lambda *arguments: printed(*arguments, *values.values())
+
+    def side_of(self, points: Array) -> Array:
+        return sides_by(self.levels, *points.T)
+
+    def inside(self, points: Array, side: int | None = None) -> Array:
+        held = self.domain.contains(points)
+        return held if side is None else held & (self.side_of(points) == side)
+
+    def cell(self, box: Array, count: int, pattern: Callable[..., Array] = evenly) -> Cell:
+        """A cell that gives about `count` interior points, the same ones every time."""
+        resolution = np.full(len(box), (count / LEAST_OVERSAMPLING) ** (1 / len(box)))
+        return Cell(self.domain, box, resolution, np.random.default_rng(0), pattern)
+
+    def points(self, count: int) -> Array:
+        return even_points(self.cell(self.box, count), count)
+
+    @cached_property
+    def samples(self) -> Array:
+        return self.points(SAMPLES)
+
+    @cached_property
+    def fill(self) -> float:
+        """The share of its box that the domain takes."""
+        if self.analysis.fills_box:
+            return 1.0
+        unit = evenly(np.random.default_rng(0), FILL_SAMPLES, len(self.box))
+        return float(self.inside(self.box[:, 0] + unit * np.ptp(self.box, axis=1)).mean())
+
+    @cached_property
+    def free_axes(self) -> tuple[int, ...]:
+        """The axes that may be cut: those along which no term reaches to another point."""
+        analysis = self.analysis
+        if not analysis.shares_features:
+            return ()
+        far = [jet for jet in analysis.jets.values() if not is_local(analysis, jet)]
+        free = [a for a, own in enumerate(analysis.coordinates) if all(j.at[a] == own for j in far)]
+        return tuple(free)
+
+    @property
+    def can_cut(self) -> bool:
+        return bool(self.free_axes) and len(self.box) <= MOST_CUT_AXES
+
+    @cached_property
+    def can_march(self) -> bool:
+        """Whether the solution up to any time is decided by what comes before it."""
+        analysis = self.analysis
+        if analysis.span is None or self.space not in self.free_axes or analysis.constants:
+            return False
+        if analysis.time in analysis.periodic or analysis.of_kind("data"):
+            return False
+
+        times = [dict(c.pinned).get(analysis.time) for c in analysis.of_kind("constraint")]
+        at_start = len(analysis.of_kind("initial")) + times.count(analysis.span[0])
+        needed = sum(field.orders[-1] for field in analysis.fields)
+        return set(times) <= {None, analysis.span[0]} and at_start >= needed
+
+    @cached_property
+    def walls(self) -> dict[int, list[float]]:
+        """For each axis, where a flat interface crosses it."""
+        found: dict[int, list[float]] = {axis: [] for axis in range(len(self.box))}
+        for interface in self.analysis.interfaces:
+            axes = [a for a, x in enumerate(self.analysis.space) if interface.level.has(x)]
+            if len(axes) == 1:
+                found[axes[0]] += self._zeros(interface.level, axes[0])
+        return found
+
+    def _zeros(self, level: Expr, axis: int) -> list[float]:
+        function = self.function(level)
+        middle = self.box.mean(axis=1)
+        line = Cell(Everywhere(), self.box[[axis]], np.ones(1), np.random.default_rng(0))
+        below, above = crossings(line, lambda x: function(*middle[:axis], x, *middle[axis + 1 :]))
+        return [float(f"{zero:.14g}") for zero in (below + above)[:, 0] / 2]
+
+    def fence(self, point: Array, reach: Array) -> None:
+        """End patches and slabs on either side of a narrow peak, so that none steps over it."""
+        for known, (low, high), at, half in zip(self.fences, self.box, point, reach, strict=True):
+            ends = [end for end in (float(at - half), float(at + half)) if low < end < high]
+            known += [end for end in ends if all(abs(end - other) > half / 2 for other in known)]
+
+    def kinks(self, axis: int) -> list[float]:
+        """Where along an axis the data are not smooth, or nearly not."""
+        coordinate = self.analysis.coordinates[axis]
+        breaks = [at for symbol, at in self.analysis.breaks if symbol == coordinate]
+        return self.walls[axis] + self.fences[axis] + breaks
+
+    @cached_property
+    def corners(self) -> Array:
+        domain = self.analysis.domain
+        return np.empty((0, self.space)) if domain is None else domain.vertices()
+
+    def corners_in(self, box: Array) -> Array:
+        return self.corners[holds(box[: self.space], self.corners)]
+
+    def is_small(self, box: Array) -> bool:
+        """Whether the box is a small part of the domain along every axis of space."""
+        return bool((8 * np.ptp(box, axis=1) < np.ptp(self.box, axis=1))[: self.space].all())
+
+    def is_reentrant(self, corner: Mapping[int, float]) -> bool:
+        """Whether the domain takes well over half of the turn around this corner."""
+        turn = np.linspace(0.1, 2 * np.pi + 0.1, 24, endpoint=False)
+        ring = 1e-7 * np.ptp(self.box[:2], axis=1).min() * np.array([np.cos(turn), np.sin(turn)])
+        points = np.tile(self.box.mean(axis=1), (len(turn), 1))
+        points[:, :2] = np.array([corner[0], corner[1]]) + ring.T
+        return bool(self.inside(points).mean() > 0.6)
+
+    def trimmed(self, box: Array, side: int) -> Array | None:
+        """The box shrunk around its share of the region, in sixteenths; None if it has none."""
+        for _ in range(3):
+            points = self._outline(box, side)
+            if not len(points) or (np.ptp(points, axis=0) <= 1e-9 * np.ptp(box, axis=1)).any():
+                return None
+            unit = 16 * (points - box[:, 0]) / np.ptp(box, axis=1)
+            ends = np.column_stack([np.floor(unit.min(0) - 0.5), np.ceil(unit.max(0) + 0.5)])
+            kept = np.column_stack([ends[:, 0] <= 2, ends[:, 1] >= 14])
+            kept[self.space :] = True
+            box = np.where(kept, box, box[:, :1] + ends / 16 * np.ptp(box, axis=1)[:, None])
+            if np.ptp(ends, axis=1).min() > 6:
+                break
+        return box
+
+    def _outline(self, box: Array, side: int) -> Array:
+        """Points of the region in the box, and of its edge, which is all that a sliver shows."""
+        cell = self.cell(box, 400 * len(box))
+        unit = evenly(cell.rng, 200 * len(box), len(box))
+        points = box[:, 0] + unit * np.ptp(box, axis=1)
+        found = [points[self.inside(points, side)]]
+        if len(found[0]) < len(points) and self.analysis.domain is not None:
+            found.append(boundary_points(cell, *self.analysis.domain.parts))
+            found += [points for level in self.levels for points in crossings(cell, level)]
+        points = np.vstack(found)
+        return points[self.side_of(points) == side]
+
+    def test_for(self, side: int | None) -> Callable[[Array], Array]:
+        """`inside`, for the material on one side of the interfaces."""
+        return partial(self.inside, side=side if self.levels else None)

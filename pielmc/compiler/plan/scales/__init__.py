@@ -1,0 +1,1 @@
+"""How large the unknowns are, and how much each row should count."""

@@ -1,0 +1,64 @@
+"""The two plans that verified one right-hand side, tried again on another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pielmc.compiler.plan import Plan, Planner, first_plan
+from pielmc.compiler.plan.planner import level_for
+from pielmc.harness.arrays import Array
+from pielmc.tuning.search import Search
+from pielmc.tuning.strategies.chosen_network import is_chosen
+from pielmc.tuning.strategy import Solve, Steps
+
+# The unknowns' sizes may change together by any factor, but against each other only by this.
+MOST_IMBALANCE = 10
+PATCH_SURPLUS = 1.5  # refined patches resolve at least this much more than their data asked
+
+
+@dataclass(frozen=True)
+class ReusedPlans:
+    """A strategy of two steps."""
+
+    planner: Planner  # of the problem that they verified
+    coarse: Plan
+    fine: Plan
+    row_weights: dict[str, float]
+
+    def applies(self, search: Search) -> bool:
+        """Two solves agree, and are wrong, if both miss a narrow source or assume there is none."""
+        old = self.planner
+        new = search.planner
+        if any(plan.waves and plan.waves != new.waves for plan in (self.coarse, self.fine)):
+            return False
+
+        growth = np.array(new.base.units) / np.array(old.base.units)
+        if growth.max() > MOST_IMBALANCE * growth.min():
+            return False
+
+        demand = demand_of(new)
+        if self.fine.layout == "whole" and np.isfinite(demand).all():
+            return bool((demand <= np.maximum(demand_of(old), self.fine.degrees)).all())
+        return _cuts(old) == _cuts(new) and bool((demand <= PATCH_SURPLUS * demand_of(old)).all())
+
+    def steps(self, search: Search) -> Steps:
+        search.row_weights.update(self.row_weights)
+        coarse = yield Solve(self.coarse, "reused")
+        if coarse.size > 0:
+            yield Solve(self.fine, "reused", coarser=coarse)
+
+
+def plans_to_reuse(search: Search) -> ReusedPlans | None:
+    """None where the user fixed the plan, or where measurements had a say in it."""
+    if is_chosen(search.planner.method) or search.analysis.of_kind("data") or not search.compared:
+        return None
+    return ReusedPlans(search.planner, *search.compared, search.row_weights)
+
+
+def demand_of(planner: Planner) -> Array:
+    """The degree along each axis that the problem's data call for."""
+    return planner.degrees(level_for(planner.base.tolerance))
+
+
+def _cuts(planner: Planner) -> list[tuple]:
+    return [patch.box for patch in first_plan(planner).patches]

@@ -1,0 +1,70 @@
+"""Saves a solution as one .npz file."""
+
+import json
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.errors import UnsupportedError
+from pielmc.files import staged_file
+from pielmc.solution.formulas import formula_from_json, formula_to_json
+from pielmc.solution.packing import pack, require
+from pielmc.solution.record import SolutionRecord
+from pielmc.version import __version__
+
+FORMAT = 1
+# What the names of these arrays begin with.
+PICTURE = "picture_"
+TABLE = "table_"
+
+
+def save(solution: SolutionRecord, path: str | PathLike[str]) -> None:
+    arrays: dict[str, Any] = {
+        "pielmc_format": np.array(FORMAT),
+        "header": np.frombuffer(json.dumps(_header(solution)).encode(), dtype=np.uint8),
+        "misfit_map": np.asarray(solution.misfit_map, dtype=float),
+        **pack(solution.network),
+        **{PICTURE + name: np.asarray(rows, float) for name, rows in solution.pictures.items()},
+        **{TABLE + name: rows for name, rows in solution.tables.items()},
+    }
+    # Given a path, NumPy would add ".npz" to a name that lacks it.
+    with staged_file(path) as file, file.open("wb") as stream:
+        np.savez(stream, **arrays)
+
+
+def _header(solution: SolutionRecord) -> dict[str, Any]:
+    exact = {}
+    for name, expression in solution.exact.items():
+        with suppress(ValueError, TypeError, RecursionError):  # it serves only the pictures
+            nodes = formula_to_json(expression)
+            formula_of(nodes, solution.network.coordinates)  # what cannot be read is not written
+            exact[name] = nodes
+    try:
+        levels = [formula_to_json(level) for level in solution.network.levels]
+    except ValueError as error:
+        raise UnsupportedError(f"{error} in an interface. Write it with other functions.") from None
+    return {
+        "written_by": __version__,
+        "title": solution.title,
+        "domain": None if solution.domain is None else solution.domain.to_json(),
+        "span": solution.span,
+        "coordinates": solution.coordinates,
+        "unknowns": dict(solution.unknowns),
+        "is_complex": bool(solution.is_complex),
+        "fields": solution.network.fields,
+        "family": solution.network.family,
+        "levels": levels,
+        "known": {name: [complex(z).real, complex(z).imag] for name, z in solution.known.items()},
+        "exact": exact,
+        "report": dict(solution.report),
+        "source": solution.source,
+    }
+
+
+def formula_of(nodes: Any, coordinates: tuple[Symbol, ...]) -> Expr:
+    formula = formula_from_json(nodes)
+    require(formula.free_symbols <= set(coordinates), "a formula has a symbol with no value")
+    return formula

@@ -1,0 +1,77 @@
+"""The error estimate: from two solves with different features, and from the answer to a noise."""
+
+import numpy as np
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.harness.arrays import TINY_DIVISOR
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.distance import difference, relative_change
+
+# The error may fall more slowly than the misfit does; this allows for it.
+SAFETY = 4.0
+# When the misfit hardly fell, the steps still to come are taken to add up to at most this many.
+MOST_STEPS_TO_COME = 5.0
+ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
+# A real residual is rougher than white noise, and so is amplified less.
+ROUGHNESS = 0.2
+# No error is taken to be below this share of the misfit, or below the rounding of one number.
+LEAST_SHARE_OF_MISFIT = 0.3
+LEAST_ERROR = 2e-16
+
+FAR = 0.2  # two solves that differ by more show no rate of convergence
+RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
+NOISE_SHARE = 0.3  # with more of its misfit from the data's pull, a solve is limited by noise
+
+# Numerical error of this part of the standard error adds a twentieth to the total.
+NEGLIGIBLE = 1 / 3
+LARGEST_COUNTED_SCATTER = 0.1  # a larger standard error excuses no more
+STALLED_RATIO = 3  # what falls by less than this between two solves has stalled
+
+
+def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
+    """The relative L2 error of `fine`, in its worst unknown."""
+    if not fine.settled:
+        return np.inf
+
+    change = difference(analysis, coarse, fine)
+    from_change = change * _error_over_change(analysis, coarse, fine, change)
+    from_noise = ROUGHNESS * relative_change(analysis, fine, fine.response, fine.constant_response)
+    from_data = fine.evidence.bending + fine.evidence.neglect
+    return max(from_change, from_noise, LEAST_SHARE_OF_MISFIT * fine.misfit, from_data, LEAST_ERROR)
+
+
+def is_limited_by_noise(attempt: Attempt) -> bool:
+    return attempt.evidence.bending > NOISE_SHARE * attempt.misfit
+
+
+def is_enough(coarser: Attempt | None, attempt: Attempt) -> bool:
+    """Whether the attempt meets the tolerance, or has stalled far inside the data's own noise."""
+    allowed = attempt.plan.tolerance
+    if coarser is None:  # if it has an estimate, an independent solve gave it
+        return attempt.estimate <= allowed
+
+    # Corners make the misfit stall, and there are none on a line.
+    cornered = len(attempt.plan.degrees) > 1 and attempt.misfit > coarser.misfit / STALLED_RATIO
+    stalled = cornered or attempt.estimate > coarser.estimate / STALLED_RATIO
+    if stalled and attempt.evidence.noisy:
+        allowed = max(allowed, NEGLIGIBLE * min(attempt.evidence.scatter, LARGEST_COUNTED_SCATTER))
+    return attempt.estimate <= allowed and not attempt.undetermined
+
+
+def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, change: float) -> float:
+    """The change is about the error of `coarse`. That of `fine` is smaller as its misfit is."""
+    ratio = fine.misfit / (coarse.misfit + TINY_DIVISOR)
+    factor = min(SAFETY * ratio, 1.0)
+
+    # When the misfit hardly fell, the steps to come, a geometric series, add up to more than this.
+    if fine.misfit >= ROUNDING:
+        to_come = ratio / (1 - ratio) if ratio < 1 else np.inf
+        factor = max(factor, min(to_come, MOST_STEPS_TO_COME))
+    if fine.evidence.noisy and is_limited_by_noise(fine):
+        factor = min(factor, 1.0)
+
+    # A constant that enters linearly is off in proportion to the fields, however far that is.
+    proportional = analysis.linear and analysis.constants and coarse.misfit < RESOLVED_MISFIT
+    if (change > FAR and not proportional) or not coarse.settled:
+        factor = max(factor, 1.0)
+    return factor

@@ -1,0 +1,38 @@
+"""The error against `exact`. It is measured when tuning is over, and only reported."""
+
+from typing import Any
+
+import numpy as np
+
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.norms import quadrature_for
+
+POINTS_A_NEURON = 0.5  # more than tuning used, and so at other points
+
+
+def true_errors(region: SampledRegion, attempt: Attempt) -> dict[str, float | None]:
+    """Root mean squares over the unknowns that have an `exact`; of the eigenvalues, if they do."""
+    analysis = region.analysis
+    if analysis.spectrum and analysis.spectrum.exact:
+        truth = np.array(analysis.spectrum.exact)[: len(attempt.eigenvalues)]
+        error = np.linalg.norm(attempt.eigenvalues[: len(truth)] - truth)
+        size = np.linalg.norm(truth)
+    elif any(field.exact is not None for field in analysis.fields):
+        error, size = _of_fields(region, attempt)
+    else:
+        return {"relative_l2": None, "absolute_l2": None}
+    return {"relative_l2": float(error / size) if size else None, "absolute_l2": float(error)}
+
+
+def _of_fields(region: SampledRegion, attempt: Attempt) -> tuple[Any, Any]:
+    """The norms of the error, and of the exact solution."""
+    fields = region.analysis.fields
+    given = {index: field.exact for index, field in enumerate(fields) if field.exact is not None}
+    quadrature = quadrature_for(region, attempt.network, POINTS_A_NEURON)
+    found = attempt.network.values(quadrature.points)[list(given), 0]
+    truth = np.array(region.function(list(given.values()))(*quadrature.points.T))
+
+    if region.analysis.spectrum:  # a mode has no size or sign of its own
+        found *= np.sum(truth * found) / np.sum(found**2)
+    return np.linalg.norm(quadrature.norm(found - truth)), np.linalg.norm(quadrature.norm(truth))

@@ -1,0 +1,1 @@
+"""What measurements decide, and how firmly."""

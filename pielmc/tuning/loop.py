@@ -1,0 +1,57 @@
+"""The one loop of refinement. It owns the budget, the best result, and when to stop."""
+
+from collections.abc import Iterable
+
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.diagnosis import fell_short, ill_posed, on_convergence, stagnation
+from pielmc.tuning.error.estimate import is_enough
+from pielmc.tuning.runner import Runner
+from pielmc.tuning.search import Search
+from pielmc.tuning.strategy import Step, Strategy
+from pielmc.tuning.verdict import Reason, Status, Stop, Verdict
+
+
+def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
+    """Follow each strategy that applies, in order, until one leads to a verdict."""
+    search = runner.search
+    stop = None
+    for strategy in strategies:
+        try:
+            if strategy.applies(search):
+                stop = None
+                if verdict := _follow(strategy, runner):
+                    return verdict
+        except KeyboardInterrupt:
+            if not search.kept:
+                raise
+            return fell_short(search, Stop(Status.INTERRUPTED, Reason.INTERRUPTED()))
+        except Stop as reason:
+            stop = reason
+            if stop.status.blames_the_problem:
+                return Verdict(stop.status, search.latest, stop.causes)
+            if runner.budget.is_half_spent:  # with more time, a cheaper strategy may yet do
+                break
+    return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
+
+
+def _follow(strategy: Strategy, runner: Runner) -> Verdict | None:
+    """Take the strategy's steps. None if it gives up."""
+    steps = strategy.steps(runner.search)
+    step = next(steps, None)
+    while step is not None:
+        attempt = step.take(runner)
+        if verdict := _judge(runner.search, step, attempt):
+            return verdict
+        try:
+            step = steps.send(attempt)
+        except StopIteration:
+            break
+    return None
+
+
+def _judge(search: Search, step: Step, attempt: Attempt) -> Verdict | None:
+    if is_enough(step.coarser, attempt):
+        return on_convergence(search, attempt)
+    if cause := ill_posed(search.analysis, step.coarser, attempt, step.conclusive):
+        return Verdict(Status.ILL_POSED, attempt, (cause,))
+    return None

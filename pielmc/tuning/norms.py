@@ -1,0 +1,67 @@
+"""Points at which solutions are compared, and norms over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import LEAST_FILL
+from pielmc.harness.lattice import evenly
+from pielmc.solution.network import Network
+
+# A norm needs one digit, which far fewer points give than a fit needs. On a line they cost little.
+POINTS_A_NEURON = 0.3
+DENSER_ON_A_LINE = 6
+FEWEST_IN_ALL = 400
+FEWEST_ON_A_PATCH = 20
+
+
+class Quadrature(NamedTuple):
+    points: Array
+    weights: Array  # they add up to 1
+
+    def norm(self, values: Array) -> Array:
+        """The root mean square along the last axis."""
+        return np.sqrt(values**2 @ self.weights)
+
+
+def quadrature_for(
+    region: SampledRegion,
+    network: Network,
+    density: float = POINTS_A_NEURON,
+    clearance: float = 0.0,
+) -> Quadrature:
+    """Points on every patch, weighed by its volume, so that small patches are not overlooked.
+
+    None is nearer to a corner of the domain than `clearance`, as a share of the domain's extent.
+    """
+    boxes = network.boxes
+    counts = _counts(region, network, density)
+    home = np.repeat(np.arange(len(boxes)), counts)
+
+    rng = np.random.default_rng(1)
+    unit = np.vstack([evenly(rng, count, len(region.box)) for count in counts])
+    widths = np.ptp(boxes, axis=2)
+    points = boxes[home, :, 0] + unit * widths[home]
+    weights = (np.prod(widths / np.ptp(region.box, axis=1), axis=1) / counts)[home]
+
+    held = region.inside(points) & (region.side_of(points) == network.sides[home])
+    if len(region.corners) and len(boxes) > 1:
+        extent = np.ptp(region.box[:2], axis=1)
+        distances, _ = KDTree(region.corners / extent).query(points[:, :2] / extent)
+        held &= distances >= clearance
+    return Quadrature(points[held], weights[held] / weights[held].sum())
+
+
+def _counts(region: SampledRegion, network: Network, density: float) -> Array:
+    """How many points to draw in each patch's box."""
+    patches = len(network.boxes)
+    wanted = density * network.neurons
+    if len(region.box) == 1:
+        wanted = wanted * DENSER_ON_A_LINE
+
+    fewest = FEWEST_IN_ALL // patches + FEWEST_ON_A_PATCH
+    fill = max(region.fill, LEAST_FILL) if patches == 1 else 1.0
+    return (np.maximum(wanted, fewest) / fill).astype(int)

@@ -1,0 +1,137 @@
+"""The `Solution` that a verdict amounts to, with its report."""
+
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Rational
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.results.misfit import mean_square
+from pielmc.solution import Solution
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.inspection import misses_at
+from pielmc.tuning.error.true_error import true_errors
+from pielmc.tuning.inverse.noise_warnings import noise_warnings
+from pielmc.tuning.runner import Runner
+from pielmc.tuning.standalone import standalone_plan
+from pielmc.tuning.strategies.delta_interval import weight_picture
+from pielmc.tuning.verdict import Verdict
+
+MAP_POINTS = 20_000  # enough for a picture of the misfit, and little beside the weights in a file
+
+
+def solution_of(runner: Runner, verdict: Verdict) -> Solution:
+    analysis = runner.analysis
+    search = runner.search
+    attempt = verdict.attempt
+    plan = standalone_plan(analysis, verdict)
+    emitted = runner.modules.emitted(plan)
+    seconds = runner.budget.elapsed
+
+    given = {symbol.name: value for symbol, value in analysis.parameters.items()}
+    known = {**analysis.fixed, **given}
+    report = {
+        "status": "converged" if verdict.converged else "not_converged",
+        "error_estimate": verdict.estimate,
+        "tolerance": plan.tolerance,
+        **true_errors(search.region, attempt),
+        **_size_and_mse(verdict),
+        "seconds": seconds,
+        "seed": plan.seed,
+        "features": plan.family,
+        "delta": plan.method.delta,
+        "parameters": _parameters(analysis, attempt, known),
+        "standard_errors": attempt.standard_errors,
+        "misfits": attempt.own_misfits(),
+        "warnings": [*analysis.warnings, *verdict.messages, *noise_warnings(analysis, attempt)],
+        "history": search.history,
+        "delta_rounds": search.delta_rounds,
+    }
+
+    pictures = dict(search.pictures)
+    if plan.method.delta:
+        pictures["delta_after"] = weight_picture(attempt)
+    return Solution(
+        title=analysis.title,
+        domain=analysis.domain,
+        span=analysis.span,
+        unknowns={field.unknown: field.arguments for field in analysis.fields},
+        is_complex=any(field.part == "im" for field in analysis.fields),
+        network=attempt.network,
+        known=known,
+        exact=_exact_fields(analysis),
+        report=plain_json(report),
+        misfit_map=_misfit_map(analysis, attempt),
+        pictures=pictures,
+        source=emitted.source,
+        tables=emitted.tables,
+    )
+
+
+def _size_and_mse(verdict: Verdict) -> dict[str, Any]:
+    attempt = verdict.attempt
+    plan = attempt.plan
+    fits = attempt.fits[:1] if len(attempt.eigenvalues) else attempt.fits
+
+    # Filling every patch again could run far past the time limit.
+    if plan.patches and not verdict.converged:
+        misses = attempt.misses
+    else:
+        misses = [miss for fit in fits for miss in misses_at(fit, fresh=False)]
+
+    conditions = [
+        condition for fit in fits for piece in fit.pieces for condition in piece.conditions
+    ]
+    return {
+        "mse": mean_square(misses),
+        "neurons": int(attempt.network.neurons.sum()),
+        "rows": sum(len(condition.points) for condition in conditions),
+        "patches": len(attempt.network.boxes),
+        "slabs": len(plan.slabs) if plan.layout == "slabs" else 1,
+    }
+
+
+def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in known.items():
+        number = complex(value)
+        if number.imag:
+            found[f"{name}_re"] = number.real
+            found[f"{name}_im"] = number.imag
+        else:
+            found[name] = number.real
+
+    for constant, value in zip(analysis.constants, attempt.constants, strict=True):
+        found[constant.symbol.name] = value
+    if analysis.spectrum:
+        found[analysis.spectrum.symbol.name] = attempt.eigenvalues
+    return found
+
+
+def _exact_fields(analysis: Analysis) -> dict[str, Expr]:
+    # With a float for ε, sympy splits exp((x - 1) / ε) into factors that overflow.
+    values = {symbol: Rational(repr(float(v))) for symbol, v in analysis.parameters.items()}
+    return {f.name: f.exact.xreplace(values) for f in analysis.fields if f.exact is not None}
+
+
+def _misfit_map(analysis: Analysis, attempt: Attempt) -> Array:
+    """Rows of coordinates, then the equations' relative misfit there."""
+    equations = {condition.name for condition in analysis.of_kind("equation")}
+    misses = [miss for miss in attempt.misses if miss.name in equations] or attempt.misses
+
+    points = np.vstack([miss.points for miss in misses])
+    sizes = np.abs(np.concatenate([miss.scaled for miss in misses]))
+    rows = np.column_stack([points, sizes / (attempt.size + TINY_DIVISOR)])
+    return rows[:: len(rows) // MAP_POINTS + 1]
+
+
+def plain_json(value: Any) -> Any:
+    """The value as JSON's own types. A number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain_json(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not np.isfinite(value) else value

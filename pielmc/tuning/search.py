@@ -1,0 +1,59 @@
+"""What a search has found so far. Strategies read it, and the runner writes it."""
+
+from typing import Any
+
+import numpy as np
+
+from pielmc.compiler.plan import Plan, Planner
+from pielmc.harness.arrays import Array
+from pielmc.tuning.attempt import Attempt
+
+# Estimates above this say only that an answer is wrong, and do not rank wrong answers.
+LARGEST_RANKED_ESTIMATE = 0.5
+
+
+class Search:
+    def __init__(self, planner: Planner) -> None:
+        self.planner = planner
+        self.analysis = planner.analysis
+        self.region = planner.region
+        self.tolerance = planner.base.tolerance
+
+        self.kept: list[Attempt] = []  # the best before the latest, and the latest
+        self.compared: tuple[Plan, Plan] | None = None  # the two behind the latest estimate
+        self.row_weights: dict[str, float] = {}  # of each condition, on the coarsest features yet
+
+        # For the report. A strategy may add to the last two.
+        self.history: list[dict[str, Any]] = []
+        self.delta_rounds: list[dict[str, Any]] = []
+        self.pictures: dict[str, Array] = {}
+
+    @property
+    def latest(self) -> Attempt:
+        return self.kept[-1]
+
+    @property
+    def best(self) -> Attempt:
+        return min(self.kept, key=_rank)
+
+    def keep(self, attempt: Attempt) -> None:
+        self.kept = [self.best, attempt] if self.kept else [attempt]
+        for miss in attempt.misses:
+            weight = miss.weight * attempt.plan.units[0]
+            self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
+
+
+def history_row(attempt: Attempt, stage: str, seconds: float, note: str = "") -> dict[str, Any]:
+    return {
+        "stage": stage,
+        "neurons": attempt.plan.neurons,
+        "patches": len(attempt.network.boxes),
+        "misfit": attempt.misfit,
+        "error_estimate": attempt.estimate if np.isfinite(attempt.estimate) else None,
+        "seconds": seconds,
+        "note": note or f"degrees {', '.join(map(str, attempt.plan.degrees))}",
+    }
+
+
+def _rank(attempt: Attempt) -> tuple[float, bool, float]:
+    return min(attempt.estimate, LARGEST_RANKED_ESTIMATE), not attempt.settled, attempt.misfit

@@ -1,1 +1,0 @@
-"""Work that is shared: between the workers of a cluster, or between the solves of a sweep."""

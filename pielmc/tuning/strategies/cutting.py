@@ -1,0 +1,23 @@
+"""What patches and slabs share: when cutting the domain can help, and the plan to start from."""
+
+from dataclasses import replace
+
+from pielmc.compiler.plan import Plan
+from pielmc.tuning.error.estimate import ROUNDING
+from pielmc.tuning.search import Search
+from pielmc.tuning.strategies.rescaling import rescaled_by
+
+
+def cutting_helps(search: Search) -> bool:
+    if search.analysis.interfaces:  # nothing else can kink
+        return True
+    if not (search.region.can_cut or search.region.can_march):
+        return False
+    limited_by_rounding = search.kept and search.best.misfit < ROUNDING and search.best.estimate < 1
+    return not limited_by_rounding
+
+
+def plan_to_cut(search: Search) -> Plan:
+    if search.analysis.interfaces or not search.kept:
+        return search.planner.base
+    return replace(rescaled_by(search.analysis, search.best), continuation=True)

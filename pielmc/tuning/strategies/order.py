@@ -1,0 +1,16 @@
+"""The strategies, in the order in which they are tried: the cheapest features first."""
+
+from pielmc.tuning.strategies.patches import Patches, QuickPatches
+from pielmc.tuning.strategies.single_matrix import SingleMatrix
+from pielmc.tuning.strategies.special_features import CoordinateGroups, ExactWaves
+from pielmc.tuning.strategies.time_slabs import TimeSlabs
+from pielmc.tuning.strategy import Strategy
+
+STRATEGIES: tuple[Strategy, ...] = (
+    ExactWaves(),
+    CoordinateGroups(),
+    SingleMatrix(),
+    QuickPatches(),
+    TimeSlabs(),
+    Patches(),
+)

@@ -1,0 +1,61 @@
+"""Features that cost little and often suffice: exact waves, or groups of few coordinates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pielmc.compiler.plan import Plan
+from pielmc.compiler.plan.planner import coarse_level, level_for
+from pielmc.harness.arrays import Array
+from pielmc.tuning.search import Search
+from pielmc.tuning.strategy import Solve, Steps
+
+MOST_SOLVES = 8
+GROWTH = 1.3  # of the degrees, from one solve to the next
+# Where these features suit the problem, the misfit falls at least to this share each time.
+FAST_FALL = 0.2
+# They are worth trying while they are fewer than the ordinary ones, or too few to take any time,
+# and up to this many times the size at which the ordinary ones would give way to patches.
+CHEAP_NEURONS = 200
+SIZE_ALLOWANCE = 2
+
+
+class ExactWaves:
+    """Waves that meet the equation by themselves, so that only the conditions are fitted."""
+
+    def applies(self, search: Search) -> bool:
+        return search.planner.waves is not None
+
+    def steps(self, search: Search) -> Steps:
+        return _grown(search, search.planner.of_waves, "waves")
+
+
+class CoordinateGroups:
+    """In many dimensions: features that each vary along one group of coordinates."""
+
+    def applies(self, search: Search) -> bool:
+        return bool(search.planner.groups) and not search.analysis.interfaces
+
+    def steps(self, search: Search) -> Steps:
+        return _grown(search, search.planner.of_groups, "groups")
+
+
+def _grown(search: Search, plan_for: Callable[[Plan, Array], Plan], stage: str) -> Steps:
+    planner = search.planner
+    degrees = planner.degrees(coarse_level(search.tolerance))
+    target = planner.degrees(level_for(search.tolerance))
+    if not np.isfinite(target).all():
+        return
+
+    last = None
+    for _ in range(MOST_SOLVES):
+        plan = plan_for(planner.base, degrees)
+        worthwhile = max(planner.neurons(degrees), CHEAP_NEURONS)
+        if plan.neurons > min(worthwhile, SIZE_ALLOWANCE * planner.whole_limit):
+            return
+
+        attempt = yield Solve(plan, stage, coarser=last)
+        if attempt.size == 0 or (last is not None and attempt.misfit > FAST_FALL * last.misfit):
+            return
+        last = attempt
+        degrees = np.maximum(np.ceil(GROWTH * degrees), target)

@@ -1,0 +1,152 @@
+"""How a search ended, and why. Every sentence about that is made here, from these records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from pielmc.harness.solvers.newton import DIVERGED
+from pielmc.tuning.attempt import Attempt
+
+
+class Status(Enum):
+    CONVERGED = auto()
+    ILL_POSED = auto()  # no features could help
+    POOR_FIT = auto()  # the numbers converged, but the model misses its data
+    STALLED = auto()  # no strategy has anything left to try
+    LIMITED = auto()  # by the time, the memory or the cluster
+    INTERRUPTED = auto()
+
+    @property
+    def blames_the_problem(self) -> bool:
+        return self in (Status.ILL_POSED, Status.POOR_FIT)
+
+
+class Reason(Enum):
+    """Each value is the message, with a blank for each fact that goes with it."""
+
+    # What is known of an answer that falls short.
+    ABOVE_TOLERANCE = (
+        "The estimated error, {estimate:.1e}, is above the tolerance, {tolerance:g}. {unmet}"
+    )
+    UNCONFIRMED = "The answer is not verified: no second solve confirms it. {unmet}"
+    UNSETTLED = DIVERGED + " {unmet}"
+    CHECK_FELL_SHORT = (
+        "The answer is not verified to {tolerance:g}: the independent solve that checks it fell "
+        "short. {cause}"
+    )
+    WORST_CONDITION = '"{name}" is met least well, near {place}.'
+
+    # Why refinement stopped.
+    INTERRUPTED = "Interrupted: this is the best result so far."
+    OUT_OF_TIME = (
+        "The next solve would not end within {seconds:g} s. Raise --max-seconds, or ask for a "
+        "looser --tol."
+    )
+    OUT_OF_MEMORY = "The memory ran out. Set --max-memory to what is free."
+    REFUSED = "{error}"
+    ROUNDING = "Rounding error is the limit: refinement no longer helps. Ask for a looser --tol."
+    STAGNATED = (
+        "Refinement no longer helps. Check whether the conditions conflict, or the solution is "
+        "singular or has a jump there; or ask for a looser --tol."
+    )
+    STAGNATED_NONLINEAR = (
+        "Refinement no longer helps. Check whether the conditions conflict, or the solution is "
+        "singular or has a jump there, or the iteration diverged from its start and needs a "
+        "`guess`; or ask for a looser --tol."
+    )
+    PAST_A_FOLD = DIVERGED + " {cause}"
+    NO_STEP = "No step gets past {time} = {now:.6g}: the solution may blow up there."
+    NO_STEP_NONLINEAR = NO_STEP + " " + DIVERGED
+
+    # The features that the user chose.
+    SIZE_FIXED = "The size is fixed by {flags}. Ask for more, or leave the size to pielmc."
+    WEAK_NETWORK = (
+        "These {neurons} {family} features fall short. Try {remedies}; or leave the features to "
+        "pielmc."
+    )
+    OTHER_SOLUTION = (
+        "These features meet the equations, but an independent solve found another solution. "
+        "There may be several: choose one with a `guess`."
+    )
+
+    # Faults of the problem.
+    DIVERGED_TO_ZERO = DIVERGED
+    ONLY_ZERO = (
+        "Every source and condition is zero, so the solve finds only the zero solution. To find "
+        "the modes, make a parameter an Eigenvalue(count=...); to pick one, fix its value at a "
+        "point."
+    )
+    STAYED_AT_ZERO = (
+        "Zero solves this problem, and the iteration stayed there. For another solution, give a "
+        "`guess`."
+    )
+    CONFLICT = (
+        "The conditions conflict, so there is no solution: the misfit stays at {misfit:.1g} "
+        "however fine the features. {unmet} With only fluxes given, they must balance the source; "
+        "at a resonance, the forcing must not excite it."
+    )
+    HIDDEN_CONFLICT = (
+        'The conditions conflict: "{name}" is not met however fine the patches. There may be more '
+        "conditions than the equation can satisfy."
+    )
+    FREE_CONSTANT = (
+        "There are many solutions: a constant is free, since any can be added to {name}. Fix "
+        "{name} at a point, or its integral, in `constraints`."
+    )
+    FREE_FUNCTION = (
+        "There are many solutions: the conditions leave part of {name} undecided. A boundary or "
+        "initial condition is missing, or a parameter is at a resonance."
+    )
+    FREE_SCALE = (
+        "The data do not determine {names}: any common multiple fits as well. Fix a value, or give "
+        "a condition that sets the scale, such as a flux."
+    )
+    UNDETERMINED = (
+        "The data do not determine {names}: other values fit as well. Fix one of the constants, or "
+        "measure something that depends on it."
+    )
+    UNEXPLAINED_DATA = (
+        'The fit misses "{name}" by more than noise would. Either the model does not describe '
+        "these data, or this is a false minimum and the constants need a better `guess`."
+    )
+
+    def __call__(self, **facts: Any) -> "Cause":
+        return Cause(self, facts)
+
+
+@dataclass(frozen=True)
+class Cause:
+    reason: Reason
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.reason.value.format(**self.facts)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    attempt: Attempt  # the answer
+    causes: tuple[Cause, ...] = ()  # why it is not converged; the last is why the search stopped
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @property
+    def estimate(self) -> float:
+        return self.attempt.estimate
+
+    @property
+    def messages(self) -> list[str]:
+        return [str(cause) for cause in self.causes]
+
+
+class Stop(Exception):
+    """Ends a strategy from deep inside a solve. The loop decides what follows."""
+
+    def __init__(self, status: Status, *causes: Cause) -> None:
+        super().__init__(status, *causes)
+        self.status = status
+        self.causes = causes

@@ -1,0 +1,53 @@
+"""Reads the plan back from a module's settings, since tuning again may find another."""
+
+import re
+from dataclasses import replace
+
+from pielmc.compiler.plan.record import Verification
+from pielmc.compiler.settings import NODES_A_DEGREE, SPARE_NODES
+from pielmc.harness.patches.patch import Patch
+from pielmc.harness.patches.slabs import patches_of
+from tests.modules.running import imported
+
+FIELDS = {
+    "SEED": "seed",
+    "NEURONS": "neurons",
+    "BAND": "band",
+    "RESERVE": "reserve",
+    "GROUPS": "groups",
+    "UNITS": "units",
+    "DATA_WEIGHT": "data_weight",
+    "COARSE_NEURONS": "coarse",
+    "CONTINUATION": "continuation",
+    "SHIFT": "shift",
+    "SPACING": "spacing",
+    "MISFIT_LIMIT": "misfit_limit",
+    "DATA_LIMIT": "data_limit",
+}
+
+
+def recorded_plan(planner, path):
+    module = imported(path)
+    settings = vars(module)
+    family = re.search(r"\(features (\w+)", module.__doc__)[1]
+    plan = replace(
+        planner.base,
+        family=family,
+        waves=planner.waves if family == "waves" else None,
+        verification=Verification(module.ERROR_ESTIMATE),
+        **{field: settings[name] for name, field in FIELDS.items() if name in settings},
+    )
+
+    if "PATCHES" in settings:
+        plan = replace(plan, layout="patches", patches=[Patch(*row) for row in module.PATCHES])
+    if "SLABS" in settings:
+        patches = [patch for slab in module.SLABS for patch in patches_of(*slab)]
+        plan = replace(plan, layout="slabs", patches=patches)
+
+    # A module holds these degrees only through what follows from them.
+    if "NODES" in settings:
+        plan = replace(plan, degrees=((module.NODES - SPARE_NODES) // NODES_A_DEGREE,))
+    if plan.recovered:
+        (name,), ((_, neurons),) = plan.recovered, module.OWN_FEATURES
+        plan = replace(plan, recovered={name: (neurons,)})  # one neuron a degree, along a line
+    return plan
