@@ -48,14 +48,14 @@ import sys
 import time
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy import ndarray as Array
@@ -753,6 +753,12 @@ class Piece:
     constants: int = 0  # how many of the last columns are unknown constants
 
 
+def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
+    """Each piece with its own part of the weights."""
+    ends = np.cumsum([len(piece.scales) for piece in pieces])
+    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+
+
 # --------------------------------------------------------------------------------------------------
 # Stacking the conditions' rows into H β = Y.
 
@@ -791,40 +797,6 @@ def row_weights(condition: Condition, lengths: Array) -> Array | float:
     if condition.measured:  # every sample is as noisy as the next, whatever its row
         return condition.weight
     return condition.weight / np.where(lengths == 0, 1, lengths)
-
-
-# --------------------------------------------------------------------------------------------------
-# A solved network.
-
-
-class Fit(NamedTuple):
-    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
-
-    network: Callable[..., Array]
-    features: FieldFeatures
-    scales: Array  # for each weight, the size of the unknown that it belongs to
-    beta: Array
-    cell: Cell
-    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
-    fitted: list[Condition]
-    system: FactoredSystem | None
-    warnings: tuple[str, ...] = ()
-
-    def __call__(self, *coordinates: ArrayLike) -> Array:
-        contains = self.cell.domain.contains
-        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
-
-    def extended(self, *coordinates: Array) -> Array:
-        """The network's values, inside the domain or not."""
-        return self.values_at(np.column_stack(coordinates))
-
-    def values_at(self, points: Array) -> Array:
-        v = as_columns(points)
-
-        def work(block: slice) -> Array:
-            return self.network(*v[:, block], self.features, self.beta)
-
-        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -906,10 +878,55 @@ def as_one_matrix(
 # --------------------------------------------------------------------------------------------------
 # The misfit: how well a solution meets its conditions at points that the solve has not seen.
 
+
+class Miss(NamedTuple):
+    """How one condition fares on one piece of the domain."""
+
+    name: str
+    piece: int
+    measured: bool  # the condition is data, whose misfit may be noise
+    points: Array
+    scaled: Array  # the residual at each, as a size of the unknowns
+    residual: float  # root mean squares: of the residual as it is,
+    data: float  # of the data, scaled like the residual,
+    weight: float  # and of the factor that scales them
+
+
+@runtime_checkable
+class Solved(Protocol):
+    """What every solve returns."""
+
+    @property
+    def cell(self) -> Cell:
+        """The whole domain."""
+
+    @property
+    def pieces(self) -> Sequence[Piece]:
+        """Its pieces, with the conditions that were fitted."""
+
+    @property
+    def beta(self) -> Array:
+        """The weights of each piece in turn."""
+
+    @property
+    def system(self) -> FactoredSystem | None:
+        """The factors of H, while they are kept."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Why an iteration did not settle, if it did not."""
+
+    def values_at(self, points: Array) -> Array:
+        """The unknowns at rows of coordinates."""
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        """At `fresh` points, or else at those that were fitted."""
+
+    def without_factors(self) -> Self:
+        """The same solution, in far less memory."""
+
+
 MEASURED_AT_ONCE = 700  # rows, so that H is never held whole
-SIZE_PROBES = 300  # give the solution's size to a few percent
-# A solution far larger than its data makes any misfit look small, so it counts as no larger.
-LARGEST_GAIN = 1e3
 
 
 def measure(condition: Condition, features: FieldFeatures, scales: Array, beta: Array) -> Array:
@@ -922,29 +939,93 @@ def measure(condition: Condition, features: FieldFeatures, scales: Array, beta: 
     return np.hstack(parts)
 
 
-def diagnose(u: Fit, units: Array | float = 1.0) -> dict:
+def natural_length(columns: int) -> float:
+    """Of a row of features, whose mean square is a half. Such a row gives a value of u."""
+    return np.sqrt(columns / 2)
+
+
+def misses_of(
+    pieces: Sequence[Piece],
+    beta: Array,
+    adjusted: Callable[[Array, Array], Array] = lambda residual, weights: residual,
+) -> list[Miss]:
+    """For each condition that has points. The residual of all the rows may first be `adjusted`."""
+    blocks = [
+        (index, piece, condition, measure(condition, piece.features, piece.scales, own))
+        for index, (piece, own) in enumerate(by_piece(pieces, beta))
+        for condition in piece.conditions
+    ]
+    residuals, _, all_weights = np.hstack([measured for *_, measured in blocks])
+    residuals = adjusted(residuals, all_weights)
+
+    misses = []
+    for index, piece, condition, (_, Y, weights) in blocks:
+        residual, residuals = np.split(residuals, [len(Y)])
+        if not len(residual):
+            continue
+
+        scale = weights * natural_length(piece.scales.size)
+        points = condition.points[:, : len(piece.cell.box)]
+        sizes = rms(residual), rms(Y * scale), rms(scale)
+        misses.append(
+            Miss(condition.name, index, condition.measured, points, residual * scale, *sizes)
+        )
+    return misses
+
+
+def mean_square(misses: Sequence[Miss]) -> float:
+    """Of the residual, as it is, over all the rows."""
+    counts = [len(miss.points) for miss in misses]
+    return float(np.average([miss.residual**2 for miss in misses], weights=counts))
+
+
+# By its volume, a piece would count for the error on that piece alone. A small one also disturbs
+# its surroundings, so it counts as this power of its volume.
+VOLUME_POWER = 0.7
+
+
+def volume_weights(boxes: Array) -> Array:
+    """How much the squared misfit of each piece counts."""
+    widths = np.ptp(boxes, axis=2)
+    shares = np.prod(widths / widths.max(axis=0), axis=1) ** VOLUME_POWER
+    return shares / shares.sum()
+
+
+def worst_by_piece(misses: Sequence[Miss], pieces: int) -> Array:
+    """The largest scaled residual among these conditions, on each piece."""
+    worst = np.zeros(pieces)
+    for miss in misses:
+        worst[miss.piece] = max(worst[miss.piece], rms(miss.scaled))
+    return worst
+
+
+SIZE_PROBES = 300  # give the solution's size to a few percent
+# A solution far larger than its data makes any misfit look small, so it counts as no larger.
+LARGEST_GAIN = 1e3
+
+
+def credible_size(size: float, largest_data: float) -> float:
+    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
+
+
+def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
     """The fit's mean squared residual, and each condition's misfit, relative to the solution."""
-    fitted = np.hstack([measure(c, u.features, u.scales, u.beta)[0] for c in u.fitted])
+    fitted = u.misses(fresh=False)
+    fresh = u.misses(fresh=True)
 
-    fresh = u.conditions(u.cell)
-    misses = {}
-    largest_data = 0.0
-    for condition in fresh:
-        residual, Y, weights = measure(condition, u.features, u.scales, u.beta)
-        misses[condition.name] = rms(residual * weights)
-        largest_data = max(largest_data, rms(Y * weights))
-
-    # The size of u, as a row of unit length sees it.
     values = u.values_at(even_points(u.cell, SIZE_PROBES))
-    size = rms(values.T / units) / len(u.beta) ** 0.5 + TINY_DIVISOR
-    if largest_data:
-        size = min(size, LARGEST_GAIN * largest_data)
+    size = credible_size(rms(values.T / units), max(miss.data for miss in fresh))
 
-    misfits = {name: miss / size for name, miss in misses.items()}
+    shares = volume_weights(np.array([piece.cell.box for piece in u.pieces]))
+    misfits = {}
+    for name in dict.fromkeys(miss.name for miss in fresh):
+        worst = worst_by_piece([miss for miss in fresh if miss.name == name], len(shares))
+        misfits[name] = float(np.sqrt(shares @ worst**2) / size)
+
     return {
-        "rows": len(fitted),
-        "mse": rms(fitted) ** 2,
-        "misfit": max(misfits[c.name] for c in fresh if not c.measured),
+        "rows": sum(len(miss.points) for miss in fitted),
+        "mse": mean_square(fitted),
+        "misfit": max(misfits[miss.name] for miss in fresh if not miss.measured),
         "misfits": misfits,
     }
 
@@ -1284,7 +1365,64 @@ def plot_fields(
     plot_panels(inner_values, box, labels, path, **options)
 
 
+# --------------------------------------------------------------------------------------------------
+# A solved network.
+
+# Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
+# get, but no fewer than this share.
+CHECKED_WEIGHTS = 600
+LEAST_CHECKED_SHARE = 0.3
+
+
+class Fit(NamedTuple):
+    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+
+    network: Callable[..., Array]
+    features: FieldFeatures
+    scales: Array  # for each weight, the size of the unknown that it belongs to
+    beta: Array
+    cell: Cell
+    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
+    fitted: list[Condition]
+    system: FactoredSystem | None
+    warnings: tuple[str, ...] = ()
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        contains = self.cell.domain.contains
+        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
+
+    def extended(self, *coordinates: Array) -> Array:
+        """The network's values, inside the domain or not."""
+        return self.values_at(np.column_stack(coordinates))
+
+    def values_at(self, points: Array) -> Array:
+        v = as_columns(points)
+
+        def work(block: slice) -> Array:
+            return self.network(*v[:, block], self.features, self.beta)
+
+        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [Piece(self.cell, self.features, self.scales, self.fitted)]
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        if not fresh:
+            return misses_of(self.pieces, self.beta)
+
+        share = np.clip(CHECKED_WEIGHTS / len(self.beta), LEAST_CHECKED_SHARE, 1)
+        thinning = share ** (1 / len(self.cell.box))
+        cell = self.cell._replace(resolution=thinning * self.cell.resolution)
+        return misses_of(
+            [Piece(cell, self.features, self.scales, self.conditions(cell))], self.beta
+        )
+
+    def without_factors(self) -> "Fit":
+        return self._replace(system=None)
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 728872e6
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2380708a

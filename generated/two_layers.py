@@ -50,7 +50,6 @@ import sys
 import time
 import unicodedata
 import zlib
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -59,7 +58,7 @@ from functools import partial
 from io import TextIOWrapper
 from math import factorial
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy import ndarray as Array
@@ -324,12 +323,19 @@ def solve(
     return Patchwork(network, pieces, beta, posed, system, side_of, domain=domain())
 
 
+def diagnose_patches(slabs, units=1.0):
+    """The misfits, and the size of all the patches together."""
+    (u,) = slabs  # they are solved at once, as one slab
+    neurons = sum(piece.features.b.size for piece in u.pieces)
+    return {"neurons": neurons, "patches": len(u.pieces), **diagnose(u, units)}
+
+
 def report(u, parameters):
     """How well the solution meets its conditions, at points that the solve has not seen."""
     found = diagnose_patches([u], np.array(UNITS))
     found["parameters"] = dict(parameters)
 
-    points = even_points(Cell(domain(), BOX, resolution=None, rng=np.random.default_rng(SEED))).T
+    points = even_points(u.cell).T
     truth = exact(*points, parameters["k_glass"], parameters["k_copper"], parameters["flux"])
     found |= errors_against(truth, u(*points))
 
@@ -1131,6 +1137,161 @@ class LeastSquares:
 
 
 # --------------------------------------------------------------------------------------------------
+# The misfit: how well a solution meets its conditions at points that the solve has not seen.
+
+
+class Miss(NamedTuple):
+    """How one condition fares on one piece of the domain."""
+
+    name: str
+    piece: int
+    measured: bool  # the condition is data, whose misfit may be noise
+    points: Array
+    scaled: Array  # the residual at each, as a size of the unknowns
+    residual: float  # root mean squares: of the residual as it is,
+    data: float  # of the data, scaled like the residual,
+    weight: float  # and of the factor that scales them
+
+
+@runtime_checkable
+class Solved(Protocol):
+    """What every solve returns."""
+
+    @property
+    def cell(self) -> Cell:
+        """The whole domain."""
+
+    @property
+    def pieces(self) -> Sequence[Piece]:
+        """Its pieces, with the conditions that were fitted."""
+
+    @property
+    def beta(self) -> Array:
+        """The weights of each piece in turn."""
+
+    @property
+    def system(self) -> FactoredSystem | None:
+        """The factors of H, while they are kept."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Why an iteration did not settle, if it did not."""
+
+    def values_at(self, points: Array) -> Array:
+        """The unknowns at rows of coordinates."""
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        """At `fresh` points, or else at those that were fitted."""
+
+    def without_factors(self) -> Self:
+        """The same solution, in far less memory."""
+
+
+MEASURED_AT_ONCE = 700  # rows, so that H is never held whole
+
+
+def measure(condition: Condition, features: FieldFeatures, scales: Array, beta: Array) -> Array:
+    """Three rows: the residual H β - Y, the data Y, and the weight that gives a unit row."""
+    parts = []
+    for points in np.array_split(condition.points, 1 + len(condition.points) // MEASURED_AT_ONCE):
+        plain = Condition(condition.name, condition.rows, condition.rhs, points)
+        H, Y, weights = assemble([plain], features, scales)
+        parts.append([H @ beta / weights - Y, Y, weights])
+    return np.hstack(parts)
+
+
+def natural_length(columns: int) -> float:
+    """Of a row of features, whose mean square is a half. Such a row gives a value of u."""
+    return np.sqrt(columns / 2)
+
+
+def misses_of(
+    pieces: Sequence[Piece],
+    beta: Array,
+    adjusted: Callable[[Array, Array], Array] = lambda residual, weights: residual,
+) -> list[Miss]:
+    """For each condition that has points. The residual of all the rows may first be `adjusted`."""
+    blocks = [
+        (index, piece, condition, measure(condition, piece.features, piece.scales, own))
+        for index, (piece, own) in enumerate(by_piece(pieces, beta))
+        for condition in piece.conditions
+    ]
+    residuals, _, all_weights = np.hstack([measured for *_, measured in blocks])
+    residuals = adjusted(residuals, all_weights)
+
+    misses = []
+    for index, piece, condition, (_, Y, weights) in blocks:
+        residual, residuals = np.split(residuals, [len(Y)])
+        if not len(residual):
+            continue
+
+        scale = weights * natural_length(piece.scales.size)
+        points = condition.points[:, : len(piece.cell.box)]
+        sizes = rms(residual), rms(Y * scale), rms(scale)
+        misses.append(
+            Miss(condition.name, index, condition.measured, points, residual * scale, *sizes)
+        )
+    return misses
+
+
+def mean_square(misses: Sequence[Miss]) -> float:
+    """Of the residual, as it is, over all the rows."""
+    counts = [len(miss.points) for miss in misses]
+    return float(np.average([miss.residual**2 for miss in misses], weights=counts))
+
+
+# By its volume, a piece would count for the error on that piece alone. A small one also disturbs
+# its surroundings, so it counts as this power of its volume.
+VOLUME_POWER = 0.7
+
+
+def volume_weights(boxes: Array) -> Array:
+    """How much the squared misfit of each piece counts."""
+    widths = np.ptp(boxes, axis=2)
+    shares = np.prod(widths / widths.max(axis=0), axis=1) ** VOLUME_POWER
+    return shares / shares.sum()
+
+
+def worst_by_piece(misses: Sequence[Miss], pieces: int) -> Array:
+    """The largest scaled residual among these conditions, on each piece."""
+    worst = np.zeros(pieces)
+    for miss in misses:
+        worst[miss.piece] = max(worst[miss.piece], rms(miss.scaled))
+    return worst
+
+
+SIZE_PROBES = 300  # give the solution's size to a few percent
+# A solution far larger than its data makes any misfit look small, so it counts as no larger.
+LARGEST_GAIN = 1e3
+
+
+def credible_size(size: float, largest_data: float) -> float:
+    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
+
+
+def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
+    """The fit's mean squared residual, and each condition's misfit, relative to the solution."""
+    fitted = u.misses(fresh=False)
+    fresh = u.misses(fresh=True)
+
+    values = u.values_at(even_points(u.cell, SIZE_PROBES))
+    size = credible_size(rms(values.T / units), max(miss.data for miss in fresh))
+
+    shares = volume_weights(np.array([piece.cell.box for piece in u.pieces]))
+    misfits = {}
+    for name in dict.fromkeys(miss.name for miss in fresh):
+        worst = worst_by_piece([miss for miss in fresh if miss.name == name], len(shares))
+        misfits[name] = float(np.sqrt(shares @ worst**2) / size)
+
+    return {
+        "rows": sum(len(miss.points) for miss in fitted),
+        "mse": mean_square(fitted),
+        "misfit": max(misfits[miss.name] for miss in fresh if not miss.measured),
+        "misfits": misfits,
+    }
+
+
+# --------------------------------------------------------------------------------------------------
 # Patches: boxes with their own features.
 
 LEAST_DEGREE = 2
@@ -1282,23 +1443,6 @@ def face_points(a: LinkedPiece, b: LinkedPiece, axis: int, side_of: SideOf) -> t
         resolution = PART_OF_FACE_RESOLUTION * cell.resolution
         here, there, keep = sample(cell._replace(box=box, resolution=resolution))
     return here[keep], there[keep]
-
-
-# --------------------------------------------------------------------------------------------------
-# The misfit: how well a solution meets its conditions at points that the solve has not seen.
-
-MEASURED_AT_ONCE = 700  # rows, so that H is never held whole
-SIZE_PROBES = 300  # give the solution's size to a few percent
-
-
-def measure(condition: Condition, features: FieldFeatures, scales: Array, beta: Array) -> Array:
-    """Three rows: the residual H β - Y, the data Y, and the weight that gives a unit row."""
-    parts = []
-    for points in np.array_split(condition.points, 1 + len(condition.points) // MEASURED_AT_ONCE):
-        plain = Condition(condition.name, condition.rows, condition.rhs, points)
-        H, Y, weights = assemble([plain], features, scales)
-        parts.append([H @ beta / weights - Y, Y, weights])
-    return np.hstack(parts)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1680,8 +1824,20 @@ class Patchwork:
     domain: Domain = field(kw_only=True)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
-        box = box_around(self.pieces)
-        return evaluate_within(self.values_at, self.domain.contains, box, coordinates)
+        return evaluate_within(self.values_at, self.domain.contains, self.cell.box, coordinates)
+
+    @property
+    def cell(self) -> Cell:
+        return self.pieces[0].cell._replace(domain=self.domain, box=box_around(self.pieces))
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        pieces = self.pose() if fresh else self.pieces
+        traces, _ = traces_of(pieces)
+        return misses_of(pieces, self.beta, partial(less_traces, traces=np.concatenate(traces)))
+
+    def without_factors(self) -> "Patchwork":
+        self.system = None  # in place, since the next slab holds on to this one
+        return self
 
     def extended(self, *coordinates: Array) -> Array:
         """The nearest patch's values, inside the domain or not."""
@@ -1707,96 +1863,6 @@ class Patchwork:
         sides = self.side_of(*points.T)
         home = locate(boxes, points, lambda index: sides == self.pieces[index].side)
         return gathered(home, evaluate)
-
-
-# --------------------------------------------------------------------------------------------------
-# The misfit of a solution on patches.
-
-# By its volume, a patch would count for the error on that patch alone. A small one also disturbs
-# its surroundings, so it counts as this power of its volume.
-VOLUME_POWER = 0.7
-
-
-def volume_weights(boxes: Array) -> Array:
-    """How much each patch's squared misfit counts."""
-    widths = np.ptp(boxes, axis=2)
-    shares = np.prod(widths / widths.max(axis=0), axis=1) ** VOLUME_POWER
-    return shares / shares.sum()
-
-
-def residuals_by_piece(pieces: list[LinkedPiece], beta: Array) -> list[list[Array]]:
-    """For each condition of each piece: the residual, and the same as a size of the unknowns."""
-    measured = [
-        measure(condition, piece.features, piece.scales, own)
-        for piece, own in by_piece(pieces, beta)
-        for condition in piece.conditions
-    ]
-    residual, _, weights = np.hstack(measured)
-    traces, _ = traces_of(pieces)
-    gaps = less_traces(residual, weights, np.concatenate(traces))
-
-    found: list[list[Array]] = []
-    top = 0
-    for piece in pieces:
-        found.append([])
-        for condition in piece.conditions:
-            rows = slice(top, top + len(condition.points))
-            scaled = gaps[rows] * weights[rows] * len(piece.scales) ** 0.5
-            found[-1].append(np.array([gaps[rows], scaled]))
-            top = rows.stop
-    return found
-
-
-def size_on_patches(slabs: Sequence[Patchwork], units: Array | float) -> float:
-    """The root mean square of the solution, with each unknown in its own units."""
-    squares = []
-    durations = []
-    for slab in slabs:
-        box = box_around(slab.pieces)
-        cell = slab.pieces[0].cell._replace(domain=slab.domain, box=box)
-        squares.append(rms(slab.values_at(even_points(cell, SIZE_PROBES)).T / units) ** 2)
-        durations.append(np.ptp(box[-1]))
-    return float(np.average(squares, weights=durations) ** 0.5)
-
-
-def diagnose_patches(slabs: Sequence[Patchwork], units: Array | float = 1.0) -> dict:
-    """The fit's mean squared residual, and each condition's misfit, relative to the solution."""
-    pieces = [piece for slab in slabs for piece in slab.pieces]
-    fitted = np.concatenate(
-        [
-            residual
-            for slab in slabs
-            for group in residuals_by_piece(slab.pieces, slab.beta)
-            for residual, _ in group
-        ]
-    )
-
-    shares = iter(volume_weights(np.array([piece.cell.box for piece in pieces])))
-    squares: dict[str, float] = defaultdict(float)
-    measured = set()
-    for slab in slabs:
-        fresh = slab.pose()
-        for piece, group in zip(fresh, residuals_by_piece(fresh, slab.beta), strict=True):
-            worst: dict[str, float] = defaultdict(float)  # a patch has a joint on every face
-            for condition, (_, scaled) in zip(piece.conditions, group, strict=True):
-                worst[condition.name] = max(worst[condition.name], rms(scaled))
-                if condition.measured:
-                    measured.add(condition.name)
-
-            share = next(shares)
-            for name, miss in worst.items():
-                squares[name] += share * miss**2
-
-    size = size_on_patches(slabs, units) + TINY_DIVISOR
-    misfits = {name: float(square**0.5 / size) for name, square in squares.items()}
-    return {
-        "neurons": sum(np.ravel(np.array(piece.features))[0].b.size for piece in pieces),
-        "patches": len(pieces),
-        "rows": len(fitted),
-        "mse": rms(fitted) ** 2,
-        "misfit": max(misfit for name, misfit in misfits.items() if name not in measured),
-        "misfits": misfits,
-    }
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2166,4 +2232,4 @@ PATCHES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 163c3a1b
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2276d80a

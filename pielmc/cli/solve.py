@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pielmc.cli.options import PATH, plan_options, scheduler_option, set_option, tuning_options
-from pielmc.cli.runs import RESULTS, add_plots, report_text, write_results
+from pielmc.cli.run_folder import RESULTS, add_plots, report_text, write_results
 from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.files import require_writable
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pielmc.cli import ledger
-from pielmc.cli.ledger import Row, Run, row_of
+from pielmc.cli import sweep_folder
 from pielmc.cli.options import (
     PATH,
     plan_options,
@@ -19,7 +18,8 @@ from pielmc.cli.options import (
     tuning_options,
     values_option,
 )
-from pielmc.cli.runs import write_results
+from pielmc.cli.run_folder import write_results
+from pielmc.cli.sweep_folder import Row, Run, row_of
 from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.errors import ClusterError, PielmcError, SettingsError
 from pielmc.files import require_writable
@@ -67,7 +67,7 @@ def sweep_command(
     folder = out or Path("runs", f"{file.stem}-sweep")
     with blamed_on(file), output_guarded(), live_status("checking") as show:
         _require_a_sweep(values, seeds, flags["seed"])
-        require_writable(folder, [ledger.TABLE], inputs=[file])
+        require_writable(folder, [sweep_folder.TABLE], inputs=[file])
         from pielmc.language import load_problem
         from pielmc.parallel.cluster import connected
 
@@ -85,13 +85,16 @@ def sweep_command(
             warn(file, [f"{str(stop) or 'Interrupted.'} The same command resumes the sweep."])
         if all(row["status"] == "failed" for row in rows):
             raise PielmcError(f"{runs[0].name}: {rows[0]['error']}")
-        tell(ledger.write_table(folder, rows))
+        tell(sweep_folder.write_table(folder, rows))
     converged = all(row["status"] == "converged" for row in rows)
     if as_json:
         status = "converged" if converged else "not_converged"
         click.echo(json.dumps({"status": status, "folder": str(folder), "runs": rows}, indent=1))
     else:
-        click.echo(f"{ledger.table_text(rows)}\nWrote {ledger.TABLE} and the solutions in {folder}")
+        click.echo(
+            f"{sweep_folder.table_text(rows)}\nWrote {sweep_folder.TABLE} and the solutions in "
+            f"{folder}"
+        )
         for run, row in zip(runs, rows, strict=True):
             said = [row["error"]] if row["error"] else row["warnings"] or []
             warn(file, [f"{run.name}: {each}" for each in said])
@@ -131,7 +134,7 @@ def _fill(
             rows[index] = row_of(run, "failed", error=failure(error).error)
             continue
         inputs = digest(__version__, problem_digest(job.analysis), job.method)
-        if earlier := ledger.sealed_report(folder / run.name, inputs):
+        if earlier := sweep_folder.sealed_report(folder / run.name, inputs):
             rows[index] = row_of(run, earlier["status"], earlier, resumed=True)
         else:
             jobs.append(job)
@@ -143,7 +146,7 @@ def _fill(
             rows[index] = row_of(run, "failed", error=reason)
         else:
             tell(write_results(solution, folder / run.name))
-            ledger.seal(folder / run.name, inputs)
+            sweep_folder.seal(folder / run.name, inputs)
             report = solution.report
             rows[index] = row_of(run, report["status"], report, factorisations=count)
         show(f"{done} of {len(jobs)} runs")

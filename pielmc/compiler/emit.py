@@ -12,8 +12,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.embed import WIDTH, embed
-from pielmc.compiler.introduction import introduction
 from pielmc.compiler.lower import Lowered
+from pielmc.compiler.module_header import introduction
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import string_literal, wrap
 from pielmc.compiler.settings import KEYWORDS, axes_of, checks_of, has_own, mesh_of, settings_of

@@ -17,8 +17,8 @@ from pielmc.parallel.reused_plans import ReusedPlans, demand_of, plans_to_reuse
 from pielmc.solution import Solution
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import tune
+from pielmc.tuning.json_report import solution_of
 from pielmc.tuning.loop import refine
-from pielmc.tuning.report import solution_of
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.verdict import Status, Verdict
 

@@ -10,9 +10,9 @@ from pielmc.errors import PielmcError
 from pielmc.language import Method, Problem
 from pielmc.solution import Solution
 from pielmc.tuning.budget import Budget
+from pielmc.tuning.json_report import solution_of
 from pielmc.tuning.linear_solvers import Factoriser
 from pielmc.tuning.loop import refine
-from pielmc.tuning.report import solution_of
 from pielmc.tuning.runner import Progress, Runner
 from pielmc.tuning.standalone import standalone_plan
 from pielmc.tuning.strategies.chosen_network import is_chosen, solve_chosen

@@ -3,14 +3,16 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.embed import RULE
 from pielmc.compiler.emit import Emitted, emit, keywords_of
 from pielmc.compiler.lower import Lowered, lower, shape_of
 from pielmc.compiler.plan import Plan
@@ -19,6 +21,7 @@ from pielmc.errors import ProblemError
 
 STEM = "solver"
 NAME = "pielmc_generated_solver"
+KEPT_SECTIONS = 256  # several times the files of the harness
 
 
 class Modules:
@@ -63,17 +66,23 @@ class Modules:
 def load(emitted: Emitted) -> ModuleType:
     """Run a module's source. It stays out of `sys.modules`, so its functions pickle by value."""
     module = ModuleType(NAME)
-    code = compile(emitted.source, f"{STEM}.py", "exec")
     with TemporaryDirectory() as folder:
         for name, rows in emitted.tables.items():
             np.save(Path(folder) / name, rows)
         module.__file__ = str(Path(folder) / f"{STEM}.py")
         sys.modules[module.__name__] = module  # dataclasses look their module up while defined
         try:
-            exec(code, vars(module))
+            for section in emitted.source.split(f"\n{RULE}\n"):
+                exec(_bytecode(section), vars(module))
         finally:
             del sys.modules[module.__name__]
     return module
+
+
+@lru_cache(maxsize=KEPT_SECTIONS)
+def _bytecode(section: str) -> CodeType:
+    """Most sections are alike in every module, and compiling takes as long as a small solve."""
+    return compile(section, f"{STEM}.py", "exec")
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from pielmc.tuning.error.inspection import inspect, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
 from pielmc.tuning.modules import Modules, as_problem_errors
-from pielmc.tuning.recipe_fit import fit_of
+from pielmc.tuning.paper_fit import fit_of
 from pielmc.tuning.search import Search, history_row
 from pielmc.tuning.verdict import Reason, Status, Stop
 

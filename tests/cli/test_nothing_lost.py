@@ -104,7 +104,7 @@ def test_a_run_that_is_still_to_do_hides_no_solved_one(run, rod_file, monkeypatc
     run("sweep rod.py --set k=2,3")
     rod_file.write_text(rod_file.read_text().replace("pi**2", "9.8696044010894"))
     with monkeypatch.context() as patch:
-        patch.setattr("pielmc.cli.ledger.seal", seal_only_once())
+        patch.setattr("pielmc.cli.sweep_folder.seal", seal_only_once())
         run("sweep rod.py --set k=2,3,4", status=3)
     assert sorted(table("k", "status"))[1:] == [("3.0", "converged"), ("4.0", "pending")]
 

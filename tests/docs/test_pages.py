@@ -1,8 +1,7 @@
 """The code in the README and under docs/ works as written.
 
 Each page runs from top to bottom in a folder of its own, beside a copy of problems/. Its Python
-blocks share one namespace. Its `pielmc` lines are all parsed, and run if they are cheap and their
-inputs exist by then.
+blocks share one namespace. Its `pielmc` lines are all parsed, and run unless they are costly.
 """
 
 import re
@@ -27,7 +26,6 @@ COSTLY = re.compile(
     r"burgers|shock|pacman|reentrant|with_hole|klein|chirp|kovasznay|\*"
     r"|--(scheduler|workers|neurons|points \d|tune-delta)|solve .*--(plain|features|delta)"
 )
-MADE_BY = {"-o", "--out", "--plot"}
 
 
 def commands(block):
@@ -38,18 +36,13 @@ def commands(block):
             yield shlex.split(line)
 
 
-def inputs_exist(words):
-    named = [word for before, word in zip(words, words[1:], strict=False) if before not in MADE_BY]
-    return all(Path(word).exists() for word in named if re.search(r"\.(py|npz|csv)$", word))
-
-
 def try_command(words):
     line = shlex.join(words)
     if words[0] == "pielmc":
         command = main.get_command(click.Context(main), words[1])
         assert command, line
         command.make_parser(click.Context(command)).parse_args(words[2:])
-    if COSTLY.search(line) or not inputs_exist(words):
+    if COSTLY.search(line):
         return
     if words[0] == "pielmc":
         result = CliRunner().invoke(main, words[1:], catch_exceptions=False)
@@ -88,6 +81,8 @@ def test_the_code_on_a_page(page, tmp_path, monkeypatch):
         ("$ .venv/bin/pielmc solve absent.py --tolerance 1", click.NoSuchOption),
         ("cd . && pielmc resolve absent.py", AssertionError),
         ("pielmc new rod --like nothing", AssertionError),
+        ("pielmc solve absent.py", AssertionError),
+        ("python generated/absent.py", FileNotFoundError),
     ],
 )
 def test_a_wrong_command_would_be_caught(line, error, tmp_path, monkeypatch):

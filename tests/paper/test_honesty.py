@@ -7,7 +7,7 @@ import pielmc
 from pielmc import Interval, Problem, dn
 from pielmc.errors import LimitError
 from pielmc.tuning.loop import refine
-from pielmc.tuning.strategies import reference
+from pielmc.tuning.strategies import reference_solve
 from tests.paper.common import PROBLEMS, drum, rod, x
 
 
@@ -20,7 +20,7 @@ def references(monkeypatch):
         asked.append(runner.search.tolerance)
         return refine(runner, strategies)
 
-    monkeypatch.setattr(reference, "refine", noted)
+    monkeypatch.setattr(reference_solve, "refine", noted)
     return asked
 
 
@@ -77,7 +77,7 @@ def test_an_answer_whose_check_fails_is_kept_but_not_trusted(stop, words, monkey
     def fail(*_):
         raise stop
 
-    monkeypatch.setattr(reference, "refine", fail)
+    monkeypatch.setattr(reference_solve, "refine", fail)
     solution = pielmc.solve(rod(), features="gff", neurons=60)
     assert solution.report["relative_l2"] < 1e-6 and not solution.converged
     assert "not verified" in solution.warnings[0] and words in solution.warnings[-1]

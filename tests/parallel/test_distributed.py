@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import pielmc
-from pielmc.cli import ledger
+from pielmc.cli import sweep_folder
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.dense import as_one_matrix
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
@@ -179,7 +179,7 @@ def hang_up(monkeypatch):
 
 
 def test_losing_the_scheduler_leaves_a_sweep_pending(address, hang_up, swept, rod, monkeypatch):
-    monkeypatch.setattr(ledger, "seal", hang_up)
+    monkeypatch.setattr(sweep_folder, "seal", hang_up)
     rows = swept(f"--set c=1,2,3 --scheduler {address}", 3)
     assert sorted(row["status"] for row in rows) == ["converged", "pending", "pending"]
 

@@ -112,7 +112,7 @@ def test_an_interrupted_sweep_resumes(swept, rod, monkeypatch):
     solve = Runner.run
 
     def interrupted_in_the_second_run(runner, *more, **options):
-        if runner.attempts and 2 in runner.analysis.parameters.values():
+        if runner.search.kept and 2 in runner.analysis.parameters.values():
             signal.raise_signal(signal.SIGINT)
         return solve(runner, *more, **options)
 

@@ -9,9 +9,9 @@ import sympy
 from sympy import Derivative, Eq, Function, Integral, Piecewise, Rational, Sum, Symbol, symbols
 
 from pielmc import Problem, dn
-from pielmc.compiler.activations import ACTIVATIONS, PHASE
 from pielmc.compiler.emit import Emitted
 from pielmc.compiler.spline import spline_through
+from pielmc.families import FAMILIES, PHASE
 from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.mathml import typeset
 from pielmc.report.explain.preview import preview_of
@@ -87,7 +87,7 @@ def test_entries_are_the_residuals_response_to_one_feature(kind):
     deriver, v, size = Deriver(analysis, family), analysis.coordinates, Symbol("size")
     phase = sum(k * x for k, x in zip(deriver.frequencies, v, strict=True))
     phase += sympy.prod(v) ** 2 if family == "ff" else 0
-    feature = ACTIVATIONS[family].subs(PHASE, phase)
+    feature = FAMILIES[family].activation.subs(PHASE, phase)
     state = {field.name: 1 + sum(v) ** 2 / (2 + i) for i, field in enumerate(analysis.fields)}
 
     def carried_out(expression, functions):

@@ -466,8 +466,18 @@ def within_polygon(points: Array, vertices: ArrayLike) -> Array:
 # --------------------------------------------------------------------------------------------------
 # The misfit: how well a solution meets its conditions at points that the solve has not seen.
 
+
+def natural_length(columns: int) -> float:
+    """Of a row of features, whose mean square is a half. Such a row gives a value of u."""
+    return np.sqrt(columns / 2)
+
+
 # A solution far larger than its data makes any misfit look small, so it counts as no larger.
 LARGEST_GAIN = 1e3
+
+
+def credible_size(size: float, largest_data: float) -> float:
+    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
 
 
 # --------------------------------------------------------------------------------------------------
@@ -502,19 +512,17 @@ def relative_misfits(
 ) -> dict[str, float]:
     """How far each H and Y is from being met, against the size of the solution's `values`.
 
-    Each row is scaled to unit length here, so that an equation compares with a condition.
+    All the rows are scaled to one length here, so that an equation compares with a condition.
     """
     misses = {}
     largest_data = 0.0
     for name, (H, Y) in systems.items():
         lengths = np.linalg.norm(H[:, : len(beta) - constants], axis=1)
-        lengths[lengths == 0] = 1
+        lengths = np.where(lengths == 0, 1, lengths) / natural_length(len(beta))
         misses[name] = rms((H @ beta - Y) / lengths)
         largest_data = max(largest_data, rms(Y / lengths))
 
-    size = rms(values) / len(beta) ** 0.5 + TINY_DIVISOR  # as a row of unit length sees it
-    if largest_data:
-        size = min(size, LARGEST_GAIN * largest_data)
+    size = credible_size(rms(values), largest_data)
     return {name: miss / size for name, miss in misses.items()}
 
 
@@ -802,4 +810,4 @@ def plot_panels(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 548e711b
+# A checksum of the lines above, by which pielmc tells whether they were edited: 5709417b

@@ -6,19 +6,19 @@ from sympy import Expr, Symbol
 
 from pielmc.compiler.analyse.completeness import missing_conditions
 from pielmc.compiler.analyse.conditions import make_conditions, split_conditions
-from pielmc.compiler.analyse.defined import require_defined
-from pielmc.compiler.analyse.degree import NONLINEAR, degree
 from pielmc.compiler.analyse.exact import attach_exact
 from pielmc.compiler.analyse.fields import make_fields
-from pielmc.compiler.analyse.fixing import placing_parameters
+from pielmc.compiler.analyse.finite_values import require_defined
+from pielmc.compiler.analyse.fixed_parameters import placing_parameters
 from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
-from pielmc.compiler.analyse.lower import Lowering
+from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.periodic import refuse_jumps_at_seams
 from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.spectrum import make_spectrum
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.symbols import Symbols, declare_symbols
+from pielmc.compiler.analyse.to_jets import Lowering
 from pielmc.compiler.analysis import Analysis, Constant, Jet
 from pielmc.compiler.check import Checked
 from pielmc.errors import ProblemError, UnsupportedError

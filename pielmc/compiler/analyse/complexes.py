@@ -27,7 +27,7 @@ from sympy import (
     tanh,
 )
 
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.check.unknowns import COMPLEX_FUNCTIONS, REAL_VALUED
 
 Parts = tuple[Expr, Expr]

@@ -5,11 +5,11 @@ from dataclasses import replace
 from sympy import Expr, Float, S
 
 from pielmc.compiler.analyse.complexes import split
-from pielmc.compiler.analyse.defined import require_finite_formula
-from pielmc.compiler.analyse.lower import Lowering
+from pielmc.compiler.analyse.exact_residual import Truth
+from pielmc.compiler.analyse.finite_values import require_finite_formula
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.samples import evaluate
-from pielmc.compiler.analyse.truth import Truth
+from pielmc.compiler.analyse.to_jets import Lowering
 from pielmc.compiler.analyse.verify import TOLERANCE, first_failure
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.check import Checked

@@ -2,7 +2,7 @@
 
 from sympy import DiracDelta, Expr, Mod, S, Symbol, ceiling, floor, frac
 
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.errors import UnsupportedError

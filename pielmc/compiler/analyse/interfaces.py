@@ -6,7 +6,7 @@ from sympy import DiracDelta, Expr, Symbol
 
 from pielmc.compiler.analyse.complexes import is_real
 from pielmc.compiler.analyse.crossings import Surface, add_surfaces, roots
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.matches import Matcher
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.switches import Switch, switches

@@ -8,7 +8,7 @@ from sympy import Add, DiracDelta, Expr, S, Symbol
 
 from pielmc import limits
 from pielmc.compiler.analyse.differentiate import differentiate
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.names import Names
 from pielmc.compiler.analysis import IntegralTerm
 from pielmc.errors import UnsupportedError

@@ -12,7 +12,7 @@ from sympy import Abs, Add, DiracDelta, Dummy, Expr, Mul, Piecewise, S, sqrt
 
 from pielmc.compiler.analyse.crossings import Surface
 from pielmc.compiler.analyse.differentiate import differentiate
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.jets import Slot
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols

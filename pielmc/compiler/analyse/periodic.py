@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from sympy import Expr, Symbol
 
-from pielmc.compiler.analyse.held import Held
+from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.samples import evaluate
 from pielmc.compiler.analyse.symbols import Symbols

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sympy import Expr, S
 
-from pielmc.compiler.analyse.degree import NONLINEAR, degree
+from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.analysis import Condition, Spectrum
 from pielmc.compiler.check import Checked

@@ -7,8 +7,8 @@ from sympy import S
 
 from pielmc.compiler.analyse.crossings import Surface, add_surfaces
 from pielmc.compiler.analyse.differentiate import differentiate
+from pielmc.compiler.analyse.exact_residual import Truth
 from pielmc.compiler.analyse.samples import Values, at_points, described, evaluate, sample
-from pielmc.compiler.analyse.truth import Truth
 from pielmc.compiler.analysis import Interface
 from pielmc.language.operators import Tabulated
 from pielmc.language.trees import holds, quoted

@@ -27,8 +27,14 @@ class Site(NamedTuple):
 
 def activation_parts(family: str) -> list[Expr]:
     """The functions of the phase that every derivative of a feature is made of."""
-    parts = {part for n in range(3) for part in activation_derivative(family, n).atoms(Function)}
-    return sorted(parts, key=str)
+    derivatives = [activation_derivative(family, n) for n in range(3)]
+    parts = sorted({part for each in derivatives for part in each.atoms(Function)}, key=str)
+
+    # The phase itself may stand outside them, as in the derivative of exp(-z²).
+    hidden = {part: Dummy() for part in parts}
+    if any(each.xreplace(hidden).has(PHASE) for each in derivatives):
+        parts.append(PHASE)
+    return parts
 
 
 class Scope:
@@ -131,10 +137,14 @@ class Scope:
         parts = [
             part.xreplace({PHASE: site.phase}) for part in activation_parts(self.writer.family)
         ]
-        symbols = {part: self.writer.local(f"{part.func}_{site.phase.name}") for part in parts}
+        symbols: dict[Expr, Symbol] = {}
+        for part in (part for part in parts if part != site.phase):
+            namesakes = sum(other.func == part.func for other in symbols)
+            symbols[part] = self.writer.local(f"{part.func}{namesakes or ''}_{site.phase.name}")
+
         if self.remember:
             named |= symbols
-            listed = targets([symbol.name for symbol in symbols.values()])
+            listed = targets([symbols.get(part, part).name for part in parts])
             return [f"{listed} = remembered(activations, {site.features}, {site.at})"]
         phase = self.writer.phase(site.features, site.places)
         holders = [e for e in used if site.phase in e.free_symbols]
@@ -144,7 +154,7 @@ class Scope:
             self.writer.names.bind(named[site.phase], phase)
             return []
         code = [f"{site.phase.name} = {phase}"]
-        for part in (part for part in parts if uses[part] > 1):
+        for part in (part for part in symbols if uses[part] > 1):
             named[part] = symbols[part]
             code.append(f"{symbols[part].name} = {print_expression(part, self.writer.names)}")
         return code

@@ -6,7 +6,7 @@ from markupsafe import Markup
 from sympy import Basic, Eq, Function
 
 from pielmc.compiler.driver import Compiled
-from pielmc.compiler.introduction import place_of
+from pielmc.compiler.module_header import place_of
 from pielmc.report.explain.derivation import Derivation, Deriver
 from pielmc.report.explain.listing import Listing
 from pielmc.report.explain.readings import in_full, is_reworded, read_form, written_form

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.driver import Compiled
-from pielmc.compiler.introduction import place_of
+from pielmc.compiler.module_header import place_of
 from pielmc.compiler.printing import to_function
 from pielmc.families import FAMILIES
 from pielmc.harness.arrays import Array

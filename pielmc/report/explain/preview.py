@@ -18,7 +18,7 @@ from pielmc.harness.solvers.eigen import RIDGE_ROWS
 from pielmc.harness.solvers.inverse import STEP
 from pielmc.tuning.modules import as_problem_errors, load
 from pielmc.tuning.networks import linked
-from pielmc.tuning.recipe_fit import conditions_of, features_of
+from pielmc.tuning.paper_fit import conditions_of, features_of
 
 
 class Preview(NamedTuple):

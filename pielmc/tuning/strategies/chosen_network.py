@@ -13,7 +13,7 @@ from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.delta_search import tuned_delta
-from pielmc.tuning.strategies.reference import Reference, Verify
+from pielmc.tuning.strategies.reference_solve import Reference, Verify
 from pielmc.tuning.strategy import Prefer, Solve, Steps, Strategy
 from pielmc.tuning.verdict import Cause, Reason, Status, Verdict
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.search import Search
-from pielmc.tuning.strategies.delta_interval import (
+from pielmc.tuning.strategies.delta_from_weights import (
     Interval,
     next_interval,
     weight_picture,

@@ -14,9 +14,9 @@ from pielmc.tuning.error.estimate import is_limited_by_noise
 from pielmc.tuning.mesh.coefficient_decay import Spectrum, degrees_for, spectrum_in, widened
 from pielmc.tuning.mesh.grading import corner_with, misfit_detail
 from pielmc.tuning.search import Search
+from pielmc.tuning.strategies.convergence_rate import Trend
 from pielmc.tuning.strategies.field_detail import choose_detail, with_more_detail
 from pielmc.tuning.strategies.rescaling import for_coarse_solve, rescaled_by
-from pielmc.tuning.strategies.trend import Trend
 from pielmc.tuning.strategy import Solve, Step, Steps
 
 # Newton's method takes several solves, and converges only over a short time, so slabs pay sooner.

@@ -11,8 +11,8 @@ from pielmc.compiler.plan.resolution.chebyshev import (
     tone_degree,
     tone_phase,
 )
+from pielmc.compiler.plan.resolution.data_degrees import DataDegrees
 from pielmc.compiler.plan.resolution.eigenvalues import EigenvalueForecast
-from pielmc.compiler.plan.resolution.known_functions import KnownFunctions
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
@@ -38,7 +38,7 @@ class RequiredDegrees:
         self.operator = operator
         self.analysis = region.analysis
         self.eigenvalues = EigenvalueForecast(region) if self.analysis.spectrum else None
-        self.known = KnownFunctions(region, operator)
+        self.known = DataDegrees(region, operator)
 
         equations = self.analysis.of_kind("equation")
         self.is_forced = any(terms_of(self.analysis, e.residual).data != 0 for e in equations)

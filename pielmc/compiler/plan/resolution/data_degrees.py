@@ -49,7 +49,7 @@ class Envelope(NamedTuple):
     coefficients: Array
 
 
-class KnownFunctions:
+class DataDegrees:
     def __init__(self, region: SampledRegion, operator: FrozenOperator) -> None:
         self.region = region
         self.analysis = region.analysis

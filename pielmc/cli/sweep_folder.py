@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pielmc.cli.runs import REPORT, RESULTS
+from pielmc.cli.run_folder import REPORT, RESULTS
 from pielmc.cli.sweep_table import FIGURES, OUTCOME, Line, add_lines
 from pielmc.files import write_text
 

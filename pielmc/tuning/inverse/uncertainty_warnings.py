@@ -10,7 +10,7 @@ from pielmc.tuning.error.distance import ZERO_CONSTANT_IN_CHANGES, unknown_sizes
 UNDETERMINED_SHARE = 0.5  # a value within two standard errors of zero has not even a known sign
 
 
-def noise_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
+def uncertainty_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
     if not attempt.standard_errors:
         return []
     shares = _relative_uncertainties(analysis, attempt)

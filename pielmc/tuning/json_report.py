@@ -12,10 +12,10 @@ from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.inspection import misses_at
 from pielmc.tuning.error.true_error import true_errors
-from pielmc.tuning.inverse.noise_warnings import noise_warnings
+from pielmc.tuning.inverse.uncertainty_warnings import uncertainty_warnings
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.standalone import standalone_plan
-from pielmc.tuning.strategies.delta_interval import weight_picture
+from pielmc.tuning.strategies.delta_from_weights import weight_picture
 from pielmc.tuning.verdict import Verdict
 
 MAP_POINTS = 20_000  # enough for a picture of the misfit, and little beside the weights in a file
@@ -44,7 +44,11 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         "parameters": _parameters(analysis, attempt, known),
         "standard_errors": attempt.standard_errors,
         "misfits": attempt.own_misfits(),
-        "warnings": [*analysis.warnings, *verdict.messages, *noise_warnings(analysis, attempt)],
+        "warnings": [
+            *analysis.warnings,
+            *verdict.messages,
+            *uncertainty_warnings(analysis, attempt),
+        ],
         "history": search.history,
         "delta_rounds": search.delta_rounds,
     }
