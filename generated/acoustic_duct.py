@@ -73,8 +73,8 @@ BAND = (37.8,)  # the highest frequency expected along each axis
 UNITS = (1.0, 1.0)  # the typical size of each field
 
 # The report.
-MISFIT_LIMIT = 1e-09  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-07  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-10  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-08  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 2e-16  # of the relative error, from the compiler's check
 
 
@@ -1463,4 +1463,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: e2f82dfb
+# A checksum of the lines above, by which pielmc tells whether they were edited: 7f439a74

@@ -75,8 +75,8 @@ COARSE_NEURONS = 102  # of a first solve that starts this one
 CONTINUATION = True  # whether Newton, if lost, retries in strides
 
 # The report.
-MISFIT_LIMIT = 1e-09  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-07  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-10  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-08  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 5.7e-12  # of the relative error, from the compiler's check
 
 
@@ -1841,4 +1841,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 429de60e
+# A checksum of the lines above, by which pielmc tells whether they were edited: ccf01736

@@ -53,7 +53,8 @@ import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from dataclasses import field as dataclass_field
 from functools import partial
 from io import TextIOWrapper
 from math import factorial
@@ -78,7 +79,7 @@ TOLERANCE = 1e-08  # the relative error that this plan aims at
 CONTINUATION = False  # whether Newton, if lost, retries in strides
 
 # The report.
-MISFIT_LIMIT = 1e-07  # of the residual at fresh points, relative to the solution
+MISFIT_LIMIT = 7e-08  # of the residual at fresh points, relative to the solution
 ERROR_ESTIMATE = 5.8e-10  # of the relative error, from the compiler's check
 
 
@@ -987,7 +988,9 @@ NO_TRACE = -1  # in place of a trace's number, for a row that has no partner
 class LinkedPiece(Piece):
     """A piece with neighbours."""
 
-    links: dict[int, Hashable] = field(default_factory=dict)  # a condition's position: its pair
+    links: dict[int, Hashable] = dataclass_field(
+        default_factory=dict
+    )  # a condition's position: its pair
     side: int = 0  # where the piece lies among any interfaces
 
 
@@ -2034,7 +2037,7 @@ class Patchwork:
     system: FactoredSystem | None
     side_of: SideOf = one_material
     warnings: tuple[str, ...] = ()
-    domain: Domain = field(kw_only=True)
+    domain: Domain = dataclass_field(kw_only=True)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         return evaluate_within(self.values_at, self.domain.contains, self.cell.box, coordinates)
@@ -2605,4 +2608,4 @@ SLABS = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 3d318515
+# A checksum of the lines above, by which pielmc tells whether they were edited: 25bb9175

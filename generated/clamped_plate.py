@@ -72,8 +72,8 @@ NEURONS = 178  # how many features, and so columns of H
 BAND = (7.2, 7.2)  # the highest k = δ w along each axis; --neurons scales it
 
 # The report.
-MISFIT_LIMIT = 1e-08  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-06  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-09  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-07  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 3.9e-10  # of the relative error, from the compiler's check
 
 
@@ -1404,4 +1404,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 24a7965b
+# A checksum of the lines above, by which pielmc tells whether they were edited: 333b00b0

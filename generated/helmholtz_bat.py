@@ -86,8 +86,8 @@ NEURONS = 1384  # how many features, and so columns of H
 BAND = (105.0, 51.8)  # the highest k = δ w along each axis; --neurons scales it
 
 # The report.
-MISFIT_LIMIT = 1e-09  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-07  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-10  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-08  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 5.9e-13  # of the relative error, from the compiler's check
 
 
@@ -1361,4 +1361,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 04311bf7
+# A checksum of the lines above, by which pielmc tells whether they were edited: cebcd5c2

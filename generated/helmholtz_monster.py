@@ -86,8 +86,8 @@ NEURONS = 1162  # how many features, and so columns of H
 BAND = (45.3, 76.8)  # the highest k = δ w along each axis; --neurons scales it
 
 # The report.
-MISFIT_LIMIT = 5e-08  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 5e-06  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 3.5e-08  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 3.5e-06  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 2.1e-11  # of the relative error, from the compiler's check
 
 
@@ -1370,4 +1370,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 4cee8203
+# A checksum of the lines above, by which pielmc tells whether they were edited: 426385fa

@@ -76,7 +76,7 @@ UNITS = (1.0,)  # the typical size of each field
 DATA_WEIGHT = 1.7e-06  # light: noise must not bend the equations
 
 # The report.
-MISFIT_LIMIT = 1e-09  # of the residual at fresh points, relative to the solution
+MISFIT_LIMIT = 7e-10  # of the residual at fresh points, relative to the solution
 DATA_LIMIT = 0.2  # and so is a larger misfit of the data
 ERROR_ESTIMATE = 3.7e-11  # of the relative error, from the compiler's check
 
@@ -1542,4 +1542,4 @@ DATA_U_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 637b4a6c
+# A checksum of the lines above, by which pielmc tells whether they were edited: 0b6a24ad

@@ -80,8 +80,8 @@ COARSE_NEURONS = 348  # of a first solve that starts this one
 CONTINUATION = True  # whether Newton, if lost, retries in strides
 
 # The report.
-MISFIT_LIMIT = 1e-08  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-06  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-09  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-07  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 1.4e-10  # of the relative error, from the compiler's check
 
 
@@ -2040,4 +2040,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 53c1faba
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2dee9245

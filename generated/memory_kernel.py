@@ -71,8 +71,8 @@ BAND = (2.17,)  # the highest k = δ w along each axis; --neurons scales it
 NODES = 46  # of Gauss-Legendre quadrature
 
 # The report.
-MISFIT_LIMIT = 1e-08  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-06  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-09  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-07  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 1e-10  # of the relative error, from the compiler's check
 
 
@@ -1367,4 +1367,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 55f7481d
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2afbb102

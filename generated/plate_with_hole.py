@@ -59,7 +59,8 @@ import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from functools import partial
 from io import TextIOWrapper
 from math import factorial
@@ -82,8 +83,8 @@ RESERVE = 4.3  # how far each band stops short of its degree
 UNITS = (1.1e-05, 3.5e-06)  # the typical size of each field
 
 # The report.
-MISFIT_LIMIT = 1e-07  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-05  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-08  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-06  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 6.4e-10  # of the relative error, from the compiler's check
 
 
@@ -1247,7 +1248,9 @@ NO_TRACE = -1  # in place of a trace's number, for a row that has no partner
 class LinkedPiece(Piece):
     """A piece with neighbours."""
 
-    links: dict[int, Hashable] = field(default_factory=dict)  # a condition's position: its pair
+    links: dict[int, Hashable] = dataclass_field(
+        default_factory=dict
+    )  # a condition's position: its pair
     side: int = 0  # where the piece lies among any interfaces
 
 
@@ -1904,7 +1907,7 @@ class Patchwork:
     system: FactoredSystem | None
     side_of: SideOf = one_material
     warnings: tuple[str, ...] = ()
-    domain: Domain = field(kw_only=True)
+    domain: Domain = dataclass_field(kw_only=True)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         return evaluate_within(self.values_at, self.domain.contains, self.cell.box, coordinates)
@@ -2328,4 +2331,4 @@ PATCHES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 6158a07c
+# A checksum of the lines above, by which pielmc tells whether they were edited: eda9407d

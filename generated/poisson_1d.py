@@ -70,8 +70,8 @@ NEURONS = 114  # how many features, and so columns of H
 BAND = (240.0,)  # the highest k = δ w along each axis; --neurons scales it
 
 # The report.
-MISFIT_LIMIT = 1e-09  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-07  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-10  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-08  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 9.3e-14  # of the relative error, from the compiler's check
 
 
@@ -1334,4 +1334,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8ff675e4
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2fb42a4b

@@ -80,7 +80,7 @@ COARSE_NEURONS = 27  # of a first solve that starts this one
 CONTINUATION = True  # whether Newton, if lost, retries in strides
 
 # The report.
-MISFIT_LIMIT = 1e-05  # of the residual at fresh points, relative to the solution
+MISFIT_LIMIT = 7e-06  # of the residual at fresh points, relative to the solution
 DATA_LIMIT = 0.2  # and so is a larger misfit of the data
 ERROR_ESTIMATE = 1.2e-07  # of the relative error, from the compiler's check
 
@@ -2074,4 +2074,4 @@ DATA_P_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 504ce0d7
+# A checksum of the lines above, by which pielmc tells whether they were edited: 725a7a03

@@ -89,8 +89,8 @@ NEURONS = 304  # how many features, and so columns of H
 BAND = (281.0, 295.0)  # the highest frequency expected along each axis
 
 # The report.
-MISFIT_LIMIT = 1e-07  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-05  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-08  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-06  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 1.2e-13  # of the relative error, from the compiler's check
 
 
@@ -1386,4 +1386,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 1e8ecfd5
+# A checksum of the lines above, by which pielmc tells whether they were edited: 7cdbe8a5

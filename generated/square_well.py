@@ -74,7 +74,7 @@ SHIFT = -2.3686978  # just short of the lowest eigenvalue
 SPACING = 4.93  # a typical distance between eigenvalues
 
 # The report.
-MISFIT_LIMIT = 1e-08  # of the residual at fresh points, relative to the solution
+MISFIT_LIMIT = 7e-09  # of the residual at fresh points, relative to the solution
 ERROR_ESTIMATE = 8.2e-13  # of the relative error, from the compiler's check
 
 
@@ -1516,4 +1516,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: dd7883e5
+# A checksum of the lines above, by which pielmc tells whether they were edited: ff7619d3

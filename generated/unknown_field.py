@@ -78,8 +78,8 @@ COARSE_NEURONS = 11  # of a first solve that starts this one
 CONTINUATION = True  # whether Newton, if lost, retries in strides
 
 # The report.
-MISFIT_LIMIT = 0.0001  # of the residual at fresh points, relative to the solution
-DATA_LIMIT = 1e-09  # and so is a larger misfit of the data
+MISFIT_LIMIT = 7e-05  # of the residual at fresh points, relative to the solution
+DATA_LIMIT = 7e-10  # and so is a larger misfit of the data
 ERROR_ESTIMATE = 4.7e-06  # of the relative error, from the compiler's check
 
 
@@ -2130,4 +2130,4 @@ DATA_U_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 010eea57
+# A checksum of the lines above, by which pielmc tells whether they were edited: 29d50512

@@ -72,8 +72,8 @@ NEURONS = 228  # how many features, and so columns of H
 BAND = (36.0, 130.0)  # the highest frequency expected along each axis
 
 # The report.
-MISFIT_LIMIT = 5e-06  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 0.0005  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 3.5e-06  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 0.00035  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 3e-09  # of the relative error, from the compiler's check
 
 
@@ -1435,4 +1435,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 1c3d5e35
+# A checksum of the lines above, by which pielmc tells whether they were edited: 11af1e72

@@ -72,8 +72,8 @@ NEURONS = 248  # how many features, and so columns of H
 BAND = (28.8, 112.0)  # the highest frequency expected along each axis
 
 # The report.
-MISFIT_LIMIT = 1e-08  # of the residual at fresh points, relative to the solution
-ERROR_LIMIT = 1e-06  # a larger error against `exact` gets a warning
+MISFIT_LIMIT = 7e-09  # of the residual at fresh points, relative to the solution
+ERROR_LIMIT = 7e-07  # a larger error against `exact` gets a warning
 ERROR_ESTIMATE = 3.4e-15  # of the relative error, from the compiler's check
 
 
@@ -1416,4 +1416,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 45e79eb0
+# A checksum of the lines above, by which pielmc tells whether they were edited: 75ca52d2

@@ -41,7 +41,7 @@ def emit(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | None = No
     }
     context = _context(analysis, plan, lowered, files)
     parts = {
-        "body": _rendered("recipe" if plan.recipe else "body", context),
+        "body": _rendered(_body_of(plan), context),
         "tables": _rendered("tables", context),
     }
     embedded = embed("\n".join(parts.values()))
@@ -55,6 +55,12 @@ def emit(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | None = No
     )
     tables = {file: lowered.tables[name] for name, file in files.items()}
     return Emitted(with_checksum(source), tables)
+
+
+def _body_of(plan: Plan) -> str:
+    if plan.recipe:
+        return "recipe"
+    return "factored" if plan.layout == "factors" else "body"
 
 
 def _rendered(name: str, context: dict[str, Any]) -> str:

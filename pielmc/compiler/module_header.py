@@ -32,11 +32,20 @@ _EIGEN = (
 )
 _LAYOUTS = {
     "whole": "",
+    "factors": (
+        " Each feature is a product, with one factor for each side of the domain, and the points "
+        "form a grid. So H is a sum of Kronecker products of small tables. It is never formed: "
+        "conjugate gradients only multiply by it."
+    ),
     "patches": " Each patch has its own features, and more rows join it to its neighbours.",
     "slabs": " Time is crossed in slabs of patches, each with its own features.",
 }
 _DEPARTURES = (
     "Unlike the paper's, the points follow a pattern, the rows are scaled to unit length, and QR "
+    "takes the place of the pseudo-inverse."
+)
+_DEPARTURES_FACTORED = (
+    "Unlike the paper's, the features are products, the points lie on a grid, and an iteration "
     "takes the place of the pseudo-inverse."
 )
 _EDITING_LINEAR = (
@@ -49,6 +58,7 @@ _EDITING_NONLINEAR = (
     "its `_rows`, which are the residual's derivative. Keep values as columns: for cos(z), a "
     "derivative along x is sin_z @ (-k_x * beta)[:, None], and its rows are -k_x * sin_z."
 )
+_EDITING_FACTORED = "To change a condition, edit its `_residual`, and its derivative in `_terms`."
 EXAMPLE_CANDIDATES = 1000  # points, of which one is in any domain that a user would draw
 
 
@@ -61,6 +71,7 @@ def introduction(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | N
         _method(analysis, plan),
         _relation_to_paper(plan),
         *_usage(analysis, lowered, stem),
+        _editing(analysis, plan),
         _provenance(plan),
     ]
     return "\n".join(docstring(paragraphs, indent=""))
@@ -77,7 +88,8 @@ def _method(analysis: Analysis, plan: Plan) -> str:
 
 def _relation_to_paper(plan: Plan) -> str:
     if not plan.method.plain:
-        return f"The method is from {CITATION}. {FAMILIES[plan.family].relation} {_DEPARTURES}"
+        departures = _DEPARTURES_FACTORED if plan.layout == "factors" else _DEPARTURES
+        return f"The method is from {CITATION}. {FAMILIES[plan.family].relation} {departures}"
     recipe = f"This is the recipe of {CITATION}: random features, random points and unscaled rows."
     if plan.recipe:
         return recipe
@@ -118,8 +130,13 @@ def _usage(analysis: Analysis, lowered: Lowered, stem: str | None) -> list[str]:
         "Or import it. The solution takes numbers or arrays, and is NaN outside the domain:",
         "\n".join(f"    {call}" for call in calls),
         "`solve` does not judge its answer. `report` does, as the command line shows.",
-        _EDITING_LINEAR if analysis.linear else _EDITING_NONLINEAR,
     ]
+
+
+def _editing(analysis: Analysis, plan: Plan) -> str:
+    if plan.layout == "factors":
+        return _EDITING_FACTORED
+    return _EDITING_LINEAR if analysis.linear else _EDITING_NONLINEAR
 
 
 def _example_point(analysis: Analysis) -> list[float]:

@@ -15,6 +15,9 @@ from pielmc.rounding import rounded
 # The keyword of `solve` for each constant that has one.
 KEYWORDS = {
     "BAND": "band",
+    "DEGREES": "degrees",
+    "FOCI": "foci",
+    "GRADINGS": "gradings",
     "GROUPS": "groups",
     "RESERVE": "reserve",
     "OWN_FEATURES": "own_features",
@@ -61,7 +64,13 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
 def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     found = {"NEURONS": Setting(plan.neurons, "how many features, and so columns of H")}
-    if plan.layout != "whole":
+    if plan.layout == "factors":
+        found["NEURONS"] = Setting(plan.neurons, "the most products; --neurons scales DEGREES")
+        found["DEGREES"] = Setting(plan.degrees, "the detail along each axis")
+        found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
+        found["FOCI"] = Setting(plan.foci, "for each axis, the centre and width of each focus")
+        found["GRADINGS"] = Setting(plan.gradings, "how much less the rows near those count")
+    elif plan.patches:
         found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
         found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
     elif plan.family == "box":
@@ -109,7 +118,13 @@ def _of_rows(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
 def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     found = {}
-    if not analysis.linear:
+    if plan.layout == "factors":
+        found["TOLERANCE"] = Setting(
+            plan.tolerance, "the relative error that the iteration aims at"
+        )
+        if not analysis.linear:
+            found["COARSE_NEURONS"] = Setting(plan.coarse, "of a first solve that starts this one")
+    elif not analysis.linear:
         found["TOLERANCE"] = Setting(plan.tolerance, "the relative error that this plan aims at")
         if analysis.constants:
             guesses = tuple(constant.guess for constant in analysis.constants)

@@ -29,9 +29,9 @@ class Signatures:
 
     def declare(self, settings: Iterable[str], *more: str) -> str:
         """Keyword-only arguments: those of the settings that the module has, then `more`."""
-        # The usual band depends on the neurons, so it is worked out in the function.
+        # The usual band or degrees depend on the neurons, so they are worked out in the function.
         declared = [
-            f"{self.keywords[name]}={'None' if name == 'BAND' else name}"
+            f"{self.keywords[name]}={'None' if name in ('BAND', 'DEGREES') else name}"
             for name in settings
             if name in self.keywords
         ]

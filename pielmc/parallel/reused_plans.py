@@ -52,6 +52,8 @@ def plans_to_reuse(search: Search) -> ReusedPlans | None:
     """None where the user fixed the plan, or where measurements had a say in it."""
     if is_chosen(search.planner.method) or search.analysis.of_kind("data") or not search.compared:
         return None
+    if search.latest.plan.layout == "factors":  # it has no factors of H to share
+        return None
     return ReusedPlans(search.planner, *search.compared, search.row_weights)
 
 

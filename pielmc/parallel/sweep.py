@@ -15,6 +15,7 @@ from pielmc.parallel.digests import matrix_digest
 from pielmc.parallel.factor_cache import FactorCache
 from pielmc.parallel.reused_plans import ReusedPlans, demand_of, plans_to_reuse
 from pielmc.solution import Solution
+from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import tune
 from pielmc.tuning.json_report import solution_of
@@ -110,7 +111,9 @@ def _run(job: Job, key: object) -> Result:
         except Exception as error:
             _shared.factors.tidy()
             return failure(error)
-        return Result(solution, factorisations=_shared.factors.tidy() if key else None)
+        count = _shared.factors.tidy()
+        has_matrix = key and not isinstance(solution.network, ProductNetwork)
+        return Result(solution, factorisations=count if has_matrix else None)
 
 
 def _solve(job: Job, shared: Shared | None) -> Solution:

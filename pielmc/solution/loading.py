@@ -15,6 +15,8 @@ from pielmc.geometry import shape_from_json
 from pielmc.harness.arrays import Array
 from pielmc.solution.network import Network
 from pielmc.solution.packing import require, shaped, unpack
+from pielmc.solution.product_network import ProductNetwork
+from pielmc.solution.product_packing import WEIGHTS, unpack_product
 from pielmc.solution.saving import FORMAT, PICTURE, TABLE, formula_of
 from pielmc.solution.solution import Solution
 from pielmc.version import __version__
@@ -65,7 +67,7 @@ def _arrays(stream: Any) -> dict[str, Array]:
         if version > FORMAT:
             raise SolutionFileError(
                 f"the solution is in format {version}, from a later pielmc; this one "
-                f"({__version__}) reads format {FORMAT}. Upgrade pielmc, or solve again."
+                f"({__version__}) reads up to format {FORMAT}. Upgrade pielmc, or solve again."
             )
         require(version > 0, f"there is no format {version}")
         return {name: archive[name] for name in archive.files}
@@ -103,6 +105,12 @@ def _network(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Network:
     levels = tuple(formula_of(level, coordinates) for level in header["levels"])
     sides = shaped(arrays, "sides", "i", len(boxes))
     require(0 <= sides.min() <= int(sides.max()) < 2 ** len(levels), "a patch has no interface")
+    if WEIGHTS in arrays:
+        require(family == "box" and len(boxes) == 1, "factored weights are of one box of cosines")
+        factors, weights = unpack_product(arrays, len(coordinates), len(fields))
+        common = family, coordinates, fields, boxes, sides, levels
+        return ProductNetwork(*common, (), factors=factors, weights=weights)
+
     expansions = unpack(arrays, len(coordinates), len(fields), FAMILIES[family].layered)
     return Network(family, coordinates, fields, boxes, sides, levels, expansions)
 

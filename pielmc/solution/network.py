@@ -94,7 +94,7 @@ class Network:
             for field, expansion in enumerate(expansions):
                 if expansion.features is not features:
                     features = expansion.features
-                    rows = _derivative_rows(self.family, features, points[block], orders)
+                    rows = derivative_rows(self.family, features, points[block], orders)
                 found[field, :, block] = (rows @ expansion.weights).T
 
         in_blocks(fill, len(points), max(len(each.weights) for each in expansions))
@@ -115,7 +115,7 @@ def _neighbourhoods(boxes: Array, points: Array) -> Iterator[tuple[Array, Array]
             yield at, near
 
 
-def _derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:
+def derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:
     v = points.T[:, :, None]
     slopes, derivative = _derivative_of(family, tuple(orders) or (0,) * len(v))
     if FAMILIES[family].layered:

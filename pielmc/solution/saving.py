@@ -12,21 +12,29 @@ from pielmc.errors import UnsupportedError
 from pielmc.files import staged_file
 from pielmc.solution.formulas import formula_from_json, formula_to_json
 from pielmc.solution.packing import pack, require
+from pielmc.solution.product_network import ProductNetwork
+from pielmc.solution.product_packing import pack_product
 from pielmc.solution.record import SolutionRecord
 from pielmc.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+UNFACTORED_FORMAT = 1  # the same, where the weights are not factored, so older versions read it too
 # What the names of these arrays begin with.
 PICTURE = "picture_"
 TABLE = "table_"
 
 
 def save(solution: SolutionRecord, path: str | PathLike[str]) -> None:
+    if isinstance(solution.network, ProductNetwork):
+        version, of_network = FORMAT, pack_product(solution.network)
+    else:
+        version, of_network = UNFACTORED_FORMAT, pack(solution.network)
+
     arrays: dict[str, Any] = {
-        "pielmc_format": np.array(FORMAT),
+        "pielmc_format": np.array(version),
         "header": np.frombuffer(json.dumps(_header(solution)).encode(), dtype=np.uint8),
         "misfit_map": np.asarray(solution.misfit_map, dtype=float),
-        **pack(solution.network),
+        **of_network,
         **{PICTURE + name: np.asarray(rows, float) for name, rows in solution.pictures.items()},
         **{TABLE + name: rows for name, rows in solution.tables.items()},
     }

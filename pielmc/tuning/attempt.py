@@ -49,6 +49,7 @@ class Attempt:
     settled: bool = True  # False when a nonlinear iteration did not
     seconds: float = 0.0
     estimate: float = np.inf  # until another solve gives one
+    change: float = np.inf  # its distance from that solve
     evidence: DataEvidence = field(default_factory=DataEvidence)
     standard_errors: dict[str, float] = field(default_factory=dict)
     undetermined: list[str] = field(default_factory=list)

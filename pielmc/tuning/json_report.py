@@ -90,7 +90,7 @@ def _size_and_mse(verdict: Verdict) -> dict[str, Any]:
     return {
         "mse": mean_square(misses),
         "neurons": int(attempt.network.neurons.sum()),
-        "rows": sum(len(condition.points) for condition in conditions),
+        "rows": sum(len(each.points) for each in conditions or misses),
         "patches": len(attempt.network.boxes),
         "slabs": len(plan.slabs) if plan.layout == "slabs" else 1,
     }

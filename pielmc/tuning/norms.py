@@ -10,12 +10,14 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import LEAST_FILL
 from pielmc.harness.lattice import evenly
 from pielmc.solution.network import Network
+from pielmc.solution.product_network import ProductNetwork
 
 # A norm needs one digit, which far fewer points give than a fit needs. On a line they cost little.
 POINTS_A_NEURON = 0.3
 DENSER_ON_A_LINE = 6
 FEWEST_IN_ALL = 400
 FEWEST_ON_A_PATCH = 20
+POINTS_OF_A_PRODUCT = 10_000  # in place of its neurons, which may be millions
 
 
 class Quadrature(NamedTuple):
@@ -37,6 +39,9 @@ def quadrature_for(
 
     None is nearer to a corner of the domain than `clearance`, as a share of the domain's extent.
     """
+    if isinstance(network, ProductNetwork):
+        return _in_charts(region, network, round(density * POINTS_OF_A_PRODUCT))
+
     boxes = network.boxes
     counts = _counts(region, network, density)
     home = np.repeat(np.arange(len(boxes)), counts)
@@ -52,6 +57,21 @@ def quadrature_for(
         extent = np.ptp(region.box[:2], axis=1)
         distances, _ = KDTree(region.corners / extent).query(points[:, :2] / extent)
         held &= distances >= clearance
+    return Quadrature(points[held], weights[held] / weights[held].sum())
+
+
+def _in_charts(region: SampledRegion, network: ProductNetwork, count: int) -> Quadrature:
+    """Evenly spread in each axis's chart, so that what is near a focus is not overlooked."""
+    unit = evenly(np.random.default_rng(1), count, len(region.box))
+    points = region.box[:, 0] + unit * np.ptp(region.box, axis=1)
+    weights = np.ones(count)
+    for factor in (each for each in network.factors if each.foci):
+        (axis,) = factor.axes
+        chart = network.chart_of(factor)
+        points[:, axis] = chart.inverse(2 * unit[:, axis] - 1)
+        weights *= chart.spacing(points[:, axis])
+
+    held = region.inside(points)
     return Quadrature(points[held], weights[held] / weights[held].sum())
 
 

@@ -3,22 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
-from pielmc.compiler.plan.cost_model.memory import within_memory
+from pielmc.compiler.plan.cost_model.memory import BYTES, GRAM_COPIES, limit_of, within_memory
 from pielmc.compiler.plan.cost_model.work import predicted_work
 from pielmc.errors import ClusterError, LimitError
 from pielmc.harness.conditions import Piece
+from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import estimate_error
-from pielmc.tuning.error.inspection import inspect, joined
+from pielmc.tuning.error.inspection import inspect, inspect_product, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
 from pielmc.tuning.modules import Modules, as_problem_errors
@@ -30,6 +31,7 @@ Progress = Callable[[dict[str, Any]], None]
 
 # Below this many columns, BLAS's threads spend longer waiting for each other than they save.
 THREADED_COLUMNS = 700
+WEIGHTS_A_COLUMN = 100  # of a factored solve, whose products are then as large
 # A shorter solve is mostly overhead, and does not foretell the time of a larger one.
 SHORTEST_TIMED_SECONDS = 0.5
 # Larger matrices are factored more efficiently, so they take about this share of the forecast.
@@ -57,7 +59,7 @@ class Runner:
             return self._march(plan, stage)
 
         began = self.budget.elapsed
-        warm = self._starting_at(start)
+        warm = self._starting_at(plan, start)
         attempt = self._solve(plan, warm)
         if warm and not attempt.settled:  # the earlier solve may have been a poor start
             cold = self.keep(self.run(plan, stage), stage)
@@ -74,7 +76,7 @@ class Runner:
         with self._guarded(plan):
             plan = within_memory(self.analysis, plan)
             module, keywords = self._module(plan)
-            keywords |= self.modules.parameters(plan) | self._starting_at(start)
+            keywords |= self.modules.parameters(plan) | self._starting_at(plan, start)
 
             # With the module's own number of neurons, it takes the patches as they are.
             before = None if previous is None else previous.fits[0]
@@ -111,7 +113,8 @@ class Runner:
 
             if plan.recipe:
                 result = fit_of(region, plan, module.network, result)
-            attempt = inspect(region, plan, result)
+            inspected = inspect_product if plan.layout == "factors" else inspect
+            attempt = inspected(region, plan, result)
             if self.analysis.of_kind("data") and not plan.method.plain:
                 add_uncertainty(self.analysis, attempt)
 
@@ -129,9 +132,11 @@ class Runner:
                 previous.release_factors()
         return joined(plan, self.search.region, slabs)
 
-    def _starting_at(self, start: Attempt | None) -> dict[str, Any]:
+    def _starting_at(self, plan: Plan, start: Attempt | None) -> dict[str, Any]:
         """The keyword that starts a module's iteration at an earlier answer, if it can."""
         if self.analysis.linear or start is None or not start.settled or len(start.fits) > 1:
+            return {}
+        if (start.plan.layout == "factors") != (plan.layout == "factors"):
             return {}
         return {"start": start.fits[0]}
 
@@ -141,6 +146,12 @@ class Runner:
         if plan.recipe:  # it has one library call, and no solver to choose
             return self.modules.loaded(plan), keywords
 
+        keyword = self.modules.lowered(plan).keywords["linear_solver"]
+        if plan.layout == "factors":  # there is no matrix to factor
+            most_entries = limit_of(plan.method) / BYTES / GRAM_COPIES
+            keywords[keyword] = partial(IterativeLeastSquares, watch=self._watch, room=most_entries)
+            return self.modules.loaded(plan), keywords
+
         solver = LocalQR() if plan.method.plain else self.linear_solver
         task = Task(self.analysis, plan, self._watch)
 
@@ -148,7 +159,7 @@ class Runner:
             self._watch()  # an iteration can take any time
             return solver.factor(task, pieces)
 
-        keywords[self.modules.lowered(plan).keywords["linear_solver"]] = factor
+        keywords[keyword] = factor
         if solver.is_remote and plan.layout == "whole":
             # A module that streams keeps no activations, which would be as large as H.
             return self.modules.loaded(replace(plan, block_rows=1)), keywords
@@ -160,7 +171,15 @@ class Runner:
 
     def _require_time_for(self, plan: Plan) -> None:
         self._watch()
-        if self.search.kept and (last := self.search.latest).seconds > SHORTEST_TIMED_SECONDS:
+        if not self.search.kept:
+            return
+
+        # An iteration is watched as it goes, and its time foretells no factorisation's.
+        last = self.search.latest
+        if last.seconds > SHORTEST_TIMED_SECONDS and "factors" not in (
+            plan.layout,
+            last.plan.layout,
+        ):
             growth = predicted_work(self.analysis, plan) / predicted_work(self.analysis, last.plan)
             self.budget.require_time(EFFICIENCY_OF_SCALE * growth * last.seconds)
 
@@ -179,6 +198,8 @@ class Runner:
 
     def _threads(self, plan: Plan) -> AbstractContextManager[Any]:
         columns = len(self.analysis.fields) * plan.neurons / max(len(plan.patches), 1)
+        if plan.layout == "factors":  # its matrices are those of one axis
+            columns /= WEIGHTS_A_COLUMN
         if columns < THREADED_COLUMNS:
             return _blas().limit(limits=1, user_api="blas")
         return nullcontext()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pielmc.compiler.plan import Plan, Planner
+from pielmc.compiler.plan.products import Products
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 
@@ -17,6 +18,7 @@ class Search:
         self.planner = planner
         self.analysis = planner.analysis
         self.region = planner.region
+        self.products = Products(planner)
         self.tolerance = planner.base.tolerance
 
         self.kept: list[Attempt] = []  # the best before the latest, and the latest

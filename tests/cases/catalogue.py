@@ -14,7 +14,7 @@ from numpy import cos, exp, hypot, pi, sin
 from scipy.special import erf, y0
 
 from tests.cases import references
-from tests.cases.measures import eigenvalue_error, field_error, point_error
+from tests.cases.measures import eigenvalue_error, field_error, point_error, relative_l2, worst_of
 
 EXAMPLES = Path(__file__).parents[2] / "problems"
 OTHERS = Path(__file__).parent / "problems"
@@ -23,7 +23,7 @@ OTHERS = Path(__file__).parent / "problems"
 @dataclass(frozen=True)
 class Case:
     name: str
-    group: str  # "smooth", "wider" or "sharp"
+    group: str  # "smooth", "wider", "sharp" or "rough"
     path: Path
     bound: float  # the tolerance to ask for, and the largest error allowed
     quick_bound: float  # the same, but loose enough for every run of the tests
@@ -54,6 +54,18 @@ def in_bat(x, y):
 
 def in_holed_l(x, y):
     return ((x < 0.5) | (y < 0.5)) & (hypot(x - 0.25, y - 0.5) > 0.125)
+
+
+def in_pacman(x, y, t):
+    from_centre = x - 0.5 + 1j * (y - 0.5)
+    return (abs(from_centre) < 0.5) & (abs(np.angle(from_centre)) > pi / 6)
+
+
+def two_phases_error(solution):
+    x, frames = references.two_phases()
+    t = 2 * SNAPSHOT_TIMES[4::5, None, None]
+    found = solution.evaluate("u", x=x[::3, None], y=x[::3], t=t)
+    return relative_l2(found, frames[4::5, ::3, ::3])
 
 
 def layers(x, y):
@@ -136,6 +148,36 @@ SHARP = grouped(
     ("driven_cavity", 1e-2,
      point_error({"u": [-0.20581, -0.10150]}, relative=False, x=[0.5, 0.5], y=[0.5, 0.1719])),
 )
+
+ROUGH = grouped(
+    "rough",
+    ("hot_section", 1e-5, 1e-4,
+     u_error(lambda x, t: 20 + 1000 * references.cooled_section(x, t, 0.27, 0.47),
+             x=UNIT, t=(1e-6, 0.1))),
+    ("half_hot_rod", 1e-6, u_error(references.half_hot_rod, x=UNIT, t=(1e-6, 0.1))),
+    ("pumping_test", 1e-5, point_error({"s": [15.18623, 4.194495]}, r=[0.1, 100], t=86_400)),
+    ("consolidation", 1e-4, 1e-2,
+     worst_of(point_error({"p": 36209.38}, z=0, t=1e8),
+              point_error({"w": -0.1538959}, z=10, t=1e8))),
+    ("quenched_plate", 1e-4, 1e-3,
+     u_error(lambda x, y, t: references.cooled_section(x, t) * references.cooled_section(y, t),
+             t=(1e-6, 0.2), **SQUARE)),
+    ("loaded_cube", 1e-6, point_error({"u": 0.05621283}, x=0.5, y=0.5, z=0.5)),
+    ("graded_solid", 1e-8,
+     u_error(lambda x, y, z: cos(11 * x + 5 * y * z) * sin(13 * z + 4 * y**2), z=UNIT, **SQUARE)),
+    ("heat_in_a_cube", 1e-8,
+     u_error(lambda x, y, z, t: sin(5 * x + 3 * y * z + 2 * t) * exp(-t),
+             z=UNIT, t=UNIT, **SQUARE)),
+    ("two_phases", 1e-6, two_phases_error),
+    ("two_diffusivities", 1e-8,
+     u_error(lambda x, y, t: sin(20 * pi * x) * sin(pi * y) * exp(-1.0016 * t),
+             t=(0, 5), **SQUARE)),
+    ("advection_diffusion_pacman", 1e-10, 1e-5,
+     u_error(lambda x, y, t: exp(-0.4 * t) * sin(4 * pi * x) * sin(8 * pi * y), in_pacman,
+             t=UNIT, **SQUARE)),
+    ("singular_side", 1e-5, u_error(lambda x, y: x**0.6, **SQUARE)),
+    ("tall_spike", 1e-8, field_error({"y": lambda x: 1 / (1e-4 + x**2)}, x=BOTH)),
+)
 # fmt: on
 
-CASES = [*SMOOTH, *WIDER, *SHARP]
+CASES = [*SMOOTH, *WIDER, *SHARP, *ROUGH]

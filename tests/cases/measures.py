@@ -50,6 +50,10 @@ def point_error(answers, relative=True, **points):
     return error
 
 
+def worst_of(*measures):
+    return lambda solution: max(measure(solution) for measure in measures)
+
+
 def eigenvalue_error(name, right):
     def error(solution):
         found = np.array(solution.parameters[name])

@@ -125,3 +125,46 @@ def kirsch(x, y):
     psi = -load / 2 * (z + radius**2 / z - radius**4 / z**3)
     kappa = (3 - poisson) / (1 + poisson)
     return (kappa * phi - z * phi_z.conj() - psi.conj()) * (1 + poisson) / young
+
+
+SERIES_TERMS = 3000  # enough from t = 1e-6 on, in a rod of unit length
+
+
+def _terms():
+    return np.arange(1, SERIES_TERMS + 1)[:, None]
+
+
+def cooled_section(x, t, start=0.0, end=1.0):
+    """A unit rod with its ends at 0, from 1 between `start` and `end` and 0 elsewhere."""
+    k = np.pi * _terms()
+    weights = 2 * (np.cos(k * start) - np.cos(k * end)) / k
+    return np.sum(weights * np.sin(k * x) * np.exp(-(k**2) * t), axis=0)
+
+
+def half_hot_rod(x, t):
+    k = np.pi * _terms()
+    return 0.5 + np.sum(2 * np.sin(k / 2) / k * np.cos(k * x) * np.exp(-(k**2) * t), axis=0)
+
+
+@cache
+def two_phases(points=96, steps=400):
+    """Allen-Cahn at SNAPSHOTS times up to 2, by a cosine series and Runge and Kutta's rule."""
+    k = np.pi * np.arange(points)
+    x = (np.arange(points) + 0.5) / points
+    dt = 2 / steps
+    half = np.exp(dt / 2 * (1 - 0.003 * (k[:, None] ** 2 + k**2)))  # the linear part, exactly
+
+    def cubic(c):
+        return -dt * fft.dctn(fft.idctn(c) ** 3)
+
+    c = fft.dctn(0.1 + 0.5 * np.outer(np.cos(np.pi * x), np.cos(2 * np.pi * x)))
+    frames = []
+    for step in range(1, steps + 1):
+        k1 = cubic(c)
+        k2 = cubic(half * (c + k1 / 2))
+        k3 = cubic(half * c + k2 / 2)
+        k4 = cubic(half * (half * c + k3))
+        c = half**2 * c + (half**2 * k1 + 2 * half * (k2 + k3) + k4) / 6
+        if step % (steps // SNAPSHOTS) == 0:
+            frames.append(fft.idctn(c))
+    return x, np.array(frames)

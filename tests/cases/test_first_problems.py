@@ -5,6 +5,7 @@ import pytest
 
 from tests.cases.catalogue import path_of
 from tests.cases.measures import relative_l2
+from tests.cases.references import half_hot_rod
 from tests.modules.running import run_alone
 
 
@@ -29,9 +30,7 @@ def test_loaded_square(answered):
 def test_half_hot_rod(answered):
     _, grid = answered("half_hot_rod", 1e-6)
     x, t, u = grid[:, grid[1] > 0]  # at the start, the series does not converge
-    k = np.pi * np.arange(1, 200)[:, None]
-    series = 0.5 + np.sum(2 * np.sin(k / 2) / k * np.cos(k * x) * np.exp(-(k**2) * t), axis=0)
-    assert relative_l2(u, series) <= 1e-6
+    assert relative_l2(u, half_hot_rod(x, t)) <= 1e-6
 
 
 def test_plucked_string(answered):

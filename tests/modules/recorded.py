@@ -14,6 +14,9 @@ FIELDS = {
     "NEURONS": "neurons",
     "BAND": "band",
     "RESERVE": "reserve",
+    "DEGREES": "degrees",
+    "FOCI": "foci",
+    "GRADINGS": "gradings",
     "GROUPS": "groups",
     "UNITS": "units",
     "DATA_WEIGHT": "data_weight",
@@ -38,6 +41,8 @@ def recorded_plan(planner, path):
         **{field: settings[name] for name, field in FIELDS.items() if name in settings},
     )
 
+    if "FOCI" in settings:
+        plan = replace(plan, layout="factors")
     if "PATCHES" in settings:
         plan = replace(plan, layout="patches", patches=[Patch(*row) for row in module.PATCHES])
     if "SLABS" in settings:

@@ -19,6 +19,7 @@ from pielmc.parallel import pickling
 from pielmc.parallel.distributed_qr import ClusterQR, TreeLeastSquares
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
+from tests.paper.common import drum
 from tests.parallel.problems import (
     cooling,
     distance,
@@ -185,7 +186,7 @@ def test_losing_the_scheduler_leaves_a_sweep_pending(address, hang_up, swept, ro
 
 
 def test_losing_the_scheduler_keeps_the_best_result(address, hang_up):
-    solution = pielmc.solve(plate(), scheduler=address, progress=hang_up)
+    solution = pielmc.solve(drum(), scheduler=address, progress=hang_up)
     assert not solution.converged and "was lost" in solution.warnings[-1]
     assert solution.report["relative_l2"] < 1e-2
 

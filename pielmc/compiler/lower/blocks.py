@@ -10,7 +10,7 @@ from pielmc.compiler.analysis import Condition, Field, Interface, Jet, Measureme
 from pielmc.compiler.lower.random_points import RandomPoints
 from pielmc.compiler.lower.record import Crossing, Function
 from pielmc.compiler.lower.rows import RowWriter
-from pielmc.compiler.lower.statements import statement_texts
+from pielmc.compiler.lower.statements import statement_of, statement_texts
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.plan.scales.data_weight import data_size
@@ -44,11 +44,7 @@ class BlockWriter:
         extra = list(normals) if with_normals else []
         if condition.measurements is not None:
             extra = [condition.measurements.symbol]
-        statement = self.statements[condition.statement]
-        if condition.measurements is not None:
-            statement += " = the measured value"
-        for ending, part in (("(re)", "real"), ("(im)", "imaginary")):
-            statement += f", its {part} part" * condition.name.endswith(ending)
+        statement = statement_of(self.statements, condition)
         points = self._points(condition, with_normals)
         if self.writer.letters and condition.measurements is None:
             name = self.writer.names.fresh(_PLACES.get(condition.kind, "{}").format(condition.name))

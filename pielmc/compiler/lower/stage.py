@@ -5,6 +5,7 @@ from sympy import Expr
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.lower.blocks import BlockWriter
+from pielmc.compiler.lower.factors import FactorWriter
 from pielmc.compiler.lower.network import (
     by_unknown,
     dispersion_function,
@@ -18,7 +19,18 @@ from pielmc.compiler.settings import KEYWORDS
 from pielmc.compiler.spline import splines_in
 
 # Names that templates use beside the user's parameters, and that a user may well have taken.
-VARIABLES = ("linear_solver", "slabs", "coarse", "solution", "H", "Y")
+VARIABLES = (
+    "linear_solver",
+    "slabs",
+    "coarse",
+    "solution",
+    "H",
+    "Y",
+    "grid",
+    "inside",
+    "factors",
+    "problem",
+)
 
 
 def shape_of(plan: Plan) -> tuple[object, ...]:
@@ -30,13 +42,24 @@ def shape_of(plan: Plan) -> tuple[object, ...]:
 def lower(analysis: Analysis, plan: Plan) -> Lowered:
     writer = Writer(analysis, plan.family, plan.recipe)
     blocks = BlockWriter(writer, plan)
-    whole = plan.layout == "whole"
 
-    imposed = [c for c in analysis.conditions if not (plan.waves and c.kind == "equation")]
-    listed = [blocks.block(condition) for condition in imposed]
-    if whole and not (plan.waves and plan.waves.kind == "periodic"):
-        listed += [blocks.periodic_block(coordinate) for coordinate in analysis.periodic]
-    continuous = [] if whole else [blocks.continuous(a) for a in range(len(analysis.coordinates))]
+    continuous = []
+    if plan.layout == "factors":
+        products = FactorWriter(writer)
+        listed = [
+            block for condition in analysis.conditions for block in products.blocks(condition)
+        ]
+        network = products.network()
+        functions = products.functions
+    else:
+        imposed = [c for c in analysis.conditions if not (plan.waves and c.kind == "equation")]
+        listed = [blocks.block(condition) for condition in imposed]
+        if plan.patches:
+            continuous = [blocks.continuous(axis) for axis in range(len(analysis.coordinates))]
+        elif not (plan.waves and plan.waves.kind == "periodic"):
+            listed += [blocks.periodic_block(coordinate) for coordinate in analysis.periodic]
+        network = (*network_functions(writer), *blocks.traces.values())
+        functions = blocks.rows.functions
     crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
 
     truths = by_unknown(writer, [field.exact for field in analysis.fields])
@@ -63,8 +86,8 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         feature_sets=("features",)
         if writer.shared
         else tuple(map(writer.features_of, analysis.fields)),
-        network=(*network_functions(writer), *blocks.traces.values()),
-        functions=tuple(blocks.rows.functions),
+        network=network,
+        functions=tuple(functions),
         blocks=tuple(listed),
         continuous=tuple(continuous),
         crossings=tuple(crossings),

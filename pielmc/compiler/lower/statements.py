@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from sympy import Basic, Eq
 
-from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.printing import mathematics
 
 # In characters. The operator is what a reader came for, so it gets more room than the data.
@@ -19,6 +19,17 @@ def statement_texts(analysis: Analysis) -> dict[Basic, str]:
     for statement in dict.fromkeys(condition.statement for condition in analysis.conditions):
         texts[statement], taken = _shortened(statement, taken)
     return texts
+
+
+def statement_of(texts: dict[Basic, str], condition: Condition) -> str:
+    """What one condition says: of a complex statement, that is one part."""
+    statement = texts[condition.statement]
+    if condition.measurements is not None:
+        statement += " = the measured value"
+    for ending, part in (("(re)", "real"), ("(im)", "imaginary")):
+        if condition.name.endswith(ending):
+            statement += f", its {part} part"
+    return statement
 
 
 @lru_cache(maxsize=256)  # a solve quotes each statement in two modules, and sympy prints slowly

@@ -84,12 +84,16 @@ class Writer:
 
     def returning(self, *expressions: Expr, pattern: str = "{}") -> list[str]:
         """Lines that return the expressions, which are listed where `pattern` has its braces."""
+        return self._computing(f"return {pattern}", expressions)
+
+    def assigning(self, target: str, expression: Expr) -> list[str]:
+        return self._computing(f"{target} = {{}}", [expression])
+
+    def _computing(self, statement: str, expressions: Sequence[Expr]) -> list[str]:
         parts, short = shared_terms(expressions, self.names)
         lines = [f"{self.names[s]} = {print_expression(part, self.names)}" for s, part in parts]
         listed = ", ".join(print_expression(expression, self.names) for expression in short)
-        return [
-            line for text in (*lines, f"return {pattern.format(listed)}") for line in wrap(text)
-        ]
+        return [line for text in (*lines, statement.format(listed)) for line in wrap(text)]
 
     def function(
         self,

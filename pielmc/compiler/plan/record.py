@@ -9,7 +9,8 @@ from pielmc.harness.patches.patch import Patch
 from pielmc.language.method import Method
 
 Degrees = tuple[int, ...]
-Layout = Literal["whole", "patches", "slabs"]
+Layout = Literal["whole", "factors", "patches", "slabs"]
+Foci = tuple[tuple[float, float], ...]  # of one axis: the centre and the width of each
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Plan:
     recipe: bool = False  # the module is the published recipe, in the paper's letters
     data_limit: float = 0.0  # like `misfit_limit`, for the measurements
     verification: Verification | None = None
+    foci: tuple[Foci, ...] = ()  # of the chart of each axis, if the features are factored
+    gradings: tuple[float, ...] = ()  # see `Sites.grading`
     published: PublishedError | None = None
 
     @property

@@ -4,7 +4,8 @@ Two residuals are equal when both equal one more unknown, their trace.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 
 import numpy as np
 
@@ -18,7 +19,9 @@ NO_TRACE = -1  # in place of a trace's number, for a row that has no partner
 class LinkedPiece(Piece):
     """A piece with neighbours."""
 
-    links: dict[int, Hashable] = field(default_factory=dict)  # a condition's position: its pair
+    links: dict[int, Hashable] = dataclass_field(
+        default_factory=dict
+    )  # a condition's position: its pair
     side: int = 0  # where the piece lies among any interfaces
 
 

@@ -1,7 +1,8 @@
 """A solution on patches."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from functools import partial
 
 import numpy as np
@@ -61,7 +62,7 @@ class Patchwork:
     system: FactoredSystem | None
     side_of: SideOf = one_material
     warnings: tuple[str, ...] = ()
-    domain: Domain = field(kw_only=True)
+    domain: Domain = dataclass_field(kw_only=True)
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         return evaluate_within(self.values_at, self.domain.contains, self.cell.box, coordinates)

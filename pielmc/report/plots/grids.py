@@ -9,9 +9,11 @@ from pielmc.families import FAMILIES, PHASE
 from pielmc.harness.arrays import Array
 from pielmc.report.plots.views import View
 from pielmc.solution.network import Expansion, Network
+from pielmc.solution.product_network import ProductNetwork
 
 PIXELS = 400  # along each side of a plane
 MOST_ACTIVATIONS = 6e7  # for a plane whose features must be evaluated point by point
+PRODUCTS_AN_ACTIVATION = 200  # multiplications, in a product of matrices, in the time of a cosine
 _ALONG_A_LINE = 800, 12_000
 _ALONG_A_PATCH = 24
 
@@ -26,9 +28,11 @@ class Grid:
 
 def grid_on(view: View, network: Network, modes: list[int], count: int | None = None) -> Grid:
     """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
-    plane, separable = len(view.axes) == 2, FAMILIES[network.family].activation == cos(PHASE)
+    plane = len(view.axes) == 2
+    is_factored = isinstance(network, ProductNetwork)
+    separable = FAMILIES[network.family].activation == cos(PHASE) and not is_factored
     if count is None and plane:
-        widest = max(len(each.weights) for patch in network.expansions for each in patch)
+        widest = _activations_a_point(network)
         count = (
             PIXELS if separable else int(np.clip((MOST_ACTIVATIONS / widest) ** 0.5, 80, PIXELS))
         )
@@ -51,6 +55,13 @@ def grid_on(view: View, network: Network, modes: list[int], count: int | None = 
     return Grid(view, ticks, inside, values)
 
 
+def _activations_a_point(network: Network) -> float:
+    if not isinstance(network, ProductNetwork):
+        return network.neurons.max()
+    cosines = sum(len(factor.basis) for factor in network.factors)
+    return cosines + network.weights.size / PRODUCTS_AN_ACTIVATION
+
+
 def _cosines_on(view: View, expansion: Expansion, modes: list[int], x: Array, y: Array) -> Array:
     """cos(p + q) = cos p cos q - sin p sin q makes a whole grid two products of matrices."""
     features, up = expansion.features, view.axes[1]
@@ -60,9 +71,23 @@ def _cosines_on(view: View, expansion: Expansion, modes: list[int], x: Array, y:
     return np.array([left * np.tile(expansion.weights[:, mode], 2) @ right for mode in modes])
 
 
+def _along_factor(network: ProductNetwork, axis: int) -> Array:
+    """Evenly spaced, and evenly in the chart too."""
+    (factor,) = (each for each in network.factors if axis in each.axes)
+    count = np.clip(4 * len(factor.basis), *_ALONG_A_LINE)
+    low, high = network.boxes[0, axis]
+    even = np.linspace(low, high, count)
+    if not factor.foci:
+        return even
+    return np.union1d(even, network.chart_of(factor).inverse(np.linspace(-1, 1, count)))
+
+
 def _along_line(view: View, network: Network) -> Array:
     """Points that follow the fastest wave, and that enter every patch however thin."""
     (axis,), ((low, high),) = view.axes, view.box
+    if isinstance(network, ProductNetwork):
+        return _along_factor(network, axis).clip(low, high)
+
     fastest = max(np.abs(each.features.k[axis]).max() for each in network.expansions[0])
     even = np.linspace(low, high, int(np.clip(4 * fastest * (high - low), *_ALONG_A_LINE)))
     starts, ends = np.unique(network.boxes[:, axis], axis=0).T

@@ -20,7 +20,7 @@ def patch_rows(solution: Solution, at: Mapping[int, float]) -> list[Sequence[Pan
     network = solution.network
     if len(network.boxes) == 1:
         return []
-    neurons = np.array([max(len(each.weights) for each in patch) for patch in network.expansions])
+    neurons = network.neurons
     views = views_of(solution.extent, solution.coordinates, range(len(solution.coordinates)), at)
     levels = [to_function(level, network.coordinates) for level in network.levels]
     return in_rows([boxes_panel(view, network.boxes, neurons, levels) for view in views])

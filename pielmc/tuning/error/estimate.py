@@ -11,12 +11,16 @@ from pielmc.tuning.error.distance import difference, relative_change
 SAFETY = 4.0
 # When the misfit hardly fell, the steps still to come are taken to add up to at most this many.
 MOST_STEPS_TO_COME = 5.0
+SAFETY_WITHOUT_RATE = 1.5  # a check that is only a little finer may share a part of the error
 ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
 # A real residual is rougher than white noise, and so is amplified less.
 ROUGHNESS = 0.2
 # No error is taken to be below this share of the misfit, or below the rounding of one number.
 LEAST_SHARE_OF_MISFIT = 0.3
 LEAST_ERROR = 2e-16
+# Around a focus the conditions are missed in ripples as fine as the features, which die out at
+# once.
+LEAST_SHARE_WITH_FOCI = 0.01
 
 FAR = 0.2  # two solves that differ by more show no rate of convergence
 RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
@@ -33,11 +37,18 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     if not fine.settled:
         return np.inf
 
-    change = difference(analysis, coarse, fine)
+    change = fine.change = difference(analysis, coarse, fine)
+
+    # Along a lone axis the error is mostly one function, of a size at random, so that two solves
+    # may agree by chance. Three must.
+    if fine.plan.layout == "factors" and len(fine.plan.degrees) == 1:
+        change = max(change, coarse.change)
+
     from_change = change * _error_over_change(analysis, coarse, fine, change)
     from_noise = ROUGHNESS * relative_change(analysis, fine, fine.response, fine.constant_response)
     from_data = fine.evidence.bending + fine.evidence.neglect
-    return max(from_change, from_noise, LEAST_SHARE_OF_MISFIT * fine.misfit, from_data, LEAST_ERROR)
+    share = LEAST_SHARE_WITH_FOCI if any(fine.plan.foci) else LEAST_SHARE_OF_MISFIT
+    return max(from_change, from_noise, share * fine.misfit, from_data, LEAST_ERROR)
 
 
 def is_limited_by_noise(attempt: Attempt) -> bool:
@@ -72,6 +83,11 @@ def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, chang
 
     # A constant that enters linearly is off in proportion to the fields, however far that is.
     proportional = analysis.linear and analysis.constants and coarse.misfit < RESOLVED_MISFIT
-    if (change > FAR and not proportional) or not coarse.settled:
+    is_far = change > FAR and not proportional
+
+    # The misfit shows neither what an iteration left undone nor what happens at a focus.
+    if fine.plan.layout == "factors":
+        return max(factor, SAFETY_WITHOUT_RATE) if not any(fine.plan.foci) else SAFETY_WITHOUT_RATE
+    if is_far or not coarse.settled:
         factor = max(factor, 1.0)
     return factor

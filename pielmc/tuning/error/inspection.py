@@ -18,7 +18,7 @@ from pielmc.harness.results.misfit import (
 )
 from pielmc.harness.solvers.linearisation import remembering
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.networks import network_of
+from pielmc.tuning.networks import network_of, product_network_of
 from pielmc.tuning.norms import Quadrature, quadrature_for
 
 # A pressure or stress can grow toward a corner so fast that it has no L2 norm. Errors are measured
@@ -68,6 +68,33 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
         response=values[:, -1],
         constant_response=constants[:, -1],
         settled=not fits[0].warnings,
+    )
+
+
+def inspect_product(region: SampledRegion, plan: Plan, fit: Solved) -> Attempt:
+    """No noise is sent through an iterative solve. Its random start does that work."""
+    network = product_network_of(region.analysis, plan, fit)
+    quadrature = quadrature_for(region, network)
+    values = network.values(quadrature.points)
+    size = rms(quadrature.norm(values).T / np.array(plan.units))
+
+    misses = fit.misses(fresh=True)
+    by_patch = worst_by_piece(misses, 1) / (size + TINY_DIVISOR)
+    return Attempt(
+        plan=plan,
+        fits=[fit],
+        network=network,
+        quadrature=quadrature,
+        values=values,
+        size=size,
+        constants=np.empty(0),
+        eigenvalues=np.empty(0),
+        misses=misses,
+        by_patch=by_patch,
+        misfit=float(by_patch[0]),
+        response=0 * values[:, 0],
+        constant_response=np.empty(0),
+        settled=not fit.warnings,
     )
 
 

@@ -1,7 +1,8 @@
 """The strategies, in the order in which they are tried: the cheapest features first."""
 
+from pielmc.tuning.strategies.factors import Factors
 from pielmc.tuning.strategies.patches import Patches, QuickPatches
-from pielmc.tuning.strategies.single_matrix import SingleMatrix
+from pielmc.tuning.strategies.single_matrix import SingleMatrix, SmallMatrix
 from pielmc.tuning.strategies.special_features import CoordinateGroups, ExactWaves
 from pielmc.tuning.strategies.time_slabs import TimeSlabs
 from pielmc.tuning.strategy import Strategy
@@ -9,6 +10,8 @@ from pielmc.tuning.strategy import Strategy
 STRATEGIES: tuple[Strategy, ...] = (
     ExactWaves(),
     CoordinateGroups(),
+    SmallMatrix(),
+    Factors(),
     SingleMatrix(),
     QuickPatches(),
     TimeSlabs(),

@@ -19,6 +19,8 @@ from pielmc.tuning.strategies.field_detail import choose_detail, with_more_detai
 from pielmc.tuning.strategies.rescaling import for_coarse_solve, rescaled_by
 from pielmc.tuning.strategy import Solve, Step, Steps
 
+# A factored solve takes as long as a matrix of this many columns, mostly in writing its module.
+SMALL_COLUMNS = 700
 # Newton's method takes several solves, and converges only over a short time, so slabs pay sooner.
 NONLINEAR_MARCH_COLUMNS = 900
 LARGEST_MISFIT_WITHOUT_SLABS = 1e-2
@@ -57,23 +59,41 @@ SINGULAR_COLUMNS = 1200
 CORNER_SHARE = 0.3  # of the squared misfit: with more at one corner, that corner is singular
 
 
+class SmallMatrix:
+    """Before products of features are tried: one matrix, while it is so small as to be cheaper."""
+
+    def applies(self, search: Search) -> bool:
+        if len(search.region.box) > 2 or not search.products.suit:
+            return False
+        planner = search.planner
+        wanted = planner.neurons(planner.degrees(level_for(search.tolerance)))
+        return wanted <= _small_limit(search) and not any(search.products.first.foci)
+
+    def steps(self, search: Search) -> Steps:
+        return Refinement(search, _small_limit(search)).steps()
+
+
 class SingleMatrix:
     def applies(self, search: Search) -> bool:
         return not search.analysis.interfaces
 
     def steps(self, search: Search) -> Steps:
-        return Refinement(search).steps()
+        return Refinement(search, search.planner.whole_limit).steps()
+
+
+def _small_limit(search: Search) -> int:
+    return min(SMALL_COLUMNS // len(search.analysis.fields), search.planner.whole_limit)
 
 
 class Refinement:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, limit: int) -> None:
         self.search = search
         self.planner = search.planner
         self.region = search.region
         self.can_cut = self.region.can_cut
         self.prefers_slabs = self.region.can_march and not search.analysis.linear
 
-        self.limit = self.planner.whole_limit
+        self.limit = limit
         self.base = for_coarse_solve(search.analysis, self.planner.base)
         if self.prefers_slabs:
             self.limit = min(self.limit, NONLINEAR_MARCH_COLUMNS // len(search.analysis.fields))

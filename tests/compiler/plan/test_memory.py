@@ -17,6 +17,7 @@ from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
+from tests.paper.common import drum
 from tests.parallel.problems import cooling, distance, layers, measured, planned, plate, tight_limit
 
 
@@ -125,8 +126,8 @@ def test_patches_are_refused_too():
 
 def test_refinement_stops_at_the_limit_with_the_best_result():
     sizes = []
-    pielmc.solve(plate(), tol=1e-11, progress=lambda step: sizes.append(step["neurons"]))
-    limit = tight_limit(plate(), neurons=(sizes[0] + sizes[1]) // 2) / 0.9
-    solution = pielmc.solve(plate(), tol=1e-11, max_memory=limit)
+    pielmc.solve(drum(), tol=1e-11, progress=lambda step: sizes.append(step["neurons"]))
+    limit = tight_limit(drum(), neurons=(sizes[0] + sizes[1]) // 2) / 0.9
+    solution = pielmc.solve(drum(), tol=1e-11, max_memory=limit)
     assert not solution.converged and solution.report["relative_l2"] < 1e-3
     assert "--max-memory" in solution.warnings[-1]

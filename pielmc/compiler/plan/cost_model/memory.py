@@ -9,6 +9,8 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.cost_model.matrix_sizes import Block, blocks_of
 from pielmc.compiler.plan.record import Plan
 from pielmc.errors import LimitError
+from pielmc.harness.collocation import MOST_OVERSAMPLING
+from pielmc.harness.factors.line_factor import POINTS_A_DEGREE, SPARE_POINTS
 from pielmc.harness.linalg.dense import factor_entries, panel_columns
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.harness.threads import CACHED_ENTRIES
@@ -29,6 +31,11 @@ PSEUDO_INVERSE_COPIES = 2.2
 RECIPE_COPIES = 3.2
 COARSE_SOLVE_SHARE = 0.2  # what is left of the solve that starts Newton's method
 KRYLOV_VECTORS = 15  # for each eigenvalue
+# A factored solve has this many arrays on the grid for each equation, this many copies of each
+# table, and, while it forms HᵀH, this many of that.
+GRID_ARRAYS = 14
+TABLE_COPIES = 4
+GRAM_COPIES = 4
 # Interfaces share the neurons among patches, but even thousands of those leave blocks this large.
 LEAST_SHARE_ON_PATCHES = 1e-4
 HOPELESS = 10  # a size this far past the limit is refused before planning, which would be slow
@@ -76,6 +83,9 @@ def limit_of(method: Method) -> float:
 
 def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
     """The peak of the arrays in one solve and its inspection, without Python and its libraries."""
+    if plan.layout == "factors":
+        return BYTES * _factored(analysis, plan)
+
     leaves, merges = blocks_of(analysis, plan)
     rows = sum(leaf.rows for leaf in leaves)
     largest = max(leaves, key=lambda leaf: leaf.rows * leaf.columns)
@@ -89,6 +99,19 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
     noises = min(analysis.sample_count, noise_columns(analysis.sample_count))
     with_rows = rows * (PER_ROW + 3 * noises)  # each noise, its weighted copy and its projection
     return BYTES * (kept + passing + FILLING_ARRAYS * in_threads + with_rows)
+
+
+def _factored(analysis: Analysis, plan: Plan) -> float:
+    """Arrays on the grid, and each factor's tables. HᵀH is formed only where there is room."""
+    degrees = np.array(plan.degrees)
+    lines = degrees[0 if analysis.fills_box else len(analysis.space) :]
+    in_shape = plan.neurons / lines.prod(dtype=float)
+
+    shape_points = 1 if analysis.fills_box else MOST_OVERSAMPLING * in_shape
+    points = shape_points * np.prod(POINTS_A_DEGREE * lines + SPARE_POINTS)
+    on_grid = points * (GRID_ARRAYS * len(analysis.of_kind("equation")) + len(analysis.jets))
+    tables = TABLE_COPIES * len(analysis.jets) * (shape_points * in_shape + np.sum(lines**2.0))
+    return on_grid + tables
 
 
 def _kept(

@@ -33,7 +33,7 @@ def _guess_for(region: SampledRegion, field: Field) -> Expr:
     analysis = region.analysis
     values = []
     for condition in analysis.conditions:
-        value = _value_given(analysis, condition, field)
+        value = value_given(analysis, condition, field)
         if value is None:
             continue
         if condition.kind == "initial" and analysis.span:
@@ -53,7 +53,7 @@ def _guess_for(region: SampledRegion, field: Field) -> Expr:
     return Float(f"{mean:.2g}", 15) if abs(mean) > NEGLIGIBLE_MEAN * largest else S.Zero
 
 
-def _value_given(analysis: Analysis, condition: Condition, field: Field) -> Expr | None:
+def value_given(analysis: Analysis, condition: Condition, field: Field) -> Expr | None:
     """What the condition sets the field itself to, if that is all that it does."""
     constants = {constant.symbol: constant.guess for constant in analysis.constants}
     terms = terms_of(analysis, condition.residual)

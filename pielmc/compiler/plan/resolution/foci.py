@@ -1,0 +1,153 @@
+"""Where the formulas say that a chart should gather an axis's features."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from pielmc.compiler.plan.frozen_operator import FrozenOperator
+from pielmc.compiler.plan.record import Foci
+from pielmc.compiler.plan.resolution.clashes import clashes_at_edges, clashes_at_start
+from pielmc.compiler.plan.resolution.peaks import peaks_of
+from pielmc.compiler.terms import terms_of
+from pielmc.harness.arrays import Array
+
+# Shares of the axis's length. A jump starts with a focus this wide, which later solves narrow.
+JUMP_WIDTH = 2e-2
+WIDEST_FOCUS = 1e-2  # a formula or a layer that is wider needs none
+SINGULAR_WIDTH = 1e-4  # for a first solve, where a formula has no scale at all
+PROBES = np.geomspace(1e-13, WIDEST_FOCUS, 34)  # distances from a place, three to a decade
+SCAN = 2001  # points along the axis, which put one inside any peak that has wide tails
+LINES = 8  # through the domain, along which a formula is looked at
+
+FALL = 2  # a formula has left its peak once it is this much smaller
+PROMINENCE = 8  # and it has a peak only where it is this much larger than it is elsewhere
+LAYER_WIDTHS = 4  # the points crowd toward an end anyway, so its focus may be wider than its layer
+
+
+class FirstFoci(NamedTuple):
+    foci: tuple[Foci, ...]  # for each axis
+    is_singular: tuple[bool, ...]  # the equation itself is unbounded at one of them
+    smooth: frozenset[tuple[int, float]]  # the axis and centre of each that has a true width
+    has_fronts: bool  # a jump in the data travels, so that no fixed chart can follow it
+
+
+def first_foci(operator: FrozenOperator) -> FirstFoci:
+    region = operator.region
+    lengths = np.ptp(region.box, axis=1)
+    found: list[dict[float, float]] = [{} for _ in lengths]
+    singular = [False] * len(lengths)
+
+    def add(axis: int, centre: float, width: float) -> None:
+        near = [
+            other for other, own in found[axis].items() if abs(centre - other) < min(width, own)
+        ]
+        centre = near[0] if near else float(centre)
+        found[axis][centre] = float(min(width, found[axis].get(centre, np.inf)))
+
+    coordinates = operator.analysis.coordinates
+    jumps = [(coordinates.index(x), at) for x, at in operator.analysis.breaks]
+    jumps += clashes_at_start(operator) + clashes_at_edges(operator)
+    has_fronts = False
+    for axis, centre in jumps:
+        add(axis, centre, JUMP_WIDTH * lengths[axis])
+        if operator.analysis.time is not None and axis < region.space:
+            duration = _smoothing_time(operator, axis, JUMP_WIDTH * lengths[axis])
+            has_fronts |= duration is None
+            add(region.space, region.box[-1, 0], min(duration or np.inf, JUMP_WIDTH * lengths[-1]))
+
+    rough = {(axis, centre) for axis, own in enumerate(found) for centre in own}
+    formulas = _relative_formulas(operator)
+    for axis, length in enumerate(lengths):
+        for centre, share in (*_layers(operator, axis), *_peaks(operator, formulas, axis)):
+            if share == 0:
+                singular[axis] = True
+                rough.add((axis, centre))
+            add(axis, centre, (share or SINGULAR_WIDTH) * length)
+
+    foci = tuple(tuple(sorted(own.items())) for own in found)
+    smooth = {(axis, centre) for axis, own in enumerate(found) for centre in own} - rough
+    return FirstFoci(foci, tuple(singular), frozenset(smooth), has_fronts)
+
+
+def _smoothing_time(operator: FrozenOperator, axis: int, width: float) -> float | None:
+    """How long detail of this width along the axis lasts. None if it travels instead."""
+    box = operator.region.box
+    frequencies = (np.arange(len(box)) == axis) / width
+    roots = operator.roots(len(box) - 1, frequencies)
+    roots = roots[roots.any(axis=1)]  # an equation without time has none
+    if not len(roots):  # in a system, no one equation may show it: diffusion is the likely case
+        return float(np.ptp(box[-1]) * (width / np.ptp(box[axis])) ** 2)
+
+    decay = np.median(np.abs(roots.imag).max(axis=1))
+    return float(1 / decay) if decay > np.median(np.abs(roots.real).max(axis=1)) else None
+
+
+def _layers(operator: FrozenOperator, axis: int) -> Iterator[tuple[float, float]]:
+    """The ends at which the operator allows a thin layer, each with a share of the axis."""
+    region = operator.region
+    low, high = region.box[axis]
+    rates = operator.roots(axis, np.zeros(len(region.box))).imag
+    for end, inward in ((low, 1), (high, -1)) if axis < region.space else ():
+        rate = np.median((inward * rates).max(axis=1)) * (high - low)
+        if rate * WIDEST_FOCUS > 1:
+            yield end, LAYER_WIDTHS / rate
+
+
+def _relative_formulas(operator: FrozenOperator) -> list[Expr]:
+    """Each equation's source and coefficients, over the coefficient of its highest derivative."""
+    analysis = operator.analysis
+    formulas = []
+    for equation in analysis.of_kind("equation"):
+        terms = terms_of(analysis, equation.residual)
+        leading = max(terms.slopes, key=lambda symbol: sum(analysis.jets[symbol].orders))
+        divisor = terms.slopes[leading].xreplace(operator.state)
+        if divisor != 0:
+            own = (terms.data, *terms.slopes.values())
+            formulas += [each.xreplace(operator.state) / divisor for each in own]
+    return [formula for formula in formulas if formula.has(*analysis.coordinates)]
+
+
+def _peaks(
+    operator: FrozenOperator, formulas: list[Expr], axis: int
+) -> Iterator[tuple[float, float]]:
+    """Where a formula stands out, and over what share of the axis: 0 if it is unbounded."""
+    region = operator.region
+    low, high = region.box[axis]
+    for formula in (each for each in formulas if each.has(operator.analysis.coordinates[axis])):
+        narrow = [peak.point for peak in peaks_of(region, formula)]
+        lines = np.vstack([region.samples[:: len(region.samples) // LINES + 1], *narrow])
+        sizes_at = partial(_largest_across, region.function(formula), lines, axis)
+
+        scan = np.linspace(low, high, SCAN)[1:-1]
+        scanned = sizes_at(scan)
+        highest = int(scanned.argmax())
+        inner = [scan[highest]] if 0 < highest < len(scan) - 1 and not narrow else []
+        for centre in (low, high, *inner, *(point[axis] for point in narrow)):
+            ways = [way for way, end in ((1, high), (-1, low)) if centre != end]
+            sizes = np.max([sizes_at(centre + way * (high - low) * PROBES) for way in ways], axis=0)
+            share = _share_of_fall(sizes)
+            if share is not None and sizes[0] > PROMINENCE * np.median(scanned):
+                yield centre, share
+
+
+def _largest_across(
+    function: Callable[..., Array], lines: Array, axis: int, places: Array
+) -> Array:
+    """At each place on the axis, the function's largest size on lines through these points."""
+    points = np.tile(lines[:, None], (1, len(places), 1))
+    points[..., axis] = places
+    with np.errstate(all="ignore"):
+        sizes = np.abs(function(*np.moveaxis(points, -1, 0)))
+    return np.nan_to_num(sizes, nan=0).max(axis=0)
+
+
+def _share_of_fall(sizes: Array) -> float | None:
+    """The first probe past which the sizes stay low; 0 if they rise right up to the place."""
+    fallen = np.maximum.accumulate(sizes[::-1])[::-1] < sizes[0] / FALL
+    if not fallen.any():
+        return None
+    first = int(fallen.argmax())
+    return 0.0 if first < len(PROBES) // 4 else float(PROBES[first])

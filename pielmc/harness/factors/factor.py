@@ -1,0 +1,78 @@
+"""One factor of a product: its features, a well-conditioned basis of them, and its points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.features.cosines import Features
+
+# A function's derivatives at some points: for each tuple of orders, a row a point.
+Tables = dict[tuple[int, ...], Array]
+
+# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
+MILD_GRADING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of one factor."""
+
+    points: Array
+    shares: Array  # of the factor's length or area, for each
+    spacing: Array  # of the points there, against what it would be without a chart
+    tables: Tables  # of the basis
+    grading: float  # the equations' rows count less again, by this power of the spacing
+    normals: Array | None = None  # outward, if the points are on the boundary
+
+    @property
+    def is_interior(self) -> bool:
+        return self.normals is None
+
+    @property
+    def values(self) -> Array:
+        return self.tables[(0,) * self.points.shape[1]]
+
+    @property
+    def row_weights(self) -> Array:
+        """With these, sums of squares become integrals."""
+        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
+
+    def in_basis(self, basis: Array) -> "Sites":
+        return replace(self, tables={orders: rows @ basis for orders, rows in self.tables.items()})
+
+
+class Factor(Protocol):
+    axes: tuple[int, ...]  # of the problem
+    features: Features
+    basis: Array  # a column for each combination of the features that is used
+    inside: Sites
+    frequencies: Array  # a typical one along each axis
+
+    def tables_at(self, points: Array) -> Tables:
+        """Of the features themselves."""
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """About `count` points that the solve has not used."""
+
+
+# Combinations of the features that are smaller than this, against the largest, are lost in
+# rounding.
+LEAST_SINGULAR_VALUE = 1e-13
+
+
+def orthonormal_basis(values: Array, most: int) -> Array:
+    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
+    triangle = np.linalg.qr(values, mode="r")
+    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
+    return directions[:count].T / sizes[:count]
+
+
+def basis_values(factor: Factor, points: Array) -> Array:
+    return factor.tables_at(points)[(0,) * len(factor.axes)] @ factor.basis
+
+
+FeatureTables = Callable[..., Tables]

@@ -1,0 +1,63 @@
+"""A basis for each factor in which the columns of H are nearly orthogonal.
+
+Along one factor, those are the singular vectors of the derivatives and conditions that act along it
+alone. For the Laplacian they are sines, and a few more functions that carry the boundary values.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.factors.grid_blocks import GridBlock, Product
+from pielmc.harness.factors.kronecker import kronecker_transposed_times
+
+# Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
+# is left is rounding.
+LEAST_LEFT = 1e-12
+
+
+def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
+    """A rotation of the factor's basis, for one field."""
+    count = blocks[0].grid[factor].values.shape[1]
+    stack = [np.zeros((count, count))]
+    for block in blocks:
+        others = [index for index in range(len(block.grid)) if index != factor]
+        if not all(block.grid[index].is_interior for index in others):
+            continue
+
+        sites = block.grid[factor]
+        rows = []
+        for coefficient, own_field, orders in block.terms:
+            by_factor = block.grid.orders_by_factor(orders)
+            if own_field != field or any(any(by_factor[index]) for index in others):
+                continue
+            if any(by_factor[factor]) or not sites.is_interior:
+                typical = (block.weights * coefficient).mean(axis=tuple(others))
+                rows.append(
+                    (sites.row_weights * typical)[:, None] * sites.tables[by_factor[factor]]
+                )
+        if rows:
+            stack.append(np.sum(rows, axis=0))
+
+    triangle = np.linalg.qr(np.vstack(stack[1:] + stack[:1]), mode="r")
+    return np.linalg.svd(triangle)[2].T
+
+
+def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
+    """Of H, whose blocks of rows have these products and shapes: one for each weight."""
+    squares = np.zeros(like.shape)
+    uncancelled = np.zeros(like.shape)
+    for products, shape in zip(blocks, shapes, strict=True):
+        for first, second in combinations_with_replacement(products, 2):
+            if first.field != second.field:
+                continue
+            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
+            matrices = [a * b for a, b in zip(first.matrices, second.matrices, strict=True)]
+            inner = kronecker_transposed_times(matrices, multiplier)
+
+            if first is second:
+                uncancelled[first.field] += inner
+            squares[first.field] += inner if first is second else 2 * inner
+    return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
