@@ -1640,6 +1640,11 @@ def gram_solver(gram: Array, lengths: Array) -> Callable[[Array], Array]:
 # is left is rounding.
 LEAST_LEFT = 1e-12
 
+# The shortest columns of a sound problem grow gradually. Some that stand this far below the rest
+# are modes that the conditions leave free, of which a resonance in a cube can have six.
+FREE_GAP = 1e3
+MOST_FREE = 8
+
 
 def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
     """A rotation of the factor's basis, for one field."""
@@ -1684,6 +1689,12 @@ def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], lik
                 uncancelled[first.field] += inner
             squares[first.field] += inner if first is second else 2 * inner
     return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
+
+
+def shows_free_mode(lengths: Array) -> bool:
+    """Whether some of one field's columns are far shorter than all the others."""
+    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
+    return bool(np.any(shortest[1:] > FREE_GAP * shortest[:-1]))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1828,6 +1839,7 @@ class ProductProblem:
     pose: Callable[[Grid], list[GridCondition]]  # the conditions, given the points inside
     units: Array  # the typical size of each field
     linear_solver: IterativeSolver = IterativeLeastSquares
+    has_free_mode: bool = False  # as the last step found
 
     def __post_init__(self) -> None:
         self.inside = Grid(factor.inside for factor in self.factors)
@@ -1884,6 +1896,7 @@ class ProductProblem:
         An iteration leaves alone what the conditions do not decide, and what it is slow to find. So
         `start` should hold noise: two solves then disagree, and the fault shows.
         """
+        self.has_free_mode = any(map(shows_free_mode, system.lengths))
         accuracy = min(accuracy, LOOSEST_ITERATION) / ITERATION_MARGIN
         modal = np.array(list(map(kronecker_transposed_times, system.modes, beta)))
 
@@ -1894,10 +1907,10 @@ class ProductProblem:
 
 
 def smooth_noise(system: IterativeLeastSquares, like: Array, rng: np.random.Generator) -> Array:
-    """Random weights, as large as `like` in each field, and mostly where H decides them least."""
+    """Random weights, about as large as `like`, and mostly where H decides them least."""
     noise = rng.standard_normal(like.shape) / system.lengths
     for field, own in enumerate(noise):
-        own *= np.linalg.norm(like[field]) / np.linalg.norm(own)
+        own *= np.linalg.norm(like[field]) / np.linalg.norm(1 / system.lengths[field])
     return np.array(list(map(kronecker_times, system.modes, noise)))
 
 
@@ -2333,4 +2346,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 5cc75a17
+# A checksum of the lines above, by which pielmc tells whether they were edited: acfe4132

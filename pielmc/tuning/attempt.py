@@ -47,6 +47,7 @@ class Attempt:
     response: Array  # how the fields answer a noise as large as the misfit: (field, point)
     constant_response: Array
     settled: bool = True  # False when a nonlinear iteration did not
+    has_free_mode: bool = False  # one that the conditions seem not to decide
     seconds: float = 0.0
     estimate: float = np.inf  # until another solve gives one
     change: float = np.inf  # its distance from that solve

@@ -17,6 +17,11 @@ from pielmc.harness.factors.kronecker import kronecker_transposed_times
 # is left is rounding.
 LEAST_LEFT = 1e-12
 
+# The shortest columns of a sound problem grow gradually. Some that stand this far below the rest
+# are modes that the conditions leave free, of which a resonance in a cube can have six.
+FREE_GAP = 1e3
+MOST_FREE = 8
+
 
 def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
     """A rotation of the factor's basis, for one field."""
@@ -61,3 +66,9 @@ def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], lik
                 uncancelled[first.field] += inner
             squares[first.field] += inner if first is second else 2 * inner
     return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
+
+
+def shows_free_mode(lengths: Array) -> bool:
+    """Whether some of one field's columns are far shorter than all the others."""
+    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
+    return bool(np.any(shortest[1:] > FREE_GAP * shortest[:-1]))

@@ -11,6 +11,7 @@ from pielmc.harness.factors.factor import Factor
 from pielmc.harness.factors.grid_blocks import GridBlock, weighted_blocks
 from pielmc.harness.factors.grids import Grid, GridCondition, grid_residual
 from pielmc.harness.factors.kronecker import kronecker_times, kronecker_transposed_times
+from pielmc.harness.factors.modes import shows_free_mode
 
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
 LOOSEST_ITERATION = 1e-6  # larger steps than this can come after a pause
@@ -27,6 +28,7 @@ class ProductProblem:
     pose: Callable[[Grid], list[GridCondition]]  # the conditions, given the points inside
     units: Array  # the typical size of each field
     linear_solver: IterativeSolver = IterativeLeastSquares
+    has_free_mode: bool = False  # as the last step found
 
     def __post_init__(self) -> None:
         self.inside = Grid(factor.inside for factor in self.factors)
@@ -83,6 +85,7 @@ class ProductProblem:
         An iteration leaves alone what the conditions do not decide, and what it is slow to find. So
         `start` should hold noise: two solves then disagree, and the fault shows.
         """
+        self.has_free_mode = any(map(shows_free_mode, system.lengths))
         accuracy = min(accuracy, LOOSEST_ITERATION) / ITERATION_MARGIN
         modal = np.array(list(map(kronecker_transposed_times, system.modes, beta)))
 
@@ -93,10 +96,10 @@ class ProductProblem:
 
 
 def smooth_noise(system: IterativeLeastSquares, like: Array, rng: np.random.Generator) -> Array:
-    """Random weights, as large as `like` in each field, and mostly where H decides them least."""
+    """Random weights, about as large as `like`, and mostly where H decides them least."""
     noise = rng.standard_normal(like.shape) / system.lengths
     for field, own in enumerate(noise):
-        own *= np.linalg.norm(like[field]) / np.linalg.norm(own)
+        own *= np.linalg.norm(like[field]) / np.linalg.norm(1 / system.lengths[field])
     return np.array(list(map(kronecker_times, system.modes, noise)))
 
 

@@ -34,7 +34,7 @@ STALLED_RATIO = 3  # what falls by less than this between two solves has stalled
 
 def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     """The relative L2 error of `fine`, in its worst unknown."""
-    if not fine.settled:
+    if not fine.settled or fine.has_free_mode:
         return np.inf
 
     change = fine.change = difference(analysis, coarse, fine)

@@ -71,7 +71,7 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
     )
 
 
-def inspect_product(region: SampledRegion, plan: Plan, fit: Solved) -> Attempt:
+def inspect_product(region: SampledRegion, plan: Plan, fit: Any) -> Attempt:
     """No noise is sent through an iterative solve. Its random start does that work."""
     network = product_network_of(region.analysis, plan, fit)
     quadrature = quadrature_for(region, network)
@@ -95,6 +95,7 @@ def inspect_product(region: SampledRegion, plan: Plan, fit: Solved) -> Attempt:
         response=0 * values[:, 0],
         constant_response=np.empty(0),
         settled=not fit.warnings,
+        has_free_mode=fit.problem.has_free_mode,
     )
 
 

@@ -61,6 +61,8 @@ class Factors:
             last = yield Solve(plan, "factors", coarser=last)
             if not last.settled or last.size == 0 or not np.isfinite(last.misfit):
                 return
+            if last.has_free_mode:  # a direct solve can tell whether it is free or only weak
+                return
 
             estimates.append(last.change)
             if len(estimates) > PATIENCE and estimates[-1] > estimates[-1 - PATIENCE] / 2:

@@ -1,0 +1,66 @@
+"""Format 2, which holds factored weights."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import pielmc
+from pielmc.errors import SolutionFileError
+from tests.cases import references
+from tests.solution.built import split_plate
+from tests.solution.test_storage import reloaded, rewrite
+
+FIXTURES = Path(__file__).with_name("format_2")
+ROD = FIXTURES / "half_hot_rod.npz"
+DISK = FIXTURES / "disk_in_time.npz"
+X = np.linspace(0, 0.7, 29)
+
+
+def test_a_file_with_charts_still_loads():
+    solution = pielmc.load(ROD)
+    assert solution.converged
+    wanted = references.half_hot_rod(X, np.full(len(X), 0.01))
+    np.testing.assert_allclose(solution.evaluate("u", x=X, t=0.01), wanted, atol=1e-3)
+
+
+def test_a_file_with_a_shape_for_a_factor_still_loads():
+    solution = pielmc.load(DISK)
+    x, y, t = sp.symbols("x y t")
+    slopes = solution.evaluate(sp.Function("u")(x, y, t).diff(x), x=X, y=0.25, t=1)
+    np.testing.assert_allclose(slopes, -3 * np.sin(3 * X + 0.5) / np.e, atol=1e-3)
+    assert np.isnan(solution.evaluate("u", x=0.9, y=0.9, t=1))
+
+
+def test_saving_again_changes_no_value(tmp_path):
+    before = pielmc.load(ROD)
+    after = reloaded(before, tmp_path)
+    assert (after.source, after.report) == (before.source, before.report)
+    np.testing.assert_array_equal(*(each.evaluate("u", x=X, t=1e-4) for each in (before, after)))
+
+
+def test_only_factored_weights_need_format_2(tmp_path):
+    for version, solution in enumerate([split_plate(), pielmc.load(ROD)], start=1):
+        solution.save(tmp_path / "solution.npz")
+        with np.load(tmp_path / "solution.npz") as arrays:
+            assert arrays["pielmc_format"] == version
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays", "message"),
+    [
+        ({}, {"factor_1_basis": None}, "'factor_1_basis' is missing"),
+        ({}, {"factor_0_basis": np.ones((2, 2))}, "factor_0_basis"),
+        ({}, {"factored_weights": np.ones((2, 3, 3))}, "factored_weights"),
+        ({}, {"factor_0_foci": np.array([[0.5, 0.0]])}, "no width"),
+        ({}, {"factor_0_foci": np.ones(3)}, "foci"),
+        ({"family": "tanh"}, {}, "cosines"),
+    ],
+)
+def test_inconsistent_files_are_refused(tmp_path, header, arrays, message):
+    path = shutil.copy(ROD, tmp_path)
+    rewrite(path, header, **arrays)
+    with pytest.raises(SolutionFileError, match=message):
+        pielmc.load(path)
