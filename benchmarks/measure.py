@@ -32,7 +32,8 @@ from pielmc.tuning.json_report import plain_json
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 QUICK_RESULTS = Path(tempfile.gettempdir()) / "pielmc-quick-benchmarks"
-PACKAGES = ("pielmc", "numpy", "scipy", "sympy", "fastlsq", "pyrfm", "torch", "scikit-fem")
+PEERS = ("fastlsq", "pyrfm", "torch", "scikit-fem", "ngsolve")
+PACKAGES = ("pielmc", "numpy", "scipy", "sympy", *PEERS)
 
 Row = dict[str, Any]
 

@@ -1941,6 +1941,7 @@ class Start:
         feature_values: Callable[..., Array],
         guess: Callable[..., Array],
         constants: Sequence[float] = (),
+        points_of: Callable[[Piece], Array] = lambda piece: interior_points(piece.cell),
     ) -> None:
         # An earlier solution is NaN outside its domain, but its features go on past it.
         guess = getattr(guess, "extended", guess)
@@ -1949,14 +1950,17 @@ class Start:
         self.samples: list[FieldSample] = []
         self.beta = np.empty(0)
         for piece in pieces:
-            self.imitate(piece, feature_values, guess)
+            self.imitate(piece, points_of(piece), feature_values, guess)
             self.beta = np.append(self.beta, constants)
 
     def imitate(
-        self, piece: Piece, feature_values: Callable[..., Array], guess: Callable[..., Array]
+        self,
+        piece: Piece,
+        points: Array,
+        feature_values: Callable[..., Array],
+        guess: Callable[..., Array],
     ) -> None:
         """Add the weights of each field on one piece."""
-        points = interior_points(piece.cell)
         if not len(points):  # a sliver may hold no point of its own
             points = piece.cell.box.mean(axis=1)[None]
         targets = real_fields(guess(*points.T))
@@ -2608,4 +2612,4 @@ SLABS = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 25bb9175
+# A checksum of the lines above, by which pielmc tells whether they were edited: 03f148dc

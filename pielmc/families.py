@@ -100,6 +100,20 @@ register(
     )
 )
 
+register(
+    Family(
+        name="poles",
+        activation=cos(PHASE),
+        formula="cos(k·v + b)",
+        summary="cosines, and singular features at the corners and holes",
+        relation=(
+            "Here k stands for the paper's δ w. It is spread evenly over a band, not drawn at "
+            "random, and b is 0 or π/2. The paper has no poles."
+        ),
+        slope="δ w",
+    )
+)
+
 # δw lies near the frequency K most often when δ = K / √dimension. The ends, against that δ:
 DELTA_ENDS = (0.4, 1.7)
 # A search starts as the paper's does, from δ up to this over the domain's length, or from this many

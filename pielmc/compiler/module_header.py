@@ -40,6 +40,10 @@ _LAYOUTS = {
     "patches": " Each patch has its own features, and more rows join it to its neighbours.",
     "slabs": " Time is crossed in slabs of patches, each with its own features.",
 }
+_POLES = (
+    " Cosines cannot follow a solution that is singular at a corner, or inside a hole. So beside "
+    "them stand features that are singular there too, at poles just outside the domain."
+)
 _DEPARTURES = (
     "Unlike the paper's, the points follow a pattern, the rows are scaled to unit length, and QR "
     "takes the place of the pseudo-inverse."
@@ -57,6 +61,10 @@ _EDITING_NONLINEAR = (
     "To change a nonlinear condition, edit its `_residual`, which holds any source too, and then "
     "its `_rows`, which are the residual's derivative. Keep values as columns: for cos(z), a "
     "derivative along x is sin_z @ (-k_x * beta)[:, None], and its rows are -k_x * sin_z."
+)
+_EDITING_WITH_POLES = (
+    "To change a condition, edit its two functions. A term in the unknown becomes the same term in "
+    "the features, whose derivatives `derivative` gives by their orders along each axis."
 )
 _EDITING_FACTORED = "To change a condition, edit its `_residual`, and its derivative in `_terms`."
 EXAMPLE_CANDIDATES = 1000  # points, of which one is in any domain that a user would draw
@@ -82,7 +90,7 @@ def _method(analysis: Analysis, plan: Plan) -> str:
     rows = _EIGEN if analysis.spectrum else _LINEAR if analysis.linear else _NONLINEAR
     return (
         f"The solution is a sum of fixed features {FAMILIES[plan.family].formula} of v = ({v}), "
-        f"with weights β. {rows}{_LAYOUTS[plan.layout]}"
+        f"with weights β. {rows}{_LAYOUTS[plan.layout]}{_POLES * (plan.family == 'poles')}"
     )
 
 
@@ -136,6 +144,8 @@ def _usage(analysis: Analysis, lowered: Lowered, stem: str | None) -> list[str]:
 def _editing(analysis: Analysis, plan: Plan) -> str:
     if plan.layout == "factors":
         return _EDITING_FACTORED
+    if plan.family == "poles":
+        return _EDITING_WITH_POLES
     return _EDITING_LINEAR if analysis.linear else _EDITING_NONLINEAR
 
 

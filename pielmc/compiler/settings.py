@@ -19,6 +19,8 @@ KEYWORDS = {
     "FOCI": "foci",
     "GRADINGS": "gradings",
     "GROUPS": "groups",
+    "CORNERS": "corners",
+    "HOLES": "holes",
     "RESERVE": "reserve",
     "OWN_FEATURES": "own_features",
     "DELTA": "delta",
@@ -73,13 +75,17 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     elif plan.patches:
         found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
         found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
-    elif plan.family == "box":
+    elif plan.family in ("box", "poles"):
         found["BAND"] = Setting(
             plan.band, "the highest k = δ w along each axis; --neurons scales it"
         )
     elif not plan.recipe:
         found["BAND"] = Setting(plan.band, "the highest frequency expected along each axis")
 
+    if plan.family == "poles":
+        found["NEURONS"] = Setting(plan.neurons, "how many cosines; the poles come on top")
+        found["CORNERS"] = Setting(plan.corners, "x, y, outward angle, reach, depth, poles, twists")
+        found["HOLES"] = Setting(plan.holes, "x, y, radius, reach, order, twists")
     if plan.groups:
         found["GROUPS"] = Setting(plan.groups, "the axes that act together in the data")
     if own := [field for field in analysis.fields if has_own(analysis, field)]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 # The settings that each function of a module takes. `solve` takes them all.
-OF_CONDITIONS = ("POINTS", "BOUNDARY_POINTS", "DATA_WEIGHT", "NODES")
+OF_CONDITIONS = ("POINTS", "BOUNDARY_POINTS", "DATA_WEIGHT", "NODES", "CORNERS", "HOLES")
 OF_POSE = ("RESERVE", "UNITS", *OF_CONDITIONS)
 
 

@@ -15,6 +15,7 @@ from pielmc.geometry import shape_from_json
 from pielmc.harness.arrays import Array
 from pielmc.solution.network import Network
 from pielmc.solution.packing import require, shaped, unpack
+from pielmc.solution.pole_packing import unpack_poles
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.solution.product_packing import WEIGHTS, unpack_product
 from pielmc.solution.saving import FORMAT, PICTURE, TABLE, formula_of
@@ -111,8 +112,13 @@ def _network(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Network:
         common = family, coordinates, fields, boxes, sides, levels
         return ProductNetwork(*common, (), factors=factors, weights=weights)
 
-    expansions = unpack(arrays, len(coordinates), len(fields), FAMILIES[family].layered)
-    return Network(family, coordinates, fields, boxes, sides, levels, expansions)
+    if family == "poles":
+        require(boxes.shape[:2] == (1, 2), "poles are of one box in the plane")
+        expansions = unpack_poles(arrays, len(fields))
+        return Network(family, coordinates, fields, boxes, sides, levels, (expansions,))
+
+    patches = unpack(arrays, len(coordinates), len(fields), FAMILIES[family].layered)
+    return Network(family, coordinates, fields, boxes, sides, levels, patches)
 
 
 def _check(solution: Solution) -> None:

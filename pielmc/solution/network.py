@@ -22,14 +22,17 @@ from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
 from pielmc.harness.patches.interfaces import sides_by
 from pielmc.harness.patches.patchwork import gathered, locate
+from pielmc.harness.poles.powers import FeaturesWithPoles
 from pielmc.harness.threads import in_blocks
+
+AnyFeatures = Features | LayeredFeatures | FeaturesWithPoles
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """One field on one patch. `weights` has a row a neuron, and a column a mode."""
 
-    features: Features | LayeredFeatures
+    features: AnyFeatures
     weights: Array
 
 
@@ -117,6 +120,9 @@ def _neighbourhoods(boxes: Array, points: Array) -> Iterator[tuple[Array, Array]
 
 def derivative_rows(family: str, features: Any, points: Array, orders: Orders) -> Array:
     v = points.T[:, :, None]
+    if isinstance(features, FeaturesWithPoles):
+        return features.at(*v).derivative(*(orders or (0, 0)))
+
     slopes, derivative = _derivative_of(family, tuple(orders) or (0,) * len(v))
     if FAMILIES[family].layered:
         values = [features.phase(*v, orders=slope) for slope in slopes]

@@ -12,13 +12,14 @@ from pielmc.errors import UnsupportedError
 from pielmc.files import staged_file
 from pielmc.solution.formulas import formula_from_json, formula_to_json
 from pielmc.solution.packing import pack, require
+from pielmc.solution.pole_packing import pack_poles
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.solution.product_packing import pack_product
 from pielmc.solution.record import SolutionRecord
 from pielmc.version import __version__
 
 FORMAT = 2
-UNFACTORED_FORMAT = 1  # the same, where the weights are not factored, so older versions read it too
+FIRST_FORMAT = 1  # the same without factors or poles, which older versions read too
 # What the names of these arrays begin with.
 PICTURE = "picture_"
 TABLE = "table_"
@@ -27,8 +28,10 @@ TABLE = "table_"
 def save(solution: SolutionRecord, path: str | PathLike[str]) -> None:
     if isinstance(solution.network, ProductNetwork):
         version, of_network = FORMAT, pack_product(solution.network)
+    elif solution.network.family == "poles":
+        version, of_network = FORMAT, pack_poles(solution.network)
     else:
-        version, of_network = UNFACTORED_FORMAT, pack(solution.network)
+        version, of_network = FIRST_FORMAT, pack(solution.network)
 
     arrays: dict[str, Any] = {
         "pielmc_format": np.array(version),

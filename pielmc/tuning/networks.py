@@ -13,7 +13,8 @@ from pielmc.harness.conditions import Piece, by_piece
 from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
 from pielmc.harness.linalg.links import LinkedPiece
-from pielmc.solution.network import Expansion, Network
+from pielmc.harness.poles.powers import FeaturesWithPoles
+from pielmc.solution.network import AnyFeatures, Expansion, Network
 from pielmc.solution.product_network import FactorBasis, ProductNetwork
 
 
@@ -70,8 +71,11 @@ def _expansions(plan: Plan, piece: Piece, weights: Array, fields: int) -> tuple[
     return tuple(Expansion(copies[id(features)], block) for features, block in pairs)
 
 
-def _copied(plan: Plan, features: Any) -> Features | LayeredFeatures:
+def _copied(plan: Plan, features: Any) -> AnyFeatures:
     """From the module's own copy of the class to the library's."""
+    if plan.family == "poles":
+        cosines = features.cosines
+        return FeaturesWithPoles(Features(cosines.k, cosines.b, cosines.centre), features.powers)
     if FAMILIES[plan.family].layered:
         return LayeredFeatures(features.k, features.b, features.centre, features.W)
     return Features(features.k, features.b, features.centre)

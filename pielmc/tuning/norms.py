@@ -17,6 +17,10 @@ POINTS_A_NEURON = 0.3
 DENSER_ON_A_LINE = 6
 FEWEST_IN_ALL = 400
 FEWEST_ON_A_PATCH = 20
+POINTS_A_CORNER = 120
+# The rings about a corner, as shares of the domain. Inside the least, no error can matter.
+LEAST_RING = 1e-9
+OUTER_RING = 0.1
 POINTS_OF_A_PRODUCT = 10_000  # in place of its neurons, which may be millions
 
 
@@ -41,6 +45,9 @@ def quadrature_for(
     """
     if isinstance(network, ProductNetwork):
         return _in_charts(region, network, round(density * POINTS_OF_A_PRODUCT))
+
+    if network.family == "poles":
+        return _in_rings(region, network, density, clearance)
 
     boxes = network.boxes
     counts = _counts(region, network, density)
@@ -73,6 +80,32 @@ def _in_charts(region: SampledRegion, network: ProductNetwork, count: int) -> Qu
 
     held = region.inside(points)
     return Quadrature(points[held], weights[held] / weights[held].sum())
+
+
+def _in_rings(
+    region: SampledRegion, network: Network, density: float, clearance: float
+) -> Quadrature:
+    """Even points, and more about each corner, with as many in each halving of the distance."""
+    rng = np.random.default_rng(1)
+    (count,) = _counts(region, network, density)
+    widths = np.ptp(region.box, axis=1)
+    found = [region.box[:, 0] + evenly(rng, count, 2) * widths]
+
+    inner, outer = max(clearance, LEAST_RING) * widths.min(), OUTER_RING * widths.max()
+    for corner in region.corners:
+        out, around = evenly(rng, POINTS_A_CORNER, 2).T
+        offsets = inner * (outer / inner) ** out * np.exp(2j * np.pi * around)
+        found.append(corner + np.column_stack([offsets.real, offsets.imag]))
+    points = np.vstack(found)
+
+    # A point stands for less area where the points of all kinds lie closer together.
+    distances = np.linalg.norm(points[:, None] - region.corners, axis=2)
+    of_rings = POINTS_A_CORNER / (2 * np.pi * distances**2 * np.log(outer / inner))
+    densities = count / widths.prod() + np.sum(of_rings * (distances < outer), axis=1)
+
+    held = region.inside(points) & np.all(distances >= inner, axis=1)
+    weights = 1 / densities[held]
+    return Quadrature(points[held], weights / weights.sum())
 
 
 def _counts(region: SampledRegion, network: Network, density: float) -> Array:

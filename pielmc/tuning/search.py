@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pielmc.compiler.plan import Plan, Planner
+from pielmc.compiler.plan.pole_plans import PolePlans
 from pielmc.compiler.plan.products import Products
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
@@ -19,6 +20,7 @@ class Search:
         self.analysis = planner.analysis
         self.region = planner.region
         self.products = Products(planner)
+        self.poles = PolePlans(planner)
         self.tolerance = planner.base.tolerance
 
         self.kept: list[Attempt] = []  # the best before the latest, and the latest

@@ -175,6 +175,10 @@ ROUGH = grouped(
     ("advection_diffusion_pacman", 1e-10, 1e-5,
      u_error(lambda x, y, t: exp(-0.4 * t) * sin(4 * pi * x) * sin(8 * pi * y), in_pacman,
              t=UNIT, **SQUARE)),
+    # The next two are from NGSolve, whose orders 13 and 16 agree to these digits.
+    ("graded_l", 1e-6, 1e-4,
+     point_error({"u": [0.0580110223, 0.0326423869]}, x=[0.5, 1.5], y=[0.5, 0.25])),
+    ("four_holes", 1e-6, point_error({"u": [0.2335849223, 0.5519327802]}, x=[0, 0.45], y=[0, 0.3])),
     ("singular_side", 1e-5, u_error(lambda x, y: x**0.6, **SQUARE)),
     ("tall_spike", 1e-8, field_error({"y": lambda x: 1 / (1e-4 + x**2)}, x=BOTH)),
 )

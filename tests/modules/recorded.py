@@ -18,6 +18,8 @@ FIELDS = {
     "FOCI": "foci",
     "GRADINGS": "gradings",
     "GROUPS": "groups",
+    "CORNERS": "corners",
+    "HOLES": "holes",
     "UNITS": "units",
     "DATA_WEIGHT": "data_weight",
     "COARSE_NEURONS": "coarse",

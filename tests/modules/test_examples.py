@@ -22,7 +22,7 @@ GENERATED = ROOT / "generated"
 NAMES = sorted(path.stem for path in EXAMPLES.glob("*.py"))
 REFRESH = "Refresh it with: pielmc compile problems/*.py"
 # These take many seconds in full, so they are compiled again, for a looser tolerance.
-SLOW = {"burgers_shock": 1e-4, "consolidation": 1e-2, "reentrant_corner": 1e-3}
+SLOW = {"burgers_shock": 1e-4, "consolidation": 1e-2}
 # A forecast is run no larger than this, and must own up to it.
 MOST_COLUMNS = 1600
 

@@ -13,6 +13,9 @@ from pielmc.families import FAMILIES, PHASE
 
 
 def network_functions(writer: Writer) -> list[Function]:
+    if writer.has_poles:
+        return [_values_with_poles(writer), _network(writer)]
+
     v = writer.coordinates
     z = writer.local("z")
     activation = FAMILIES[writer.family].activation.xreplace({PHASE: z})
@@ -37,6 +40,17 @@ def network_functions(writer: Writer) -> list[Function]:
         body = [*phase, *writer.returning(*parts, pattern="{}" if len(parts) > 1 else "({},)")]
         functions.append(writer.function("activations", [*v, "features"], (), summary, body))
     return functions
+
+
+def _values_with_poles(writer: Writer) -> Function:
+    v = writer.coordinates
+    summary = [
+        "The features: cosines, then the powers about each pole. See `FeaturesWithPoles`.",
+        "Here and below, a coordinate is a column with an entry for each point. So this is a "
+        "matrix, with a row for each point and a column for each feature.",
+    ]
+    body = wrap(f"return features.at({', '.join(v)}).derivative(0, 0)")
+    return writer.function("feature_values", [*v, "features"], (), summary, body)
 
 
 def _phase_formula(writer: Writer) -> str:

@@ -7,6 +7,7 @@ from sympy import Add, Expr, Integral, S, Symbol
 
 from pielmc.compiler.analysis import IntegralTerm, Jet
 from pielmc.compiler.lower.integrals import quadrature_lines
+from pielmc.compiler.lower.pole_scope import scope_for
 from pielmc.compiler.lower.record import Function
 from pielmc.compiler.lower.scope import Scope
 from pielmc.compiler.lower.writer import Writer
@@ -63,7 +64,7 @@ class RowWriter:
 
     def of_jet(self, jet: Jet) -> Function:
         """The rows of one derivative of one field."""
-        scope = Scope(self.writer, remember=not self.analysis.linear)
+        scope = scope_for(self.writer, remember=not self.analysis.linear)
         pattern, expressions = self._local_rows(scope, [(jet, S.One)], {})
         scope.add(f"return {pattern}", *expressions)
         return self.writer.function(
@@ -95,7 +96,7 @@ class RowWriter:
         self, name: str, residual: Expr, arguments: list[str], summary: list[str], as_rows: bool
     ) -> Function:
         needs_state = not (as_rows and terms_of(self.analysis, residual).affine)
-        scope = Scope(self.writer, remember=not self.analysis.linear)
+        scope = scope_for(self.writer, remember=not self.analysis.linear)
         inherited = self._fill(scope, residual, as_rows)
         preamble = self.writer.unpacked_features() + self.writer.unpacked_weights() * needs_state
         used = [e for _, group in scope.statements for e in group]
@@ -186,7 +187,7 @@ class RowWriter:
     def _new_integral(self, term: IntegralTerm, as_rows: bool) -> tuple[Function, str]:
         writer, analysis = self.writer, self.analysis
         needs_state = not (as_rows and terms_of(analysis, term.integrand).affine)
-        scope = Scope(writer, remember=False, indent=8)
+        scope = scope_for(writer, remember=False, indent=8)
         inherited = self._fill(scope, term.integrand, as_rows)
         variables = [variable for variable, _, _ in term.limits]
         outer = sorted(self._loose_symbols(term), key=lambda symbol: symbol.name)

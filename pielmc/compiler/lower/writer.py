@@ -16,6 +16,7 @@ class Writer:
     def __init__(self, analysis: Analysis, family: str, recipe: bool = False) -> None:
         self.analysis = analysis
         self.family = family
+        self.has_poles = family == "poles"
         self.names = Names(reserved_names())
         self.adjustable = [
             *analysis.parameters,

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from sympy import Expr, Symbol
 
 from pielmc.harness.patches.patch import Patch
+from pielmc.harness.poles.placement import Corner, Hole
 from pielmc.language.method import Method
 
 Degrees = tuple[int, ...]
@@ -70,6 +71,8 @@ class Plan:
     foci: tuple[Foci, ...] = ()  # of the chart of each axis, if the features are factored
     gradings: tuple[float, ...] = ()  # see `Sites.grading`
     published: PublishedError | None = None
+    corners: tuple[Corner, ...] = ()  # with their poles, if the family has any
+    holes: tuple[Hole, ...] = ()
 
     @property
     def slabs(self) -> list[list[Patch]]:

@@ -29,8 +29,8 @@ class Grid:
 def grid_on(view: View, network: Network, modes: list[int], count: int | None = None) -> Grid:
     """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
     plane = len(view.axes) == 2
-    is_factored = isinstance(network, ProductNetwork)
-    separable = FAMILIES[network.family].activation == cos(PHASE) and not is_factored
+    is_plain = not isinstance(network, ProductNetwork) and network.family != "poles"
+    separable = FAMILIES[network.family].activation == cos(PHASE) and is_plain
     if count is None and plane:
         widest = _activations_a_point(network)
         count = (

@@ -2,6 +2,7 @@
 
 from pielmc.tuning.strategies.factors import Factors
 from pielmc.tuning.strategies.patches import Patches, QuickPatches
+from pielmc.tuning.strategies.poles import Poles
 from pielmc.tuning.strategies.single_matrix import SingleMatrix, SmallMatrix
 from pielmc.tuning.strategies.special_features import CoordinateGroups, ExactWaves
 from pielmc.tuning.strategies.time_slabs import TimeSlabs
@@ -12,7 +13,9 @@ STRATEGIES: tuple[Strategy, ...] = (
     CoordinateGroups(),
     SmallMatrix(),
     Factors(),
+    Poles(with_holes=True),  # nearly every hole hides a singularity
     SingleMatrix(),
+    Poles(with_holes=False),  # corners may be harmless, which one matrix soon shows
     QuickPatches(),
     TimeSlabs(),
     Patches(),

@@ -13,9 +13,11 @@ from pielmc.harness.features.cosines import resolution_of
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.linalg.nested_dissection import merge_order
 from pielmc.harness.patches.patch import Patch
+from pielmc.harness.poles.placement import singular_powers
 
 POINTS_A_WAVE = 2.2  # exact waves are fitted on the boundary alone
 CURVED_RIM = 2  # a curved boundary also gets points just inside it
+ROWS_A_POLE_COLUMN = 6  # in the rings about a corner or a hole
 LEAST_BAND = 1e-12  # a band of zero would have no resolution
 STAND_INS = 16  # for the traces of the largest face, when only the order of the merges is wanted
 
@@ -50,7 +52,10 @@ def _whole(analysis: Analysis, plan: Plan) -> Block:
         rim = _on_the_rim(analysis, on_faces)
 
     rows = len(analysis.of_kind("equation")) * (method.points or inside) + rim
-    return Block(rows + analysis.sample_count, columns, columns)
+
+    of_poles = 2 * len(analysis.fields) * len(singular_powers(plan.corners, plan.holes))
+    columns += of_poles
+    return Block(rows + ROWS_A_POLE_COLUMN * of_poles + analysis.sample_count, columns, columns)
 
 
 def _joined(

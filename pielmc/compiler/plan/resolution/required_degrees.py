@@ -59,6 +59,14 @@ class RequiredDegrees:
         orders = np.max([field.orders for field in self.analysis.fields], axis=0)
         return np.ceil(np.maximum(wanted, least_degree(level) + orders // 2))
 
+    def of_equations(self, level: float) -> Array:
+        """The same over the whole box, whatever the data on the boundary."""
+        box = self.region.box
+        level = max(level, LEAST_LEVEL)
+        of_data = self.known.degrees(box, level, None)
+        of_operator = self._of_operator(box, level, of_data, coupled=False, with_layers=True)
+        return np.ceil(np.maximum(of_data["equation"], of_operator))
+
     def layer_cuts(self, axis: int) -> list[float]:
         """Cuts toward flat sides at which the operator allows a layer too thin to be noticed."""
         region, cuts = self.region, []

@@ -1,4 +1,4 @@
-"""Format 2, which holds factored weights."""
+"""Format 2, which holds factored weights and poles."""
 
 import shutil
 from pathlib import Path
@@ -32,6 +32,27 @@ def test_a_file_with_a_shape_for_a_factor_still_loads():
     slopes = solution.evaluate(sp.Function("u")(x, y, t).diff(x), x=X, y=0.25, t=1)
     np.testing.assert_allclose(slopes, -3 * np.sin(3 * X + 0.5) / np.e, atol=1e-3)
     assert np.isnan(solution.evaluate("u", x=0.9, y=0.9, t=1))
+
+
+def test_a_file_with_poles_still_loads():
+    solution = pielmc.load(FIXTURES / "reentrant_corner.npz")
+    assert solution.report["features"] == "poles"
+    assert solution.evaluate("u", x=0.99, y=0.99) == pytest.approx(1.0267919261073, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"powers": None}, "'powers' is missing"),
+        ({"powers": np.zeros((3, 6))}, "no radius"),
+        ({"powers": np.ones((3, 6))}, "weights_with_poles"),
+    ],
+)
+def test_inconsistent_poles_are_refused(tmp_path, arrays, message):
+    path = shutil.copy(FIXTURES / "reentrant_corner.npz", tmp_path)
+    rewrite(path, **arrays)
+    with pytest.raises(SolutionFileError, match=message):
+        pielmc.load(path)
 
 
 def test_saving_again_changes_no_value(tmp_path):

@@ -1,0 +1,83 @@
+"""Each example against the first release, and the rough cases that the release was slow on."""
+
+import json
+import subprocess
+import sys
+import tarfile
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.measure import ROOT, Row, announced, at_least, finish, parser_for
+from benchmarks.modules import FIRST_RELEASE
+from tests.cases.catalogue import path_of
+
+# For each: the tolerance, if the file has none, and how many times sooner it should be solved.
+GOALS = {
+    "reentrant_corner": (None, 20),
+    "sudden_drain": (1e-5, 20),
+    "half_hot_rod": (1e-6, 20),
+    "advection_diffusion_pacman": (None, 10),
+}
+MOST_SLOWING = 1.2
+
+# It runs in either version's folder, and answers each line of its input with a time.
+TIMER = """
+import json, sys, time
+import pielmc
+from sympy.core.cache import clear_cache
+
+pielmc.solve("problems/clamped_plate.py", tol=1e-3)
+for line in sys.stdin:
+    path, tolerance = json.loads(line)
+    clear_cache()
+    began = time.perf_counter()
+    pielmc.solve(path, tol=tolerance)
+    print(time.perf_counter() - began, flush=True)
+"""
+REPEATED_BELOW = 1.5  # seconds; so short a solve is noisy, and the least of three counts
+
+
+def timer_in(folder: Path) -> subprocess.Popen:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", TIMER], cwd=folder, text=True, **pipes)
+
+
+def seconds_of(timer: subprocess.Popen, name: str) -> float:
+    def once() -> float:
+        tolerance, _ = GOALS.get(name, (None, 1))
+        print(json.dumps([str(path_of(name)), tolerance]), file=timer.stdin, flush=True)
+        return float(timer.stdout.readline())
+
+    first = once()
+    return min(first, once(), once()) if first < REPEATED_BELOW else first
+
+
+def row_of(name: str, before: subprocess.Popen, now: subprocess.Popen) -> Row:
+    then, seconds = seconds_of(before, name), seconds_of(now, name)
+    return {
+        "Problem": name,
+        f"Seconds at {FIRST_RELEASE}": then,
+        "Seconds": seconds,
+        "Times sooner": then / seconds,
+    }
+
+
+def main() -> None:
+    quick = parser_for(__doc__).parse_args().quick
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+    with TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        examples = sorted(path.stem for path in Path(folder, "problems").glob("*.py"))
+        names = ["poisson_1d"] if quick else list(dict.fromkeys([*GOALS, *examples]))
+        with timer_in(Path(folder)) as before, timer_in(ROOT) as now:
+            rows = {name: announced(row_of(name, before, now)) for name in names}
+
+    sooner = {name: row["Times sooner"] for name, row in rows.items()}
+    targets = [at_least(name, sooner[name], GOALS[name][1]) for name in GOALS if name in rows]
+    targets.append(at_least("The least gain", min(sooner.values()), 1 / MOST_SLOWING))
+    finish("release", quick, targets, [list(rows.values())])
+
+
+if __name__ == "__main__":
+    main()

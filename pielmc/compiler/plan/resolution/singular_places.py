@@ -1,0 +1,128 @@
+"""The corners and holes of a plane domain, and the room outside it for their poles."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.geometry.survey import Operand
+from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import boundary_points
+
+DIRECTIONS = 720  # around a corner, which give its angle to half a degree
+PROBE_RADIUS = 1e-7  # of the domain's size: far above rounding, and far below any detail
+RIM_POINTS = 250_000  # as many inside would go with a few thousand on the boundary
+
+# Poles in a narrower wedge are so near its sides that they serve little.
+LEAST_OUTSIDE_ANGLE = np.radians(25)
+LONGEST_REACH = 0.7  # of the domain's size
+REACHES_TRIED = 0.8 ** np.arange(60)
+# A pole must keep this share of the distance that it would have from the corner's own sides.
+CLEAR_SHARE = 0.7
+
+NEAR_WALL = 0.3  # of the domain's size: cosines can follow an image that is further off
+FACING = 1.05  # a wall faces a hole where it is within this factor of its least distance
+IMAGE_DECIMALS = 9  # of the domain's size, in which two images are the same
+
+
+class Wedge(NamedTuple):
+    at: tuple[float, float]
+    opening: float  # the angle that the domain takes
+    outward: float
+    reach: float
+
+
+class Void(NamedTuple):
+    """A disk that is clear of the domain."""
+
+    at: tuple[float, float]
+    radius: float
+
+
+class SingularPlaces:
+    def __init__(self, region: SampledRegion) -> None:
+        assert region.analysis.domain is not None
+        self.shape = region.analysis.domain
+        self.region = region
+        self.size = float(np.ptp(region.box, axis=1).max())
+
+    @cached_property
+    def outline(self) -> Array:
+        """Points of the boundary, each followed by its normal."""
+        cell = self.region.cell(self.region.box, RIM_POINTS)
+        return boundary_points(cell, *self.shape.parts, normals=True)
+
+    @cached_property
+    def rim(self) -> KDTree:
+        return KDTree(self.outline[:, :2])
+
+    def wedges(self) -> list[Wedge] | None:
+        """One for each corner. None if some corner has no room for poles."""
+        found = list(map(self._wedge, self.region.corners))
+        wedges = [wedge for wedge in found if wedge is not None]
+        return wedges if len(wedges) == len(found) else None
+
+    def _wedge(self, corner: Array) -> Wedge | None:
+        angles = 2 * np.pi * (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS
+        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        is_inside = self.region.inside(corner + PROBE_RADIUS * self.size * ring)
+
+        sides = np.count_nonzero(is_inside != np.roll(is_inside, 1))
+        opening = 2 * np.pi * is_inside.mean()
+        if sides != 2 or 2 * np.pi - opening < LEAST_OUTSIDE_ANGLE:
+            return None
+
+        away = -ring[is_inside].mean(axis=0)
+        away /= np.hypot(*away)
+        reach = self._reach(corner, away, np.sin(min(np.pi - opening / 2, np.pi / 2)))
+        return Wedge(tuple(corner.tolist()), opening, float(np.arctan2(away[1], away[0])), reach)
+
+    def _reach(self, corner: Array, away: Array, clearance: float) -> float:
+        """How far the line from the corner stays well outside the domain."""
+        distances = LONGEST_REACH * self.size * REACHES_TRIED
+        poles = corner + distances[:, None] * away
+        is_near = self.rim.query(poles)[0] < CLEAR_SHARE * clearance * distances
+        blocked = np.flatnonzero(is_near | self.region.inside(poles))
+        return float(distances[min(blocked.max(initial=-1) + 1, len(distances) - 1)])
+
+    def voids(self) -> list[Void]:
+        """In each round or enclosed shape that is cut out, and at its images in nearby walls."""
+        holes = self._clear(self._centres())
+        images = (image for hole in holes for image in self._images(hole))
+        return holes + self._clear(images)
+
+    def _clear(self, centres: Iterator[tuple[float, float]]) -> list[Void]:
+        outside = [at for at in dict.fromkeys(centres) if not self.region.inside(np.array([at]))[0]]
+        voids = [Void(at, float(self.rim.query(at)[0])) for at in outside]
+
+        # The centre of a sector is one of its corners.
+        corners = self.region.corners
+        return [
+            void
+            for void in voids
+            if not len(corners) or np.hypot(*(corners - void.at).T).min() > void.radius / 2
+        ]
+
+    def _images(self, hole: Void) -> Iterator[tuple[float, float]]:
+        """A solution continues past a straight wall, and is singular at the hole's image."""
+        points, normals = np.hsplit(self.outline, 2)
+        distances = np.sum((points - hole.at) * normals, axis=1)
+        is_near = (hole.radius < distances) & (distances < NEAR_WALL * self.size)
+        is_near &= np.hypot(*(points - hole.at).T) < FACING * distances
+
+        # All the points of a straight wall give the same image.
+        images = (hole.at + 2 * distances[:, None] * normals)[is_near]
+        keys = (images / self.size).round(IMAGE_DECIMALS)
+        _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+        yield from map(tuple, images[firsts[counts > 2]].tolist())
+
+    def _centres(self) -> Iterator[tuple[float, float]]:
+        low, high = self.region.box.T
+        primitive: Operand
+        for primitive in self.shape.primitives():
+            is_enclosed = np.all((low < primitive.bounds[:, 0]) & (primitive.bounds[:, 1] < high))
+            if is_enclosed or primitive.outline() is None:
+                yield tuple(primitive.bounds.mean(axis=1).tolist())
