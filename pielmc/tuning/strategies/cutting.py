@@ -20,4 +20,5 @@ def cutting_helps(search: Search) -> bool:
 def plan_to_cut(search: Search) -> Plan:
     if search.analysis.interfaces or not search.kept:
         return search.planner.base
-    return replace(rescaled_by(search.analysis, search.best), continuation=True)
+    rescaled = rescaled_by(search.analysis, search.best)
+    return replace(rescaled, continuation=True, reserve=search.planner.base.reserve)
