@@ -12,7 +12,7 @@ SAFETY = 4.0
 # When the misfit hardly fell, the steps still to come are taken to add up to at most this many.
 MOST_STEPS_TO_COME = 5.0
 SAFETY_WITHOUT_RATE = 1.5  # a check that is only a little finer may share a part of the error
-SAFETY_WITH_POLES = 2.0  # the same, where rows near a corner count less than their error may
+SAFETY_WITH_POLES = 2.0  # the misfit discounts the rows near a corner, and may fall faster
 ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
 # A real residual is rougher than white noise, and so is amplified less.
 ROUGHNESS = 0.2
@@ -73,7 +73,9 @@ def is_enough(coarser: Attempt | None, attempt: Attempt) -> bool:
 def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, change: float) -> float:
     """The change is about the error of `coarse`. That of `fine` is smaller as its misfit is."""
     ratio = fine.misfit / (coarse.misfit + TINY_DIVISOR)
-    factor = min(SAFETY * ratio, SAFETY_WITH_POLES if fine.plan.family == "poles" else 1.0)
+    factor = min(SAFETY * ratio, 1.0)
+    if fine.plan.family == "poles":
+        factor *= SAFETY_WITH_POLES
 
     # When the misfit hardly fell, the steps to come, a geometric series, add up to more than this.
     if fine.misfit >= ROUNDING:

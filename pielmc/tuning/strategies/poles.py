@@ -20,16 +20,14 @@ STALLED_RATIO = 10
 LARGEST_MISFIT = 0.1  # with more, the trouble is not one that poles can mend
 
 FIRST_DIGITS_SHARE = 0.6  # of those that are asked for, in the first solve
+LEAST_DIGITS = 3  # with fewer, a narrow notch looks hopeless
 # What is left of a singularity needs the lower, however smooth the data. Boundary data get no more
 # than the higher, since the poles may account for their detail.
 FIRST_DEGREES = (14, 20)
 # Each solve checks the one before, so every place gains at least this, and every degree grows.
 LEAST_GAIN = 4
-MOST_GAIN = 1e3
-DEGREE_GROWTHS = (1.1, 1.45)
-# Least squares spreads a miss over the whole domain. A place with less than this share of the worst
-# miss may owe it to that one.
-SPREAD_SHARE = 0.1
+MOST_GAIN = 1e4
+DEGREE_GROWTHS = (1.1, 1.6)
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,8 @@ class Poles:
 
     def steps(self, search: Search) -> Steps:
         plans = search.poles
-        digits = np.full(plans.count, FIRST_DIGITS_SHARE * -np.log10(search.tolerance))
+        first_digits = max(-FIRST_DIGITS_SHARE * np.log10(search.tolerance), LEAST_DIGITS)
+        digits = np.full(plans.count, first_digits)
         plan = plans.plan(search.planner.base, _first_degrees(search), digits)
 
         last = None
@@ -80,8 +79,7 @@ def _gains(plans: PolePlans, last: Attempt) -> Array:
         misses = np.maximum(misses, np.sqrt(squares))
 
     shares = misses / (misses.max() + TINY_DIVISOR)
-    gains = np.where(shares > SPREAD_SHARE, shares * wanted_gain(last), 0)
-    return gains.clip(LEAST_GAIN, MOST_GAIN)
+    return np.clip(shares * wanted_gain(last), LEAST_GAIN, MOST_GAIN)
 
 
 def _grown(last: Attempt, gain: float) -> Array:
