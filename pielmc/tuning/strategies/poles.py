@@ -52,7 +52,7 @@ class Poles:
         last = None
         misfits: list[float] = []
         while len(misfits) < MOST_SOLVES and columns_of(plan) <= MOST_COLUMNS:
-            last = yield Solve(plan, "poles", coarser=last, conclusive=True)
+            last = yield Solve(plan, "poles", coarser=last)
             misfits.append(last.misfit)
             if not last.settled or last.size == 0 or last.misfit > LARGEST_MISFIT:
                 return

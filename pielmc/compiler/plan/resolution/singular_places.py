@@ -66,8 +66,7 @@ class SingularPlaces:
         return wedges if len(wedges) == len(found) else None
 
     def _wedge(self, corner: Array) -> Wedge | None:
-        angles = 2 * np.pi * (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS
-        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        ring = _directions()
         is_inside = self.region.inside(corner + PROBE_RADIUS * self.size * ring)
 
         sides = np.count_nonzero(is_inside != np.roll(is_inside, 1))
@@ -90,23 +89,19 @@ class SingularPlaces:
 
     def voids(self) -> list[Void]:
         """In each round or enclosed shape that is cut out, and at its images in nearby walls."""
-        holes = self._clear(self._centres())
-        images = (image for hole in holes for image in self._images(hole))
-        return holes + self._clear(images)
+        found = map(self._void, dict.fromkeys(self._centres()))
+        holes = [hole for hole in found if self._is_clear(hole)]
+        return holes + [image for hole in holes for image in self._images(hole)]
 
-    def _clear(self, centres: Iterator[tuple[float, float]]) -> list[Void]:
-        outside = [at for at in dict.fromkeys(centres) if not self.region.inside(np.array([at]))[0]]
-        voids = [Void(at, float(self.rim.query(at)[0])) for at in outside]
+    def _void(self, at: tuple[float, float]) -> Void:
+        return Void(at, float(self.rim.query(at)[0]))
 
-        # The centre of a sector is one of its corners.
-        corners = self.region.corners
-        return [
-            void
-            for void in voids
-            if not len(corners) or np.hypot(*(corners - void.at).T).min() > void.radius / 2
-        ]
+    def _is_clear(self, void: Void) -> bool:
+        """A centre on the boundary, as a half disk's is, has a radius only between the samples."""
+        ring = void.at + CLEAR_SHARE * void.radius * _directions()
+        return void.radius > 0 and not self.region.inside(ring).any()
 
-    def _images(self, hole: Void) -> Iterator[tuple[float, float]]:
+    def _images(self, hole: Void) -> Iterator[Void]:
         """A solution continues past a straight wall, and is singular at the hole's image."""
         points, normals = np.hsplit(self.outline, 2)
         distances = np.sum((points - hole.at) * normals, axis=1)
@@ -117,7 +112,11 @@ class SingularPlaces:
         images = (hole.at + 2 * distances[:, None] * normals)[is_near]
         keys = (images / self.size).round(IMAGE_DECIMALS)
         _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
-        yield from map(tuple, images[firsts[counts > 2]].tolist())
+        for at in images[firsts[counts > 2]].tolist():
+            image = self._void(tuple(at))
+            to_the_wall = np.hypot(*np.subtract(at, hole.at)) / 2
+            if image.radius > CLEAR_SHARE * to_the_wall and self._is_clear(image):
+                yield image
 
     def _centres(self) -> Iterator[tuple[float, float]]:
         low, high = self.region.box.T
@@ -126,3 +125,8 @@ class SingularPlaces:
             is_enclosed = np.all((low < primitive.bounds[:, 0]) & (primitive.bounds[:, 1] < high))
             if is_enclosed or primitive.outline() is None:
                 yield tuple(primitive.bounds.mean(axis=1).tolist())
+
+
+def _directions() -> Array:
+    angles = 2 * np.pi * (np.arange(DIRECTIONS) + 0.5) / DIRECTIONS
+    return np.column_stack([np.cos(angles), np.sin(angles)])

@@ -1,0 +1,34 @@
+"""Where poles may stand: never on the boundary, nor near another part of it."""
+
+import numpy as np
+import pytest
+from sympy import Function, symbols
+
+from pielmc import Disk, Problem, Rectangle, laplacian
+from pielmc.compiler.analyse import analyse
+from pielmc.compiler.check import check
+from pielmc.compiler.plan.resolution.singular_places import SingularPlaces
+from pielmc.compiler.plan.sampled_region import SampledRegion
+
+SQUARE = Rectangle((0, 1), (0, 1))
+DISK = Disk((0, 0), 1)
+QUARTER = Rectangle((0.5, 1), (0.5, 1))
+
+
+@pytest.mark.parametrize(
+    ("domain", "centres"),
+    [
+        (SQUARE - QUARTER - Disk((0.25, 0.5), 0.125), [(0.25, 0.5), (-0.25, 0.5)]),
+        (DISK & Rectangle((-2, 2), (0, 2)), []),
+        (DISK & Rectangle((0, 2), (0, 2)), []),
+        (SQUARE | Disk((1, 0.5), 0.2), []),
+        (SQUARE - Disk((0, 0), 0.3), [(0, 0)]),
+        (DISK - Disk((0, 0), 0.5, "hole"), [(0, 0)]),
+    ],
+)
+def test_voids_are_clear_of_the_domain(domain, centres):
+    x, y = symbols("x y", real=True)
+    u = Function("u")(x, y)
+    problem = Problem(space=(x, y), domain=domain, equations=laplacian(u, x, y) - 1, boundary=u)
+    voids = SingularPlaces(SampledRegion(analyse(check(problem)))).voids()
+    np.testing.assert_allclose([void.at for void in voids], centres, atol=1e-12)
