@@ -1,6 +1,7 @@
 """Seeded problems with a singular corner or a hole, each with its answer as a formula."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,14 @@ from sympy import (
 )
 
 from pielmc import Disk, Polygon, Problem, Solution, dn, laplacian
+from pielmc.rounding import rounded
 
 x, y = symbols("x y", real=True)
 u = Function("u")(x, y)
 PROBES = 2000
 NEAREST_PROBE = 1e-4  # of the domain's size
+
+_short = partial(rounded, digits=3)
 
 
 class Drawn(NamedTuple):
@@ -47,10 +51,6 @@ class Drawn(NamedTuple):
         right = lambdify((x, y), self.answer)(*points[inside].T)
         weights = radii[inside]
         return float(np.linalg.norm(weights * (found - right)) / np.linalg.norm(weights * right))
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")
 
 
 def _notched(rng: np.random.Generator, radial: Callable[..., tuple[Expr, Expr]]) -> Drawn:

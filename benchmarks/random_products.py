@@ -1,6 +1,7 @@
 """Seeded rough problems on boxes, each with its answer from a series or a formula."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from sympy import (
 )
 
 from pielmc import Interval, Problem, Rectangle, Solution, dn, laplacian
+from pielmc.rounding import rounded
 
 x, y, t = symbols("x y t", real=True)
 MODES = np.arange(1, 3001)[:, None]
@@ -28,6 +30,8 @@ PROBES = 1500
 # The series converge from this share of the span on, and the times crowd toward it as this power.
 EARLIEST = 1e-5
 CROWDING = 3
+
+_short = partial(rounded, digits=3)
 
 
 class Drawn(NamedTuple):
@@ -54,10 +58,6 @@ class Drawn(NamedTuple):
 
 def _tolerance(rng: np.random.Generator, fewest: int, most: int) -> float:
     return 10.0 ** -rng.integers(fewest, most + 1)
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")
 
 
 def hot_section(rng: np.random.Generator) -> Drawn:

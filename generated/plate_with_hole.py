@@ -1181,7 +1181,7 @@ class Hole(NamedTuple):
     twists: int
 
     def powers(self) -> list[tuple[float, ...]]:
-        """log r and the powers of 1/w, times polynomials of a degree below `twists`."""
+        """log r and the powers of 1/w. Each twist adds their products with higher polynomials."""
         pairs = [(small, 0) for small in LOGARITHM_EXPONENTS]
         for degree in range(1, 2 * self.twists - 1):
             for turns in range(degree % 2, degree + 1, 2):
@@ -1995,4 +1995,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 631aab0d
+# A checksum of the lines above, by which pielmc tells whether they were edited: 15662bef

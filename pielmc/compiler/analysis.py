@@ -149,6 +149,11 @@ class Analysis:
         return self.domain is None or isinstance(self.domain.runtime(), Box)
 
     @property
+    def shape_axes(self) -> int:
+        """How many axes form one factor, which comes first. A box is a product of its axes."""
+        return 0 if self.fills_box else len(self.space)
+
+    @property
     def shares_features(self) -> bool:
         """Whether one set of features serves every field."""
         return all(f.coordinates == self.coordinates and not f.from_data for f in self.fields)

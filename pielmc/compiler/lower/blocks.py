@@ -20,6 +20,7 @@ from pielmc.compiler.terms import terms_of
 
 # What the recipe calls the points of a condition, by its kind and name.
 _PLACES = {"equation": "interior", "boundary": "on_{}"}
+_WITH_RINGS = {"interior_points": "interior_with_rings", "boundary_points": "boundary_with_rings"}
 
 
 class BlockWriter:
@@ -92,20 +93,22 @@ class BlockWriter:
         if condition.kind == "equation":
             guarded = not (analysis.fills_box or self.method.points)
             parts = analysis.domain.parts if analysis.domain and guarded else ()
-            return self._with_rings("interior", list(map(string_literal, parts)))
+            return self._with_rings("interior_points", list(map(string_literal, parts)))
         if condition.kind == "boundary":
             normals = ["normals=True"] if with_normals else []
-            return self._with_rings("boundary", [*map(string_literal, condition.parts), *normals])
+            return self._with_rings(
+                "boundary_points", [*map(string_literal, condition.parts), *normals]
+            )
 
         pinned = {analysis.coordinates.index(x): float(at) for x, at in condition.pinned}
         if condition.kind == "initial" and analysis.span:
             pinned[len(analysis.space)] = float(analysis.span[0])
         return "pinned_points", [repr(dict(sorted(pinned.items())))]
 
-    def _with_rings(self, where: str, arguments: list[str]) -> tuple[str, list[str]]:
+    def _with_rings(self, sampler: str, arguments: list[str]) -> tuple[str, list[str]]:
         if not self.writer.has_poles:
-            return f"{where}_points", arguments
-        return f"{where}_with_rings", [*map(self.writer.keyword, ("corners", "holes")), *arguments]
+            return sampler, arguments
+        return _WITH_RINGS[sampler], [*map(self.writer.keyword, ("corners", "holes")), *arguments]
 
     def continuous(self, axis: int) -> tuple[str, ...]:
         """Functions for each field's derivatives along the axis, short of the equation's order."""

@@ -28,9 +28,7 @@ class FactorWriter:
         self.inside = writer.keyword("inside")
         self.statements = statement_texts(self.analysis)
         self.functions: list[Function] = []
-
-        # A box is a product of its axes. Any other shape is one factor, and comes first.
-        self.shape_axes = 0 if self.analysis.fills_box else len(self.analysis.space)
+        self.shape_axes = self.analysis.shape_axes
 
     def network(self) -> tuple[Function, ...]:
         orders = [jet.orders[self.shape_axes :] for jet in self.analysis.jets.values()]

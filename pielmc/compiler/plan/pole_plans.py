@@ -11,7 +11,7 @@ from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.plan.resolution.singular_places import SingularPlaces, Void, Wedge
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
-from pielmc.harness.poles.placement import NEAR_CORNER_DISCOUNT, Corner, Hole, singular_powers
+from pielmc.harness.poles.placement import NEAR_CORNER_DISCOUNT, Corner, Hole
 from pielmc.rounding import rounded
 
 MOST_PLACES = 40  # more would not fit one matrix
@@ -72,11 +72,8 @@ class PolePlans:
         for equation in self.analysis.of_kind("equation"):
             terms = terms_of(self.analysis, equation.residual)
             orders = sorted(self.analysis.jets[symbol].orders for symbol in terms.slopes)
-            if (
-                not terms.affine
-                or orders != [(0, 2), (2, 0)]
-                or len(set(terms.slopes.values())) > 1
-            ):
+            has_one_coefficient = len(set(terms.slopes.values())) == 1
+            if not (terms.affine and orders == [(0, 2), (2, 0)] and has_one_coefficient):
                 return False
         return True
 
@@ -110,11 +107,10 @@ class PolePlans:
         return Corner(*wedge.at, *line, count, self._twists(digits))
 
     def _hole(self, void: Void, digits: float) -> Hole:
-        count = ceil(POWERS_A_DIGIT * digits)
+        order = ceil(POWERS_A_DIGIT * digits)
+        radius = rounded(void.radius, 3)
         reach = np.hypot(*np.abs(self.region.box.T - void.at).max(axis=0))
-        return Hole(
-            *void.at, rounded(void.radius, 3), rounded(reach, 2), count, self._twists(digits)
-        )
+        return Hole(*void.at, radius, rounded(reach, 2), order, self._twists(digits))
 
     def nearest_place(self, points: Array, plan: Plan) -> Array:
         """For each point, the place within a step of the cosines, or else their `count`."""
@@ -126,4 +122,4 @@ class PolePlans:
 
 
 def columns_of(plan: Plan) -> int:
-    return len(plan.units) * (plan.neurons + 2 * len(singular_powers(plan.corners, plan.holes)))
+    return len(plan.units) * (plan.neurons + plan.pole_columns)

@@ -24,7 +24,7 @@ class Products:
     def __init__(self, planner: Planner) -> None:
         self.planner = planner
         self.analysis = planner.analysis
-        self.shape_axes = 0 if self.analysis.fills_box else len(self.analysis.space)
+        self.shape_axes = self.analysis.shape_axes
 
     @cached_property
     def exist(self) -> bool:

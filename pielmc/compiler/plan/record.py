@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from sympy import Expr, Symbol
 
 from pielmc.harness.patches.patch import Patch
-from pielmc.harness.poles.placement import Corner, Hole
+from pielmc.harness.poles.placement import Corner, Hole, singular_powers
 from pielmc.language.method import Method
 
 Degrees = tuple[int, ...]
@@ -73,6 +73,11 @@ class Plan:
     published: PublishedError | None = None
     corners: tuple[Corner, ...] = ()  # with their poles, if the family has any
     holes: tuple[Hole, ...] = ()
+
+    @property
+    def pole_columns(self) -> int:
+        """Of one field: each power has a real and an imaginary part."""
+        return 2 * len(singular_powers(self.corners, self.holes))
 
     @property
     def slabs(self) -> list[list[Patch]]:

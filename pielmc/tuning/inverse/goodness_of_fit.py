@@ -18,9 +18,8 @@ ABOVE_MISFIT = 3  # smaller misses than this many misfits may be the solve's own
 # flat.
 MODEL_ERROR = 0.2
 LEAST_MODEL_ERROR = 1e-3
-NO_FIT = (
-    0.7  # a fit that misses by this share of the data's size explains half their square at best
-)
+# A fit that misses by this share of the data's size explains half their square at best.
+NO_FIT = 0.7
 
 
 def is_noise(analysis: Analysis, attempt: Attempt, samples: Samples) -> bool:

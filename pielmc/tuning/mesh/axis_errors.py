@@ -6,13 +6,13 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.factors.product_problem import LEAST_FIELD_SHARE
 from pielmc.solution.product_network import FactorBasis, ProductNetwork
 
 # What polynomials of these shares of the degree leave of the solution shows how fast that falls.
 LOWER_SHARE = 0.5
 UPPER_SHARE = 0.75
 POINTS_A_DEGREE = 2
-LEAST_FIELD_SHARE = 1e-3  # a field that is smaller than this beside the others counts as zero
 
 
 class AxisError(NamedTuple):

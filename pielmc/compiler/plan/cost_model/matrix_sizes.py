@@ -13,7 +13,6 @@ from pielmc.harness.features.cosines import resolution_of
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.linalg.nested_dissection import merge_order
 from pielmc.harness.patches.patch import Patch
-from pielmc.harness.poles.placement import singular_powers
 
 POINTS_A_WAVE = 2.2  # exact waves are fitted on the boundary alone
 CURVED_RIM = 2  # a curved boundary also gets points just inside it
@@ -53,7 +52,7 @@ def _whole(analysis: Analysis, plan: Plan) -> Block:
 
     rows = len(analysis.of_kind("equation")) * (method.points or inside) + rim
 
-    of_poles = 2 * len(analysis.fields) * len(singular_powers(plan.corners, plan.holes))
+    of_poles = len(analysis.fields) * plan.pole_columns
     columns += of_poles
     return Block(rows + ROWS_A_POLE_COLUMN * of_poles + analysis.sample_count, columns, columns)
 

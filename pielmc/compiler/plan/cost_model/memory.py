@@ -104,7 +104,7 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
 def _factored(analysis: Analysis, plan: Plan) -> float:
     """Arrays on the grid, and each factor's tables. HᵀH is formed only where there is room."""
     degrees = np.array(plan.degrees)
-    lines = degrees[0 if analysis.fills_box else len(analysis.space) :]
+    lines = degrees[analysis.shape_axes :]
     in_shape = plan.neurons / lines.prod(dtype=float)
 
     shape_points = 1 if analysis.fills_box else MOST_OVERSAMPLING * in_shape

@@ -19,12 +19,13 @@ RIM_POINTS = 250_000  # as many inside would go with a few thousand on the bound
 # Poles in a narrower wedge are so near its sides that they serve little.
 LEAST_OUTSIDE_ANGLE = np.radians(25)
 LONGEST_REACH = 0.7  # of the domain's size
-REACHES_TRIED = 0.8 ** np.arange(60)
+REACHES_TRIED = 0.8 ** np.arange(60)  # shares of that, down to about a millionth
 # A pole must keep this share of the distance that it would have from the corner's own sides.
 CLEAR_SHARE = 0.7
 
 NEAR_WALL = 0.3  # of the domain's size: cosines can follow an image that is further off
 FACING = 1.05  # a wall faces a hole where it is within this factor of its least distance
+WALL_POINTS = 3  # that give the same image; on a curved wall, two can by symmetry
 IMAGE_DECIMALS = 9  # of the domain's size, in which two images are the same
 
 
@@ -112,7 +113,7 @@ class SingularPlaces:
         images = (hole.at + 2 * distances[:, None] * normals)[is_near]
         keys = (images / self.size).round(IMAGE_DECIMALS)
         _, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
-        for at in images[firsts[counts > 2]].tolist():
+        for at in images[firsts[counts >= WALL_POINTS]].tolist():
             image = self._void(tuple(at))
             to_the_wall = np.hypot(*np.subtract(at, hole.at)) / 2
             if image.radius > CLEAR_SHARE * to_the_wall and self._is_clear(image):
