@@ -99,7 +99,7 @@ def made(u: Any, k: Any, c: float, axes: Sequence) -> dict[str, Any]:
 
 
 ELLS = [partial(ell, *each) for each in product((1, 0.4), (2, 3, 5, 8, 12))]
-PROBLEMS = {
+PLANE = {
     "helmholtz_bat": Steady(
         [partial(bat, size) for size in (0.1, 0.06, 0.04, 0.025)],
         answer=on_the_bat,

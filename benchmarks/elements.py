@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 import pielmc
-from benchmarks.element_problems import PROBLEMS, Steady
+from benchmarks.element_problems import PLANE, Steady
+from benchmarks.element_products import PRODUCTS, Evolving
 from benchmarks.measure import (
     Row,
     announced,
@@ -21,6 +22,10 @@ from tests.cases.catalogue import path_of
 
 # For each: the tolerance, and the least speed that pielmc should have, over NGSolve's.
 GOALS = {
+    "loaded_cube": (1e-6, 10),
+    "graded_solid": (1e-8, 10),
+    "two_phases": (1e-6, 1),
+    "quenched_plate": (1e-4, 0.3),
     "helmholtz_bat": (1e-8, 0.3),
     "graded_l": (1e-6, 0.1),
     "reentrant_corner": (1e-6, 0.1),
@@ -29,6 +34,7 @@ GOALS = {
 PROBES = 1000
 ORDERS = range(4, 16)
 REFERENCE_ORDER = 16
+LONGEST_RUN = 20  # seconds, after which the order is raised no further
 
 
 class Run(NamedTuple):
@@ -38,10 +44,14 @@ class Run(NamedTuple):
 
 
 def values_of(found: object, points: np.ndarray) -> np.ndarray:
+    if isinstance(found, list):
+        return np.array([values_of(frame, points) for frame in found])
     return found(found.space.mesh(*points.T)).ravel()
 
 
-def sweep(problem: Steady, points: np.ndarray, right: np.ndarray, wanted: float) -> list[Run]:
+def sweep(
+    problem: Steady | Evolving, points: np.ndarray, right: np.ndarray, wanted: float
+) -> list[Run]:
     """On each mesh, raise the order until it meets the error or is slower than one that did."""
     runs: list[Run] = []
     for mesher in problem.meshes:
@@ -51,7 +61,8 @@ def sweep(problem: Steady, points: np.ndarray, right: np.ndarray, wanted: float)
             runs.append(Run(seconds, error, f"{mesher.func.__name__}{mesher.args}, order {order}"))
 
             best = min((run.seconds for run in runs if run.error <= wanted), default=np.inf)
-            if seconds >= best:
+            is_stalled = order > ORDERS[1] and error > runs[-3].error / 2
+            if seconds >= min(best, LONGEST_RUN) or is_stalled:
                 break
     return runs
 
@@ -63,20 +74,24 @@ def fastest(runs: list[Run], error: float) -> Run:
 
 
 def measure(name: str) -> Row:
-    problem = PROBLEMS[name]
+    problem = (PLANE | PRODUCTS)[name]
     tolerance, _ = GOALS[name]
     solution, seconds = median_timed(partial(pielmc.solve, path_of(name), tol=tolerance), 2)
     assert solution.converged, solution.warnings
 
-    low, high = solution.extent.box.T
+    low, high = solution.domain.bounds.T
     points = np.random.default_rng(0).uniform(low, high, (PROBES, len(low)))
     points = points[solution.domain.runtime().contains(points)]
-    if problem.answer:
+    at = dict(zip(solution.coordinates, points.T, strict=False))
+
+    if isinstance(problem, Evolving):
+        at["t"] = problem.times[:, None]
+        right = np.array([problem.answer(*points.T, time) for time in problem.times])
+    elif problem.answer:
         right = problem.answer(*points.T)
     else:
         right = values_of(problem.solve(problem.meshes[-1], REFERENCE_ORDER), points)
 
-    at = dict(zip(solution.coordinates, points.T, strict=True))
     error = relative_l2(solution.evaluate("u", at), right)
     runs = sweep(problem, points, right, error)
     equal = fastest(runs, error)

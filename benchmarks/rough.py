@@ -32,7 +32,7 @@ from tests.cases.catalogue import ROUGH, path_of
 FAMILIES = {"boxes": random_products, "corners and holes": random_corners}
 SEEDS = range(2000, 2040)
 SECONDS_A_DRAW = 20
-WAVENUMBERS = (48, 172)  # across the cube: they take about 100,000 and a million weights
+WAVENUMBERS = (48, 176)  # across the cube: they take about 100,000 and a million weights
 LARGE_TOLERANCE = 1e-8
 
 

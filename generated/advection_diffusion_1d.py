@@ -73,8 +73,8 @@ SEED = 0  # of the random draws
 NEURONS = 1328  # the most products; --neurons scales DEGREES
 DEGREES = (83, 16)  # the detail along each axis
 RESERVE = 5.1  # how far each band stops short of its degree
-FOCI = ((), ())  # for each axis, the centre and width of each focus
-GRADINGS = (0.0, 0.0)  # how much less the rows near those count
+FOCI = ((), ())  # for each axis: (centre, width) of each place to resolve finely
+GRADINGS = (0.0, 0.0)  # for each axis: rows count as this power of the spacing
 UNITS = (1.0,)  # the typical size of each field
 TOLERANCE = 1e-12  # the relative error that the iteration aims at
 
@@ -118,7 +118,7 @@ def network(fields):
 
 
 def equation_terms(grid, beta):
-    """The terms of  u_t - 0.002*u_xx + 0.001*u_x = f(x, t): each a coefficient, a field and the
+    """The terms of u_t - 0.002*u_xx + 0.001*u_x = f(x, t): each a coefficient, a field and the
     orders of its derivative.
     """
     return [
@@ -141,7 +141,7 @@ def equation_residual(grid, beta):
 
 
 def boundary_terms(grid, beta):
-    """The terms of  u = 0: each a coefficient, a field and the orders of its derivative."""
+    """The terms of u = 0: each a coefficient, a field and the orders of its derivative."""
     return [
         Term(1, 0, (0, 0)),  # u
     ]
@@ -154,7 +154,7 @@ def boundary_residual(grid, beta):
 
 
 def initial_u_terms(grid, beta):
-    """The terms of  u = sin(pi*x) + sin(25*pi*x)/20: each a coefficient, a field and the orders
+    """The terms of u = sin(pi*x) + sin(25*pi*x)/20: each a coefficient, a field and the orders
     of its derivative.
     """
     return [
@@ -226,34 +226,35 @@ def solve(
             0,
             Chart(focus_term, BOX[0], foci[0]),
             degrees[0],
-            gradings[0],
-            reserve,
             line_tables,
             rng,
+            reserve=reserve,
+            grading=gradings[0],
         ),
         LineFactor(
             1,
             Chart(focus_term, BOX[1], foci[1]),
             degrees[1],
-            gradings[1],
-            reserve,
             line_tables,
             rng,
+            reserve=reserve,
+            grading=gradings[1],
         ),
     ]
+
     posed = partial(conditions, factors=factors)
     problem = ProductProblem(factors, posed, np.array(units), linear_solver)
     cell = Cell(domain(), BOX, np.array(degrees), rng)
 
     # The solve: β is the least-squares solution of  H β = Y,  found by conjugate gradients.
-    beta = problem.solve_linear(tolerance, rng)
-    return ProductFit(network, problem, beta, cell)
+    outcome = solve_linear(problem, problem.zero_weights(), tolerance, rng)
+    return ProductFit(network, problem, outcome.beta, cell)
 
 
 def report(u):
     """How well the solution meets its conditions, at points that the solve has not seen."""
     found = diagnose(u, np.array(UNITS))
-    found["neurons"] = u.beta[0].size
+    found["neurons"] = sum(slab.beta[0].size for slab in u.slabs)
     found["parameters"] = {}
 
     points = even_points(u.cell).T
@@ -411,6 +412,80 @@ class Chart:
         """How far apart points lie at x, against how far they would without the foci: up to 1."""
         slope = self.unscaled(x)[1]
         return STRAIGHT_PART / np.ptp(self.ends) / slope
+
+
+# --------------------------------------------------------------------------------------------------
+# One factor of a product: its features, a well-conditioned basis of them, and its points.
+
+# A function's derivatives at some points: for each tuple of orders, a row a point.
+Tables = dict[tuple[int, ...], Array]
+
+# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
+MILD_GRADING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of one factor."""
+
+    axes: tuple[int, ...]  # of the problem, for each column of the points
+    points: Array
+    shares: Array  # of the factor's length or area, for each
+    spacing: Array  # of the points there, against what it would be without a chart
+    tables: Tables  # of the basis
+    grading: float  # the equations' rows count less again, by this power of the spacing
+    normals: Array | None = None  # outward, if the points are on the boundary
+
+    @property
+    def is_interior(self) -> bool:
+        return self.normals is None
+
+    @property
+    def values(self) -> Array:
+        return self.tables[(0,) * len(self.axes)]
+
+    @property
+    def row_weights(self) -> Array:
+        """With these, sums of squares become integrals."""
+        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
+
+    def in_basis(self, basis: Array) -> "Sites":
+        return replace(self, tables=combined(self.tables, basis))
+
+
+def combined(tables: Tables, basis: Array) -> Tables:
+    return {orders: rows @ basis for orders, rows in tables.items()}
+
+
+class Factor(Protocol):
+    axes: tuple[int, ...]  # of the problem
+    inside: Sites
+    frequencies: Array  # a typical one along each axis
+
+    def values_at(self, points: Array) -> Array:
+        """Of its basis: the combinations of its features that the weights multiply."""
+
+    def tables_at(self, points: Array) -> Tables:
+        """The derivatives of its basis too."""
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """About `count` points that the solve has not used."""
+
+
+# Combinations of the features that are smaller than this, against the largest, are lost in
+# rounding.
+LEAST_SINGULAR_VALUE = 1e-13
+
+
+def orthonormal_basis(values: Array, most: int) -> Array:
+    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
+    triangle = np.linalg.qr(values, mode="r")
+    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
+    return directions[:count].T / sizes[:count]
+
+
+FeatureTables = Callable[..., Tables]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -600,6 +675,79 @@ def evaluate_within(
 
 
 # --------------------------------------------------------------------------------------------------
+# Conditions on grids, which are products of points: one set from each factor.
+
+
+class Term(NamedTuple):
+    """A coefficient times a derivative of a field."""
+
+    coefficient: Array | float
+    field: int
+    orders: tuple[int, ...]  # along each axis
+    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
+
+
+class Grid(tuple[Sites, ...]):
+    def with_sites(self, factor: int, sites: Sites) -> "Grid":
+        return Grid(sites if index == factor else own for index, own in enumerate(self))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(sites.points) for sites in self)
+
+    @property
+    def coordinates(self) -> list[Array]:
+        """An array for each axis. Together they broadcast to the grid."""
+        return self.spread([sites.points for sites in self])
+
+    @property
+    def normals(self) -> list[Array]:
+        """The outward normal's component along each axis."""
+        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
+
+    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
+        by_axis = {}
+        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
+            for axis, column in zip(sites.axes, columns.T, strict=True):
+                by_axis[axis] = along_grid_axis(column, factor, len(self))
+        return [by_axis[axis] for axis in sorted(by_axis)]
+
+    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
+
+    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
+        """The factors of the Kronecker product that takes weights to this derivative."""
+        pairs = zip(self, self.orders_by_factor(orders), strict=True)
+        return [sites.tables[own] for sites, own in pairs]
+
+    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
+        """Of the field with these weights, all over the grid."""
+        return kronecker_times(self.matrices(orders), weights)
+
+
+class GridCondition(NamedTuple):
+    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
+
+    name: str
+    terms: Callable[[Grid, Array], list[Term]]
+    residual: Callable[[Grid, Array], Array]
+    grid: Grid
+
+
+def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
+    total = np.zeros(grid.shape)
+    for coefficient, field, orders, _ in terms:
+        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
+            total += coefficient * grid.derivative(beta[field], orders)
+    return total
+
+
+def grid_residual(condition: GridCondition, beta: Array) -> Array:
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
+        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
+
+
+# --------------------------------------------------------------------------------------------------
 # Cosine features, with their frequencies spread evenly over a band.
 
 
@@ -778,277 +926,12 @@ class Lasting(NamedTuple):
 
 
 # --------------------------------------------------------------------------------------------------
-# One factor of a product: its features, a well-conditioned basis of them, and its points.
-
-# A function's derivatives at some points: for each tuple of orders, a row a point.
-Tables = dict[tuple[int, ...], Array]
-
-# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
-MILD_GRADING = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """Points of one factor."""
-
-    points: Array
-    shares: Array  # of the factor's length or area, for each
-    spacing: Array  # of the points there, against what it would be without a chart
-    tables: Tables  # of the basis
-    grading: float  # the equations' rows count less again, by this power of the spacing
-    normals: Array | None = None  # outward, if the points are on the boundary
-
-    @property
-    def is_interior(self) -> bool:
-        return self.normals is None
-
-    @property
-    def values(self) -> Array:
-        return self.tables[(0,) * self.points.shape[1]]
-
-    @property
-    def row_weights(self) -> Array:
-        """With these, sums of squares become integrals."""
-        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
-
-    def in_basis(self, basis: Array) -> "Sites":
-        return replace(self, tables={orders: rows @ basis for orders, rows in self.tables.items()})
-
-
-class Factor(Protocol):
-    axes: tuple[int, ...]  # of the problem
-    features: Features
-    basis: Array  # a column for each combination of the features that is used
-    inside: Sites
-    frequencies: Array  # a typical one along each axis
-
-    def tables_at(self, points: Array) -> Tables:
-        """Of the features themselves."""
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """About `count` points that the solve has not used."""
-
-
-# Combinations of the features that are smaller than this, against the largest, are lost in
-# rounding.
-LEAST_SINGULAR_VALUE = 1e-13
-
-
-def orthonormal_basis(values: Array, most: int) -> Array:
-    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
-    triangle = np.linalg.qr(values, mode="r")
-    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
-    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
-    return directions[:count].T / sizes[:count]
-
-
-def basis_values(factor: Factor, points: Array) -> Array:
-    return factor.tables_at(points)[(0,) * len(factor.axes)] @ factor.basis
-
-
-FeatureTables = Callable[..., Tables]
-
-
-# --------------------------------------------------------------------------------------------------
-# A problem as blocks of rows.
-
-
-class Condition(NamedTuple):
-    """An equation or condition, which gives a row of H β = Y at each of its points."""
-
-    name: str
-    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
-    rhs: Callable[..., Array | float]  # of Y, from the coordinates
-    points: Array
-    weight: float = 1.0  # multiplies the rows
-    measured: bool = False  # the rows are data, which may be noisy
-
-
-@dataclass
-class Piece:
-    """Features on a cell, and the conditions on them: all that a linear solver needs."""
-
-    cell: Cell
-    features: FieldFeatures
-    scales: Array  # for each column of H, the typical size of its unknown
-    conditions: list[Condition]
-    constants: int = 0  # how many of the last columns are unknown constants
-
-
-# --------------------------------------------------------------------------------------------------
-# Conditions on grids, which are products of points: one set from each factor.
-
-
-class Term(NamedTuple):
-    """A coefficient times a derivative of a field."""
-
-    coefficient: Array | float
-    field: int
-    orders: tuple[int, ...]  # along each axis
-
-
-class Grid(tuple[Sites, ...]):
-    def with_sites(self, factor: int, sites: Sites) -> "Grid":
-        return Grid(sites if index == factor else own for index, own in enumerate(self))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(sites.points) for sites in self)
-
-    @property
-    def coordinates(self) -> list[Array]:
-        """An array for each axis. Together they broadcast to the grid."""
-        return self.spread([sites.points for sites in self])
-
-    @property
-    def normals(self) -> list[Array]:
-        """The outward normal's component along each axis."""
-        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
-
-    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
-        return [
-            along_grid_axis(column, factor, len(self))
-            for factor, columns in enumerate(by_factor)
-            for column in columns.T
-        ]
-
-    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
-        ends = np.cumsum([sites.points.shape[1] for sites in self])
-        return [tuple(own.tolist()) for own in np.split(np.array(orders), ends[:-1])]
-
-    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
-        """The factors of the Kronecker product that takes weights to this derivative."""
-        pairs = zip(self, self.orders_by_factor(orders), strict=True)
-        return [sites.tables[own] for sites, own in pairs]
-
-    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
-        """Of the field with these weights, all over the grid."""
-        return kronecker_times(self.matrices(orders), weights)
-
-
-class GridCondition(NamedTuple):
-    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
-
-    name: str
-    terms: Callable[[Grid, Array], list[Term]]
-    residual: Callable[[Grid, Array], Array]
-    grid: Grid
-
-
-def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
-    total = np.zeros(grid.shape)
-    for coefficient, field, orders in terms:
-        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
-            total += coefficient * grid.derivative(beta[field], orders)
-    return total
-
-
-def grid_residual(condition: GridCondition, beta: Array) -> Array:
-    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
-        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
-
-
-# --------------------------------------------------------------------------------------------------
-# A factor along one axis.
-
-CHART_RANGE = np.array([[-1.0, 1.0]])
-# cos(k ξ) holds polynomials a little past degree k, so the band stops short of the degree by a
-# reserve.
-# At low degrees it keeps this share, and the features then span nearly what polynomials do.
-LEAST_LINE_BAND = 0.15
-FREQUENCY_SHIFT = (0.3, 0.7)  # in steps, at random. Near a half, k and -k stay evenly spaced.
-# Gauss's rule with this many points a degree integrates the product of any two features.
-POINTS_A_DEGREE = 1.2
-SPARE_POINTS = 4
-
-
-class LineFactor:
-    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x."""
-
-    def __init__(
-        self,
-        axis: int,
-        chart: Chart,
-        degree: int,
-        grading: float,
-        reserve: float,
-        tables_of: FeatureTables,
-        rng: np.random.Generator,
-    ) -> None:
-        self.axes: tuple[int, ...] = (axis,)
-        self.chart = chart
-        self.grading = grading
-        self.tables_of = tables_of
-        self.features = self.draw(degree, reserve, rng)
-        self.frequencies = np.array([degree / np.ptp(chart.ends)])
-
-        xi, shares = self.quadrature(degree)
-        points = self.sites_at(xi, shares)
-        self.basis = self.combine(points, degree)
-        self.inside = points.in_basis(self.basis)
-
-    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
-        """Twice as many as are needed, so that the best combinations have small weights."""
-        band = max(degree - reserve * np.cbrt(degree), LEAST_LINE_BAND * degree)
-        k = band * (np.arange(degree)[:, None] + rng.uniform(*FREQUENCY_SHIFT)) / degree
-        return paired(k, CHART_RANGE, 2 * degree)
-
-    def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Gauss's rule in ξ, on each side of every focus, since the data may jump there."""
-        centres = np.array([centre for centre, _ in self.chart.foci])
-        inner = centres[(self.chart.ends[0] < centres) & (centres < self.chart.ends[1])]
-        cuts = np.unique([-1, *self.chart.derivatives(inner)[0], 1])
-
-        nodes = []
-        weights = []
-        for low, high in pairwise(cuts):
-            # An inner piece needs points by its length, and one at an end by that end's crowding.
-            share = max((np.arccos(low) - np.arccos(high)) / np.pi, (high - low) / 2)
-            count = round(POINTS_A_DEGREE * share * degree) + SPARE_POINTS * min(len(cuts) - 1, 2)
-            unit_nodes, unit_weights = roots_legendre(count)
-            nodes.append((low + high + (high - low) * unit_nodes) / 2)
-            weights.append((high - low) / 4 * unit_weights)
-        return np.concatenate(nodes), np.concatenate(weights)
-
-    def combine(self, sites: Sites, degree: int) -> Array:
-        """The best combinations along ξ, made orthonormal in the norm of the solve."""
-        slopes = self.chart.derivatives(sites.points[:, 0])[1]
-        along_xi = np.sqrt(sites.shares * slopes)[:, None] * sites.values
-        best = orthonormal_basis(along_xi, degree)
-        triangle = np.linalg.qr(sites.row_weights[:, None] * (sites.values @ best), mode="r")
-        return solve_triangular(triangle, best.T, trans="T").T
-
-    def tables_at(self, points: Array) -> Tables:
-        return self.tables_of(points, self.features, self.chart)
-
-    def sites_at(self, xi: Array, shares_of_xi: Array) -> Sites:
-        x = self.chart.inverse(xi)
-        shares = 2 * shares_of_xi / (self.chart.derivatives(x)[1] * np.ptp(self.chart.ends))
-        tables = self.tables_at(x[:, None])
-        return Sites(x[:, None], shares, self.chart.spacing(x), tables, self.grading)
-
-    def end(self, side: int) -> Sites:
-        """Its low end for side 0, and its high end for side 1."""
-        point = self.chart.ends[[side]]
-        normal = np.array([[2.0 * side - 1]])
-        tables = self.tables_at(point[:, None])
-        sites = Sites(point[:, None], np.ones(1), np.ones(1), tables, self.grading, normal)
-        return sites.in_basis(self.basis)
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """One at random in each of `count` steps, which shrink toward the ends."""
-        count = min(count, len(self.inside.points))
-        angles = np.pi * (np.arange(count) + rng.random(count)) / count
-        shares = -np.diff(np.cos(np.linspace(0, np.pi, count + 1))) / 2
-        return self.sites_at(-np.cos(angles), shares).in_basis(self.basis)
-
-
-# --------------------------------------------------------------------------------------------------
 # The rows of H as sums of Kronecker products, with a weight for each row.
 
 # The largest row of a boundary or initial condition, against the largest of the equations. With
 # less, the iteration is slow to find the functions that meet the equations and miss the conditions.
 BOUNDARY_WEIGHT = 3.0
+LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
 
 
 class Product(NamedTuple):
@@ -1062,6 +945,7 @@ class Product(NamedTuple):
 class GridBlock(NamedTuple):
     """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
 
+    name: str
     grid: Grid
     terms: list[Term]
     weights: Array
@@ -1077,15 +961,16 @@ class GridBlock(NamedTuple):
     def products(self) -> list[Product]:
         """Its weighted terms. Those that differ only along the first factor are added there."""
         merged: dict[object, Product] = {}
-        for index, (coefficient, field, orders) in enumerate(self.terms):
-            pairs = zip(self.grid, self.grid.matrices(orders), strict=True)
+        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
+            grid = elsewhere or self.grid
+            pairs = zip(grid, grid.matrices(orders), strict=True)
             first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
             multiplier = self.weights * coefficient
             if multiplier.size > len(multiplier):  # it varies along the other factors too
                 merged[index] = Product(multiplier, field, [first, *others])
                 continue
 
-            key = field, *self.grid.orders_by_factor(orders)[1:]
+            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
             first *= multiplier.reshape(-1, 1)
             if key in merged:
                 first += merged[key].matrices[0]
@@ -1094,21 +979,32 @@ class GridBlock(NamedTuple):
 
 
 def weighted_blocks(
-    conditions: Sequence[GridCondition], factors: Sequence[Factor], units: Array, beta: Array
+    conditions: Sequence[GridCondition],
+    frequencies: Array,
+    units: Array,
+    beta: Array,
+    by_rate: bool,
 ) -> list[GridBlock]:
-    """The conditions, linearised about β."""
-    frequencies = np.concatenate([factor.frequencies for factor in factors])
+    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
     blocks = []
     for condition in conditions:
         terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
 
+        sizes = [
+            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
+        ]
+
         # Each row is divided by the size of its terms, so that no place or equation drowns another.
-        size = np.zeros((1,) * len(condition.grid))
-        for coefficient, field, orders in terms:
-            size = size + np.abs(coefficient) * units[field] * np.prod(frequencies**orders)
+        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
         if not np.isfinite(size).all():
             raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-        block = GridBlock(condition.grid, terms, 1 / np.where(size == 0, 1, size))
+
+        # Diffusion through several materials is symmetric, as the modes need, only if their rows
+        # are weighted alike.
+        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
+        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
+            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
+        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
 
         for index, sites in enumerate(block.grid):
             if block.is_equation and sites.grading:
@@ -1143,6 +1039,463 @@ def block_times(products: list[Product], beta: Array, shape: tuple[int, ...]) ->
 def add_transposed_times(products: list[Product], residual: Array, total: Array) -> None:
     for multiplier, field, matrices in products:
         total[field] += kronecker_transposed_times(matrices, multiplier * residual)
+
+
+# --------------------------------------------------------------------------------------------------
+# A factor along one axis.
+
+CHART_RANGE = np.array([[-1.0, 1.0]])
+# cos(k ξ) holds polynomials a little past degree k, so the band stops short of the degree by a
+# reserve.
+# At low degrees it keeps this share, and the features then span nearly what polynomials do.
+LEAST_LINE_BAND = 0.15
+FREQUENCY_SHIFT = (0.3, 0.7)  # in steps, at random. Near a half, k and -k stay evenly spaced.
+# Gauss's rule with this many points a degree integrates the product of any two features.
+POINTS_A_DEGREE = 1.2
+SPARE_POINTS = 4
+
+
+class LineFactor:
+    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x.
+
+    The chart covers this `share` of the axis.
+    """
+
+    def __init__(
+        self,
+        axis: int,
+        chart: Chart,
+        degree: int,
+        tables_of: FeatureTables,
+        rng: np.random.Generator,
+        *,
+        reserve: float,
+        grading: float,
+        share: float = 1.0,
+    ) -> None:
+        self.axes: tuple[int, ...] = (axis,)
+        self.chart = chart
+        self.grading = grading
+        self.share = share
+        self.tables_of = tables_of
+        self.features = self.draw(degree, reserve, rng)
+        self.frequencies = np.array([degree / np.ptp(chart.ends)])
+
+        xi, shares = self.quadrature(degree)
+        points = self.sites_at(xi, shares)
+        self.basis = self.combine(points, degree)
+        self.inside = points.in_basis(self.basis)
+
+    @property
+    def pieces(self) -> list["LineFactor"]:
+        """Nothing cuts it."""
+        return [self]
+
+    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
+        """Twice as many as are needed, so that the best combinations have small weights."""
+        band = max(degree - reserve * np.cbrt(degree), LEAST_LINE_BAND * degree)
+        k = band * (np.arange(degree)[:, None] + rng.uniform(*FREQUENCY_SHIFT)) / degree
+        return paired(k, CHART_RANGE, 2 * degree)
+
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        """Gauss's rule in ξ, on each side of every focus, since the data may jump there."""
+        centres = np.array([centre for centre, _ in self.chart.foci])
+        inner = centres[(self.chart.ends[0] < centres) & (centres < self.chart.ends[1])]
+        cuts = np.unique([-1, *self.chart.derivatives(inner)[0], 1])
+
+        nodes = []
+        weights = []
+        for low, high in pairwise(cuts):
+            # An inner piece needs points by its length, and one at an end by that end's crowding.
+            share = max((np.arccos(low) - np.arccos(high)) / np.pi, (high - low) / 2)
+            count = round(POINTS_A_DEGREE * share * degree) + SPARE_POINTS * min(len(cuts) - 1, 2)
+            unit_nodes, unit_weights = roots_legendre(count)
+            nodes.append((low + high + (high - low) * unit_nodes) / 2)
+            weights.append((high - low) / 4 * unit_weights)
+        return np.concatenate(nodes), np.concatenate(weights)
+
+    def combine(self, sites: Sites, degree: int) -> Array:
+        """The best combinations along ξ, made orthonormal in the norm of the solve."""
+        slopes = self.chart.derivatives(sites.points[:, 0])[1]
+        along_xi = np.sqrt(sites.shares * slopes)[:, None] * sites.values
+        best = orthonormal_basis(along_xi, degree)
+        triangle = np.linalg.qr(sites.row_weights[:, None] * (sites.values @ best), mode="r")
+        return solve_triangular(triangle, best.T, trans="T").T
+
+    def values_at(self, points: Array) -> Array:
+        return self.tables_of(points, self.features, self.chart)[0,] @ self.basis
+
+    def tables_at(self, points: Array) -> Tables:
+        return combined(self.tables_of(points, self.features, self.chart), self.basis)
+
+    def sites_at(self, xi: Array, shares_of_xi: Array) -> Sites:
+        x = self.chart.inverse(xi)
+        shares = 2 * shares_of_xi / (self.chart.derivatives(x)[1] * np.ptp(self.chart.ends))
+        spacing = self.share * self.chart.spacing(x)
+        tables = self.tables_of(x[:, None], self.features, self.chart)
+        return Sites(self.axes, x[:, None], self.share * shares, spacing, tables, self.grading)
+
+    def end(self, side: int) -> Sites:
+        """Its low end for side 0, and its high end for side 1."""
+        point = self.chart.ends[[side], None]
+        normal = np.array([[2.0 * side - 1]])
+        one = np.ones(1)
+        return Sites(self.axes, point, one, one, self.tables_at(point), self.grading, normal)
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """One at random in each of `count` steps, which shrink toward the ends."""
+        count = min(count, len(self.inside.points))
+        angles = np.pi * (np.arange(count) + rng.random(count)) / count
+        shares = -np.diff(np.cos(np.linspace(0, np.pi, count + 1))) / 2
+        return self.sites_at(-np.cos(angles), shares).in_basis(self.basis)
+
+
+# --------------------------------------------------------------------------------------------------
+# A problem as blocks of rows.
+
+
+class Condition(NamedTuple):
+    """An equation or condition, which gives a row of H β = Y at each of its points."""
+
+    name: str
+    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
+    rhs: Callable[..., Array | float]  # of Y, from the coordinates
+    points: Array
+    weight: float = 1.0  # multiplies the rows
+    measured: bool = False  # the rows are data, which may be noisy
+
+
+@dataclass
+class Piece:
+    """Features on a cell, and the conditions on them: all that a linear solver needs."""
+
+    cell: Cell
+    features: FieldFeatures
+    scales: Array  # for each column of H, the typical size of its unknown
+    conditions: list[Condition]
+    constants: int = 0  # how many of the last columns are unknown constants
+
+
+# --------------------------------------------------------------------------------------------------
+# HᵀH, or its blocks along the last factor, for when scaling the columns of H is not enough.
+
+Preconditioner = Callable[[Array], Array]
+
+# Added to the unit diagonal, in turn, until rounding no longer makes the matrix indefinite.
+GRAM_SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5)
+
+
+def column_pairs(first: Array, second: Array) -> Array:
+    """Each column of one matrix times each of the other."""
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+
+
+def inner_products(
+    blocks: Sequence[list[Product]],
+    shapes: Sequence[tuple],
+    pairs_of: Callable[[Array, Array], Array],
+) -> Iterator[tuple[int, int, Array]]:
+    """Of the columns of H, for each two fields in order.
+
+    Each column of the result is for a pair of the last factor's modes, and each row for the pairs
+    of the other factors' modes that `pairs_of` forms.
+    """
+    # Sum over the points of every factor but the last. Products that share the last are added up.
+    partial_sums: dict[tuple[int, int], dict[bytes, list[Array]]] = {}
+    for products, shape in zip(blocks, shapes, strict=True):
+        for first, second in product(products, repeat=2):
+            if first.field > second.field:
+                continue
+            leading = list(map(pairs_of, first.matrices[:-1], second.matrices[:-1]))
+            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
+            summed = kronecker_transposed_times(leading, multiplier).reshape(shape[-1], -1).T
+
+            lasts = first.matrices[-1], second.matrices[-1]
+            by_last = partial_sums.setdefault((first.field, second.field), {})
+            key = lasts[0].tobytes() + lasts[1].tobytes()
+            if key in by_last:
+                by_last[key][0] += summed
+            else:
+                by_last[key] = [summed.copy(), column_pairs(*lasts)]
+
+    for fields, by_last in partial_sums.items():
+        left, right = zip(*by_last.values(), strict=True)
+        yield *fields, np.hstack(left) @ np.vstack(right)
+
+
+def by_blocks(
+    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
+) -> Preconditioner:
+    """Solves along the last factor, in all the fields, for each mode of the others."""
+    fields, *_, count = lengths.shape
+    grams = np.zeros((lengths[0].size // count, fields, count, fields, count))
+    for row, column, products in inner_products(blocks, shapes, np.multiply):
+        grams[:, row, :, column] = products.reshape(-1, count, count)
+        grams[:, column, :, row] = grams[:, row, :, column].transpose(0, 2, 1)
+
+    def by_mode(weights: Array) -> Array:
+        return weights.reshape(fields, -1, count).transpose(1, 0, 2).reshape(-1, fields * count, 1)
+
+    scales = by_mode(1 / lengths)
+    grams = grams.reshape(len(grams), fields * count, -1) * scales * scales.transpose(0, 2, 1)
+    inverses = np.linalg.inv(grams + GRAM_SHIFTS[1] * np.eye(fields * count))
+
+    def solve(gradient: Array) -> Array:
+        solved = scales * (inverses @ (scales * by_mode(gradient)))
+        return solved.reshape(-1, fields, count).transpose(1, 0, 2).reshape(gradient.shape)
+
+    return solve
+
+
+def by_gram(
+    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
+) -> Preconditioner:
+    """Solves with all of HᵀH."""
+    fields, *counts = lengths.shape
+    size = lengths[0].size
+    rows_then_columns = [*range(0, 2 * len(counts), 2), *range(1, 2 * len(counts), 2)]
+
+    gram = np.zeros((fields * size, fields * size))  # only its upper triangle is needed
+    for row, column, products in inner_products(blocks, shapes, column_pairs):
+        block = products.reshape(np.repeat(counts, 2)).transpose(rows_then_columns)
+        target = gram[row * size : (row + 1) * size, column * size : (column + 1) * size]
+        target[:] = block.reshape(size, size)
+
+    scales = 1 / lengths.ravel()
+    gram *= scales
+    gram *= scales[:, None]
+
+    for shift in GRAM_SHIFTS:
+        np.fill_diagonal(gram, 1 + shift)
+        factor, info = lapack.dpotrf(gram.T, lower=True, clean=False)
+        if info == 0:
+            break
+    else:
+        return lambda gradient: gradient / lengths**2
+
+    def solve(gradient: Array) -> Array:
+        scaled = cho_solve((factor, True), scales * gradient.ravel(), check_finite=False)
+        return (scales * scaled).reshape(gradient.shape)
+
+    return solve
+
+
+# --------------------------------------------------------------------------------------------------
+# A basis for each factor in which the columns of H are nearly orthogonal.
+# Along one factor, those are the singular vectors of the derivatives and conditions that act along
+# it alone. For the Laplacian they are sines, and a few more functions that carry the boundary
+# values.
+
+# Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
+# is left is rounding.
+LEAST_LEFT = 1e-12
+
+# Modes that the conditions leave free have the shortest columns. A cube can resonate in six.
+MOST_FREE = 8
+
+
+def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
+    """A rotation of the factor's basis, for one field."""
+    count = blocks[0].grid[factor].values.shape[1]
+    stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
+    triangle = np.linalg.qr(stack, mode="r")
+    return np.linalg.svd(triangle)[2].T
+
+
+def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:
+    """Of each condition, the terms that act along this factor alone."""
+    for block in blocks:
+        others = [index for index in range(len(block.grid)) if index != factor]
+        if not all(block.grid[index].is_interior for index in others):
+            continue
+
+        sites = block.grid[factor]
+        rows = []
+        for coefficient, own_field, orders, elsewhere in block.terms:
+            by_factor = block.grid.orders_by_factor(orders)
+            if own_field != field or any(any(by_factor[index]) for index in others):
+                continue
+            if any(by_factor[factor]) or not sites.is_interior:
+                typical = (block.weights * coefficient).mean(axis=tuple(others))
+                table = (elsewhere or block.grid).matrices(orders)[factor]
+                rows.append((sites.row_weights * typical)[:, None] * table)
+        if rows:
+            yield np.sum(rows, axis=0)
+
+
+def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
+    """Of H, whose blocks of rows have these products and shapes: one for each weight."""
+    squares = np.zeros(like.shape)
+    uncancelled = np.zeros(like.shape)
+    for products, shape in zip(blocks, shapes, strict=True):
+        for first, second in combinations_with_replacement(products, 2):
+            if first.field != second.field:
+                continue
+            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
+            matrices = [a * b for a, b in zip(first.matrices, second.matrices, strict=True)]
+            inner = kronecker_transposed_times(matrices, multiplier)
+
+            if first is second:
+                uncancelled[first.field] += inner
+            squares[first.field] += inner if first is second else 2 * inner
+    return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
+
+
+def widest_gap(lengths: Array) -> float:
+    """By what factor one field's shortest few columns fall short of all the others."""
+    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
+    return float(np.max(shortest[1:] / shortest[:-1], initial=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# Least squares by conjugate gradients (CGLS), with a matrix that is never formed.
+
+MOST_ITERATIONS = 1500
+# The iteration can pause, and then move on. It has ended when it has stood still for this share of
+# its steps so far, and for at least this many.
+PAUSE_SHARE = 0.15
+LEAST_PAUSE = 3
+
+# A stronger preconditioner is built after as many iterations as it costs. In the time of a matrix
+# product's operations, an entry of it costs the first; an iteration spends the second on each term.
+OPERATIONS_A_GRAM_ENTRY = 1000
+OPERATIONS_A_CALL = 4e6
+LEAST_ITERATIONS = 40  # most problems are solved in fewer, with none
+GRAM_ITERATIONS = 60  # with all of HᵀH, which leaves only what rounding spoiled
+MOST_GRAM_ENTRIES = 7000**2
+PAIR_COPIES = 10  # of the table of the first factor's pairs, while HᵀH is formed
+
+
+class IterativeLeastSquares:
+    """Minimises the weighted residual. `like` has the weights' shape: field, then each factor.
+
+    `watch` is called at each iteration, and `room` is the most entries of HᵀH to hold.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[GridBlock],
+        like: Array,
+        watch: Callable[[], None] = lambda: None,
+        room: float = np.inf,
+    ) -> None:
+        self.watch = watch
+        self.shapes = [block.grid.shape for block in blocks]
+        self.row_weights = [block.row_weights for block in blocks]
+
+        # The solve works in each field's modes, where a scale for each column nearly solves it.
+        fields, *counts = like.shape
+        factors = range(len(counts))
+        self.modes = [[factor_modes(blocks, f, index) for index in factors] for f in range(fields)]
+
+        self.products = [list(map(self.in_modes, block.products())) for block in blocks]
+        self.lengths = column_lengths(self.products, self.shapes, like)
+        self.precondition: Preconditioner = self.by_lengths
+
+        # The stronger preconditioners that there is room for, each with the size of its matrices.
+        room = min(room, MOST_GRAM_ENTRIES)
+        pairs = max(shape[0] for shape in self.shapes) * counts[0] ** 2
+        self.stronger = []
+        if len(counts) > 1 and like.size * fields * counts[-1] <= room:
+            self.stronger.append((by_blocks, fields * counts[-1]))
+        if max(like.size**2, PAIR_COPIES * pairs) <= room:
+            self.stronger.append((by_gram, like.size))
+        self.most = MOST_ITERATIONS
+
+    def in_modes(self, product: Product) -> Product:
+        matrices = list(map(np.matmul, product.matrices, self.modes[product.field]))
+        return product._replace(matrices=matrices)
+
+    def to_modes(self, beta: Array) -> Array:
+        return np.array(list(map(kronecker_transposed_times, self.modes, beta)))
+
+    def from_modes(self, modal: Array) -> Array:
+        return np.array(list(map(kronecker_times, self.modes, modal)))
+
+    def by_lengths(self, gradient: Array) -> Array:
+        return gradient / self.lengths**2
+
+    def iterations_worth(self, size: int) -> int:
+        """As many as cost what it does to form matrices of this size, and factor them."""
+        of_matrices = self.lengths.size * size * (size / 3 + OPERATIONS_A_GRAM_ENTRY)
+        of_iteration = sum(
+            len(products) * (OPERATIONS_A_CALL + 4 * np.prod(shape) * sum(self.lengths.shape))
+            for products, shape in zip(self.products, self.shapes, strict=True)
+        )
+        return min(LEAST_ITERATIONS + int(of_matrices / of_iteration), MOST_ITERATIONS)
+
+    def solve(
+        self, sides: Sequence[Array], is_negligible: Callable[[Array, Array], bool], start: Array
+    ) -> Array:
+        """The weights for a right-hand side on each grid, from those in `start`.
+
+        `is_negligible(change, beta)` says when to stop. Both are in an orthonormal basis.
+        """
+        targets = [weights * side for weights, side in zip(self.row_weights, sides, strict=True)]
+        beta = self.to_modes(start)
+        while self.stronger:
+            build, size = self.stronger[0]
+            beta, ended = self.iterate(targets, beta, is_negligible, self.iterations_worth(size))
+            if ended:
+                return self.from_modes(beta)
+
+            self.precondition = build(self.products, self.shapes, self.lengths)
+            self.most = GRAM_ITERATIONS if build is by_gram else MOST_ITERATIONS
+            del self.stronger[0]
+        return self.from_modes(self.iterate(targets, beta, is_negligible, self.most)[0])
+
+    def times(self, beta: Array) -> list[Array]:
+        """H β on each grid, for weights of the modes."""
+        return [
+            block_times(p, beta, shape) for p, shape in zip(self.products, self.shapes, strict=True)
+        ]
+
+    def transposed_times(self, residuals: Sequence[Array]) -> Array:
+        total = np.zeros(self.lengths.shape)
+        for products, residual in zip(self.products, residuals, strict=True):
+            add_transposed_times(products, residual, total)
+        return total
+
+    def iterate(
+        self,
+        targets: Sequence[Array],
+        beta: Array,
+        is_negligible: Callable[[Array, Array], bool],
+        most: int,
+    ) -> tuple[Array, bool]:
+        """The last weights, and whether they came to rest."""
+        residuals = list(map(np.subtract, targets, self.times(beta)))
+        direction = np.zeros(beta.shape)
+        last_slope = np.inf
+        resting_at = beta
+        pause = 0
+
+        for step in range(most):
+            self.watch()
+
+            # Downhill, but conjugate to the directions before.
+            gradient = self.transposed_times(residuals)
+            downhill = self.precondition(gradient)
+            slope = np.vdot(gradient, downhill)
+            direction = downhill + slope / (last_slope + TINY_DIVISOR) * direction
+            last_slope = slope
+
+            # Go to the lowest point along it.
+            changes = self.times(direction)
+            curvature = sum(np.vdot(change, change) for change in changes)
+            length = np.vdot(gradient, direction) / (curvature + TINY_DIVISOR)
+            beta = beta + length * direction
+            for residual, change in zip(residuals, changes, strict=True):
+                residual -= length * change
+
+            if is_negligible(beta - resting_at, beta):
+                pause += 1
+            else:
+                resting_at = beta
+                pause = 0
+            if pause >= max(LEAST_PAUSE, PAUSE_SHARE * step):
+                return beta, True
+        return beta, False
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1254,261 +1607,6 @@ def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
 
 
 # --------------------------------------------------------------------------------------------------
-# HᵀH of a product of lines, for when scaling the columns of H is not preconditioning enough.
-
-# Added to the unit diagonal, in turn, until rounding no longer makes the matrix indefinite.
-GRAM_SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5)
-
-
-def column_pairs(first: Array, second: Array) -> Array:
-    """Each column of one matrix times each of the other."""
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
-
-
-def gram_matrix(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
-    """It has a row and a column for each weight of `like`."""
-    fields, *counts = like.shape
-
-    # Sum over the points of every factor but the last. Products that share the last are added up.
-    partial_sums: dict[tuple[int, int], dict[bytes, list[Array]]] = {}
-    for products, shape in zip(blocks, shapes, strict=True):
-        for first, second in product(products, repeat=2):
-            if first.field > second.field:
-                continue
-            *leading, last = map(column_pairs, first.matrices, second.matrices)
-            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
-            summed = kronecker_transposed_times([*leading, np.eye(len(last))], multiplier)
-
-            by_last = partial_sums.setdefault((first.field, second.field), {})
-            key = first.matrices[-1].tobytes() + second.matrices[-1].tobytes()
-            by_last.setdefault(key, [np.zeros((summed.size // len(last), len(last))), last])[0] += (
-                summed.reshape(-1, len(last))
-            )
-
-    size = like[0].size
-    gram = np.zeros((fields * size, fields * size))
-    rows_then_columns = [*range(0, 2 * len(counts), 2), *range(1, 2 * len(counts), 2)]
-    for (row, column), by_last in partial_sums.items():
-        left, right = zip(*by_last.values(), strict=True)
-        block = (np.hstack(left) @ np.vstack(right)).reshape(np.repeat(counts, 2))
-        target = gram[row * size : (row + 1) * size, column * size : (column + 1) * size]
-        target[:] = block.transpose(rows_then_columns).reshape(size, size)
-    return gram
-
-
-def gram_solver(gram: Array, lengths: Array) -> Callable[[Array], Array]:
-    """Solves with HᵀH, of which the upper triangle is given, and is overwritten."""
-    scales = 1 / lengths.ravel()
-    gram *= scales
-    gram *= scales[:, None]
-
-    for shift in GRAM_SHIFTS:
-        np.fill_diagonal(gram, 1 + shift)
-        factor, info = lapack.dpotrf(gram.T, lower=True, clean=False)
-        if info == 0:
-            break
-    else:
-        return lambda gradient: gradient / lengths**2
-
-    def solve(gradient: Array) -> Array:
-        scaled = cho_solve((factor, True), scales * gradient.ravel(), check_finite=False)
-        return (scales * scaled).reshape(gradient.shape)
-
-    return solve
-
-
-# --------------------------------------------------------------------------------------------------
-# A basis for each factor in which the columns of H are nearly orthogonal.
-# Along one factor, those are the singular vectors of the derivatives and conditions that act along
-# it alone. For the Laplacian they are sines, and a few more functions that carry the boundary
-# values.
-
-# Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
-# is left is rounding.
-LEAST_LEFT = 1e-12
-
-# The shortest columns of a sound problem grow gradually. Some that stand this far below the rest
-# are modes that the conditions leave free, of which a resonance in a cube can have six.
-FREE_GAP = 1e3
-MOST_FREE = 8
-
-
-def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
-    """A rotation of the factor's basis, for one field."""
-    count = blocks[0].grid[factor].values.shape[1]
-    stack = [np.zeros((count, count))]
-    for block in blocks:
-        others = [index for index in range(len(block.grid)) if index != factor]
-        if not all(block.grid[index].is_interior for index in others):
-            continue
-
-        sites = block.grid[factor]
-        rows = []
-        for coefficient, own_field, orders in block.terms:
-            by_factor = block.grid.orders_by_factor(orders)
-            if own_field != field or any(any(by_factor[index]) for index in others):
-                continue
-            if any(by_factor[factor]) or not sites.is_interior:
-                typical = (block.weights * coefficient).mean(axis=tuple(others))
-                rows.append(
-                    (sites.row_weights * typical)[:, None] * sites.tables[by_factor[factor]]
-                )
-        if rows:
-            stack.append(np.sum(rows, axis=0))
-
-    triangle = np.linalg.qr(np.vstack(stack[1:] + stack[:1]), mode="r")
-    return np.linalg.svd(triangle)[2].T
-
-
-def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
-    """Of H, whose blocks of rows have these products and shapes: one for each weight."""
-    squares = np.zeros(like.shape)
-    uncancelled = np.zeros(like.shape)
-    for products, shape in zip(blocks, shapes, strict=True):
-        for first, second in combinations_with_replacement(products, 2):
-            if first.field != second.field:
-                continue
-            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
-            matrices = [a * b for a, b in zip(first.matrices, second.matrices, strict=True)]
-            inner = kronecker_transposed_times(matrices, multiplier)
-
-            if first is second:
-                uncancelled[first.field] += inner
-            squares[first.field] += inner if first is second else 2 * inner
-    return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
-
-
-def shows_free_mode(lengths: Array) -> bool:
-    """Whether some of one field's columns are far shorter than all the others."""
-    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
-    return bool(np.any(shortest[1:] > FREE_GAP * shortest[:-1]))
-
-
-# --------------------------------------------------------------------------------------------------
-# Least squares by conjugate gradients (CGLS), with a matrix that is never formed.
-
-MOST_ITERATIONS = 1500
-# The iteration can pause, and then move on. It has ended when it has stood still for this share of
-# its steps so far, and for at least this many.
-PAUSE_SHARE = 0.15
-LEAST_PAUSE = 3
-
-# HᵀH is formed after as many iterations as it costs, which is one for this many of its
-# entries; but only if it has no more than this many.
-ENTRIES_AN_ITERATION = 10_000
-LEAST_ITERATIONS = 60
-GRAM_ITERATIONS = 60  # with its factors, which leave only what rounding spoiled
-MOST_GRAM_ENTRIES = 7000**2
-
-
-class IterativeLeastSquares:
-    """Minimises the weighted residual. `like` has the weights' shape: field, then each factor."""
-
-    def __init__(
-        self,
-        blocks: Sequence[GridBlock],
-        like: Array,
-        watch: Callable[[], None] = lambda: None,
-        room: float = np.inf,
-    ) -> None:
-        self.blocks = blocks
-        self.watch = watch
-        self.shapes = [block.grid.shape for block in blocks]
-        self.row_weights = [block.row_weights for block in blocks]
-
-        # The solve works in each field's modes, where a scale for each column nearly solves it.
-        fields, *counts = like.shape
-        self.modes = [
-            [factor_modes(blocks, f, i) for i in range(len(counts))] for f in range(fields)
-        ]
-        self.products = [
-            [
-                each._replace(matrices=list(map(np.matmul, each.matrices, self.modes[each.field])))
-                for each in block.products()
-            ]
-            for block in blocks
-        ]
-        self.lengths = column_lengths(self.products, self.shapes, like)
-
-        largest_pairs = max(shape[0] for shape in self.shapes) * counts[0] ** 2
-        self.may_form_gram = max(like.size**2, 10 * largest_pairs) <= min(room, MOST_GRAM_ENTRIES)
-
-    def solve(
-        self, sides: Sequence[Array], is_negligible: Callable[[Array, Array], bool], start: Array
-    ) -> Array:
-        """The weights for a right-hand side on each grid, from those in `start`.
-
-        `is_negligible(change, beta)` says when to stop. Both are in an orthonormal basis.
-        """
-        targets = [weights * side for weights, side in zip(self.row_weights, sides, strict=True)]
-        beta = np.array(list(map(kronecker_transposed_times, self.modes, start)))
-
-        most = beta.size**2 // ENTRIES_AN_ITERATION + LEAST_ITERATIONS
-        most = most if self.may_form_gram else MOST_ITERATIONS
-        beta, ended = self.iterate(
-            targets, beta, lambda g: g / self.lengths**2, is_negligible, most
-        )
-        if not ended and self.may_form_gram:
-            solver = gram_solver(gram_matrix(self.products, self.shapes, beta), self.lengths)
-            beta, _ = self.iterate(targets, beta, solver, is_negligible, GRAM_ITERATIONS)
-        return np.array(list(map(kronecker_times, self.modes, beta)))
-
-    def times(self, beta: Array) -> list[Array]:
-        """H β, on each grid."""
-        return [
-            block_times(p, beta, shape) for p, shape in zip(self.products, self.shapes, strict=True)
-        ]
-
-    def transposed_times(self, residuals: Sequence[Array]) -> Array:
-        total = np.zeros(self.lengths.shape)
-        for products, residual in zip(self.products, residuals, strict=True):
-            add_transposed_times(products, residual, total)
-        return total
-
-    def iterate(
-        self,
-        targets: Sequence[Array],
-        beta: Array,
-        precondition: Callable[[Array], Array],
-        is_negligible: Callable[[Array, Array], bool],
-        most: int,
-    ) -> tuple[Array, bool]:
-        """The last weights, and whether they came to rest."""
-        residuals = list(map(np.subtract, targets, self.times(beta)))
-        direction = np.zeros(beta.shape)
-        last_slope = np.inf
-        resting_at = beta
-        pause = 0
-
-        for step in range(most):
-            self.watch()
-
-            # Downhill, but conjugate to the directions before.
-            gradient = self.transposed_times(residuals)
-            downhill = precondition(gradient)
-            slope = np.vdot(gradient, downhill)
-            direction = downhill + slope / (last_slope + TINY_DIVISOR) * direction
-            last_slope = slope
-
-            # Go to the lowest point along it.
-            changes = self.times(direction)
-            curvature = sum(np.vdot(change, change) for change in changes)
-            length = np.vdot(gradient, direction) / (curvature + TINY_DIVISOR)
-            beta = beta + length * direction
-            for residual, change in zip(residuals, changes, strict=True):
-                residual -= length * change
-
-            if is_negligible(beta - resting_at, beta):
-                pause += 1
-            else:
-                resting_at = beta
-                pause = 0
-            if pause >= max(LEAST_PAUSE, PAUSE_SHARE * step):
-                return beta, True
-        return beta, False
-
-
-# --------------------------------------------------------------------------------------------------
 # A problem on a product of factors, and its solve.
 
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
@@ -1526,20 +1624,24 @@ class ProductProblem:
     pose: Callable[[Grid], list[GridCondition]]  # the conditions, given the points inside
     units: Array  # the typical size of each field
     linear_solver: IterativeSolver = IterativeLeastSquares
-    has_free_mode: bool = False  # as the last step found
+    by_rate: bool = False  # whether rows are scaled by their time derivative alone
 
     def __post_init__(self) -> None:
         self.inside = Grid(factor.inside for factor in self.factors)
         self.conditions = self.pose(self.inside)
+        self.gap = 1.0  # as the last step found: a wide one shows a mode that is free
+
+        axes = np.concatenate([factor.axes for factor in self.factors])
+        frequencies = np.concatenate([factor.frequencies for factor in self.factors])
+        self.frequencies = frequencies[np.argsort(axes)]
 
     def zero_weights(self) -> Array:
         """By field, then by each factor's basis."""
-        return np.zeros((len(self.units), *(factor.basis.shape[1] for factor in self.factors)))
+        return np.zeros((len(self.units), *(sites.values.shape[1] for sites in self.inside)))
 
     def linearised(self, beta: Array) -> IterativeLeastSquares:
-        return self.linear_solver(
-            weighted_blocks(self.conditions, self.factors, self.units, beta), beta
-        )
+        blocks = weighted_blocks(self.conditions, self.frequencies, self.units, beta, self.by_rate)
+        return self.linear_solver(blocks, beta)
 
     def residuals(self, beta: Array) -> list[Array]:
         return [grid_residual(condition, beta) for condition in self.conditions]
@@ -1561,15 +1663,6 @@ class ProductProblem:
     def is_within(self, accuracy: float, change: Array, beta: Array) -> bool:
         return self.relative_change(change, beta) <= max(accuracy, LEAST_CHANGE)
 
-    def solve_linear(self, accuracy: float, rng: np.random.Generator) -> Array:
-        zero = self.zero_weights()
-        system = self.linearised(zero)
-        sides = [-residual for residual in self.finite_residuals(zero)]
-        rough = system.solve(sides, lambda change, beta: True, zero)
-        return self.last_step(
-            system, sides, zero, rough + smooth_noise(system, rough, rng), accuracy
-        )
-
     def last_step(
         self,
         system: IterativeLeastSquares,
@@ -1583,9 +1676,9 @@ class ProductProblem:
         An iteration leaves alone what the conditions do not decide, and what it is slow to find. So
         `start` should hold noise: two solves then disagree, and the fault shows.
         """
-        self.has_free_mode = any(map(shows_free_mode, system.lengths))
+        self.gap = max(map(widest_gap, system.lengths))
         accuracy = min(accuracy, LOOSEST_ITERATION) / ITERATION_MARGIN
-        modal = np.array(list(map(kronecker_transposed_times, system.modes, beta)))
+        modal = system.to_modes(beta)
 
         def is_negligible(change: Array, step: Array) -> bool:
             return self.is_within(accuracy, change, modal + step)
@@ -1593,12 +1686,30 @@ class ProductProblem:
         return beta + system.solve(sides, is_negligible, start)
 
 
+class SolvedWeights(NamedTuple):
+    beta: Array
+    system: IterativeLeastSquares  # the conditions, linearised at or near β
+    settled: bool = True
+
+
+def solve_linear(
+    problem: ProductProblem, beta: Array, accuracy: float, rng: np.random.Generator
+) -> SolvedWeights:
+    """From any weights, one step reaches the answer of a linear problem."""
+    system = problem.linearised(beta)
+    sides = [-residual for residual in problem.finite_residuals(beta)]
+    rough = system.solve(sides, lambda change, step: True, 0 * beta)
+    start = rough + smooth_noise(system, rough, rng)
+    return SolvedWeights(problem.last_step(system, sides, beta, start, accuracy), system)
+
+
 def smooth_noise(system: IterativeLeastSquares, like: Array, rng: np.random.Generator) -> Array:
     """Random weights, about as large as `like`, and mostly where H decides them least."""
     noise = rng.standard_normal(like.shape) / system.lengths
-    for field, own in enumerate(noise):
-        own *= np.linalg.norm(like[field]) / np.linalg.norm(1 / system.lengths[field])
-    return np.array(list(map(kronecker_times, system.modes, noise)))
+    noise = system.from_modes(noise)
+    for own, weights in zip(noise, like, strict=True):
+        own *= np.linalg.norm(weights) / np.linalg.norm(own)
+    return noise
 
 
 def degrees_for_size(degrees: Sequence[int], ratio: float) -> Array:
@@ -1632,7 +1743,7 @@ class ProductFit:
     def values_at(self, points: Array) -> Array:
         def work(block: slice) -> Array:
             factors = self.problem.factors
-            rows = [basis_values(factor, points[block, factor.axes]) for factor in factors]
+            rows = [factor.values_at(points[block, factor.axes]) for factor in factors]
             return np.array([at_scattered_points(rows, weights) for weights in self.beta])
 
         if not len(points):
@@ -1640,15 +1751,20 @@ class ProductFit:
         width = max(self.beta[0, 0].size, *self.beta.shape)
         return self.network(np.hstack(in_blocks(work, len(points), width)))
 
-    def values_on(self, grid: Grid) -> Array:
-        """The fields, all over another solve's grid."""
-        pairs = zip(self.problem.factors, grid, strict=True)
-        rows = [basis_values(factor, sites.points) for factor, sites in pairs]
+    def fields_on(self, by_factor: Sequence[Array]) -> Array:
+        """All over the grid of these points of each factor."""
+        pairs = zip(self.problem.factors, by_factor, strict=True)
+        rows = [factor.values_at(points) for factor, points in pairs]
         return np.array([kronecker_times(rows, weights) for weights in self.beta])
+
+    @property
+    def slabs(self) -> list["ProductFit"]:
+        """It spans all its time at once."""
+        return [self]
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        return [Piece(self.cell, tuple(f.features for f in self.problem.factors), np.empty(0), [])]
+        return [Piece(self.cell, (), np.empty(0), [])]
 
     def misses(self, fresh: bool) -> list[Miss]:
         problem = self.problem
@@ -1669,8 +1785,9 @@ class ProductFit:
 
         # A residual over the size of its terms on a feature is the size of a wrong feature.
         squares = np.full(grid.shape, TINY_DIVISOR)
-        for coefficient, field, orders in condition.terms(grid, self.beta):
-            rates = map(derivative_rates, grid, grid.matrices(orders))
+        for coefficient, field, orders, elsewhere in condition.terms(grid, self.beta):
+            at = elsewhere or grid
+            rates = map(derivative_rates, at, at.matrices(orders))
             squares += (coefficient * self.problem.units[field] * outer_product(list(rates))) ** 2
         scale = np.sqrt(influence_of(grid) / squares)
 
@@ -2033,4 +2150,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 4a5e76f9
+# A checksum of the lines above, by which pielmc tells whether they were edited: 11351bff

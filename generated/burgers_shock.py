@@ -2086,10 +2086,10 @@ class Patchwork:
 
 
 # --------------------------------------------------------------------------------------------------
-# Marching in time: each slab of patches starts from where the one before it ended.
+# A solution that is made of slabs, one after another in time.
 
 
-def end_of(slab: Patchwork) -> float:
+def end_of(slab: Solved) -> float:
     return float(slab.pieces[0].cell.box[-1, 1])
 
 
@@ -2106,7 +2106,7 @@ def renumbered(slabs: Sequence[tuple[int, list[Miss]]]) -> list[Miss]:
 class Timeline(NamedTuple):
     """A solution: call it with coordinate arrays, time last. It is NaN outside the domain."""
 
-    slabs: list[Patchwork]
+    slabs: Sequence[Solved]
 
     @property
     def warnings(self) -> list[str]:
@@ -2127,7 +2127,7 @@ class Timeline(NamedTuple):
 
     @property
     def beta(self) -> Array:
-        return np.concatenate([slab.beta for slab in self.slabs])
+        return np.concatenate([slab.beta.ravel() for slab in self.slabs])
 
     @property
     def system(self) -> None:
@@ -2142,6 +2142,10 @@ class Timeline(NamedTuple):
     def values_at(self, points: Array) -> Array:
         home = np.searchsorted([end_of(slab) for slab in self.slabs[:-1]], points[:, -1])
         return gathered(home, lambda index, at: self.slabs[index].values_at(points[at]))
+
+
+# --------------------------------------------------------------------------------------------------
+# Marching in time: each slab of patches starts from where the one before it ended.
 
 
 def patches_of(start: float, end: float, in_space: Sequence[tuple]) -> list[Patch]:
@@ -2612,4 +2616,4 @@ SLABS = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 03f148dc
+# A checksum of the lines above, by which pielmc tells whether they were edited: 87755cbf

@@ -6,11 +6,13 @@ whose name is unique within the record, and every sequence has a fixed order.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from sympy import Basic, Expr, Symbol
 
+from pielmc.compiler.factoring import Factoring, factoring_of
 from pielmc.geometry import Shape
 from pielmc.harness.shapes.flat import Box
 
@@ -107,6 +109,7 @@ class Interface:
 
     level: Expr  # of the space coordinates; zero on the interface, and changes sign there
     matches: tuple[Match, ...]
+    plane: tuple[int, float] | None = None  # the axis and the place, if it lies straight across one
 
 
 @dataclass(frozen=True)
@@ -148,10 +151,14 @@ class Analysis:
     def fills_box(self) -> bool:
         return self.domain is None or isinstance(self.domain.runtime(), Box)
 
-    @property
-    def shape_axes(self) -> int:
-        """How many axes form one factor, which comes first. A box is a product of its axes."""
-        return 0 if self.fills_box else len(self.space)
+    @cached_property
+    def factoring(self) -> Factoring:
+        return factoring_of(self.domain, len(self.coordinates))
+
+    def planes(self, axis: int) -> list[float]:
+        """Where interfaces lie straight across the axis, in order."""
+        planes = [each.plane for each in self.interfaces if each.plane]
+        return sorted(place for own, place in planes if own == axis)
 
     @property
     def shares_features(self) -> bool:

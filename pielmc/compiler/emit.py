@@ -18,8 +18,9 @@ from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import string_literal, wrap
 from pielmc.compiler.settings import KEYWORDS, axes_of, checks_of, has_own, mesh_of, settings_of
 from pielmc.compiler.signatures import OF_CONDITIONS, OF_POSE, Signatures
-from pielmc.compiler.terms import terms_of
+from pielmc.compiler.terms import forward_problem, terms_of
 from pielmc.families import FAMILIES, Family
+from pielmc.geometry.recipe import inline_source
 from pielmc.harness.results.verification import with_checksum
 from pielmc.resources import templates_folder
 
@@ -106,6 +107,21 @@ def _context(
         ],
         "on_a_grid": _grid_features(len(analysis.coordinates)),
         "steady_matrix": _matrix_is_steady(analysis),
+        **(_of_factors(analysis, plan) if plan.layout == "factors" else {}),
+    }
+
+
+def _of_factors(analysis: Analysis, plan: Plan) -> dict[str, Any]:
+    factoring = analysis.factoring
+    factor_shape = "domain().shape"
+    if factoring.shape is not None and factoring.shape is not analysis.domain:
+        factor_shape = inline_source(factoring.shape.recipe())
+    return {
+        "factoring": factoring,
+        "factor_shape": factor_shape,
+        "marching": analysis.time is not None and bool(plan.cuts[-1]),
+        "forward_is_linear": forward_problem(analysis).linear,
+        "time_orders": tuple(field.orders[-1] for field in analysis.fields),
     }
 
 

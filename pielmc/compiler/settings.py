@@ -18,6 +18,8 @@ KEYWORDS = {
     "DEGREES": "degrees",
     "FOCI": "foci",
     "GRADINGS": "gradings",
+    "CUTS": "cuts",
+    "LAYER": "layer",
     "GROUPS": "groups",
     "CORNERS": "corners",
     "HOLES": "holes",
@@ -31,6 +33,7 @@ KEYWORDS = {
     "BOUNDARY_POINTS": "boundary_count",
     "CUTOFF": "cutoff",
     "UNITS": "units",
+    "RELIEFS": "reliefs",
     "DATA_WEIGHT": "data_weight",
     "NODES": "nodes",
     "TOLERANCE": "tolerance",
@@ -67,11 +70,7 @@ def settings_of(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     found = {"NEURONS": Setting(plan.neurons, "how many features, and so columns of H")}
     if plan.layout == "factors":
-        found["NEURONS"] = Setting(plan.neurons, "the most products; --neurons scales DEGREES")
-        found["DEGREES"] = Setting(plan.degrees, "the detail along each axis")
-        found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
-        found["FOCI"] = Setting(plan.foci, "for each axis, the centre and width of each focus")
-        found["GRADINGS"] = Setting(plan.gradings, "how much less the rows near those count")
+        found = _of_factors(plan)
     elif plan.patches:
         found["NEURONS"] = Setting(plan.neurons, "in all the patches together")
         found["RESERVE"] = Setting(plan.reserve, "how far each band stops short of its degree")
@@ -84,7 +83,10 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
     if plan.family == "poles":
         found["NEURONS"] = Setting(plan.neurons, "how many cosines; the poles come on top")
-        found["CORNERS"] = Setting(plan.corners, "x, y, outward angle, reach, depth, poles, twists")
+    if plan.corners or plan.holes:
+        found["CORNERS"] = Setting(
+            plan.corners, "x, y, outward angle, reach, depth, poles, twists, tip"
+        )
         found["HOLES"] = Setting(plan.holes, "x, y, radius, reach, order, twists")
     if plan.groups:
         found["GROUPS"] = Setting(plan.groups, "the axes that act together in the data")
@@ -95,6 +97,27 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
     for setting in FAMILIES[plan.family].settings:
         found[setting.constant] = Setting(getattr(plan.method, setting.field), setting.comment)
+    return found
+
+
+def _of_factors(plan: Plan) -> dict[str, Setting]:
+    found = {
+        "NEURONS": Setting(plan.neurons, "the most products; --neurons scales DEGREES"),
+        "DEGREES": Setting(plan.degrees, "the detail along each axis"),
+        "RESERVE": Setting(plan.reserve, "how far each band stops short of its degree"),
+        "FOCI": Setting(
+            plan.foci, "for each axis: (centre, width) of each place to resolve finely"
+        ),
+        "GRADINGS": Setting(
+            plan.gradings, "for each axis: rows count as this power of the spacing"
+        ),
+    }
+    if any(plan.cuts):
+        why = "for each axis: where one piece ends, and the next has its DEGREES again"
+        found["CUTS"] = Setting(plan.cuts, why)
+    if plan.walls:
+        found["WALLS"] = Setting(plan.walls, "those with a layer: see `Wall`")
+        found["LAYER"] = Setting(plan.layer, "the width and the neurons of each")
     return found
 
 
@@ -117,24 +140,30 @@ def _of_rows(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         found["BLOCK_HEIGHT"] = Setting(plan.block_rows, "rows of H in memory at a time")
     if len(analysis.fields) > 1 or analysis.constants or plan.layout != "whole":
         found["UNITS"] = Setting(plan.units, "the typical size of each field")
-    if analysis.of_kind("data") and not method.plain:
+    if plan.reliefs:
+        found["RELIEFS"] = Setting(
+            plan.reliefs, "sides of the interfaces, and how flat it is there"
+        )
+    if analysis.of_kind("data") and not method.plain and plan.layout != "factors":
         found["DATA_WEIGHT"] = Setting(plan.data_weight, "light: noise must not bend the equations")
     return found
 
 
 def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     found = {}
+    guesses = Setting(tuple(c.guess for c in analysis.constants), "of the unknown constants")
     if plan.layout == "factors":
         found["TOLERANCE"] = Setting(
             plan.tolerance, "the relative error that the iteration aims at"
         )
+        if analysis.constants:
+            found["GUESSES"] = guesses
         if not analysis.linear:
             found["COARSE_NEURONS"] = Setting(plan.coarse, "of a first solve that starts this one")
     elif not analysis.linear:
         found["TOLERANCE"] = Setting(plan.tolerance, "the relative error that this plan aims at")
         if analysis.constants:
-            guesses = tuple(constant.guess for constant in analysis.constants)
-            found["GUESSES"] = Setting(guesses, "of the unknown constants")
+            found["GUESSES"] = guesses
         if plan.layout != "slabs":
             found["COARSE_NEURONS"] = Setting(plan.coarse, "of a first solve that starts this one")
         found["CONTINUATION"] = Setting(

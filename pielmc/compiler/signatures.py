@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 # The settings that each function of a module takes. `solve` takes them all.
 OF_CONDITIONS = ("POINTS", "BOUNDARY_POINTS", "DATA_WEIGHT", "NODES", "CORNERS", "HOLES")
-OF_POSE = ("RESERVE", "UNITS", *OF_CONDITIONS)
+OF_POSE = ("RESERVE", "UNITS", "RELIEFS", *OF_CONDITIONS)
 
 
 @dataclass(frozen=True)

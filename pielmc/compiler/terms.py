@@ -1,6 +1,7 @@
 """A residual taken apart: what is known in it, and the coefficient of each unknown."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,3 +63,15 @@ def is_local(analysis: Analysis, jet: Jet) -> bool:
     """Whether the jet is taken at the point where its condition is imposed."""
     pairs = zip(jet.at, analysis.coordinates, strict=True)
     return all(at == own or own not in jet.field.coordinates for at, own in pairs)
+
+
+def forward_problem(analysis: Analysis) -> Analysis:
+    """Without its data, and with its unknown constants as parameters."""
+    forward = replace(
+        analysis,
+        constants=(),
+        parameters={**analysis.parameters, **{c.symbol: c.guess for c in analysis.constants}},
+        conditions=tuple(c for c in analysis.conditions if c.kind != "data"),
+    )
+    is_linear = all(terms_of(forward, c.residual).affine for c in forward.conditions)
+    return replace(forward, linear=analysis.linear or (is_linear and bool(analysis.constants)))

@@ -58,6 +58,17 @@ def write_source(recipe: Recipe) -> tuple[list[str], str]:
     return definitions, _wrapped(named, "", len("DOMAIN = "))
 
 
+def inline_source(recipe: Recipe) -> str:
+    """The expression on one line, with its long lists written out."""
+
+    def written_out(value: Any) -> Any:
+        if isinstance(value, Recipe):
+            return Recipe(value.kind, tuple(map(written_out, value.arguments)))
+        return _value(value)
+
+    return _flat(written_out(recipe))
+
+
 def _listings(recipe: Recipe) -> Iterator[Listing]:
     for argument in recipe.arguments:
         if isinstance(argument, Recipe):

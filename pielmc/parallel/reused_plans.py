@@ -63,4 +63,5 @@ def demand_of(planner: Planner) -> Array:
 
 
 def _cuts(planner: Planner) -> list[tuple]:
-    return [patch.box for patch in first_plan(planner).patches]
+    plan = first_plan(planner)
+    return [*(patch.box for patch in plan.patches), plan.foci, plan.cuts, plan.corners]

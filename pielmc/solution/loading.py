@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -107,8 +108,9 @@ def _network(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Network:
     sides = shaped(arrays, "sides", "i", len(boxes))
     require(0 <= sides.min() <= int(sides.max()) < 2 ** len(levels), "a patch has no interface")
     if WEIGHTS in arrays:
-        require(family == "box" and len(boxes) == 1, "factored weights are of one box of cosines")
+        require(family == "box", "factored weights are of cosines")
         factors, weights = unpack_product(arrays, len(coordinates), len(fields))
+        require(len(boxes) == prod(map(len, factors)), "the patches do not match the factors")
         common = family, coordinates, fields, boxes, sides, levels
         return ProductNetwork(*common, (), factors=factors, weights=weights)
 

@@ -31,10 +31,15 @@ def unpack_poles(arrays: Mapping[str, Array], fields: int) -> tuple[Expansion, .
     (centre,) = shaped(arrays, "centres", "f", 1, 2)
     k = shaped(arrays, "frequencies", "f", 2, None)
     b = shaped(arrays, "phases", "f", k.shape[1])
-    powers = shaped(arrays, "powers", "f", None, 6)
-    require(np.isfinite(powers).all() and (powers[:, 2] > 0).all(), "a pole has no radius")
+    powers = checked_powers(arrays, "powers")
 
     features = FeaturesWithPoles(Features(k, b[None], centre), powers)
     weights = shaped(arrays, "weights_with_poles", "f", fields, features.b.size, None)
     require(weights.size > 0, "there are no weights")
     return tuple(Expansion(features, own) for own in weights)
+
+
+def checked_powers(arrays: Mapping[str, Array], name: str) -> Array:
+    powers = shaped(arrays, name, "f", None, 7)
+    require(np.isfinite(powers).all() and (powers[:, 2] > 0).all(), "a pole has no radius")
+    return powers

@@ -4,40 +4,25 @@ Multiplied out into one weight a product of cosines, they would lose every digit
 """
 
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from pielmc.compiler import charts
 from pielmc.compiler.activations import Orders
-from pielmc.compiler.printing import to_function
-from pielmc.families import PHASE
 from pielmc.harness.arrays import Array
-from pielmc.harness.factors.chart import Chart
 from pielmc.harness.factors.kronecker import at_scattered_points
-from pielmc.harness.features.cosines import Features
 from pielmc.harness.threads import in_blocks
-from pielmc.solution.network import Network, derivative_rows
-
-
-@dataclass(frozen=True, eq=False)
-class FactorBasis:
-    """Combinations of features.
-
-    Along one axis they are of its chart; over a shape there is none.
-    """
-
-    axes: tuple[int, ...]
-    features: Features
-    basis: Array
-    foci: tuple[tuple[float, float], ...] = ()
+from pielmc.solution.factor_bases import FactorBasis, LineBasis
+from pielmc.solution.network import Network
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProductNetwork(Network):
-    factors: tuple[FactorBasis, ...]
-    weights: Array  # by field, then by each factor's basis
+    """Each factor has one or more pieces. A patch is a product of pieces, one from each."""
+
+    factors: tuple[tuple[FactorBasis, ...], ...]
+    weights: Array  # by field, then by each factor's basis: those of its pieces in turn
 
     @property
     def modes(self) -> int:
@@ -45,49 +30,44 @@ class ProductNetwork(Network):
 
     @property
     def neurons(self) -> Array:
-        return np.array([self.weights[0].size])
+        return np.array([self.weights[0][spans].size for _, spans in self._patches])
 
-    def chart_of(self, factor: FactorBasis, order: int = 1) -> Chart:
-        """Of a factor along one axis, with its derivatives up to this order."""
-        (axis,) = factor.axes
-        return Chart(partial(_focus_term, max(order, 1)), self.boxes[0, axis], factor.foci)
+    def spans(self, factor: int) -> list[slice]:
+        """Where each piece's weights lie along that factor."""
+        ends = np.cumsum([0, *(piece.basis.shape[1] for piece in self.factors[factor])])
+        return list(map(slice, ends[:-1], ends[1:]))
 
-    def rows(self, factor: FactorBasis, points: Array, orders: Orders) -> Array:
-        """A derivative of the factor's basis, at points and with orders along its own axes."""
-        if len(factor.axes) > 1:
-            return derivative_rows(self.family, factor.features, points, orders) @ factor.basis
+    def line_pieces(self, axis: int) -> list[LineBasis]:
+        """No piece, if the axis is one of a shape's."""
+        pieces = (piece for factor in self.factors for piece in factor)
+        return [piece for piece in pieces if isinstance(piece, LineBasis) and piece.axes == (axis,)]
 
-        (order,) = orders
-        xi, *slopes = self.chart_of(factor, order).derivatives(points)
-        z = factor.features.phase(xi)
-        return _charted(order)(z, factor.features.k[0], *slopes[:order]) @ factor.basis
+    @cached_property
+    def _patches(self) -> list[tuple[tuple[FactorBasis, ...], tuple[slice, ...]]]:
+        spans = product(*map(self.spans, range(len(self.factors))))
+        return list(zip(product(*self.factors), spans, strict=True))
 
     def values_on(self, patch: int, points: Array, orders: Orders = ()) -> Array:
         orders = orders or (0,) * len(self.coordinates)
+        (first, *others), spans = self._patches[patch]
         found = np.empty((len(self.fields), 1, len(points)))
 
+        # One factor's basis can be multiplied out with no loss, and the first may be the largest.
+        weights = [np.tensordot(first.basis, field[spans], 1) for field in self.weights]
+
         def fill(block: slice) -> None:
-            rows = [
-                self.rows(factor, points[block, factor.axes], tuple(orders[a] for a in factor.axes))
-                for factor in self.factors
-            ]
-            found[:, 0, block] = [at_scattered_points(rows, field) for field in self.weights]
+            def own(piece: FactorBasis) -> tuple[Array, Orders]:
+                return points[block, piece.axes], tuple(orders[axis] for axis in piece.axes)
+
+            rows = [first.feature_rows(*own(first)), *(each.rows(*own(each)) for each in others)]
+            found[:, 0, block] = [at_scattered_points(rows, field) for field in weights]
 
         if len(points):
-            in_blocks(fill, len(points), max(self.weights[0, 0].size, *self.weights.shape))
+            in_blocks(fill, len(points), max(weights[0][0].size, *weights[0].shape))
         return found
 
 
-def _focus_term(order: int, x: Array, centre: float, width: float) -> list[Array]:
-    return _stretch(order)(x - centre, width)
-
-
-@cache
-def _stretch(order: int) -> Any:
-    return to_function(list(charts.stretch_derivatives(order)), [charts.OFFSET, charts.WIDTH])
-
-
-@cache
-def _charted(order: int) -> Any:
-    slopes = map(charts.chart_symbol, range(1, order + 1))
-    return to_function(charts.charted_derivative(order), [PHASE, charts.FREQUENCY, *slopes])
+def boxes_of(factors: tuple[tuple[FactorBasis, ...], ...]) -> Array:
+    """Of the patches, in their order."""
+    order = np.argsort([axis for pieces in factors for axis in pieces[0].axes])
+    return np.array([np.vstack([piece.box for piece in own])[order] for own in product(*factors)])

@@ -76,9 +76,16 @@ class Attempt:
         """A free constant can make the solution as large as it likes, but not the data."""
         return self.misfit * self.size / (self.largest_data + TINY_DIVISOR)
 
+    @property
+    def boxes(self) -> Array:
+        """Of the pieces that the misses are counted on. With factors, those are the slabs."""
+        if self.plan.layout == "factors":
+            return np.array([piece.cell.box for piece in self.fits[0].pieces])
+        return self.network.boxes
+
     def own_misfits(self) -> dict[str, float]:
         """Each condition's misfit against its own data, or the solution's size if it has none."""
-        volumes = np.prod(np.ptp(self.network.boxes, axis=2), axis=1)
+        volumes = np.prod(np.ptp(self.boxes, axis=2), axis=1)
         sums: dict[str, Array] = {}
         for miss in self.misses:
             squares = np.array([np.mean(miss.scaled**2), miss.data**2, 1])
@@ -94,7 +101,7 @@ class Attempt:
 
     def worst(self) -> tuple[str, Array]:
         """The condition that is met least well, and where."""
-        weights = volume_weights(self.network.boxes)
+        weights = volume_weights(self.boxes)
         physical = [miss for miss in self.misses if not miss.measured]
         miss = max(physical, key=lambda each: weights[each.piece] * np.mean(each.scaled**2))
         return miss.name, miss.points[np.argmax(np.abs(miss.scaled))]

@@ -92,7 +92,9 @@ def _size_and_mse(verdict: Verdict) -> dict[str, Any]:
         "neurons": int(attempt.network.neurons.sum()),
         "rows": sum(len(each.points) for each in conditions or misses),
         "patches": len(attempt.network.boxes),
-        "slabs": len(plan.slabs) if plan.layout == "slabs" else 1,
+        "slabs": len(np.unique(attempt.boxes[:, -1, 0]))
+        if plan.layout in ("slabs", "factors")
+        else 1,
     }
 
 

@@ -15,7 +15,6 @@ from pielmc.harness.features.published import LayeredFeatures
 from pielmc.harness.linalg.links import LinkedPiece
 from pielmc.harness.poles.powers import FeaturesWithPoles
 from pielmc.solution.network import AnyFeatures, Expansion, Network
-from pielmc.solution.product_network import FactorBasis, ProductNetwork
 
 
 def linked(piece: Piece) -> LinkedPiece:
@@ -35,29 +34,6 @@ def network_of(analysis: Analysis, plan: Plan, pieces: Sequence[Piece], beta: Ar
         sides=np.array([linked(piece).side for piece in pieces]),
         levels=tuple(interface.level for interface in analysis.interfaces),
         expansions=tuple(_expansions(plan, piece, own, len(fields)) for piece, own in parts),
-    )
-
-
-def product_network_of(analysis: Analysis, plan: Plan, fit: Any) -> ProductNetwork:
-    factors = [
-        FactorBasis(
-            each.axes,
-            Features(each.features.k, each.features.b, each.features.centre),
-            each.basis,
-            plan.foci[each.axes[0]],
-        )
-        for each in fit.problem.factors
-    ]
-    return ProductNetwork(
-        family=plan.family,
-        coordinates=analysis.coordinates,
-        fields=tuple(field.name for field in analysis.fields),
-        boxes=analysis.box[None],
-        sides=np.zeros(1, dtype=int),
-        levels=(),
-        expansions=(),
-        factors=tuple(factors),
-        weights=fit.beta,
     )
 
 

@@ -9,6 +9,7 @@ from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import LEAST_FILL
 from pielmc.harness.lattice import evenly
+from pielmc.solution.factor_bases import ShapeBasis
 from pielmc.solution.network import Network
 from pielmc.solution.product_network import ProductNetwork
 
@@ -68,18 +69,53 @@ def quadrature_for(
 
 
 def _in_charts(region: SampledRegion, network: ProductNetwork, count: int) -> Quadrature:
-    """Evenly spread in each axis's chart, so that what is near a focus is not overlooked."""
+    """Evenly spread in each axis's charts, so that what is near a focus is not overlooked."""
     unit = evenly(np.random.default_rng(1), count, len(region.box))
     points = region.box[:, 0] + unit * np.ptp(region.box, axis=1)
     weights = np.ones(count)
-    for factor in (each for each in network.factors if each.foci):
-        (axis,) = factor.axes
-        chart = network.chart_of(factor)
-        points[:, axis] = chart.inverse(2 * unit[:, axis] - 1)
-        weights *= chart.spacing(points[:, axis])
+    for axis in range(len(region.box)):
+        pieces = network.line_pieces(axis)
+        home, within = np.divmod(unit[:, axis] * len(pieces), 1)
+        for index, piece in enumerate(pieces):
+            chart = piece.chart()
+            own = home == index
+            points[own, axis] = chart.inverse(2 * within[own] - 1)
+            weights[own] *= chart.half / chart.unscaled(points[own, axis])[1]
 
     held = region.inside(points)
-    return Quadrature(points[held], weights[held] / weights[held].sum())
+    points, weights = points[held], weights[held]
+
+    (first, *_), *_ = network.factors
+    if isinstance(first, ShapeBasis) and first.layers:
+        points, weights = _toward_walls(region, first, points, weights)
+    return Quadrature(points, weights / weights.sum())
+
+
+def _toward_walls(
+    region: SampledRegion, shape: ShapeBasis, points: Array, weights: Array
+) -> tuple[Array, Array]:
+    """With a copy of each point moved into a layer, as many in each halving of the depth."""
+    rng = np.random.default_rng(1)
+    axes = list(shape.axes)
+    walls = [layer.wall for layer in shape.layers]
+    width = shape.layers[0].width
+    deepest = [wall.depth(points[:, axes]).max() for wall in walls]
+    spans = np.arcsinh(np.array(deepest) / width)
+
+    moved = points.copy()
+    home = rng.integers(len(walls), size=len(points))
+    for index, wall in enumerate(walls):
+        own = np.ix_(home == index, axes)
+        depths = width * np.sinh(spans[index] * rng.random(len(moved[own])))
+        moved[own] = wall.moved_to(depths, moved[own])
+
+    both = np.vstack([points, moved])
+    in_layers = [
+        deep / span / np.hypot(wall.depth(both[:, axes]), width)
+        for wall, deep, span in zip(walls, deepest, spans, strict=True)
+    ]
+    held = region.inside(both)
+    return both[held], (np.tile(weights, 2) / (1 + np.mean(in_layers, axis=0)))[held]
 
 
 def _in_rings(
@@ -92,14 +128,14 @@ def _in_rings(
     found = [region.box[:, 0] + evenly(rng, count, 2) * widths]
 
     inner, outer = max(clearance, LEAST_RING) * widths.min(), OUTER_RING * widths.max()
-    for corner in region.corners:
+    for corner in region.singular_points:
         out, around = evenly(rng, POINTS_A_CORNER, 2).T
         offsets = inner * (outer / inner) ** out * np.exp(2j * np.pi * around)
         found.append(corner + np.column_stack([offsets.real, offsets.imag]))
     points = np.vstack(found)
 
     # A point stands for less area where the points of all kinds lie closer together.
-    distances = np.linalg.norm(points[:, None] - region.corners, axis=2)
+    distances = np.linalg.norm(points[:, None] - region.singular_points, axis=2)
     of_rings = POINTS_A_CORNER / (2 * np.pi * distances**2 * np.log(outer / inner))
     densities = count / widths.prod() + np.sum(of_rings * (distances < outer), axis=1)
 

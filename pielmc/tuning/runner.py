@@ -21,6 +21,7 @@ from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import estimate_error
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
+from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
 from pielmc.tuning.modules import Modules, as_problem_errors
 from pielmc.tuning.paper_fit import fit_of
@@ -115,7 +116,9 @@ class Runner:
                 result = fit_of(region, plan, module.network, result)
             inspected = inspect_product if plan.layout == "factors" else inspect
             attempt = inspected(region, plan, result)
-            if self.analysis.of_kind("data") and not plan.method.plain:
+            if self.analysis.of_kind("data") and plan.layout == "factors":
+                add_factored_uncertainty(self.analysis, attempt, result)
+            elif self.analysis.of_kind("data") and not plan.method.plain:
                 add_uncertainty(self.analysis, attempt)
 
         attempt.release_factors()

@@ -42,7 +42,7 @@ class Search:
 
     def keep(self, attempt: Attempt) -> None:
         self.kept = [self.best, attempt] if self.kept else [attempt]
-        for miss in attempt.misses:
+        for miss in () if attempt.plan.reliefs else attempt.misses:  # a relief inflates them
             weight = miss.weight * attempt.plan.units[0]
             self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
 

@@ -162,6 +162,9 @@ ROUGH = grouped(
     ("quenched_plate", 1e-4, 1e-3,
      u_error(lambda x, y, t: references.cooled_section(x, t) * references.cooled_section(y, t),
              t=(1e-6, 0.2), **SQUARE)),
+    ("quenched_disk", 1e-3,
+     u_error(references.quenched_disk, lambda x, y, t: hypot(x, y) < 1,
+             x=BOTH, y=BOTH, t=(1e-5, 0.2))),
     ("loaded_cube", 1e-6, point_error({"u": 0.05621283}, x=0.5, y=0.5, z=0.5)),
     ("graded_solid", 1e-8,
      u_error(lambda x, y, z: cos(11 * x + 5 * y * z) * sin(13 * z + 4 * y**2), z=UNIT, **SQUARE)),
@@ -181,6 +184,7 @@ ROUGH = grouped(
     ("four_holes", 1e-6, point_error({"u": [0.2335849223, 0.5519327802]}, x=[0, 0.45], y=[0, 0.3])),
     ("singular_side", 1e-5, u_error(lambda x, y: x**0.6, **SQUARE)),
     ("tall_spike", 1e-8, field_error({"y": lambda x: 1 / (1e-4 + x**2)}, x=BOTH)),
+    ("floating_conductor", 1e-6, u_error(lambda x: (x - x.clip(0.2, 0.5) + 0.2) / 0.7, x=UNIT)),
 )
 # fmt: on
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import j0, j1, jn_zeros
 
 VISCOSITY = 0.01 / np.pi
 SNAPSHOTS = 50  # a spectral run keeps the times 0, 1/50, ..., 1
@@ -168,3 +169,10 @@ def two_phases(points=96, steps=400):
         if step % (steps // SNAPSHOTS) == 0:
             frames.append(fft.idctn(c))
     return x, np.array(frames)
+
+
+def quenched_disk(x, y, t, terms=1000):
+    """The unit disk, from 1, with its rim at 0."""
+    roots = jn_zeros(0, terms)
+    modes = j0(np.multiply.outer(np.hypot(x, y), roots)) * np.exp(-np.multiply.outer(t, roots**2))
+    return modes @ (2 / (roots * j1(roots)))

@@ -18,7 +18,7 @@ x, y = sp.symbols("x y", real=True)
 @pytest.mark.parametrize(("exponent", "turns"), [(-1, -3), (0.003, 0), (-4, -4), (2.5, 2)])
 def test_derivatives_are_those_of_sympy(orders, exponent, turns):
     cosine = Features(np.array([[2.0], [3.0]]), np.array([[0.5]]), np.zeros(2))
-    features = FeaturesWithPoles(cosine, np.array([[0.2, -0.1, 0.5, 7.0, exponent, turns]]))
+    features = FeaturesWithPoles(cosine, np.array([[0.2, -0.1, 0.5, 7.0, exponent, turns, 0]]))
 
     radial = 7 * (sp.sqrt((x - 0.2) ** 2 + (y + 0.1) ** 2) / 0.5) ** exponent
     angle = turns * sp.atan2(y + 0.1, x - 0.2)

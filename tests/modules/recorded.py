@@ -17,9 +17,13 @@ FIELDS = {
     "DEGREES": "degrees",
     "FOCI": "foci",
     "GRADINGS": "gradings",
+    "CUTS": "cuts",
+    "WALLS": "walls",
+    "LAYER": "layer",
     "GROUPS": "groups",
     "CORNERS": "corners",
     "HOLES": "holes",
+    "RELIEFS": "reliefs",
     "UNITS": "units",
     "DATA_WEIGHT": "data_weight",
     "COARSE_NEURONS": "coarse",
@@ -44,7 +48,7 @@ def recorded_plan(planner, path):
     )
 
     if "FOCI" in settings:
-        plan = replace(plan, layout="factors")
+        plan = replace(plan, layout="factors", cuts=plan.cuts or ((),) * len(plan.degrees))
     if "PATCHES" in settings:
         plan = replace(plan, layout="patches", patches=[Patch(*row) for row in module.PATCHES])
     if "SLABS" in settings:

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 import pielmc
 from pielmc.cli import main
 from pielmc.language import load_problem
+from tests.cases.catalogue import path_of
 from tests.modules.running import EXAMPLES, ROOT, imported, lint, run, run_alone
 
 LONG_RUN = ROOT / "tests/cases/problems/long_run.py"
@@ -49,11 +50,12 @@ def command(*arguments):
         (EXAMPLES / "poisson_1d.py", "or as_one_matrix"),
         (EXAMPLES / "wave_series.py", "def dispersion"),
         (EXAMPLES / "bratu_2d.py", "Newton("),
-        (EXAMPLES / "two_layers.py", "PATCHES = "),
+        (EXAMPLES / "two_layers.py", "SplitFactor("),
+        (path_of("floating_conductor"), "PATCHES = "),
         (LONG_RUN, "periodic_frequencies"),
         (MARCHED, "SLABS = "),
     ],
-    ids=["whole", "waves", "nonlinear", "patches", "long", "slabs"],
+    ids=["whole", "waves", "nonlinear", "factors", "patches", "long", "slabs"],
 )
 def test_a_runs_module_gives_the_saved_answer(problem, sign, tmp_path):
     if isinstance(problem, str):
@@ -75,7 +77,7 @@ def test_a_runs_module_gives_the_saved_answer(problem, sign, tmp_path):
     assert lint(solver) == ""
 
 
-@pytest.mark.parametrize("name", ["poisson_1d", "bratu_2d", "two_layers", "acoustic_duct"])
+@pytest.mark.parametrize("name", ["poisson_1d", "bratu_2d", "clamped_plate", "acoustic_duct"])
 def test_exact_changes_no_weight(name):
     problem = load_problem(EXAMPLES / f"{name}.py")
     assert problem.exact
@@ -87,6 +89,12 @@ def test_exact_changes_no_weight(name):
     assert np.array_equal(*weights)
     assert seeing.error_estimate == blind.error_estimate
     assert blind.report["relative_l2"] is None
+
+
+def test_exact_changes_no_factored_weight():
+    problem = load_problem(EXAMPLES / "two_layers.py")
+    seeing, blind = (pielmc.solve(p, tol=1e-6) for p in (problem, replace(problem, exact=None)))
+    assert np.array_equal(seeing.network.weights, blind.network.weights)
 
 
 def test_large_tables_go_beside_the_module(tmp_path):

@@ -7,6 +7,7 @@ from pielmc import (
     Eigenvalue,
     Interval,
     Method,
+    Polygon,
     Problem,
     Rectangle,
     Unknown,
@@ -44,7 +45,7 @@ def layers(power=1):
     source = (LAYERS - 9 / LAYERS) * answer - answer**power
     return Problem(
         space=(x, y),
-        domain=SQUARE,
+        domain=Polygon([(0, 0), (1, 0), (1, 1), (0, 1)]),  # which is no product, so it has patches
         equations=[Eq(div(LAYERS * grad(u, x, y), x, y) - u**power, source)],
         boundary=Eq(u, answer),
         exact={u: answer},
@@ -52,11 +53,11 @@ def layers(power=1):
 
 
 def cooling():
-    """An interface makes it march in slabs."""
+    """An interface, on a domain that is no box, makes it march in slabs of patches."""
     mode = sin(pi * DEPTH / 0.625)
     return Problem(
         space=(x,),
-        domain=LINE,
+        domain=LINE & Interval(-1, 2),
         time=(t, 0, 1),
         equations=[Eq(v.diff(t) / LAYERS, div(LAYERS * grad(v, x), x) / 200)],
         boundary=Eq(v, 0),

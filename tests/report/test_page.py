@@ -132,7 +132,8 @@ def test_every_condition_stands_beside_its_code(kind):
             lowered.dispersion
         ]
         assert all(f"def {function.name}(" in article for function in own)
-    width = sum(len(piece.scales) for piece in preview_of(compiled(kind)).pieces)
+    preview = preview_of(compiled(kind))
+    width = sum(len(piece.scales) for piece in preview.pieces) or preview.weights
     assert f'"column-count">{width:,}<' in html
 
 

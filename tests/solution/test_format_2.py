@@ -34,6 +34,17 @@ def test_a_file_with_a_shape_for_a_factor_still_loads():
     assert np.isnan(solution.evaluate("u", x=0.9, y=0.9, t=1))
 
 
+def test_a_file_with_a_layer_still_loads():
+    solution = pielmc.load(FIXTURES / "quenched_disk.npz")
+    assert solution.evaluate("u", x=0, y=0, t=0.2) == pytest.approx(0.501487, abs=1e-2)
+
+
+def test_a_file_with_pieces_still_loads():
+    solution = pielmc.load(FIXTURES / "two_layers.npz")
+    right = 293.15 + 200 * np.array([0.5 / 1.38, 1 / 1.38 + 0.5 / 400])
+    np.testing.assert_allclose(solution.evaluate("T", x=0.3, y=[0.5, 1.5]), right, rtol=1e-6)
+
+
 def test_a_file_with_poles_still_loads():
     solution = pielmc.load(FIXTURES / "reentrant_corner.npz")
     assert solution.report["features"] == "poles"
@@ -44,8 +55,8 @@ def test_a_file_with_poles_still_loads():
     ("arrays", "message"),
     [
         ({"powers": None}, "'powers' is missing"),
-        ({"powers": np.zeros((3, 6))}, "no radius"),
-        ({"powers": np.ones((3, 6))}, "weights_with_poles"),
+        ({"powers": np.zeros((3, 7))}, "no radius"),
+        ({"powers": np.ones((3, 7))}, "weights_with_poles"),
     ],
 )
 def test_inconsistent_poles_are_refused(tmp_path, arrays, message):
@@ -72,11 +83,13 @@ def test_only_factored_weights_need_format_2(tmp_path):
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({}, {"factor_1_basis": None}, "'factor_1_basis' is missing"),
-        ({}, {"factor_0_basis": np.ones((2, 2))}, "factor_0_basis"),
+        ({}, {"factor_1_0_basis": None}, "'factor_1_0_basis' is missing"),
+        ({}, {"factor_0_0_basis": np.ones((2, 2))}, "factor_0_0_basis"),
         ({}, {"factored_weights": np.ones((2, 3, 3))}, "factored_weights"),
-        ({}, {"factor_0_foci": np.array([[0.5, 0.0]])}, "no width"),
-        ({}, {"factor_0_foci": np.ones(3)}, "foci"),
+        ({}, {"factor_0_0_foci": np.array([[0.5, 0.0]])}, "no width"),
+        ({}, {"factor_0_0_foci": np.ones(3)}, "foci"),
+        ({}, {"factor_1_0_axes": np.array([0])}, "coordinates"),
+        ({}, {"pieces": np.array([1, 0])}, "no piece"),
         ({"family": "tanh"}, {}, "cosines"),
     ],
 )

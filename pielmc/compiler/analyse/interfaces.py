@@ -43,7 +43,11 @@ def find_interfaces(
     surfaces.sort(key=lambda surface: (surface.axes, float(surface.root or 0)))
     recovered = {field.name for field in fields if field.from_data}
     matchers = (Matcher(surface, equations, recovered, symbols, warnings) for surface in surfaces)
-    return tuple(Interface(matcher.surface.level, matcher.matches()) for matcher in matchers)
+    return tuple(Interface(m.surface.level, m.matches(), _plane_of(m.surface)) for m in matchers)
+
+
+def _plane_of(surface: Surface) -> tuple[int, float] | None:
+    return None if surface.root is None else (surface.axes[0], float(surface.root))
 
 
 def find_breaks(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, Symbol
 
-from pielmc.compiler.analysis import Condition, Field, Interface, Jet, Measurements
+from pielmc.compiler.analysis import Condition, Field, Interface, Jet
 from pielmc.compiler.lower.random_points import RandomPoints
 from pielmc.compiler.lower.record import Crossing, Function
 from pielmc.compiler.lower.rows import RowWriter
@@ -62,7 +62,7 @@ class BlockWriter:
 
     def _points(self, condition: Condition, with_normals: bool) -> str:
         if condition.measurements is not None:
-            return self._samples(condition, condition.measurements)
+            return self._samples(condition)
 
         inner = condition.kind == "equation"
         count = self.writer.keyword(KEYWORDS["POINTS" if inner else "BOUNDARY_POINTS"])
@@ -79,9 +79,16 @@ class BlockWriter:
             count = f"{len(condition.parts)} * {count}"
         return f"exactly({count}, {sampler}, {listed})"
 
-    def _samples(self, condition: Condition, measured: Measurements) -> str:
+    def table_of(self, condition: Condition) -> str:
+        """The name of the constant that holds its samples."""
+        measured = condition.measurements
+        assert measured is not None
         table = self.writer.names.fresh(f"{condition.name}_samples".upper())
         self.tables[table] = np.column_stack([measured.points, measured.values])
+        return table
+
+    def _samples(self, condition: Condition) -> str:
+        table = self.table_of(condition)
         if self.method.plain:  # the paper weighs them like any other rows
             return table
         weight = f"{self.writer.keyword('data_weight')} / {data_size(self.analysis, condition)!r}"

@@ -8,8 +8,9 @@ from pielmc.compiler.lower.writer import Writer
 
 
 class PoleScope(Scope):
-    def __init__(self, writer: Writer, indent: int = 4) -> None:
+    def __init__(self, writer: Writer, remember: bool, indent: int = 4) -> None:
         super().__init__(writer, remember=False, indent=indent)
+        self.keeps_tables = remember
         self.tables: dict[Site, Symbol] = {}
         self.derivatives: set[Symbol] = set()
 
@@ -18,7 +19,10 @@ class PoleScope(Scope):
         suffix = site.phase.name.partition("_")[2]
         if site not in self.tables:
             self.tables[site] = self.writer.local(f"table{suffix}")
-            self.add(f"{self.tables[site].name} = {site.features}.at({site.at})")
+            table = f"{site.features}.at({site.at})"
+            if self.keeps_tables:
+                table = f"remembered(table_at, {site.features}, {site.at})"
+            self.add(f"{self.tables[site].name} = {table}")
 
         pairs = zip(self.writer.coordinates, jet.orders, strict=True)
         along = "".join(coordinate * order for coordinate, order in pairs)
@@ -38,4 +42,4 @@ class PoleScope(Scope):
 
 
 def scope_for(writer: Writer, remember: bool, indent: int = 4) -> Scope:
-    return PoleScope(writer, indent) if writer.has_poles else Scope(writer, remember, indent)
+    return (PoleScope if writer.has_poles else Scope)(writer, remember, indent)

@@ -42,6 +42,8 @@ class Lowered:
     blocks: tuple[str, ...]  # expressions for the conditions on `cell`
     continuous: tuple[tuple[str, ...], ...]  # for each axis, what may not jump across it
     crossings: tuple[Crossing, ...]
+    data_sets: tuple[tuple[str, Function], ...]  # with factors: each one's arguments and residual
+    constants: tuple[str, ...]  # the identifier of each unknown constant
     dispersion: Function | None
     guess: Function | None
     exact: Function | None

@@ -5,6 +5,7 @@ from sympy import Expr
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.lower.blocks import BlockWriter
+from pielmc.compiler.lower.factor_features import FeatureWriter
 from pielmc.compiler.lower.factors import FactorWriter
 from pielmc.compiler.lower.network import (
     by_unknown,
@@ -15,6 +16,8 @@ from pielmc.compiler.lower.network import (
 from pielmc.compiler.lower.record import Lowered
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.plan.scales.data_weight import data_size
+from pielmc.compiler.printing import string_literal
 from pielmc.compiler.settings import KEYWORDS
 from pielmc.compiler.spline import splines_in
 
@@ -30,13 +33,25 @@ VARIABLES = (
     "inside",
     "factors",
     "problem",
+    "chart",
+    "in_space",
+    "solve_slab",
+    "forward",
+    "constants",
+    "data",
+    "enrich",
+    "wall",
+    "outcome",
+    "search",
+    "estimate",
 )
 
 
 def shape_of(plan: Plan) -> tuple[object, ...]:
     """All that `lower` reads of a plan. Plans of one shape differ only in their settings."""
     counted = plan.method.points is None, plan.method.boundary_points is None
-    return plan.family, plan.layout, plan.guesses, plan.groups, plan.recipe, counted
+    present = tuple(map(bool, (*plan.cuts, plan.walls, plan.corners or plan.holes, plan.reliefs)))
+    return plan.family, plan.layout, plan.guesses, plan.groups, plan.recipe, counted, present
 
 
 def lower(analysis: Analysis, plan: Plan) -> Lowered:
@@ -44,12 +59,18 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
     blocks = BlockWriter(writer, plan)
 
     continuous = []
+    crossings = []
+    data_sets = []
     if plan.layout == "factors":
         products = FactorWriter(writer)
-        listed = [
-            block for condition in analysis.conditions for block in products.blocks(condition)
-        ]
-        network = products.network()
+        listed = list(products.blocks())
+        for condition in analysis.of_kind("data"):
+            table = blocks.table_of(condition)
+            arguments = (
+                f"{string_literal(condition.name)}, {table}, {data_size(analysis, condition)!r}"
+            )
+            data_sets.append((arguments, products.measured(condition)))
+        network = FeatureWriter(writer).network(bool(plan.walls))
         functions = products.functions
     else:
         imposed = [c for c in analysis.conditions if not (plan.waves and c.kind == "equation")]
@@ -60,7 +81,7 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
             listed += [blocks.periodic_block(coordinate) for coordinate in analysis.periodic]
         network = (*network_functions(writer), *blocks.traces.values())
         functions = blocks.rows.functions
-    crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
+        crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
 
     truths = by_unknown(writer, [field.exact for field in analysis.fields])
     known = {index: truth for index, truth in enumerate(truths) if truth is not None}
@@ -91,6 +112,8 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         blocks=tuple(listed),
         continuous=tuple(continuous),
         crossings=tuple(crossings),
+        data_sets=tuple(data_sets),
+        constants=tuple(writer.names[constant.symbol] for constant in analysis.constants),
         dispersion=dispersion_function(writer, plan.waves) if plan.waves else None,
         guess=guess,
         exact=exact,

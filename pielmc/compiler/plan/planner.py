@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from sympy import Expr
@@ -39,6 +40,15 @@ MOST_COLUMNS = 9000
 # Past these sizes a patch is cut: two halves then cost less than the whole.
 NEURONS_PER_PATCH = {1: 60, 2: 560, 3: 1500}
 NEURONS_PER_PATCH_BEYOND = 3000
+# Newton's method solves each slab many times, so at these digits its patches get these shares.
+MARCHING_SHARES = ((0, 14), (0.1, 0.8))
+MOST_UNCUT_DEGREE = 200  # of a patch, along an axis that cannot be cut
+# A slab has a degree for each digit, and so many more. More are cheap if each solve is.
+SLAB_DEGREES = 4
+CHEAP_SLAB_DEGREES = 10
+ODE_SLAB_DEGREE = 44
+MOST_SLAB_HALVINGS = 24
+SAME_TIME = 1e-12  # of the span
 MOST_DEGREE = 1e5  # stands in for the degree of data that no degree resolves
 
 # Errors come out some tens of times the last Chebyshev coefficient that is resolved.
@@ -145,16 +155,17 @@ class Planner:
         """The most neurons that a patch should have. Fewer digits are cheapest on small ones."""
         most: float = NEURONS_PER_PATCH.get(len(self.region.box), NEURONS_PER_PATCH_BEYOND)
         if self.region.can_march and self.region.space and not self.analysis.linear:
-            most *= min(0.1 + 0.05 * self._digits, 0.8)
+            most *= np.interp(self._digits, *MARCHING_SHARES)
         return most / np.sqrt(len(self.analysis.fields))
 
     @property
     def slab_degree(self) -> int:
         """The highest degree in time on a slab. An ODE has all the neurons to spend on it."""
         if not self.region.space:
-            return 44
-        cheap = self.analysis.linear and self.region.space == 1
-        return round((10 if cheap else 4) + max(self._digits, 4))
+            return ODE_SLAB_DEGREE
+        is_cheap = self.analysis.linear and self.region.space == 1
+        spare = CHEAP_SLAB_DEGREES if is_cheap else SLAB_DEGREES
+        return round(spare + max(self._digits, SLAB_DEGREES))
 
     @property
     def _digits(self) -> float:
@@ -208,7 +219,7 @@ class Planner:
     def whole(self, plan: Plan, degrees: Array) -> Plan:
         band = self.band(degrees, plan.reserve)
         sized = _with_size(plan, degrees, band, self.neurons(degrees))
-        return replace(sized, family="box", layout="whole", waves=None, groups=(), patches=())
+        return sized.of_layout("whole")
 
     def of_groups(self, plan: Plan, degrees: Array) -> Plan:
         most = max(neurons_for(degrees[list(axes)], plan.reserve) for axes in self.groups)
@@ -223,11 +234,7 @@ class Planner:
 
     def patched(self, plan: Plan, patches: list[Patch], marching: bool = False) -> Plan:
         return replace(
-            plan,
-            family="box",
-            layout="slabs" if marching else "patches",
-            waves=None,
-            groups=(),
+            plan.of_layout("slabs" if marching else "patches"),
             patches=tuple(with_slack(self.region, patch) for patch in patches),
             degrees=tuple(np.max([patch.degrees for patch in patches], axis=0).tolist()),
             neurons=sum(neurons_for(np.array(patch.degrees), plan.reserve) for patch in patches),
@@ -247,7 +254,7 @@ class Planner:
             if marching:
                 degrees[-1] = min(degrees[-1], self.slab_degree)
             fixed = [axis for axis in range(len(box)) if axis not in axes]
-            degrees[fixed] = np.minimum(degrees[fixed], 200)
+            degrees[fixed] = np.minimum(degrees[fixed], MOST_UNCUT_DEGREE)
             return degrees
 
         cuts = {axis: region.kinks(axis) + self.required.layer_cuts(axis) for axis in axes}
@@ -258,7 +265,7 @@ class Planner:
         """The box from the start to the first kink in time, halved until the data allow it."""
         box = self.region.box.copy()
         box[-1, 1] = min([box[-1, 1], *self.region.kinks(len(box) - 1)])
-        for _ in range(24):
+        for _ in range(MOST_SLAB_HALVINGS):
             if self.required.degrees(box, level)[-1] <= self.slab_degree:
                 break
             box[-1, 1] = box[-1].mean()
@@ -266,19 +273,18 @@ class Planner:
 
     def first_slabs(self, level: float) -> list[Patch]:
         """Slabs like the first, all the way to the end."""
-        first, (start, end) = self.first_slab(level), self.region.box[-1]
+        first = self.first_slab(level)
         pattern = self.first_patches(first, level, marching=True)
-        count = int(np.ceil((end - start) / np.ptp(first[-1]) - 1e-9))
-        ends = np.linspace(start, end, min(count, FIRST_PATCHES) + 1)
-        if count * len(pattern) > FIRST_PATCHES:  # so short a start is a transient: let slabs grow
-            doubling = start + np.ptp(first[-1]) * 2.0 ** np.arange(np.log2(count / 8))
-            ends = np.append(np.linspace(start, end, 9), doubling)
-        times = sorted({*ends, *self.region.kinks(len(first) - 1)})
+        start, end = self.region.box[-1]
+
+        count = round((end - start) / np.ptp(first[-1]))
+        count = int(np.clip(count, 1, max(FIRST_PATCHES // len(pattern), 1)))
+        times = sorted({*np.linspace(start, end, count + 1), *self.region.kinks(len(first) - 1)})
         return [
-            patch_at(np.array([*p.box[:-1], span]), p.degrees, p.side)
-            for span in zip(times, times[1:], strict=False)
-            if span[1] - span[0] > 1e-12 * (end - start)
-            for p in pattern
+            patch_at(np.array([*patch.box[:-1], span]), patch.degrees, patch.side)
+            for span in pairwise(times)
+            if span[1] - span[0] > SAME_TIME * (end - start)
+            for patch in pattern
         ]
 
 

@@ -1,16 +1,18 @@
 """The record that `plan` makes: every choice in a generated module that is not mathematics."""
 
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 from sympy import Expr, Symbol
 
+from pielmc.harness.factors.wall_layers import Wall
 from pielmc.harness.patches.patch import Patch
 from pielmc.harness.poles.placement import Corner, Hole, singular_powers
 from pielmc.language.method import Method
 
 Degrees = tuple[int, ...]
 Layout = Literal["whole", "factors", "patches", "slabs"]
+Reliefs = tuple[tuple[int, float], ...]  # see `flatten`
 Foci = tuple[tuple[float, float], ...]  # of one axis: the centre and the width of each
 
 
@@ -32,6 +34,13 @@ class Verification(NamedTuple):
 
     estimate: float  # of the relative error
     doubts: tuple[str, ...] = ()  # if any, why it did not meet the tolerance
+
+
+class Layer(NamedTuple):
+    """The features at each wall."""
+
+    width: float  # of the focus at the wall
+    neurons: int
 
 
 class PublishedError(NamedTuple):
@@ -58,6 +67,7 @@ class Plan:
     groups: tuple[tuple[int, ...], ...] = ()  # if any, a feature varies along one group of axes
     recovered: dict[str, Degrees] = field(default_factory=dict)  # of each field that data decide
     units: tuple[float, ...] = ()  # each field's typical size
+    reliefs: Reliefs = ()
     guesses: tuple[Expr, ...] = ()  # where a nonlinear iteration starts, for each field
     coarse: int = 0  # neurons of a first solve that starts the nonlinear one; 0 for none
     continuation: bool = True
@@ -70,6 +80,9 @@ class Plan:
     verification: Verification | None = None
     foci: tuple[Foci, ...] = ()  # of the chart of each axis, if the features are factored
     gradings: tuple[float, ...] = ()  # see `Sites.grading`
+    cuts: tuple[tuple[float, ...], ...] = ()  # of each axis: interfaces, and the ends of slabs
+    walls: tuple[Wall, ...] = ()  # of a shape that is a factor: those that have a layer
+    layer: Layer = Layer(0.0, 0)
     published: PublishedError | None = None
     corners: tuple[Corner, ...] = ()  # with their poles, if the family has any
     holes: tuple[Hole, ...] = ()
@@ -78,6 +91,16 @@ class Plan:
     def pole_columns(self) -> int:
         """Of one field: each power has a real and an imaginary part."""
         return 2 * len(singular_powers(self.corners, self.holes))
+
+    def of_layout(self, layout: Layout) -> "Plan":
+        """With plain cosines, and without what any other features or layout added."""
+        added = ("groups", "patches", "foci", "gradings", "cuts", "walls", "corners", "holes")
+        emptied: dict[str, Any] = dict.fromkeys(added, ())
+        return replace(self, family="box", layout=layout, waves=None, **emptied)
+
+    @property
+    def has_foci(self) -> bool:
+        return any(self.foci) or bool(self.walls)
 
     @property
     def slabs(self) -> list[list[Patch]]:

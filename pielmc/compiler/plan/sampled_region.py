@@ -1,13 +1,14 @@
 """The region of a problem as numbers: what is inside it, and how it may be cut into patches."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Symbol
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan.resolution.boundary_switches import with_switch_points
 from pielmc.compiler.printing import to_function
 from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array
@@ -20,6 +21,15 @@ SLACK = 1e-9  # of a box's width, so that rounding does not drop a point on its 
 SAMPLES = 200  # at which coefficients are frozen and data are sized
 FILL_SAMPLES = 600  # give the domain's share of its box to a few percent
 MOST_CUT_AXES = 3  # beyond, the faces between patches cost more than the cuts save
+SMALL_SHARE = 1 / 8  # of the domain's width: only grading makes a patch so small
+
+# A box is trimmed in this many steps, and keeps an end that is within a few of them. It is trimmed
+# again while what is left spans fewer than the last, since the samples were then too sparse.
+TRIM_STEPS = 16
+KEPT_STEPS = 2
+SPARSE_STEPS = 6
+MOST_TRIMS = 3
+TRIM_SAMPLES = 200  # for each axis
 
 
 def holds(box: Array, points: Array) -> Array:
@@ -106,23 +116,6 @@ class SampledRegion:
         needed = sum(field.orders[-1] for field in analysis.fields)
         return set(times) <= {None, analysis.span[0]} and at_start >= needed
 
-    @cached_property
-    def walls(self) -> dict[int, list[float]]:
-        """For each axis, where a flat interface crosses it."""
-        found: dict[int, list[float]] = {axis: [] for axis in range(len(self.box))}
-        for interface in self.analysis.interfaces:
-            axes = [a for a, x in enumerate(self.analysis.space) if interface.level.has(x)]
-            if len(axes) == 1:
-                found[axes[0]] += self._zeros(interface.level, axes[0])
-        return found
-
-    def _zeros(self, level: Expr, axis: int) -> list[float]:
-        function = self.function(level)
-        middle = self.box.mean(axis=1)
-        line = Cell(Everywhere(), self.box[[axis]], np.ones(1), np.random.default_rng(0))
-        below, above = crossings(line, lambda x: function(*middle[:axis], x, *middle[axis + 1 :]))
-        return [float(f"{zero:.14g}") for zero in (below + above)[:, 0] / 2]
-
     def fence(self, point: Array, reach: Array) -> None:
         """End patches and slabs on either side of a narrow peak, so that none steps over it."""
         for known, (low, high), at, half in zip(self.fences, self.box, point, reach, strict=True):
@@ -133,47 +126,50 @@ class SampledRegion:
         """Where along an axis the data are not smooth, or nearly not."""
         coordinate = self.analysis.coordinates[axis]
         breaks = [at for symbol, at in self.analysis.breaks if symbol == coordinate]
-        return self.walls[axis] + self.fences[axis] + breaks
+        return self.analysis.planes(axis) + self.fences[axis] + breaks
 
     @cached_property
     def corners(self) -> Array:
         domain = self.analysis.domain
         return np.empty((0, self.space)) if domain is None else domain.vertices()
 
+    @cached_property
+    def singular_points(self) -> Array:
+        """Of a plane domain: its corners, and where a formula switches on its boundary."""
+        return with_switch_points(self.analysis, self.corners)
+
     def corners_in(self, box: Array) -> Array:
         return self.corners[holds(box[: self.space], self.corners)]
 
     def is_small(self, box: Array) -> bool:
         """Whether the box is a small part of the domain along every axis of space."""
-        return bool((8 * np.ptp(box, axis=1) < np.ptp(self.box, axis=1))[: self.space].all())
-
-    def is_reentrant(self, corner: Mapping[int, float]) -> bool:
-        """Whether the domain takes well over half of the turn around this corner."""
-        turn = np.linspace(0.1, 2 * np.pi + 0.1, 24, endpoint=False)
-        ring = 1e-7 * np.ptp(self.box[:2], axis=1).min() * np.array([np.cos(turn), np.sin(turn)])
-        points = np.tile(self.box.mean(axis=1), (len(turn), 1))
-        points[:, :2] = np.array([corner[0], corner[1]]) + ring.T
-        return bool(self.inside(points).mean() > 0.6)
+        shares = np.ptp(box, axis=1) / np.ptp(self.box, axis=1)
+        return bool((shares[: self.space] < SMALL_SHARE).all())
 
     def trimmed(self, box: Array, side: int) -> Array | None:
-        """The box shrunk around its share of the region, in sixteenths; None if it has none."""
-        for _ in range(3):
+        """The box shrunk around its share of the region; None if it has none."""
+        for _ in range(MOST_TRIMS):
+            widths = np.ptp(box, axis=1)
             points = self._outline(box, side)
-            if not len(points) or (np.ptp(points, axis=0) <= 1e-9 * np.ptp(box, axis=1)).any():
+            if not len(points) or (np.ptp(points, axis=0) <= SLACK * widths).any():
                 return None
-            unit = 16 * (points - box[:, 0]) / np.ptp(box, axis=1)
-            ends = np.column_stack([np.floor(unit.min(0) - 0.5), np.ceil(unit.max(0) + 0.5)])
-            kept = np.column_stack([ends[:, 0] <= 2, ends[:, 1] >= 14])
-            kept[self.space :] = True
-            box = np.where(kept, box, box[:, :1] + ends / 16 * np.ptp(box, axis=1)[:, None])
-            if np.ptp(ends, axis=1).min() > 6:
+
+            steps = TRIM_STEPS * (points - box[:, 0]) / widths
+            low = np.floor(steps.min(axis=0) - 0.5)
+            high = np.ceil(steps.max(axis=0) + 0.5)
+            is_kept = np.column_stack([low <= KEPT_STEPS, high >= TRIM_STEPS - KEPT_STEPS])
+            is_kept[self.space :] = True
+
+            trimmed = box[:, :1] + np.column_stack([low, high]) / TRIM_STEPS * widths[:, None]
+            box = np.where(is_kept, box, trimmed)
+            if (high - low).min() > SPARSE_STEPS:
                 break
         return box
 
     def _outline(self, box: Array, side: int) -> Array:
         """Points of the region in the box, and of its edge, which is all that a sliver shows."""
-        cell = self.cell(box, 400 * len(box))
-        unit = evenly(cell.rng, 200 * len(box), len(box))
+        cell = self.cell(box, 2 * TRIM_SAMPLES * len(box))
+        unit = evenly(cell.rng, TRIM_SAMPLES * len(box), len(box))
         points = box[:, 0] + unit * np.ptp(box, axis=1)
         found = [points[self.inside(points, side)]]
         if len(found[0]) < len(points) and self.analysis.domain is not None:

@@ -6,7 +6,10 @@ import numpy as np
 
 from pielmc.compiler.plan.chosen_network import chosen_plan
 from pielmc.compiler.plan.cost_model.memory import require_triangle, within_memory
+from pielmc.compiler.plan.first_sizing import forecast_sizing
 from pielmc.compiler.plan.planner import MOST_COLUMNS, MOST_DEGREE, Planner, level_for
+from pielmc.compiler.plan.pole_plans import MOST_POLE_COLUMNS, PolePlans, columns_of
+from pielmc.compiler.plan.products import Products
 from pielmc.compiler.plan.record import Plan
 from pielmc.harness.arrays import Array
 from pielmc.harness.patches.patch import rescaled
@@ -18,6 +21,7 @@ WAVE_MARGIN = 1.2
 # Neurons that solve in a moment, by dimension. A forecast has no fewer.
 CHEAP_NEURONS = {1: 50, 2: 900, 3: 1800}
 CHEAP_NEURONS_BEYOND = 3000
+DEGREE_WITH_POLES = 24  # for what is left of the singularities
 COARSE_DIVISOR = 3  # a solve this much smaller starts Newton's method at a thirtieth of the cost
 
 
@@ -28,6 +32,8 @@ def first_plan(planner: Planner) -> Plan:
     level = level_for(planner.base.tolerance) / CAUTION
     if method.family != "auto":
         plan = chosen_plan(planner, planner.degrees(level))
+    elif not method.neurons and (rough := _for_rough(planner)):
+        plan = rough
     elif planner.analysis.interfaces:
         plan = _patched(planner, level)
     elif method.neurons:
@@ -38,6 +44,29 @@ def first_plan(planner: Planner) -> Plan:
     if not planner.analysis.linear:
         plan = replace(plan, coarse=plan.neurons // COARSE_DIVISOR)
     return within_memory(planner.analysis, plan)
+
+
+def _for_rough(planner: Planner) -> Plan | None:
+    """Factors or poles, where the problem itself shows that they are needed."""
+    analysis = planner.analysis
+    tolerance = planner.base.tolerance
+
+    products = Products(planner)
+    is_small = len(analysis.coordinates) < 3
+    has_better = (
+        planner.waves or planner.groups or (analysis.interfaces and is_small and not analysis.time)
+    )
+    if not has_better and products.suit and (products.is_rough or not is_small):
+        plan = products.plan(planner.base, forecast_sizing(products, tolerance))
+        return plan if products.can_afford(plan) else None
+
+    poles = PolePlans(planner)
+    if poles.suit and poles.counts.have_room and poles.counts.are_called_for:
+        digits = np.full(poles.counts.count, -np.log10(tolerance / CAUTION))
+        degrees = np.maximum(planner.required.of_equations(level_for(tolerance)), DEGREE_WITH_POLES)
+        plan = poles.plan(planner.base, np.minimum(degrees, MOST_DEGREE), digits)
+        return plan if columns_of(plan) <= MOST_POLE_COLUMNS else None
+    return None
 
 
 def _automatic(planner: Planner, level: float) -> Plan:

@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.features.cosines import Features
 
 # A function's derivatives at some points: for each tuple of orders, a row a point.
 Tables = dict[tuple[int, ...], Array]
@@ -20,6 +19,7 @@ MILD_GRADING = 0.25
 class Sites:
     """Points of one factor."""
 
+    axes: tuple[int, ...]  # of the problem, for each column of the points
     points: Array
     shares: Array  # of the factor's length or area, for each
     spacing: Array  # of the points there, against what it would be without a chart
@@ -33,7 +33,7 @@ class Sites:
 
     @property
     def values(self) -> Array:
-        return self.tables[(0,) * self.points.shape[1]]
+        return self.tables[(0,) * len(self.axes)]
 
     @property
     def row_weights(self) -> Array:
@@ -41,18 +41,23 @@ class Sites:
         return np.sqrt(self.shares) * self.spacing**MILD_GRADING
 
     def in_basis(self, basis: Array) -> "Sites":
-        return replace(self, tables={orders: rows @ basis for orders, rows in self.tables.items()})
+        return replace(self, tables=combined(self.tables, basis))
+
+
+def combined(tables: Tables, basis: Array) -> Tables:
+    return {orders: rows @ basis for orders, rows in tables.items()}
 
 
 class Factor(Protocol):
     axes: tuple[int, ...]  # of the problem
-    features: Features
-    basis: Array  # a column for each combination of the features that is used
     inside: Sites
     frequencies: Array  # a typical one along each axis
 
+    def values_at(self, points: Array) -> Array:
+        """Of its basis: the combinations of its features that the weights multiply."""
+
     def tables_at(self, points: Array) -> Tables:
-        """Of the features themselves."""
+        """The derivatives of its basis too."""
 
     def fresh(self, count: int, rng: np.random.Generator) -> Sites:
         """About `count` points that the solve has not used."""
@@ -69,10 +74,6 @@ def orthonormal_basis(values: Array, most: int) -> Array:
     _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
     count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
     return directions[:count].T / sizes[:count]
-
-
-def basis_values(factor: Factor, points: Array) -> Array:
-    return factor.tables_at(points)[(0,) * len(factor.axes)] @ factor.basis
 
 
 FeatureTables = Callable[..., Tables]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.factors.factor import Factor
 from pielmc.harness.factors.grids import Grid, GridCondition, Term
 from pielmc.harness.factors.kronecker import (
     along_grid_axis,
@@ -18,6 +17,7 @@ from pielmc.harness.factors.kronecker import (
 # The largest row of a boundary or initial condition, against the largest of the equations. With
 # less, the iteration is slow to find the functions that meet the equations and miss the conditions.
 BOUNDARY_WEIGHT = 3.0
+LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
 
 
 class Product(NamedTuple):
@@ -31,6 +31,7 @@ class Product(NamedTuple):
 class GridBlock(NamedTuple):
     """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
 
+    name: str
     grid: Grid
     terms: list[Term]
     weights: Array
@@ -46,15 +47,16 @@ class GridBlock(NamedTuple):
     def products(self) -> list[Product]:
         """Its weighted terms. Those that differ only along the first factor are added there."""
         merged: dict[object, Product] = {}
-        for index, (coefficient, field, orders) in enumerate(self.terms):
-            pairs = zip(self.grid, self.grid.matrices(orders), strict=True)
+        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
+            grid = elsewhere or self.grid
+            pairs = zip(grid, grid.matrices(orders), strict=True)
             first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
             multiplier = self.weights * coefficient
             if multiplier.size > len(multiplier):  # it varies along the other factors too
                 merged[index] = Product(multiplier, field, [first, *others])
                 continue
 
-            key = field, *self.grid.orders_by_factor(orders)[1:]
+            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
             first *= multiplier.reshape(-1, 1)
             if key in merged:
                 first += merged[key].matrices[0]
@@ -63,21 +65,32 @@ class GridBlock(NamedTuple):
 
 
 def weighted_blocks(
-    conditions: Sequence[GridCondition], factors: Sequence[Factor], units: Array, beta: Array
+    conditions: Sequence[GridCondition],
+    frequencies: Array,
+    units: Array,
+    beta: Array,
+    by_rate: bool,
 ) -> list[GridBlock]:
-    """The conditions, linearised about β."""
-    frequencies = np.concatenate([factor.frequencies for factor in factors])
+    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
     blocks = []
     for condition in conditions:
         terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
 
+        sizes = [
+            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
+        ]
+
         # Each row is divided by the size of its terms, so that no place or equation drowns another.
-        size = np.zeros((1,) * len(condition.grid))
-        for coefficient, field, orders in terms:
-            size = size + np.abs(coefficient) * units[field] * np.prod(frequencies**orders)
+        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
         if not np.isfinite(size).all():
             raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-        block = GridBlock(condition.grid, terms, 1 / np.where(size == 0, 1, size))
+
+        # Diffusion through several materials is symmetric, as the modes need, only if their rows
+        # are weighted alike.
+        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
+        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
+            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
+        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
 
         for index, sites in enumerate(block.grid):
             if block.is_equation and sites.grading:

@@ -16,6 +16,7 @@ class Term(NamedTuple):
     coefficient: Array | float
     field: int
     orders: tuple[int, ...]  # along each axis
+    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
 
 
 class Grid(tuple[Sites, ...]):
@@ -37,15 +38,14 @@ class Grid(tuple[Sites, ...]):
         return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
 
     def spread(self, by_factor: Sequence[Array]) -> list[Array]:
-        return [
-            along_grid_axis(column, factor, len(self))
-            for factor, columns in enumerate(by_factor)
-            for column in columns.T
-        ]
+        by_axis = {}
+        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
+            for axis, column in zip(sites.axes, columns.T, strict=True):
+                by_axis[axis] = along_grid_axis(column, factor, len(self))
+        return [by_axis[axis] for axis in sorted(by_axis)]
 
     def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
-        ends = np.cumsum([sites.points.shape[1] for sites in self])
-        return [tuple(own.tolist()) for own in np.split(np.array(orders), ends[:-1])]
+        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
 
     def matrices(self, orders: tuple[int, ...]) -> list[Array]:
         """The factors of the Kronecker product that takes weights to this derivative."""
@@ -68,7 +68,7 @@ class GridCondition(NamedTuple):
 
 def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
     total = np.zeros(grid.shape)
-    for coefficient, field, orders in terms:
+    for coefficient, field, orders, _ in terms:
         if beta[field].any():  # a solve starts from zero, which needs no arithmetic
             total += coefficient * grid.derivative(beta[field], orders)
     return total

@@ -8,7 +8,7 @@ from scipy.special import roots_legendre
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.factors.chart import Chart
-from pielmc.harness.factors.factor import FeatureTables, Sites, Tables, orthonormal_basis
+from pielmc.harness.factors.factor import FeatureTables, Sites, Tables, combined, orthonormal_basis
 from pielmc.harness.features.cosines import Features, paired
 
 CHART_RANGE = np.array([[-1.0, 1.0]])
@@ -23,21 +23,27 @@ SPARE_POINTS = 4
 
 
 class LineFactor:
-    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x."""
+    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x.
+
+    The chart covers this `share` of the axis.
+    """
 
     def __init__(
         self,
         axis: int,
         chart: Chart,
         degree: int,
-        grading: float,
-        reserve: float,
         tables_of: FeatureTables,
         rng: np.random.Generator,
+        *,
+        reserve: float,
+        grading: float,
+        share: float = 1.0,
     ) -> None:
         self.axes: tuple[int, ...] = (axis,)
         self.chart = chart
         self.grading = grading
+        self.share = share
         self.tables_of = tables_of
         self.features = self.draw(degree, reserve, rng)
         self.frequencies = np.array([degree / np.ptp(chart.ends)])
@@ -46,6 +52,11 @@ class LineFactor:
         points = self.sites_at(xi, shares)
         self.basis = self.combine(points, degree)
         self.inside = points.in_basis(self.basis)
+
+    @property
+    def pieces(self) -> list["LineFactor"]:
+        """Nothing cuts it."""
+        return [self]
 
     def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
         """Twice as many as are needed, so that the best combinations have small weights."""
@@ -78,22 +89,25 @@ class LineFactor:
         triangle = np.linalg.qr(sites.row_weights[:, None] * (sites.values @ best), mode="r")
         return solve_triangular(triangle, best.T, trans="T").T
 
+    def values_at(self, points: Array) -> Array:
+        return self.tables_of(points, self.features, self.chart)[0,] @ self.basis
+
     def tables_at(self, points: Array) -> Tables:
-        return self.tables_of(points, self.features, self.chart)
+        return combined(self.tables_of(points, self.features, self.chart), self.basis)
 
     def sites_at(self, xi: Array, shares_of_xi: Array) -> Sites:
         x = self.chart.inverse(xi)
         shares = 2 * shares_of_xi / (self.chart.derivatives(x)[1] * np.ptp(self.chart.ends))
-        tables = self.tables_at(x[:, None])
-        return Sites(x[:, None], shares, self.chart.spacing(x), tables, self.grading)
+        spacing = self.share * self.chart.spacing(x)
+        tables = self.tables_of(x[:, None], self.features, self.chart)
+        return Sites(self.axes, x[:, None], self.share * shares, spacing, tables, self.grading)
 
     def end(self, side: int) -> Sites:
         """Its low end for side 0, and its high end for side 1."""
-        point = self.chart.ends[[side]]
+        point = self.chart.ends[[side], None]
         normal = np.array([[2.0 * side - 1]])
-        tables = self.tables_at(point[:, None])
-        sites = Sites(point[:, None], np.ones(1), np.ones(1), tables, self.grading, normal)
-        return sites.in_basis(self.basis)
+        one = np.ones(1)
+        return Sites(self.axes, point, one, one, self.tables_at(point), self.grading, normal)
 
     def fresh(self, count: int, rng: np.random.Generator) -> Sites:
         """One at random in each of `count` steps, which shrink toward the ends."""

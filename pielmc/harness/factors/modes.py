@@ -4,7 +4,7 @@ Along one factor, those are the singular vectors of the derivatives and conditio
 alone. For the Laplacian they are sines, and a few more functions that carry the boundary values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,16 +17,20 @@ from pielmc.harness.factors.kronecker import kronecker_transposed_times
 # is left is rounding.
 LEAST_LEFT = 1e-12
 
-# The shortest columns of a sound problem grow gradually. Some that stand this far below the rest
-# are modes that the conditions leave free, of which a resonance in a cube can have six.
-FREE_GAP = 1e3
+# Modes that the conditions leave free have the shortest columns. A cube can resonate in six.
 MOST_FREE = 8
 
 
 def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
     """A rotation of the factor's basis, for one field."""
     count = blocks[0].grid[factor].values.shape[1]
-    stack = [np.zeros((count, count))]
+    stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
+    triangle = np.linalg.qr(stack, mode="r")
+    return np.linalg.svd(triangle)[2].T
+
+
+def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:
+    """Of each condition, the terms that act along this factor alone."""
     for block in blocks:
         others = [index for index in range(len(block.grid)) if index != factor]
         if not all(block.grid[index].is_interior for index in others):
@@ -34,20 +38,16 @@ def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
 
         sites = block.grid[factor]
         rows = []
-        for coefficient, own_field, orders in block.terms:
+        for coefficient, own_field, orders, elsewhere in block.terms:
             by_factor = block.grid.orders_by_factor(orders)
             if own_field != field or any(any(by_factor[index]) for index in others):
                 continue
             if any(by_factor[factor]) or not sites.is_interior:
                 typical = (block.weights * coefficient).mean(axis=tuple(others))
-                rows.append(
-                    (sites.row_weights * typical)[:, None] * sites.tables[by_factor[factor]]
-                )
+                table = (elsewhere or block.grid).matrices(orders)[factor]
+                rows.append((sites.row_weights * typical)[:, None] * table)
         if rows:
-            stack.append(np.sum(rows, axis=0))
-
-    triangle = np.linalg.qr(np.vstack(stack[1:] + stack[:1]), mode="r")
-    return np.linalg.svd(triangle)[2].T
+            yield np.sum(rows, axis=0)
 
 
 def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
@@ -68,7 +68,7 @@ def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], lik
     return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
 
 
-def shows_free_mode(lengths: Array) -> bool:
-    """Whether some of one field's columns are far shorter than all the others."""
+def widest_gap(lengths: Array) -> float:
+    """By what factor one field's shortest few columns fall short of all the others."""
     shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
-    return bool(np.any(shortest[1:] > FREE_GAP * shortest[:-1]))
+    return float(np.max(shortest[1:] / shortest[:-1], initial=1))

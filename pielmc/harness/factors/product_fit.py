@@ -1,6 +1,6 @@
 """A solution on a product of factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.collocation import Cell
 from pielmc.harness.conditions import Piece
-from pielmc.harness.factors.factor import Sites, basis_values
+from pielmc.harness.factors.factor import Sites
 from pielmc.harness.factors.grids import Grid, GridCondition, grid_residual
 from pielmc.harness.factors.kronecker import at_scattered_points, kronecker_times, outer_product
 from pielmc.harness.factors.product_problem import ProductProblem
@@ -40,7 +40,7 @@ class ProductFit:
     def values_at(self, points: Array) -> Array:
         def work(block: slice) -> Array:
             factors = self.problem.factors
-            rows = [basis_values(factor, points[block, factor.axes]) for factor in factors]
+            rows = [factor.values_at(points[block, factor.axes]) for factor in factors]
             return np.array([at_scattered_points(rows, weights) for weights in self.beta])
 
         if not len(points):
@@ -48,15 +48,20 @@ class ProductFit:
         width = max(self.beta[0, 0].size, *self.beta.shape)
         return self.network(np.hstack(in_blocks(work, len(points), width)))
 
-    def values_on(self, grid: Grid) -> Array:
-        """The fields, all over another solve's grid."""
-        pairs = zip(self.problem.factors, grid, strict=True)
-        rows = [basis_values(factor, sites.points) for factor, sites in pairs]
+    def fields_on(self, by_factor: Sequence[Array]) -> Array:
+        """All over the grid of these points of each factor."""
+        pairs = zip(self.problem.factors, by_factor, strict=True)
+        rows = [factor.values_at(points) for factor, points in pairs]
         return np.array([kronecker_times(rows, weights) for weights in self.beta])
+
+    @property
+    def slabs(self) -> list["ProductFit"]:
+        """It spans all its time at once."""
+        return [self]
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        return [Piece(self.cell, tuple(f.features for f in self.problem.factors), np.empty(0), [])]
+        return [Piece(self.cell, (), np.empty(0), [])]
 
     def misses(self, fresh: bool) -> list[Miss]:
         problem = self.problem
@@ -77,8 +82,9 @@ class ProductFit:
 
         # A residual over the size of its terms on a feature is the size of a wrong feature.
         squares = np.full(grid.shape, TINY_DIVISOR)
-        for coefficient, field, orders in condition.terms(grid, self.beta):
-            rates = map(derivative_rates, grid, grid.matrices(orders))
+        for coefficient, field, orders, elsewhere in condition.terms(grid, self.beta):
+            at = elsewhere or grid
+            rates = map(derivative_rates, at, at.matrices(orders))
             squares += (coefficient * self.problem.units[field] * outer_product(list(rates))) ** 2
         scale = np.sqrt(influence_of(grid) / squares)
 

@@ -6,8 +6,16 @@ from functools import partial
 import numpy as np
 
 from pielmc.harness.arrays import Array
+from pielmc.harness.factors.grids import Grid
 from pielmc.harness.factors.kronecker import kronecker_times
-from pielmc.harness.factors.product_problem import ITERATION_MARGIN, ProductProblem, smooth_noise
+from pielmc.harness.factors.product_fit import ProductFit
+from pielmc.harness.factors.product_problem import (
+    ITERATION_MARGIN,
+    ProductProblem,
+    SolvedWeights,
+    smooth_noise,
+)
+from pielmc.harness.patches.patchwork import gathered
 
 MOST_PRODUCT_STEPS = 20  # an iteration that converges at all takes far fewer
 DAMPINGS = 0.5 ** np.arange(6)
@@ -26,10 +34,16 @@ def projected_weights(problem: ProductProblem, values: Array) -> Array:
     return np.array([kronecker_times(projections, field) for field in values])
 
 
+def fields_on(grid: Grid, slabs: Sequence[ProductFit]) -> Array:
+    """Of an earlier solve, whose fits follow one another along the last axis."""
+    *others, last = (sites.points for sites in grid)
+    home = np.searchsorted([slab.cell.box[-1, 1] for slab in slabs[:-1]], last[:, -1])
+    return gathered(home, lambda index, at: slabs[index].fields_on([*others, last[at]]))
+
+
 def newton_on_product(
     problem: ProductProblem, beta: Array, accuracy: float, rng: np.random.Generator
-) -> tuple[Array, bool]:
-    """The weights, and whether they settled."""
+) -> SolvedWeights:
     residuals = problem.finite_residuals(beta)
     for _ in range(MOST_PRODUCT_STEPS):
         # Solve J(β) step = -F(β).
@@ -48,11 +62,13 @@ def newton_on_product(
         # What a step leaves is about its square. If that is negligible, finish it with care.
         if change**2 <= accuracy / ITERATION_MARGIN or (not helps and change < SHORT_STEP):
             noise = NOISE_IN_ACCURACIES * accuracy * smooth_noise(system, beta, rng)
-            return problem.last_step(system, sides, beta, step + noise, accuracy), True
+            return SolvedWeights(
+                problem.last_step(system, sides, beta, step + noise, accuracy), system
+            )
         if not helps:
             break
         beta = beta + damping * step
-    return beta, False
+    return SolvedWeights(beta, system, settled=False)
 
 
 def weighted_square(weights: Sequence[Array], residuals: Sequence[Array]) -> float:

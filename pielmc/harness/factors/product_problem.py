@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.factors.factor import Factor
 from pielmc.harness.factors.grid_blocks import GridBlock, weighted_blocks
 from pielmc.harness.factors.grids import Grid, GridCondition, grid_residual
-from pielmc.harness.factors.kronecker import kronecker_times, kronecker_transposed_times
-from pielmc.harness.factors.modes import shows_free_mode
+from pielmc.harness.factors.modes import widest_gap
 
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
 LOOSEST_ITERATION = 1e-6  # larger steps than this can come after a pause
@@ -28,20 +28,24 @@ class ProductProblem:
     pose: Callable[[Grid], list[GridCondition]]  # the conditions, given the points inside
     units: Array  # the typical size of each field
     linear_solver: IterativeSolver = IterativeLeastSquares
-    has_free_mode: bool = False  # as the last step found
+    by_rate: bool = False  # whether rows are scaled by their time derivative alone
 
     def __post_init__(self) -> None:
         self.inside = Grid(factor.inside for factor in self.factors)
         self.conditions = self.pose(self.inside)
+        self.gap = 1.0  # as the last step found: a wide one shows a mode that is free
+
+        axes = np.concatenate([factor.axes for factor in self.factors])
+        frequencies = np.concatenate([factor.frequencies for factor in self.factors])
+        self.frequencies = frequencies[np.argsort(axes)]
 
     def zero_weights(self) -> Array:
         """By field, then by each factor's basis."""
-        return np.zeros((len(self.units), *(factor.basis.shape[1] for factor in self.factors)))
+        return np.zeros((len(self.units), *(sites.values.shape[1] for sites in self.inside)))
 
     def linearised(self, beta: Array) -> IterativeLeastSquares:
-        return self.linear_solver(
-            weighted_blocks(self.conditions, self.factors, self.units, beta), beta
-        )
+        blocks = weighted_blocks(self.conditions, self.frequencies, self.units, beta, self.by_rate)
+        return self.linear_solver(blocks, beta)
 
     def residuals(self, beta: Array) -> list[Array]:
         return [grid_residual(condition, beta) for condition in self.conditions]
@@ -63,15 +67,6 @@ class ProductProblem:
     def is_within(self, accuracy: float, change: Array, beta: Array) -> bool:
         return self.relative_change(change, beta) <= max(accuracy, LEAST_CHANGE)
 
-    def solve_linear(self, accuracy: float, rng: np.random.Generator) -> Array:
-        zero = self.zero_weights()
-        system = self.linearised(zero)
-        sides = [-residual for residual in self.finite_residuals(zero)]
-        rough = system.solve(sides, lambda change, beta: True, zero)
-        return self.last_step(
-            system, sides, zero, rough + smooth_noise(system, rough, rng), accuracy
-        )
-
     def last_step(
         self,
         system: IterativeLeastSquares,
@@ -85,9 +80,9 @@ class ProductProblem:
         An iteration leaves alone what the conditions do not decide, and what it is slow to find. So
         `start` should hold noise: two solves then disagree, and the fault shows.
         """
-        self.has_free_mode = any(map(shows_free_mode, system.lengths))
+        self.gap = max(map(widest_gap, system.lengths))
         accuracy = min(accuracy, LOOSEST_ITERATION) / ITERATION_MARGIN
-        modal = np.array(list(map(kronecker_transposed_times, system.modes, beta)))
+        modal = system.to_modes(beta)
 
         def is_negligible(change: Array, step: Array) -> bool:
             return self.is_within(accuracy, change, modal + step)
@@ -95,12 +90,30 @@ class ProductProblem:
         return beta + system.solve(sides, is_negligible, start)
 
 
+class SolvedWeights(NamedTuple):
+    beta: Array
+    system: IterativeLeastSquares  # the conditions, linearised at or near β
+    settled: bool = True
+
+
+def solve_linear(
+    problem: ProductProblem, beta: Array, accuracy: float, rng: np.random.Generator
+) -> SolvedWeights:
+    """From any weights, one step reaches the answer of a linear problem."""
+    system = problem.linearised(beta)
+    sides = [-residual for residual in problem.finite_residuals(beta)]
+    rough = system.solve(sides, lambda change, step: True, 0 * beta)
+    start = rough + smooth_noise(system, rough, rng)
+    return SolvedWeights(problem.last_step(system, sides, beta, start, accuracy), system)
+
+
 def smooth_noise(system: IterativeLeastSquares, like: Array, rng: np.random.Generator) -> Array:
     """Random weights, about as large as `like`, and mostly where H decides them least."""
     noise = rng.standard_normal(like.shape) / system.lengths
-    for field, own in enumerate(noise):
-        own *= np.linalg.norm(like[field]) / np.linalg.norm(1 / system.lengths[field])
-    return np.array(list(map(kronecker_times, system.modes, noise)))
+    noise = system.from_modes(noise)
+    for own, weights in zip(noise, like, strict=True):
+        own *= np.linalg.norm(weights) / np.linalg.norm(own)
+    return noise
 
 
 def degrees_for_size(degrees: Sequence[int], ratio: float) -> Array:

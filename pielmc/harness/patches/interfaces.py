@@ -11,6 +11,7 @@ from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.links import LinkedPiece, link
 from pielmc.harness.patches.joints import corners_of, shared_cell
 from pielmc.harness.protocols import Domain, Spread
+from pielmc.harness.results.misfit import natural_length
 
 
 def sides_by(levels: Sequence[Callable[..., Array]], *v: Array) -> Array:
@@ -149,3 +150,19 @@ def join_across(
             upper = matches(np.column_stack([above, normal, np.ones(len(above))]))
             for ours, theirs in zip(lower, upper, strict=True):
                 link((i, j, index, ours.name), (pieces[i], ours), (pieces[j], theirs))
+
+
+def flatten(pieces: Sequence[LinkedPiece], reliefs: Sequence[tuple[int, float]]) -> None:
+    """On each of these sides the solution is a constant, and a part that is `relief` times smaller.
+
+    That is so in a good conductor that floats among poor ones. Its first feature becomes the
+    constant, and the others are scaled to the rest. The rows of its fluxes then count as much as
+    its neighbours' do.
+    """
+    for piece in pieces:
+        relief = dict(reliefs).get(piece.side)
+        if relief is not None:
+            assert not isinstance(piece.features, tuple)
+            piece.features.k[:, 0] = 0
+            piece.scales[0] *= natural_length(len(piece.scales))
+            piece.scales[1:] *= relief

@@ -37,10 +37,18 @@ def interior_with_rings(
     cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
 ) -> Array:
     """The usual points, and more that are spread as the poles are."""
+    rings = ring_interior(cell, corners, holes)
+    return np.vstack([interior_points(cell, *parts), rings])
+
+
+def corner_point_count(corner: Corner) -> int:
+    return POINTS_A_TURN * corner.twists * (corner.poles + SPARE_POLES)
+
+
+def ring_interior(cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple]) -> Array:
     found = [np.empty((0, 2))]
     for corner in map(Corner._make, corners):
-        count = POINTS_A_TURN * corner.twists * (corner.poles + SPARE_POLES)
-        out, around = evenly(cell.rng, count, 2).T
+        out, around = evenly(cell.rng, corner_point_count(corner), 2).T
         found.append(polar_points(corner, ring_radii(corner, out), around))
 
     for hole in map(Hole._make, holes):
@@ -50,23 +58,42 @@ def interior_with_rings(
         found.append(polar_points(hole, radii, around))
 
     points = np.vstack(found)
-    return np.vstack([interior_points(cell, *parts), points[cell.domain.contains(points)]])
+    return points[cell.domain.contains(points)]
 
 
 def boundary_with_rings(
     cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str, normals: bool = False
 ) -> Array:
     """The same on the boundary `parts`. With `normals`, the outward normal follows in each row."""
-    found = [boundary_points(cell, *parts, normals=True)]
+    usual = boundary_points(cell, *parts, normals=True)
+    rows = np.vstack([usual, ring_boundary(cell, corners, holes, *parts)])
+    return rows if normals else rows[:, :2]
+
+
+def ring_boundary(
+    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
+) -> Array:
+    found = [np.empty((0, 4))]
+    step = np.max(np.ptp(cell.box, axis=1) / cell.resolution)
     for part in parts:
+        rim = boundary_points(cell, part)
+
         for corner in map(Corner._make, corners):
-            apart = [max(abs(x - corner.x), abs(y - corner.y)) for x, y, *_ in corners]
-            alone = min(filter(None, apart), default=np.inf)
-            found += beside_corner(cell, part, corner, alone)
+            if passes_within(rim, corner, step):
+                apart = [max(abs(x - corner.x), abs(y - corner.y)) for x, y, *_ in corners]
+                alone = min(filter(None, apart), default=np.inf)
+                found += beside_corner(cell, part, corner, alone)
+
         for hole in map(Hole._make, holes):
-            density = POINTS_ON_A_RIM * (hole.order + SPARE_POLES) / (2 * np.pi * hole.radius)
-            found.append(boundary_near(cell, part, hole, 2 * hole.radius, density))
-    return np.vstack(found)[:, : 4 if normals else 2]
+            if passes_within(rim, hole, hole.radius + step):
+                density = POINTS_ON_A_RIM * (hole.order + SPARE_POLES) / (2 * np.pi * hole.radius)
+                found.append(boundary_near(cell, part, hole, 2 * hole.radius, density))
+    return np.vstack(found)
+
+
+def passes_within(rim: Array, place: Corner | Hole, distance: float) -> bool:
+    """A part that is too short to have any point may pass anywhere."""
+    return not len(rim) or np.hypot(*(rim - (place.x, place.y)).T).min() < distance
 
 
 def beside_corner(cell: Cell, part: str, corner: Corner, alone: float) -> Iterator[Array]:

@@ -12,7 +12,7 @@ from pielmc.report.explain.cards import cards_of
 from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.facts import bare_parts, plan_facts, problem_facts
 from pielmc.report.explain.listing import Listing, highlighted, highlighting_rules
-from pielmc.report.explain.preview import Preview, preview_of
+from pielmc.report.explain.preview import GridPreview, Preview, preview_of
 from pielmc.report.explain.readings import readings_of
 from pielmc.report.explain.rendering import render
 from pielmc.version import __version__
@@ -28,6 +28,7 @@ def page_of(compiled: Compiled) -> str:
         version=__version__,
         analysis=analysis,
         plan=plan,
+        in_slabs=plan.layout == "slabs" or bool(analysis.time and plan.cuts and plan.cuts[-1]),
         paragraphs=[text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
         facts=problem_facts(analysis),
         readings=readings_of(analysis),
@@ -41,6 +42,7 @@ def page_of(compiled: Compiled) -> str:
         parts_picture=pictures.parts_picture(analysis),
         points_picture=pictures.points_picture(analysis, preview),
         frequency_pictures=pictures.frequency_pictures(compiled, preview, frequencies),
+        chart_pictures=pictures.chart_pictures(compiled),
         coupling_picture=pictures.coupling_picture(preview),
         listing=listing,
         traces=list(dict.fromkeys(name for axis in compiled.lowered.continuous for name in axis)),
@@ -65,7 +67,9 @@ def _features(compiled: Compiled, deriver: Deriver) -> dict[str, Any]:
     }
 
 
-def _columns(compiled: Compiled, preview: Preview) -> dict[str, int]:
+def _columns(compiled: Compiled, preview: Preview | GridPreview) -> dict[str, int]:
     analysis = compiled.analysis
     columns = {field.name: preview.neurons(index) for index, field in enumerate(analysis.fields)}
-    return columns | {constant.symbol.name: len(preview.pieces) for constant in analysis.constants}
+    return columns | {
+        constant.symbol.name: max(len(preview.pieces), 1) for constant in analysis.constants
+    }

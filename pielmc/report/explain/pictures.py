@@ -14,15 +14,18 @@ from pielmc.compiler.module_header import place_of
 from pielmc.compiler.printing import to_function
 from pielmc.families import FAMILIES
 from pielmc.harness.arrays import Array
+from pielmc.harness.factors.chart import Chart
 from pielmc.harness.lattice import evenly
-from pielmc.report.explain.preview import Preview
+from pielmc.report.explain.preview import GridPreview, Preview
 from pielmc.report.plots.lines import frame
 from pielmc.report.plots.planes import draw_interfaces, plane_panel
 from pielmc.report.plots.sheet import Panel, label, literal, sheet_of
 from pielmc.report.plots.views import View
 from pielmc.solution.extent import Extent
+from pielmc.solution.factor_bases import chart_of
 
 MOST_DOTS = 6000  # in one group
+CHART_DOTS = 61
 MOST_LABELS = 12
 _ALONG_A_PART = {1: 400, 2: 500, 3: 24}
 
@@ -44,7 +47,7 @@ def parts_picture(analysis: Analysis) -> Figure | None:
     return _dots(analysis, "the parts of the boundary", groups)
 
 
-def points_picture(analysis: Analysis, preview: Preview) -> Figure:
+def points_picture(analysis: Analysis, preview: Preview | GridPreview) -> Figure:
     """Conditions that hold in the same place share a colour."""
     places = {
         c.name: place_of(analysis, c) if c.kind == "boundary" else c.kind
@@ -57,15 +60,17 @@ def points_picture(analysis: Analysis, preview: Preview) -> Figure:
     return _dots(analysis, "the points", {name: np.vstack(each) for name, each in groups.items()})
 
 
-def frequency_pictures(compiled: Compiled, preview: Preview, names: Sequence[str]) -> list[Figure]:
+def frequency_pictures(
+    compiled: Compiled, preview: Preview | GridPreview, names: Sequence[str]
+) -> list[Figure]:
     """Of the patch that has the most features, in as many planes as cover the first few axes."""
-    features = max(preview.pieces, key=lambda piece: len(piece.scales)).features
-    sets = {id(each): each.k for each in (features if isinstance(features, tuple) else [features])}
+    if not preview.features:
+        return []
     title = "weights" if FAMILIES[compiled.plan.family].slope == "w" else "frequencies"
 
     def panel(plane: tuple[int, ...]) -> Panel:
         def draw(axes: Axes) -> None:
-            for k in sets.values():
+            for k in preview.features:
                 up = k[plane[1]] if len(plane) == 2 else np.arange(k.shape[1])
                 axes.plot(k[plane[0]], up, ".", markersize=np.clip(80 / len(up) ** 0.5, 1.5, 6))
             frame(axes, title, names[plane[0]], names[plane[1]] if len(plane) == 2 else "number")
@@ -76,9 +81,26 @@ def frequency_pictures(compiled: Compiled, preview: Preview, names: Sequence[str
     return [sheet_of("", [[panel(plane)]]) for plane in planes[:2] or [(0,)]]
 
 
-def coupling_picture(preview: Preview) -> Figure | None:
+def chart_pictures(compiled: Compiled) -> list[Figure]:
+    """ξ along each axis that has a focus."""
+    analysis = compiled.analysis
+
+    def panel(name: str, chart: Chart) -> Panel:
+        xi = np.linspace(-1, 1, CHART_DOTS)
+
+        def draw(axes: Axes) -> None:
+            axes.plot(chart.inverse(xi), xi, ".-", markersize=4, linewidth=0.7)
+            frame(axes, "equal steps of the chart", name, "ξ")
+
+        return Panel(draw, 3.6, 3.0)
+
+    rows = zip(analysis.coordinates, analysis.box, compiled.plan.foci, strict=False)
+    return [sheet_of("", [[panel(x.name, chart_of(ends, foci))]]) for x, ends, foci in rows if foci]
+
+
+def coupling_picture(preview: Preview | GridPreview) -> Figure | None:
     """Which patches share rows."""
-    if len(preview.pieces) == 1:
+    if len(preview.pieces) <= 1:
         return None
     partners: dict[Any, list[int]] = {}
     for index, piece in enumerate(preview.pieces):

@@ -58,8 +58,8 @@ def grid_on(view: View, network: Network, modes: list[int], count: int | None = 
 def _activations_a_point(network: Network) -> float:
     if not isinstance(network, ProductNetwork):
         return network.neurons.max()
-    cosines = sum(len(factor.basis) for factor in network.factors)
-    return cosines + network.weights.size / PRODUCTS_AN_ACTIVATION
+    cosines = sum(len(pieces[0].basis) for pieces in network.factors)
+    return cosines + len(network.fields) * network.neurons.max() / PRODUCTS_AN_ACTIVATION
 
 
 def _cosines_on(view: View, expansion: Expansion, modes: list[int], x: Array, y: Array) -> Array:
@@ -73,13 +73,16 @@ def _cosines_on(view: View, expansion: Expansion, modes: list[int], x: Array, y:
 
 def _along_factor(network: ProductNetwork, axis: int) -> Array:
     """Evenly spaced, and evenly in the chart too."""
-    (factor,) = (each for each in network.factors if axis in each.axes)
-    count = np.clip(4 * len(factor.basis), *_ALONG_A_LINE)
-    low, high = network.boxes[0, axis]
-    even = np.linspace(low, high, count)
-    if not factor.foci:
-        return even
-    return np.union1d(even, network.chart_of(factor).inverse(np.linspace(-1, 1, count)))
+    neurons = sum(len(p.basis) for pieces in network.factors for p in pieces if axis in p.axes)
+    count = int(np.clip(4 * neurons, *_ALONG_A_LINE))
+    ends = network.boxes[:, axis]
+    ticks = [np.linspace(ends.min(), ends.max(), count)]
+
+    pieces = network.line_pieces(axis)
+    for piece in pieces:
+        if piece.foci or len(pieces) > 1:
+            ticks.append(piece.chart().inverse(np.linspace(-1, 1, count // len(pieces) + 2)))
+    return np.unique(np.concatenate(ticks))
 
 
 def _along_line(view: View, network: Network) -> Array:

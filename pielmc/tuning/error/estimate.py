@@ -48,7 +48,7 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     from_change = change * _error_over_change(analysis, coarse, fine, change)
     from_noise = ROUGHNESS * relative_change(analysis, fine, fine.response, fine.constant_response)
     from_data = fine.evidence.bending + fine.evidence.neglect
-    share = LEAST_SHARE_WITH_FOCI if any(fine.plan.foci) else LEAST_SHARE_OF_MISFIT
+    share = LEAST_SHARE_WITH_FOCI if fine.plan.has_foci else LEAST_SHARE_OF_MISFIT
     return max(from_change, from_noise, share * fine.misfit, from_data, LEAST_ERROR)
 
 
@@ -90,7 +90,7 @@ def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, chang
 
     # The misfit shows neither what an iteration left undone nor what happens at a focus.
     if fine.plan.layout == "factors":
-        return max(factor, SAFETY_WITHOUT_RATE) if not any(fine.plan.foci) else SAFETY_WITHOUT_RATE
+        return SAFETY_WITHOUT_RATE if fine.plan.has_foci else max(factor, SAFETY_WITHOUT_RATE)
     if is_far or not coarse.settled:
         factor = max(factor, 1.0)
     return factor

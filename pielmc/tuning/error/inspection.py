@@ -7,8 +7,9 @@ import numpy as np
 
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.plan.scales.contrast import contrasts
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
-from pielmc.harness.patches.slabs import renumbered
+from pielmc.harness.patches.timeline import renumbered
 from pielmc.harness.results.misfit import (
     Miss,
     Solved,
@@ -18,13 +19,19 @@ from pielmc.harness.results.misfit import (
 )
 from pielmc.harness.solvers.linearisation import remembering
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.networks import network_of, product_network_of
+from pielmc.tuning.networks import network_of
 from pielmc.tuning.norms import Quadrature, quadrature_for
+from pielmc.tuning.product_networks import product_network_of
 
 # A pressure or stress can grow toward a corner so fast that it has no L2 norm. Errors are measured
 # this many tolerances away, which leaves out too little of a bounded field to matter.
 CLEARANCE = 0.5
 LOOSEST_CLEARED_TOLERANCE = 0.03  # past this, what is left out would be a visible part
+
+# The shortest columns of a sound product grow gradually, and a free mode's stands this far below
+# the rest. So does that of a good conductor among poor ones, by as much again as their contrast.
+FREE_GAP = 1e3
+MOST_EXCUSED_CONTRAST = 1e3
 
 
 def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
@@ -73,13 +80,16 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
 
 def inspect_product(region: SampledRegion, plan: Plan, fit: Any) -> Attempt:
     """No noise is sent through an iterative solve. Its random start does that work."""
-    network = product_network_of(region.analysis, plan, fit)
+    network = product_network_of(region, plan, fit)
     quadrature = quadrature_for(region, network)
     values = network.values(quadrature.points)
     size = rms(quadrature.norm(values).T / np.array(plan.units))
 
     misses = fit.misses(fresh=True)
-    by_patch = worst_by_piece(misses, 1) / (size + TINY_DIVISOR)
+    physical = [miss for miss in misses if not miss.measured]
+    by_slab = worst_by_piece(physical, len(fit.slabs)) / (size + TINY_DIVISOR)
+    contrast = min(contrasts(region, quadrature.points).max(), MOST_EXCUSED_CONTRAST)
+    constants = fit.constants if region.analysis.constants else np.empty(0)
     return Attempt(
         plan=plan,
         fits=[fit],
@@ -87,15 +97,15 @@ def inspect_product(region: SampledRegion, plan: Plan, fit: Any) -> Attempt:
         quadrature=quadrature,
         values=values,
         size=size,
-        constants=np.empty(0),
+        constants=constants,
         eigenvalues=np.empty(0),
         misses=misses,
-        by_patch=by_patch,
-        misfit=float(by_patch[0]),
+        by_patch=by_slab,
+        misfit=_overall(np.array([slab.cell.box for slab in fit.slabs]), by_slab),
         response=0 * values[:, 0],
-        constant_response=np.empty(0),
+        constant_response=0 * constants,
         settled=not fit.warnings,
-        has_free_mode=fit.problem.has_free_mode,
+        has_free_mode=max(slab.problem.gap for slab in fit.slabs) > FREE_GAP * contrast,
     )
 
 

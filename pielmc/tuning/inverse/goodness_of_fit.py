@@ -1,12 +1,13 @@
 """Whether what a fit misses its data by is noise, or a pattern that the model lacks."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.inverse.samples import Samples
 
 PATTERN = 0.6  # neighbours whose misses are more alike than this do not miss by chance
 FEWEST_SAMPLES = 8  # fewer show neither noise nor a pattern
@@ -20,6 +21,16 @@ MODEL_ERROR = 0.2
 LEAST_MODEL_ERROR = 1e-3
 # A fit that misses by this share of the data's size explains half their square at best.
 NO_FIT = 0.7
+
+
+class Samples(Protocol):
+    """Their misses are shares of each data set's size, times the plan's `data_weight`."""
+
+    @property
+    def residual(self) -> Array: ...
+
+    def data_sets(self) -> list[tuple[str, Array, Array]]:
+        """The name, the table and the misses of each."""
 
 
 def is_noise(analysis: Analysis, attempt: Attempt, samples: Samples) -> bool:

@@ -48,7 +48,7 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
 
     scatter = 0.0
     if len(mix) > sought:  # with no sample to spare, nothing shows how large the noise is
-        attempt.standard_errors = _standard_errors(analysis, attempt, *spreads)
+        attempt.standard_errors = named_errors(analysis, attempt, *spreads)
         scatter = relative_change(analysis, attempt, *spreads)
 
     attempt.evidence = DataEvidence(
@@ -114,7 +114,7 @@ def _drifts(
     return says[::-1], np.column_stack([bending, neglect])
 
 
-def _standard_errors(
+def named_errors(
     analysis: Analysis, attempt: Attempt, of_fields: Array, of_constants: Array
 ) -> dict[str, float]:
     errors: dict[str, float] = {}

@@ -7,7 +7,8 @@ from numpy.polynomial.legendre import legvander
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.factors.product_problem import LEAST_FIELD_SHARE
-from pielmc.solution.product_network import FactorBasis, ProductNetwork
+from pielmc.solution.factor_bases import LineBasis
+from pielmc.solution.product_network import ProductNetwork
 
 # What polynomials of these shares of the degree leave of the solution shows how fast that falls.
 LOWER_SHARE = 0.5
@@ -28,23 +29,29 @@ class AxisError(NamedTuple):
         return float(upper), float(upper / (np.sqrt(self.lower[where].sum()) + TINY_DIVISOR))
 
 
-def axis_error(network: ProductNetwork, index: int, degree: int, units: Array) -> AxisError:
-    """For the factor of this index, which lies along one axis."""
-    factor = network.factors[index]
+def axis_error(
+    network: ProductNetwork, factor: int, index: int, degree: int, units: Array
+) -> AxisError:
+    """On one piece of a factor that lies along one axis, if all its pieces were as bad."""
+    piece = network.factors[factor][index]
+    assert isinstance(piece, LineBasis)
     count = POINTS_A_DEGREE * degree
     angles = np.pi * (np.arange(count) + 0.5) / count
     xi = -np.cos(angles)
-    x, root_shares = _points(network, factor, xi, np.sin(angles))
 
-    # The other factors' bases are orthonormal, so their weights stand for their values.
-    weights = np.moveaxis(network.weights, index + 1, 1).reshape(
-        len(units), len(factor.basis.T), -1
-    )
-    values = root_shares[:, None] * network.rows(factor, x[:, None], (0,)) @ weights
-    sizes = np.linalg.norm(values, axis=(1, 2)) / units
+    chart = piece.chart()
+    x = chart.inverse(xi)
+    shares = np.sin(angles) / chart.derivatives(x)[1]
+    root_shares = np.sqrt(shares / shares.sum())
+
+    # The bases are orthonormal, so weights stand for values.
+    weights = np.moveaxis(network.weights, factor + 1, 1)
+    weights = weights.reshape(*weights.shape[:2], -1)
+    sizes = np.linalg.norm(weights, axis=(1, 2)) / units
     sizes = np.maximum(sizes, LEAST_FIELD_SHARE * sizes.max()) * units + TINY_DIVISOR
-    values = np.hstack(list(values / sizes[:, None, None]))
 
+    own = weights[:, network.spans(factor)[index]] / sizes[:, None, None]
+    values = np.hstack(list(root_shares[:, None] * piece.rows(x[:, None], (0,)) @ own))
     polynomials, _ = np.linalg.qr(root_shares[:, None] * legvander(xi, degree))
 
     def left_by(share: float) -> Array:
@@ -52,10 +59,3 @@ def axis_error(network: ProductNetwork, index: int, degree: int, units: Array) -
         return np.sum((values - kept @ (kept.T @ values)) ** 2, axis=1)
 
     return AxisError(x, left_by(LOWER_SHARE), left_by(UPPER_SHARE))
-
-
-def _points(network: ProductNetwork, factor: FactorBasis, xi: Array, steps: Array) -> tuple:
-    chart = network.chart_of(factor)
-    x = chart.inverse(xi)
-    shares = steps / chart.derivatives(x)[1]
-    return x, np.sqrt(shares / shares.sum())

@@ -4,14 +4,25 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pielmc.compiler.plan.sampled_region import SMALL_SHARE
 from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.mesh import grading
-from pielmc.tuning.mesh.patch_errors import Appraisal
+from pielmc.tuning.mesh.detail import corner_with, misfit_detail
+from pielmc.tuning.mesh.patch_errors import FINE_GAIN, Appraisal
+
+# Each degree grows by this factor and this much more, which gains a digit or so.
+CHECK_GROWTH = 1.12
+CHECK_DEGREES = 1.1
+PROBE_SHARE = 1 / 16  # of a patch's width: two more levels of grading
 
 
 def enriched(patches: Iterable[Patch]) -> list[Patch]:
     """The same patches with a wider band along every axis, to check an answer against."""
-    return [p._replace(degrees=tuple(round(1.12 * n + 1.1) for n in p.degrees)) for p in patches]
+
+    def wider(degrees: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(round(CHECK_GROWTH * degree + CHECK_DEGREES) for degree in degrees)
+
+    return [patch._replace(degrees=wider(patch.degrees)) for patch in patches]
 
 
 def for_check(appraisal: Appraisal) -> list[Patch]:
@@ -26,29 +37,35 @@ def for_check(appraisal: Appraisal) -> list[Patch]:
 
 
 def _probed(appraisal: Appraisal, index: int) -> list[Patch]:
-    patch, region = appraisal.patches[index], appraisal.region
-    box, detail = np.array(patch.box), grading.misfit_detail(appraisal.attempt, index)
-    corner = grading.corner_with(region, detail, box, 0)
+    region = appraisal.region
+    patch = appraisal.patches[index]
+    box = np.array(patch.box)
+    probes = PROBE_SHARE * np.ptp(box, axis=1)
+    detail = misfit_detail(appraisal.attempt, index)
+
+    corner = corner_with(region, detail, box, share=0)
     corner = {axis: at for axis, at in corner.items() if axis in appraisal.axes}
-    graded = corner and region.is_small(box)
-    if not graded and not _may_be_singular(appraisal, index):
+    was_graded = corner and region.is_small(box)
+    if not was_graded and not _may_be_singular(appraisal, index):
         return [patch]
     if corner:
-        return grading.around_corner(region, patch, corner, np.ptp(box, axis=1) / 16)
+        return grading.around_corner(region, patch, corner, probes)
+
+    # A small patch around the largest misfit, unless that leaves a sliver.
     parts = [patch]
-    peak = detail.points[detail.shares.argmax()]
-    for axis in (a for a in appraisal.axes if grading.can_be_cut(region, patch, a)):
-        (low, high), width = box[axis], np.ptp(box[axis])
-        for at in peak[axis] - width / 16, peak[axis] + width / 16:
-            if low + width / 32 < at < high - width / 32:
+    for axis in (axis for axis in appraisal.axes if grading.can_be_cut(region, patch, axis)):
+        low, high = box[axis]
+        for at in detail.peak[axis] + probes[axis] * np.array([-1, 1]):
+            if low + probes[axis] / 2 < at < high - probes[axis] / 2:
                 parts = grading.all_cut(region, parts, axis, float(at))
     return parts
 
 
 def _may_be_singular(appraisal: Appraisal, index: int) -> bool:
     patch = appraisal.patches[index]
-    narrow = (8 * np.ptp(patch.box, axis=1) < np.ptp(appraisal.region.box, axis=1)).any()
-    if not narrow or appraisal.gains[index] < 1e-3 or not appraisal.is_worst_nearby(index, by=0.7):
+    shares = np.ptp(patch.box, axis=1) / np.ptp(appraisal.region.box, axis=1)
+    if shares.min() >= SMALL_SHARE or appraisal.gains[index] < FINE_GAIN:
         return False
-    spectrum = appraisal.spectrum(index, np.array(patch.box))
-    return spectrum.is_stalled(np.array(patch.degrees))
+    if not appraisal.is_worst_nearby(index):
+        return False
+    return appraisal.spectrum(index, np.array(patch.box)).is_stalled(np.array(patch.degrees))

@@ -1,12 +1,11 @@
 """The degree and the foci of an axis, from what the last solve left unresolved along it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from pielmc.compiler.plan.first_sizing import chart_length
+from pielmc.compiler.plan.products import AxisPlan
 from pielmc.compiler.plan.record import Foci
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.factors.chart import STRAIGHT_PART
 from pielmc.harness.results.misfit import Miss
 from pielmc.tuning.mesh.axis_errors import LOWER_SHARE, UPPER_SHARE, AxisError
 
@@ -42,29 +41,22 @@ GROWTH_WITH_FOCI = 1.25
 BULK_POWER = 0.7  # a focus also relieves the rest, so the degree grows more slowly than the chart
 
 
-class AxisPlan(NamedTuple):
-    degree: float
-    foci: Foci
-
-
-def chart_length(ends: Array, foci: Foci) -> float:
-    """Of ξ, before it is scaled. The same detail everywhere takes a degree in proportion."""
-    return STRAIGHT_PART + sum(
-        np.ptp(np.arcsinh((ends - centre) / width)) for centre, width in foci
-    )
-
-
 def representable(ends: Array, centre: float, width: float) -> float:
     return max(width, NARROWEST * abs(centre), NARROWEST_SHARE * np.ptp(ends))
 
 
 def next_axis(
-    last: AxisPlan, error: AxisError, ends: Array, goal: float, most_growth: float, in_space: bool
+    last: AxisPlan,
+    error: AxisError,
+    ends: Array,
+    goal: float,
+    most_growth: float,
+    only_at: list[float] | None,
 ) -> AxisPlan:
-    """The same, if the axis is resolved to the goal. In space, a layer may be found anywhere."""
+    """The same, if it is resolved to the goal. If given, new foci go `only_at` these ends."""
     foci = dict(last.foci)
     elsewhere = np.ones(len(error.x), dtype=bool)
-    for centre, zone in _singular_zones(error, ends, last.foci, in_space):
+    for centre, zone in _singular_zones(error, ends, last.foci, only_at):
         size, fall = error.part(zone & elsewhere)
         if fall < SLOW_FALL:
             continue
@@ -107,7 +99,7 @@ def with_missed_ends(plan: AxisPlan, misses: list[Miss], axis: int, ends: Array)
 
 
 def _singular_zones(
-    error: AxisError, ends: Array, foci: Foci, in_space: bool
+    error: AxisError, ends: Array, foci: Foci, only_at: list[float] | None
 ) -> list[tuple[float, Array]]:
     """The foci, and the places where the error gathers, each with the points that belong to it."""
     x = error.x
@@ -124,7 +116,7 @@ def _singular_zones(
         return error.upper[zone].sum() / (error.upper.sum() + TINY_DIVISOR)
 
     zones = [(centre, around(centre, width)) for centre, width in foci]
-    for end in (ends if in_space else ends[:1]).tolist():
+    for end in map(float, ends if only_at is None else only_at):
         if end not in dict(foci) and share_in(around(end)) > END_SHARE:
             zones.append((end, around(end)))
 
@@ -133,7 +125,7 @@ def _singular_zones(
     is_known = (
         any(zone[worst] for _, zone in zones) or not INNER_ZONE < position[worst] < 1 - INNER_ZONE
     )
-    if in_space and not is_known and share_in(near := around(x[worst])) > INNER_SHARE:
+    if only_at is None and not is_known and share_in(near := around(x[worst])) > INNER_SHARE:
         centre = float(np.average(x[near], weights=error.upper[near]))
         zones.append((centre, around(centre)))
     return zones[:MOST_FOCI]

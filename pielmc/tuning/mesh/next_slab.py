@@ -11,8 +11,22 @@ from pielmc.tuning.mesh.refinement import parts_of
 
 # How the degree that time needs grows when a slab is made so many times longer.
 STRETCHES = ((4.0, 1.8), (2.0, 1.35), (1.4, 1.17), (1.0, 1.0), (0.7, 0.87))
-# Two patches become one only if it has room to grow, or they would soon be cut again.
+# Patches that serve are kept if their gains lie in this range, and the slab would hardly grow.
+STAYING_GAINS = (1e-3, 0.9)
+STAYING_STRETCH = 2
+
+LATE = 0.7  # of a slab: what comes after it shows what the next one starts with
+# From slab to slab, a degree in space changes within these factors, and that in time keeps this.
+SPACE_CHANGES = (0.7, 1.5)
+KEPT_IN_TIME = 0.55
+
+# Two patches become one only if it has room to grow, or they would soon be cut again; and only if
+# that saves degrees.
 ROOM = 1.15
+WORTHWHILE_SHARE = 0.85
+# What a narrow patch holds can slip between the points of the union's chords. So the union has at
+# least this share of its degree, beyond a line's, times the root of the ratio of their widths.
+HELD_SHARE = 0.7
 
 
 def next_slab(appraisal: Appraisal, in_time: int, may_stay: bool) -> tuple[list[Patch], float]:
@@ -22,62 +36,83 @@ def next_slab(appraisal: Appraisal, in_time: int, may_stay: bool) -> tuple[list[
     """
     needs = [_needs_at_end(appraisal, index) for index in range(len(appraisal.patches))]
     most = max(each.degrees[-1] for each in needs)
-    stretch, growth = next((s for s in STRETCHES if s[1] * most <= in_time), STRETCHES[-1])
-    if may_stay and stretch < 2 and 1e-3 < appraisal.gains.max() < 0.9:
+    possible = [(stretch, growth) for stretch, growth in STRETCHES if growth * most <= in_time]
+    stretch, growth = possible[0] if possible else STRETCHES[-1]
+
+    least_gain, most_gain = STAYING_GAINS
+    if may_stay and stretch < STAYING_STRETCH and least_gain < appraisal.gains.max() < most_gain:
         return list(appraisal.patches), 1.0
+
     for each in needs:
         each.degrees[-1] = min(np.ceil(growth * each.degrees[-1]), in_time)
-    patches, index = [], 0
+
+    patches = []
+    index = 0
     while index < len(needs):
-        union = _union(appraisal, index, needs[index : index + 2])
-        patches += [union] if union else parts_of(appraisal, index, needs[index])
-        index += 2 if union else 1
+        if union := _union(appraisal, index, needs[index : index + 2]):
+            patches.append(union)
+            index += 2
+        else:
+            patches += parts_of(appraisal, index, needs[index])
+            index += 1
     return patches, stretch
 
 
 def _needs_at_end(appraisal: Appraisal, index: int) -> Needs:
+    patch = appraisal.patches[index]
     whole = appraisal.needs(index)
-    late = _late(np.array(appraisal.patches[index].box))
-    spectrum = appraisal.spectrum(index, late)
-    degrees = degrees_for(
-        appraisal.region, spectrum, whole.level, appraisal.allowed[index] / MARGIN
-    )
-    present = np.array(appraisal.patches[index].degrees)
-    degrees = np.clip(degrees, np.ceil(0.7 * present), 1.5 * present)
-    degrees[-1] = max(whole.degrees[-1], np.ceil(0.55 * present[-1]))
+    spectrum = appraisal.spectrum(index, _late(np.array(patch.box)))
+    allowed = appraisal.allowed[index] / MARGIN
+    degrees = degrees_for(appraisal.region, spectrum, whole.level, allowed)
+
+    present = np.array(patch.degrees)
+    least, most = SPACE_CHANGES
+    degrees = np.clip(degrees, np.ceil(least * present), most * present)
+    degrees[-1] = max(whole.degrees[-1], np.ceil(KEPT_IN_TIME * present[-1]))
     return Needs(degrees, spectrum, whole.level)
 
 
 def _late(box: Array) -> Array:
     late = box.copy()
-    late[-1, 0] += 0.7 * np.ptp(box[-1])
+    late[-1, 0] += LATE * np.ptp(box[-1])
     return late
+
+
+def _joining_axis(appraisal: Appraisal, first: Patch, second: Patch) -> int | None:
+    """Along which the two make one box of one material, with no kink between them."""
+    differing = [axis for axis, span in enumerate(first.box) if span != second.box[axis]]
+    if first.side != second.side or len(differing) != 1 or differing[0] not in appraisal.axes:
+        return None
+
+    (axis,) = differing
+    joint = first.box[axis][1]
+    return (
+        axis if joint == second.box[axis][0] and joint not in appraisal.region.kinks(axis) else None
+    )
 
 
 def _union(appraisal: Appraisal, index: int, needs: list[Needs]) -> Patch | None:
     """This patch and the next as one, if that is a box on which the solution is smooth enough."""
     if len(needs) < 2:
         return None
-    pair, (a, b) = slice(index, index + 2), appraisal.patches[index : index + 2]
-    differing = [axis for axis in range(len(a.box)) if a.box[axis] != b.box[axis]]
-    if a.side != b.side or len(differing) != 1 or differing[0] not in appraisal.axes:
+    first, second = appraisal.patches[index : index + 2]
+    axis = _joining_axis(appraisal, first, second)
+    degrees = np.maximum(needs[0].degrees, needs[1].degrees)
+    if axis is None or too_rich(ROOM * degrees, appraisal.most):
         return None
-    (axis,) = differing
-    apart = np.maximum(needs[0].degrees, needs[1].degrees)
-    kinked = a.box[axis][1] in appraisal.region.kinks(axis)
-    if a.box[axis][1] != b.box[axis][0] or kinked or too_rich(ROOM * apart, appraisal.most):
-        return None
-    box = np.array(a.box)
-    box[axis, 1] = b.box[axis][1]
-    misfit, level = appraisal.attempt.by_patch[pair].max(), min(each.level for each in needs)
-    spectrum = spectrum_in(
-        appraisal.region, appraisal.attempt, _late(box), a.side, 2 * apart, misfit
-    )
-    degrees = apart.copy()
-    # What a narrow patch holds can slip between the points of the union's chords.
-    ratios = np.ptp(box[axis]) / np.ptp([a.box[axis], b.box[axis]], axis=1)
-    held = 0.7 * np.sqrt(ratios) * [each.spectrum.reached[axis] - 2 for each in needs]
-    degrees[axis] = np.ceil(max(spectrum.degrees_at(level)[axis], apart[axis], *held))
-    summed = needs[0].degrees[axis] + needs[1].degrees[axis]
-    worthwhile = degrees[axis] < 0.85 * summed and not too_rich(ROOM * degrees, appraisal.most)
-    return patch_at(box, degrees, a.side) if worthwhile else None
+
+    box = np.array(first.box)
+    box[axis, 1] = second.box[axis][1]
+    attempt = appraisal.attempt
+    misfit = attempt.by_patch[index : index + 2].max()
+    spectrum = spectrum_in(appraisal.region, attempt, _late(box), first.side, 2 * degrees, misfit)
+    seen = spectrum.degrees_at(min(each.level for each in needs))[axis]
+
+    ratios = np.ptp(box[axis]) / np.ptp([first.box[axis], second.box[axis]], axis=1)
+    held = HELD_SHARE * np.sqrt(ratios) * [each.spectrum.reached[axis] - 2 for each in needs]
+    degrees[axis] = np.ceil(max(seen, degrees[axis], *held))
+
+    saves = degrees[axis] < WORTHWHILE_SHARE * sum(each.degrees[axis] for each in needs)
+    if saves and not too_rich(ROOM * degrees, appraisal.most):
+        return patch_at(box, degrees, first.side)
+    return None

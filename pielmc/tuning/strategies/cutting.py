@@ -3,9 +3,16 @@
 from dataclasses import replace
 
 from pielmc.compiler.plan import Plan
+from pielmc.compiler.plan.planner import level_for
 from pielmc.tuning.error.estimate import ROUNDING
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.rescaling import rescaled_by
+
+FIRST_COARSENESS = 30  # refinement is cheaper than patches that are too fine everywhere
+
+
+def first_level(search: Search) -> float:
+    return FIRST_COARSENESS * level_for(search.tolerance)
 
 
 def cutting_helps(search: Search) -> bool:

@@ -13,9 +13,9 @@ STRATEGIES: tuple[Strategy, ...] = (
     CoordinateGroups(),
     SmallMatrix(),
     Factors(),
-    Poles(with_holes=True),  # nearly every hole hides a singularity
+    Poles(surely_needed=True),  # at holes, cracks and switches in the data
     SingleMatrix(),
-    Poles(with_holes=False),  # corners may be harmless, which one matrix soon shows
+    Poles(surely_needed=False),  # corners may be harmless, which one matrix soon shows
     QuickPatches(),
     TimeSlabs(),
     Patches(),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pielmc.compiler.plan.planner import level_for
-from pielmc.compiler.plan.pole_plans import PolePlans, columns_of
+from pielmc.compiler.plan.pole_plans import MOST_POLE_COLUMNS, PolePlans, columns_of
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.search import Search
@@ -14,7 +14,6 @@ from pielmc.tuning.strategies.single_matrix import wanted_gain
 from pielmc.tuning.strategy import Solve, Steps
 
 MOST_SOLVES = 7
-MOST_COLUMNS = 4000  # past this, graded patches are cheaper
 PATIENCE = 2  # solves in a row that do not lower the misfit by STALLED_RATIO
 STALLED_RATIO = 10
 LARGEST_MISFIT = 0.1  # with more, the trouble is not one that poles can mend
@@ -32,26 +31,30 @@ DEGREE_GROWTHS = (1.1, 1.6)
 
 @dataclass(frozen=True)
 class Poles:
-    with_holes: bool
+    surely_needed: bool
 
     def applies(self, search: Search) -> bool:
         plans = search.poles
-        if not (plans.suit and bool(plans.voids) == self.with_holes and plans.have_room):
+        if not (
+            plans.suit
+            and plans.counts.are_surely_needed == self.surely_needed
+            and plans.counts.have_room
+        ):
             return False
 
         planner = search.planner
         for_data = planner.neurons(planner.required.of_equations(level_for(search.tolerance)))
-        return for_data * len(search.analysis.fields) <= MOST_COLUMNS
+        return for_data * len(search.analysis.fields) <= MOST_POLE_COLUMNS
 
     def steps(self, search: Search) -> Steps:
         plans = search.poles
         first_digits = max(-FIRST_DIGITS_SHARE * np.log10(search.tolerance), LEAST_DIGITS)
-        digits = np.full(plans.count, first_digits)
+        digits = np.full(plans.counts.count, first_digits)
         plan = plans.plan(search.planner.base, _first_degrees(search), digits)
 
         last = None
         misfits: list[float] = []
-        while len(misfits) < MOST_SOLVES and columns_of(plan) <= MOST_COLUMNS:
+        while len(misfits) < MOST_SOLVES and columns_of(plan) <= MOST_POLE_COLUMNS:
             last = yield Solve(plan, "poles", coarser=last)
             misfits.append(last.misfit)
             if not last.settled or last.size == 0 or last.misfit > LARGEST_MISFIT:
@@ -72,7 +75,7 @@ def _first_degrees(search: Search) -> Array:
 
 def _gains(plans: PolePlans, last: Attempt) -> Array:
     """By how much the miss should fall at each place, and then away from them all."""
-    misses = np.zeros(plans.count + 1)
+    misses = np.zeros(plans.counts.count + 1)
     for miss in last.misses:
         owners = plans.nearest_place(miss.points, last.plan)
         squares = np.bincount(owners, miss.scaled**2, len(misses)) / len(owners)

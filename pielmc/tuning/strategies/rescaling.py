@@ -54,7 +54,12 @@ def rescaled_by(analysis: Analysis, attempt: Attempt, leeway: float = 0.0) -> Pl
         plan = replace(plan, units=_units(analysis, attempt))
         size = rms(attempt.sizes / np.array(plan.units))
 
-    if analysis.of_kind("data") and not plan.method.plain and attempt.size:
+    if (
+        analysis.of_kind("data")
+        and not plan.method.plain
+        and plan.layout != "factors"
+        and attempt.size
+    ):
         plan = _reweighed(plan, _weight_change(attempt, leeway) * size / attempt.size)
     return plan
 

@@ -6,21 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.plan import Plan
+from pielmc.compiler.plan.cost_model.work import columns_for, predicted_work
 from pielmc.compiler.plan.planner import coarse_level, level_for
 from pielmc.compiler.plan.resolution.chebyshev import LEAST_LEVEL
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.estimate import is_limited_by_noise
 from pielmc.tuning.mesh.coefficient_decay import Spectrum, degrees_for, spectrum_in, widened
-from pielmc.tuning.mesh.grading import corner_with, misfit_detail
+from pielmc.tuning.mesh.detail import corner_with, misfit_detail
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.convergence_rate import Trend
+from pielmc.tuning.strategies.factors import modest_sizing
 from pielmc.tuning.strategies.field_detail import choose_detail, with_more_detail
 from pielmc.tuning.strategies.rescaling import for_coarse_solve, rescaled_by
 from pielmc.tuning.strategy import Solve, Step, Steps
 
-# A factored solve takes as long as a matrix of this many columns, mostly in writing its module.
-SMALL_COLUMNS = 700
+FACTORED_SOLVES = 2  # of full size, where one matrix is checked by a far smaller one
 # Newton's method takes several solves, and converges only over a short time, so slabs pay sooner.
 NONLINEAR_MARCH_COLUMNS = 900
 LARGEST_MISFIT_WITHOUT_SLABS = 1e-2
@@ -60,17 +61,17 @@ CORNER_SHARE = 0.3  # of the squared misfit: with more at one corner, that corne
 
 
 class SmallMatrix:
-    """Before products of features are tried: one matrix, while it is so small as to be cheaper."""
+    """Before products of features are tried: one matrix, while its predicted cost is lower."""
 
     def applies(self, search: Search) -> bool:
-        if len(search.region.box) > 2 or not search.products.suit:
+        if not search.products.suit or search.products.is_rough:
             return False
         planner = search.planner
-        wanted = planner.neurons(planner.degrees(level_for(search.tolerance)))
-        return wanted <= _small_limit(search) and not any(search.products.first.foci)
+        degrees = planner.degrees(level_for(search.tolerance), not planner.required.is_forced)
+        return planner.neurons(degrees) <= _break_even(search)
 
     def steps(self, search: Search) -> Steps:
-        return Refinement(search, _small_limit(search)).steps()
+        return Refinement(search, _break_even(search)).steps()
 
 
 class SingleMatrix:
@@ -81,8 +82,13 @@ class SingleMatrix:
         return Refinement(search, search.planner.whole_limit).steps()
 
 
-def _small_limit(search: Search) -> int:
-    return min(SMALL_COLUMNS // len(search.analysis.fields), search.planner.whole_limit)
+def _break_even(search: Search) -> int:
+    """The neurons of one matrix that costs as much as factors would."""
+    planner = search.planner
+    factored = search.products.plan(planner.base, modest_sizing(search))
+    work = FACTORED_SOLVES * predicted_work(search.analysis, factored)
+    columns = columns_for(work)
+    return min(columns // len(search.analysis.fields), planner.whole_limit)
 
 
 class Refinement:

@@ -2,13 +2,9 @@
 
 import numpy as np
 import pytest
-from sympy import Function, symbols
 
-from pielmc import Disk, Problem, Rectangle, laplacian
-from pielmc.compiler.analyse import analyse
-from pielmc.compiler.check import check
+from pielmc import Disk, Rectangle
 from pielmc.compiler.plan.resolution.singular_places import SingularPlaces
-from pielmc.compiler.plan.sampled_region import SampledRegion
 
 SQUARE = Rectangle((0, 1), (0, 1))
 DISK = Disk((0, 0), 1)
@@ -27,8 +23,5 @@ QUARTER = Rectangle((0.5, 1), (0.5, 1))
     ],
 )
 def test_voids_are_clear_of_the_domain(domain, centres):
-    x, y = symbols("x y", real=True)
-    u = Function("u")(x, y)
-    problem = Problem(space=(x, y), domain=domain, equations=laplacian(u, x, y) - 1, boundary=u)
-    voids = SingularPlaces(SampledRegion(analyse(check(problem)))).voids()
+    voids = SingularPlaces(domain.resolved({}, None)).voids()
     np.testing.assert_allclose([void.at for void in voids], centres, atol=1e-12)

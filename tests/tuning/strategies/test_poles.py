@@ -61,9 +61,30 @@ def flux_through_a_square_hole():
     return posed(plate, laplacian(u, x, y), {"hole": Eq(dn(u), flux), "far": Eq(u, exact)}), exact
 
 
+def hairline_crack():
+    gap = 1e-9
+    corners = [(0, 0), (gap, -1), (1, -1), (1, 1), (-1, 1), (-1, -1), (-gap, -1)]
+    plate = Polygon(corners, edges=["crack", *["far"] * 5, "crack"])
+    exact = sp.sqrt(R) * sin(sp.atan2(x, y) / 2)
+    return posed(plate, laplacian(u, x, y), {"crack": dn(u), "far": Eq(u, exact)}), exact
+
+
+def half_hot_disk():
+    exact = sp.Rational(1, 2) + sp.atan2(sp.sqrt(2) * (x + y), 1 - R**2) / sp.pi
+    return posed(Disk((0, 0), 1), laplacian(u, x, y), Eq(u, sp.Heaviside(x + y))), exact
+
+
 @pytest.mark.parametrize(
     "kind",
-    [curved_sides, nonlinear_conductor, coupled_pair, around_a_wire, flux_through_a_square_hole],
+    [
+        hairline_crack,
+        half_hot_disk,
+        curved_sides,
+        nonlinear_conductor,
+        coupled_pair,
+        around_a_wire,
+        flux_through_a_square_hole,
+    ],
 )
 def test_poles_solve_it_and_so_does_its_module_alone(kind, tmp_path):
     problem, exact = kind()

@@ -103,12 +103,14 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
 
 def _factored(analysis: Analysis, plan: Plan) -> float:
     """Arrays on the grid, and each factor's tables. HᵀH is formed only where there is room."""
-    degrees = np.array(plan.degrees)
-    lines = degrees[analysis.shape_axes :]
+    axes = list(analysis.factoring.line_axes)
+    lines = np.array(plan.degrees)[axes] * [1 + len(plan.cuts[axis]) for axis in axes]
     in_shape = plan.neurons / lines.prod(dtype=float)
 
     shape_points = 1 if analysis.fills_box else MOST_OVERSAMPLING * in_shape
     points = shape_points * np.prod(POINTS_A_DEGREE * lines + SPARE_POINTS)
+    if analysis.time is not None:  # each slab has tables of its own
+        lines[-1] = plan.degrees[-1]
     on_grid = points * (GRID_ARRAYS * len(analysis.of_kind("equation")) + len(analysis.jets))
     tables = TABLE_COPIES * len(analysis.jets) * (shape_points * in_shape + np.sum(lines**2.0))
     return on_grid + tables
@@ -136,10 +138,11 @@ def _kept(
     if analysis.linear:
         return kept
 
-    # Newton's method remembers a cosine and a sine of each phase, and its start is a fit of its
-    # own.
+    # Newton's method remembers a cosine and a sine of each phase; with poles, the phase and each
+    # derivative too. Its start is a fit of its own.
     fields = len(analysis.fields)
-    remembered = 0 if plan.block_rows else 2 * entries / fields**2
+    tables = 3 + len(analysis.jets) / fields if plan.family == "poles" else 2
+    remembered = 0 if plan.block_rows else tables * entries / fields**2
     starting = 4 * (largest.weights / fields) ** 2
     return max(kept + remembered, starting) + (COARSE_SOLVE_SHARE * kept if plan.coarse else 0)
 

@@ -7,20 +7,21 @@ from sympy import DiracDelta, Expr, S, Symbol
 
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.scales.newton_guess import value_given
+from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
 
 BOUNDARY_SAMPLES = 200  # sizes a cell whose boundary has some points on every part
 ROUNDING = 1e-9  # of the residual elsewhere in the domain: as sin(pi x) is at x = 1
 
 
-def clashes_at_start(operator: FrozenOperator) -> list[tuple[int, float]]:
-    """The axis and the place of each such side. A curved side gives many."""
+def clashes_at_start(operator: FrozenOperator) -> Array:
+    """Points of the boundary at which they do, each followed by its normal."""
     analysis = operator.analysis
     region = operator.region
     at_start = _jets_at_start(operator)
     cell = region.cell(region.box, BOUNDARY_SAMPLES)
 
-    found = []
+    found = [np.empty((0, len(region.box) + region.space))]
     for condition in analysis.of_kind("boundary") if at_start else ():
         if not all(jet.symbol in at_start for jet in analysis.jets_in(condition.residual)):
             continue
@@ -36,10 +37,8 @@ def clashes_at_start(operator: FrozenOperator) -> list[tuple[int, float]]:
                 misses = np.abs(residual(*rows.T))
                 typical = np.nanmax(np.abs(residual(*region.samples.T, *normals[0])), initial=0)
 
-            for index in np.flatnonzero(misses > ROUNDING * typical):
-                axis = int(np.abs(normals[index]).argmax())
-                found.append((axis, float(rows[index, axis])))
-    return sorted(set(found))
+            found.append(rows[misses > ROUNDING * typical])
+    return np.vstack(found)
 
 
 def clashes_at_edges(operator: FrozenOperator) -> list[tuple[int, float]]:

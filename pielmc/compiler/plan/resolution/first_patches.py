@@ -11,8 +11,23 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.features.degrees import neurons_for
 from pielmc.harness.patches.patch import Patch
 
-FIRST_PATCHES = 1500
-CORNER_SLACK = 30
+FIRST_PATCHES = 1500  # at most; a plan with more would not be solved in any usual time
+CORNER_SLACK = 30  # see `Patch`
+# Past the first degree, a patch loses digits. One of the second saves nothing by a cut, and none is
+# lowered past the third.
+MOST_PATCH_DEGREE = 64
+LEAST_CUT_DEGREE = 12
+LEAST_LOWERED_DEGREE = 8
+UNRESOLVED_DEGREE = 1e4  # stands in for that of data which no degree resolves
+MOST_HALVINGS = 12
+
+# A hole or notch that is narrower, as a share of the patch, does not slow its features much.
+NARROWEST_GAP = 0.08
+MOST_OPENINGS = 6
+# With more interfaces than this, most combinations of sides are empty, and points find the rest.
+FEW_INTERFACES = 3
+SIDE_PROBES = 200_000
+AT_AN_END = 1e-9  # of a patch's width
 
 
 def patch_at(box: Iterable[Any], degrees: Iterable[float], side: int = 0) -> Patch:
@@ -28,7 +43,7 @@ def with_slack(region: SampledRegion, patch: Patch) -> Patch:
 
 
 def too_rich(degrees: Array, most: float) -> bool:
-    return degrees.max() > 64 or neurons_for(degrees) > most
+    return degrees.max() > MOST_PATCH_DEGREE or neurons_for(degrees) > most
 
 
 def cut(region: SampledRegion, patch: Patch, axis: int, at: float) -> list[Patch]:
@@ -47,7 +62,11 @@ def natural_patches(
 ) -> list[Patch]:
     """One patch for each material, cut along each axis at the given places."""
     unit = np.ones(len(box))
-    sides = range(2 ** len(region.levels)) if len(region.levels) < 4 else _sides_seen(region)
+    sides = (
+        range(2 ** len(region.levels))
+        if len(region.levels) <= FEW_INTERFACES
+        else _sides_seen(region)
+    )
     patches = [patch_at(box, unit, side) for side in sides]
     for axis, places in cuts.items():
         for at in sorted(places):
@@ -61,24 +80,27 @@ def natural_patches(
     return sorted(kept, key=lambda patch: patch.box)
 
 
-def opened(region: SampledRegion, patch: Patch, axes: Sequence[int], depth: int = 6) -> list[Patch]:
+def opened(
+    region: SampledRegion, patch: Patch, axes: Sequence[int], depth: int = MOST_OPENINGS
+) -> list[Patch]:
     """The patch cut through its holes and notches, around which features converge slowly."""
-    box, inside = np.array(patch.box), region.test_for(patch.side)
+    box = np.array(patch.box)
+    inside = region.test_for(patch.side)
     gaps = [(*gap_in(inside, box, axis), axis) for axis in axes if axis < region.space]
     width, middle, axis = max(gaps, default=(0.0, 0.0, 0))
-    if not depth or width < 0.08 or not _within(patch, axis, middle):
+    if not depth or width < NARROWEST_GAP or not _within(patch, axis, middle):
         return [patch]
     halves = cut(region, patch, axis, middle)
     return [part for half in halves for part in opened(region, half, axes, depth - 1)]
 
 
 def _sides_seen(region: SampledRegion) -> list[int]:
-    return np.unique(region.side_of(region.points(200_000))).tolist()
+    return np.unique(region.side_of(region.points(SIDE_PROBES))).tolist()
 
 
 def _within(patch: Patch, axis: int, at: float) -> bool:
     low, high = patch.box[axis]
-    return low + 1e-9 * (high - low) < at < high - 1e-9 * (high - low)
+    return AT_AN_END < (at - low) / (high - low) < 1 - AT_AN_END
 
 
 def partition(
@@ -87,16 +109,15 @@ def partition(
     axes: tuple[int, ...],
     wanted: Callable[[Array, int], Array],
     most: float,
-    depth: int = 12,
 ) -> list[Patch]:
     """Halve patches along `axes` until the degrees that are `wanted` on each are affordable."""
-    for remaining in range(depth, -1, -1):
+    for remaining in range(MOST_HALVINGS, -1, -1):
         finer: list[Patch] = []
         for patch in patches:
-            degrees = np.minimum(wanted(np.array(patch.box), patch.side), 1e4)
+            degrees = np.minimum(wanted(np.array(patch.box), patch.side), UNRESOLVED_DEGREE)
             if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, most):
                 axis = max(axes, key=lambda a: degrees[a])
-                if degrees[axis] > 12:
+                if degrees[axis] > LEAST_CUT_DEGREE:
                     finer += cut(region, patch, axis, sum(patch.box[axis]) / 2)
                     continue
             finer.append(patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side))
@@ -108,8 +129,9 @@ def partition(
 
 def affordable(degrees: Array, axes: tuple[int, ...], most: float) -> Array:
     """The degrees, with the highest of those along `axes` lowered until a patch can have them."""
-    lowered, cuttable = np.array(degrees, dtype=float), list(axes)
-    lowered[cuttable] = np.minimum(lowered[cuttable], 64)
-    while cuttable and too_rich(lowered, most) and lowered[cuttable].max() > 8:
+    lowered = np.array(degrees, dtype=float)
+    cuttable = list(axes)
+    lowered[cuttable] = np.minimum(lowered[cuttable], MOST_PATCH_DEGREE)
+    while cuttable and too_rich(lowered, most) and lowered[cuttable].max() > LEAST_LOWERED_DEGREE:
         lowered[max(cuttable, key=lambda axis: lowered[axis])] -= 1
     return lowered

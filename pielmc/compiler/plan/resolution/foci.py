@@ -11,7 +11,7 @@ from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.record import Foci
 from pielmc.compiler.plan.resolution.clashes import clashes_at_edges, clashes_at_start
 from pielmc.compiler.plan.resolution.peaks import peaks_of
-from pielmc.compiler.terms import terms_of
+from pielmc.compiler.terms import forward_problem, terms_of
 from pielmc.harness.arrays import Array
 
 # Shares of the axis's length. A jump starts with a focus this wide, which later solves narrow.
@@ -31,6 +31,7 @@ class FirstFoci(NamedTuple):
     foci: tuple[Foci, ...]  # for each axis
     is_singular: tuple[bool, ...]  # the equation itself is unbounded at one of them
     smooth: frozenset[tuple[int, float]]  # the axis and centre of each that has a true width
+    at_walls: bool  # the start clashes with the boundary of a shape that is one factor
     has_fronts: bool  # a jump in the data travels, so that no fixed chart can follow it
 
 
@@ -49,10 +50,15 @@ def first_foci(operator: FrozenOperator) -> FirstFoci:
 
     coordinates = operator.analysis.coordinates
     jumps = [(coordinates.index(x), at) for x, at in operator.analysis.breaks]
-    jumps += clashes_at_start(operator) + clashes_at_edges(operator)
-    has_fronts = False
+    jumps += clashes_at_edges(operator)
+    at_ends, walled_axes = _sudden_starts(operator)
+    jumps += at_ends
     for axis, centre in jumps:
         add(axis, centre, JUMP_WIDTH * lengths[axis])
+
+    # A jump in space at the start is smoothed in a moment, or else it travels.
+    has_fronts = False
+    for axis in sorted({*walled_axes, *(axis for axis, _ in jumps)}):
         if operator.analysis.time is not None and axis < region.space:
             duration = _smoothing_time(operator, axis, JUMP_WIDTH * lengths[axis])
             has_fronts |= duration is None
@@ -69,7 +75,18 @@ def first_foci(operator: FrozenOperator) -> FirstFoci:
 
     foci = tuple(tuple(sorted(own.items())) for own in found)
     smooth = {(axis, centre) for axis, own in enumerate(found) for centre in own} - rough
-    return FirstFoci(foci, tuple(singular), frozenset(smooth), has_fronts)
+    return FirstFoci(foci, tuple(singular), frozenset(smooth), bool(walled_axes), has_fronts)
+
+
+def _sudden_starts(operator: FrozenOperator) -> tuple[list[tuple[int, float]], list[int]]:
+    """The axis and place of each end of a line with a clash, and the shape's axes that have one."""
+    points, normals = np.hsplit(clashes_at_start(operator), [len(operator.region.box)])
+    axes = np.abs(normals).argmax(axis=1).tolist() if len(normals) else []
+    places = {(axis, float(point[axis])) for axis, point in zip(axes, points, strict=True)}
+
+    shape_axes = operator.analysis.factoring.shape_axes
+    at_ends = sorted(place for place in places if place[0] not in shape_axes)
+    return at_ends, [axis for axis in shape_axes if axis in axes]
 
 
 def _smoothing_time(operator: FrozenOperator, axis: int, width: float) -> float | None:
@@ -98,7 +115,7 @@ def _layers(operator: FrozenOperator, axis: int) -> Iterator[tuple[float, float]
 
 def _relative_formulas(operator: FrozenOperator) -> list[Expr]:
     """Each equation's source and coefficients, over the coefficient of its highest derivative."""
-    analysis = operator.analysis
+    analysis = forward_problem(operator.analysis)
     formulas = []
     for equation in analysis.of_kind("equation"):
         terms = terms_of(analysis, equation.residual)
@@ -125,6 +142,8 @@ def _peaks(
         scanned = sizes_at(scan)
         highest = int(scanned.argmax())
         inner = [scan[highest]] if 0 < highest < len(scan) - 1 and not narrow else []
+        if operator.analysis.planes(axis):  # what stands out between two cuts has its own piece
+            inner = []
         for centre in (low, high, *inner, *(point[axis] for point in narrow)):
             ways = [way for way, end in ((1, high), (-1, low)) if centre != end]
             sizes = np.max([sizes_at(centre + way * (high - low) * PROBES) for way in ways], axis=0)

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.geometry import Shape
 from pielmc.geometry.survey import Operand
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import boundary_points
+from pielmc.harness.collocation import Cell, boundary_points
+from pielmc.harness.lattice import evenly
 
 DIRECTIONS = 720  # around a corner, which give its angle to half a degree
 PROBE_RADIUS = 1e-7  # of the domain's size: far above rounding, and far below any detail
-RIM_POINTS = 250_000  # as many inside would go with a few thousand on the boundary
+CRACK_PROBE = 1e-3  # of the domain's size: near enough that no other side is in sight
+RIM_RESOLUTION = 400  # across the box, which puts a few thousand points on the boundary
 
-# Poles in a narrower wedge are so near its sides that they serve little.
+# Poles in a narrower wedge are so near its sides that they serve little: it is a crack.
 LEAST_OUTSIDE_ANGLE = np.radians(25)
+RAY_POINTS = 300
 LONGEST_REACH = 0.7  # of the domain's size
 REACHES_TRIED = 0.8 ** np.arange(60)  # shares of that, down to about a millionth
 # A pole must keep this share of the distance that it would have from the corner's own sides.
@@ -34,6 +37,11 @@ class Wedge(NamedTuple):
     opening: float  # the angle that the domain takes
     outward: float
     reach: float
+    has_free_ray: bool  # the line outward never meets the domain again
+
+    @property
+    def is_crack(self) -> bool:
+        return 2 * np.pi - self.opening < LEAST_OUTSIDE_ANGLE
 
 
 class Void(NamedTuple):
@@ -44,16 +52,18 @@ class Void(NamedTuple):
 
 
 class SingularPlaces:
-    def __init__(self, region: SampledRegion) -> None:
-        assert region.analysis.domain is not None
-        self.shape = region.analysis.domain
-        self.region = region
-        self.size = float(np.ptp(region.box, axis=1).max())
+    def __init__(self, shape: Shape, corners: Array | None = None) -> None:
+        self.shape = shape
+        self.corners = shape.vertices() if corners is None else corners
+        self.box = shape.bounds
+        self.inside = shape.runtime().contains
+        self.size = float(np.ptp(self.box, axis=1).max())
 
     @cached_property
     def outline(self) -> Array:
         """Points of the boundary, each followed by its normal."""
-        cell = self.region.cell(self.region.box, RIM_POINTS)
+        resolution = np.full(2, RIM_RESOLUTION)
+        cell = Cell(self.shape.runtime(), self.box, resolution, np.random.default_rng(0), evenly)
         return boundary_points(cell, *self.shape.parts, normals=True)
 
     @cached_property
@@ -62,30 +72,53 @@ class SingularPlaces:
 
     def wedges(self) -> list[Wedge] | None:
         """One for each corner. None if some corner has no room for poles."""
-        found = list(map(self._wedge, self.region.corners))
+        found = list(map(self._wedge, self.corners))
         wedges = [wedge for wedge in found if wedge is not None]
         return wedges if len(wedges) == len(found) else None
 
     def _wedge(self, corner: Array) -> Wedge | None:
         ring = _directions()
-        is_inside = self.region.inside(corner + PROBE_RADIUS * self.size * ring)
+        apart = np.hypot(*(self.corners - corner).T)  # at a crack's mouth, two corners nearly meet
+        radius = min(PROBE_RADIUS * self.size, apart[apart > 0].min(initial=np.inf) / 2)
+        is_inside = self.inside(corner + radius * ring)
 
         sides = np.count_nonzero(is_inside != np.roll(is_inside, 1))
         opening = 2 * np.pi * is_inside.mean()
-        if sides != 2 or 2 * np.pi - opening < LEAST_OUTSIDE_ANGLE:
+        if sides > 2 or not is_inside.any():
             return None
 
         away = -ring[is_inside].mean(axis=0)
+        if 2 * np.pi - opening < LEAST_OUTSIDE_ANGLE:
+            away = self._along_crack(corner)
         away /= np.hypot(*away)
-        reach = self._reach(corner, away, np.sin(min(np.pi - opening / 2, np.pi / 2)))
-        return Wedge(tuple(corner.tolist()), opening, float(np.arctan2(away[1], away[0])), reach)
+
+        ray = corner + np.linspace(0, 2 * self.size, RAY_POINTS)[1:, None] * away
+        outward = float(np.arctan2(away[1], away[0]))
+        at = tuple(corner.tolist())
+        wedge = Wedge(at, opening, outward, self.size, not self.inside(ray).any())
+        if wedge.is_crack:
+            return wedge if wedge.has_free_ray else None
+
+        clearance = np.sin(min(np.pi - opening / 2, np.pi / 2))
+        return wedge._replace(reach=self._reach(corner, away, clearance))
+
+    def _along_crack(self, tip: Array) -> Array:
+        """Midway between its two sides, which no ring of probes could tell apart."""
+        half = CRACK_PROBE * self.size
+        box = tip[:, None] + [-half, half]
+        cell = Cell(self.shape.runtime(), box, np.full(2, 8), np.random.default_rng(0), evenly)
+        points, normals = np.hsplit(boundary_points(cell, *self.shape.parts, normals=True), 2)
+
+        along = (points - tip) / np.hypot(*(points - tip).T)[:, None]
+        is_left = along[:, 0] * normals[:, 1] > along[:, 1] * normals[:, 0]
+        return along[is_left].mean(axis=0) + along[~is_left].mean(axis=0)
 
     def _reach(self, corner: Array, away: Array, clearance: float) -> float:
         """How far the line from the corner stays well outside the domain."""
         distances = LONGEST_REACH * self.size * REACHES_TRIED
         poles = corner + distances[:, None] * away
         is_near = self.rim.query(poles)[0] < CLEAR_SHARE * clearance * distances
-        blocked = np.flatnonzero(is_near | self.region.inside(poles))
+        blocked = np.flatnonzero(is_near | self.inside(poles))
         return float(distances[min(blocked.max(initial=-1) + 1, len(distances) - 1)])
 
     def voids(self) -> list[Void]:
@@ -100,7 +133,7 @@ class SingularPlaces:
     def _is_clear(self, void: Void) -> bool:
         """A centre on the boundary, as a half disk's is, has a radius only between the samples."""
         ring = void.at + CLEAR_SHARE * void.radius * _directions()
-        return void.radius > 0 and not self.region.inside(ring).any()
+        return void.radius > 0 and not self.inside(ring).any()
 
     def _images(self, hole: Void) -> Iterator[Void]:
         """A solution continues past a straight wall, and is singular at the hole's image."""
@@ -120,7 +153,7 @@ class SingularPlaces:
                 yield image
 
     def _centres(self) -> Iterator[tuple[float, float]]:
-        low, high = self.region.box.T
+        low, high = self.box.T
         primitive: Operand
         for primitive in self.shape.primitives():
             is_enclosed = np.all((low < primitive.bounds[:, 0]) & (primitive.bounds[:, 1] < high))
