@@ -15,6 +15,7 @@ from benchmarks.measure import ROOT
 ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
 SQUARE = [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)]
 GRADING = 0.2  # of each layer of elements toward a corner
+ng.SetHeapSize(10**9)  # a hexahedron of high order needs more than the default
 
 
 class Steady(NamedTuple):

@@ -717,6 +717,7 @@ EDGE_OVERSAMPLING_IN_3D = 1.8  # along each axis, since a face there has many sh
 
 FILL_PROBES = 200  # enough to find how much of its box a domain fills, to a few percent
 LEAST_FILL = 0.02  # a thinner domain is sampled as if it filled this much, which bounds the work
+OFF_THE_FACES = 1e-6  # of a box. On a face, a formula that jumps there may take the other side.
 
 
 class Cell(NamedTuple):
@@ -750,10 +751,12 @@ def interior_points(cell: Cell, *parts: str) -> Array:
     # The pattern crowds toward the box's faces, but not toward a boundary inside the box. So each
     # point of that boundary gets two neighbours, most of them far closer than one step.
     low, high = cell.box.T
+    margin = OFF_THE_FACES * (high - low)
     for part in parts:
         rim = boundary_points(cell, part)
         nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
-        points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
+        neighbours = np.vstack([rim + nudge, rim - nudge]).clip(low + margin, high - margin)
+        points = np.vstack([points, neighbours])
 
     return points[cell.domain.contains(points)]
 
@@ -1368,6 +1371,7 @@ class Patch(NamedTuple):
     degrees: tuple[int, ...]
     side: int = 0
     slack: int = 1
+    gauge: float = 1.0  # the solution's size here, if that changes greatly across the domain
 
 
 def rescaled(patches: Sequence[Patch], ratio: float) -> list[Patch]:
@@ -1406,7 +1410,7 @@ def piece_for(
     filled = domain.contains(probes).all()
     draw = on_a_grid if filled and degrees.max() > POLYNOMIAL_DEGREE else box_features
     features = draw(box, band, neurons, draws)
-    scales = patch.slack * column_scales([features] * len(units), units, constants)
+    scales = patch.slack * patch.gauge * column_scales([features] * len(units), units, constants)
 
     resolution = resolution_of(box, band, neurons)
     if not filled:
@@ -2616,4 +2620,4 @@ SLABS = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 87755cbf
+# A checksum of the lines above, by which pielmc tells whether they were edited: a82f94bf

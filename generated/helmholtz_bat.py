@@ -535,6 +535,7 @@ EDGE_OVERSAMPLING_IN_3D = 1.8  # along each axis, since a face there has many sh
 
 FILL_PROBES = 200  # enough to find how much of its box a domain fills, to a few percent
 LEAST_FILL = 0.02  # a thinner domain is sampled as if it filled this much, which bounds the work
+OFF_THE_FACES = 1e-6  # of a box. On a face, a formula that jumps there may take the other side.
 
 
 class Cell(NamedTuple):
@@ -568,10 +569,12 @@ def interior_points(cell: Cell, *parts: str) -> Array:
     # The pattern crowds toward the box's faces, but not toward a boundary inside the box. So each
     # point of that boundary gets two neighbours, most of them far closer than one step.
     low, high = cell.box.T
+    margin = OFF_THE_FACES * (high - low)
     for part in parts:
         rim = boundary_points(cell, part)
         nudge = cell.rng.uniform(-1, 1, rim.shape) ** 3 * (high - low) / cell.resolution
-        points = np.vstack([points, rim + nudge, rim - nudge]).clip(low, high)
+        neighbours = np.vstack([rim + nudge, rim - nudge]).clip(low + margin, high - margin)
+        points = np.vstack([points, neighbours])
 
     return points[cell.domain.contains(points)]
 
@@ -1361,4 +1364,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: cebcd5c2
+# A checksum of the lines above, by which pielmc tells whether they were edited: 70b644f2

@@ -6,6 +6,7 @@ EXPRESSION_NODES = 200_000
 NESTING = 120  # the compiler's passes recurse, and must stay within Python's limit
 DERIVATIVE_ORDER = 8
 DIMENSIONS = 12
+INTERFACES = 62  # a patch says which side of each it is on by one bit of an integer
 OUTLINE_VERTICES = 100_000
 TABLE_ROWS = 5_000_000
 TABLE_BYTES = 512 * 2**20

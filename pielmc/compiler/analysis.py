@@ -169,6 +169,10 @@ class Analysis:
     def sample_count(self) -> int:
         return sum(len(c.measurements.values) for c in self.conditions if c.measurements)
 
+    def place_text(self, point: np.ndarray) -> str:
+        pairs = zip(self.coordinates, point, strict=True)
+        return ", ".join(f"{coordinate.name} = {value:.4g}" for coordinate, value in pairs)
+
     def of_kind(self, kind: str) -> tuple[Condition, ...]:
         return tuple(condition for condition in self.conditions if condition.kind == kind)
 

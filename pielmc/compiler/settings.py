@@ -10,6 +10,7 @@ from pielmc.compiler.plan.record import Plan
 from pielmc.families import FAMILIES
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
+from pielmc.harness.patches.patch import Patch
 from pielmc.rounding import rounded
 
 # The keyword of `solve` for each constant that has one.
@@ -206,10 +207,12 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
 def mesh_of(plan: Plan) -> dict[str, list[Any]]:
     """The table of patches, which is long, and so stands at the module's end."""
 
-    def row(box: tuple[Any, ...], degrees: tuple[int, ...], side: int, slack: int) -> Any:
-        if slack > 1:
-            return box, degrees, side, slack
-        return (box, degrees, side) if side else (box, degrees)
+    def row(*fields: Any) -> tuple[Any, ...]:
+        """Without the last ones, while they have their defaults."""
+        defaults = list(Patch._field_defaults.values())
+        while defaults and fields[-1] == defaults.pop():
+            fields = fields[:-1]
+        return fields
 
     if plan.layout == "patches":
         return {"PATCHES": [row(*patch) for patch in plan.patches]}

@@ -1,4 +1,4 @@
-"""A smooth function through a table, as a sympy node that can be differentiated."""
+"""A curve through a table, as a sympy node that can be differentiated."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -11,7 +11,16 @@ from sympy import Basic, Expr, Float, Function, S, Symbol
 from sympy.core.expr import AtomicExpr
 
 from pielmc.errors import TableError
-from pielmc.harness.functions import smooth_table
+from pielmc.harness.table_curves import linear_table, smooth_table, spline_table, step_table
+
+# For each `kind` that a table may be given.
+CURVES: dict[str | None, Callable[..., Callable]] = {
+    None: smooth_table,
+    "smooth": spline_table,
+    "linear": linear_table,
+    "step": step_table,
+}
+LEAST_JOINT = 1e-6  # of the size that a derivative could have: a smaller gap is rounding
 
 
 class Table(AtomicExpr):
@@ -21,16 +30,23 @@ class Table(AtomicExpr):
     name: str
     abscissae: np.ndarray
     values: np.ndarray
+    curve: str | None  # a key of CURVES
     digest: str
 
-    def __new__(cls, name: str, abscissae: np.ndarray, values: np.ndarray) -> "Table":
+    def __new__(
+        cls, name: str, abscissae: np.ndarray, values: np.ndarray, curve: str | None = None
+    ) -> "Table":
         table = super().__new__(cls)
-        table.name, table.abscissae, table.values = name, abscissae, values
-        table.digest = hashlib.sha256(abscissae.tobytes() + values.tobytes()).hexdigest()
+        table.name = name
+        table.abscissae = abscissae
+        table.values = values
+        table.curve = curve
+        contents = abscissae.tobytes() + values.tobytes() + (curve or "").encode()
+        table.digest = hashlib.sha256(contents).hexdigest()
         return table
 
-    def __getnewargs__(self) -> tuple[str, np.ndarray, np.ndarray]:
-        return self.name, self.abscissae, self.values
+    def __getnewargs__(self) -> tuple[str, np.ndarray, np.ndarray, str | None]:
+        return self.name, self.abscissae, self.values, self.curve
 
     def _hashable_content(self) -> tuple[str, str]:
         return self.name, self.digest
@@ -43,7 +59,19 @@ class Table(AtomicExpr):
 
     @cached_property
     def function(self) -> Callable:
-        return smooth_table(self.abscissae, self.values)
+        return CURVES[self.curve](self.abscissae, self.values)
+
+    @cached_property
+    def joints(self) -> np.ndarray:
+        """The inner rows at which the curve jumps, or its slope or curvature does."""
+        inner = self.abscissae[1:-1]
+        before = np.nextafter(inner, -np.inf)
+        is_joint = np.zeros(len(inner), dtype=bool)
+        for order in range(3):
+            size = np.ptp(self.values) / np.diff(self.abscissae).max() ** order
+            gaps = np.abs(self.function(inner, order) - self.function(before, order))
+            is_joint |= gaps > LEAST_JOINT * size
+        return inner[is_joint]
 
 
 class Spline(Function):
@@ -74,8 +102,10 @@ class Spline(Function):
         return call if exp is None else f"{{{call}}}^{{{exp}}}"
 
 
-def spline_through(name: str, abscissae: ArrayLike, values: ArrayLike, argument: Expr) -> Expr:
-    """The smooth function through the rows, which may come in any order, at `argument`."""
+def spline_through(
+    name: str, abscissae: ArrayLike, values: ArrayLike, argument: Expr, curve: str | None = None
+) -> Expr:
+    """The curve through the rows, which may come in any order, at `argument`."""
     rows = np.column_stack([abscissae, values]).astype(float)
     if not np.isfinite(rows).all():
         raise TableError(f'the table of "{name}" holds a value that is not finite. Correct it.')
@@ -87,7 +117,7 @@ def spline_through(name: str, abscissae: ArrayLike, values: ArrayLike, argument:
         )
     if len(x) < 2:
         raise TableError(f'the table of "{name}" needs at least two different rows. Add more.')
-    return Spline(Table(name, x.copy(), y.copy()), 0, argument)
+    return Spline(Table(name, x.copy(), y.copy(), curve), 0, argument)
 
 
 def splines_in(expressions: Iterable[Basic]) -> list[Table]:

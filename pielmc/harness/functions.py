@@ -1,7 +1,6 @@
 """Mathematical functions that NumPy and SciPy lack."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,11 +47,15 @@ def whole(degree: Array) -> Array:
     return np.asarray(degree, dtype=int if is_whole else float)
 
 
-def harmonic_number(x: Array, order: float = 1) -> Array:
+def harmonic_number(x: Array, order: Array | float = 1) -> Array:
     """The sum of 1 / k**order for k up to x, continued to real x."""
-    if order == 1:
-        return special.digamma(x + 1) + np.euler_gamma
-    return special.zeta(order) - special.zeta(order, x + 1)
+    if np.any(np.less(order, 1)):
+        raise FloatingPointError(
+            f"harmonic needs an order of at least 1, and not {np.min(order):g}"
+        )
+    with np.errstate(all="ignore"):
+        of_zeta = special.zeta(order) - special.zeta(order, x + 1)
+    return np.where(np.equal(order, 1), special.digamma(x + 1) + np.euler_gamma, of_zeta)
 
 
 def fold_range(join: np.ufunc, term: Callable, low: Array, high: Array) -> Array:
@@ -65,31 +68,21 @@ def fold_range(join: np.ufunc, term: Callable, low: Array, high: Array) -> Array
     return result
 
 
-SPLINE_DEGREES = (7, 5, 3)
-FEWEST_ROWS_TO_COMPARE = 12  # half of a shorter table says too little about the other half
-SPLINE_HANDICAP = 2  # a spline may overshoot, so it must predict this many times better
+def integer_order(name: str, order: Array) -> Array:
+    """SciPy would truncate any other."""
+    fractional = np.extract(np.mod(order, 1), order)
+    if len(fractional):
+        raise FloatingPointError(f"{name} needs a whole order, and not {fractional[0]:g}")
+    return np.asarray(order, dtype=int)
 
 
-def smooth_table(abscissae: ArrayLike, values: ArrayLike) -> Callable:
-    """The function f(x, derivative=0) through a table whose abscissae increase.
+def spherical_j(order: Array, x: Array) -> Array:
+    if np.any(np.mod(order, 1)) or np.any(np.less(order, 0)):
+        return np.sqrt(np.pi / 2 / x) * special.jv(order + 0.5, x)
+    return special.spherical_jn(np.asarray(order, dtype=int), x)
 
-    It is the curve that best predicts every other row from the rest: a spline of high degree for
-    smooth data, and a cubic that cannot overshoot for data with noise or jumps.
-    """
-    from scipy.interpolate import PchipInterpolator, make_interp_spline
 
-    x = np.asarray(abscissae, dtype=float)
-    y = np.asarray(values, dtype=float)
-    if len(x) < FEWEST_ROWS_TO_COMPARE:
-        return make_interp_spline(x, y, k=min(len(x) - 1, 3))
-
-    def miss(through: Callable) -> float:
-        halves = [through(x[first::2], y[first::2]) for first in (0, 1)]
-        return np.abs([curve(x[2:-2]) - y[2:-2] for curve in halves]).sum()
-
-    degrees = [degree for degree in SPLINE_DEGREES if degree < len(x) // 2]
-    splines = [partial(make_interp_spline, k=degree) for degree in degrees]
-    best = min(splines, key=miss)
-    if SPLINE_HANDICAP * miss(best) <= miss(PchipInterpolator):
-        return best(x, y)
-    return PchipInterpolator(x, y)
+def spherical_y(order: Array, x: Array) -> Array:
+    if np.any(np.mod(order, 1)) or np.any(np.less(order, 0)):
+        return np.sqrt(np.pi / 2 / x) * special.yv(order + 0.5, x)
+    return special.spherical_yn(np.asarray(order, dtype=int), x)

@@ -97,6 +97,8 @@ def known_integral(integrand: Callable, low: EndOfIntegral, high: EndOfIntegral)
 
     flattened = flatten_ends(integrand, low, high)
     sizes = integrate(lambda v: np.abs(flattened(v)), 0.0, 1.0, SIZING_NODES)
+    if not np.size(sizes):
+        return sizes
     size = np.max(sizes, initial=np.finfo(float).tiny / QUADRATURE_GOAL)
 
     near_ends = np.abs([flattened(END_STRIP), flattened(1 - END_STRIP)])

@@ -27,6 +27,7 @@ from pielmc.errors import ProblemError
 from pielmc.language.trees import holds, quoted
 
 DISCONTINUOUS = (Piecewise, Heaviside, sign)
+TABLE_KINDS = ("linear", "step", "smooth")
 _ARRAYS = (MatrixBase, NDimArray, list, tuple)
 
 
@@ -78,6 +79,7 @@ class Tabulated(Function):
     source: ClassVar[Any]
     column: ClassVar[str]
     abscissa: ClassVar[str]
+    curve: ClassVar[str | None] = None
     is_number = False
 
     def _eval_evalf(self, precision: int) -> None:
@@ -120,8 +122,12 @@ def div(flux: Any, *coordinates: Any) -> Any:
     return sums[0] if len(sums) == 1 else ImmutableMatrix(sums)
 
 
-def tabulated(source: Any, column: str, abscissa: Symbol) -> Expr:
-    """A smooth function through a column of a CSV file, or of a dict of arrays.
+def tabulated(source: Any, column: str, abscissa: Symbol, kind: str | None = None) -> Expr:
+    """A function through a column of a CSV file, or of a dict of arrays.
+
+    With `kind="linear"` it is straight between rows, with "step" each value holds until the next
+    row, and with "smooth" it is a spline. Without one, it is a spline where the table is plainly
+    smooth, and elsewhere keeps within the range of the neighbouring rows.
 
     The table has another column named after `abscissa`. It is read when the problem is compiled.
     """
@@ -130,13 +136,17 @@ def tabulated(source: Any, column: str, abscissa: Symbol) -> Expr:
             "tabulated takes a path or a dict of arrays, a column's name and a symbol, as in "
             'tabulated("file.csv", "d", x). For another argument, follow it with .subs(x, ...).'
         )
-    attributes = {"source": source, "column": str(column), "abscissa": abscissa.name}
+    if kind not in (None, *TABLE_KINDS):
+        raise ProblemError(
+            f"tabulated has no kind {kind!r:.40}. Use one of: {', '.join(TABLE_KINDS)}."
+        )
+    attributes = {"source": source, "column": str(column), "abscissa": abscissa.name, "curve": kind}
     return type(str(column), (Tabulated,), attributes)(abscissa)
 
 
 def _derivative(operand: Expr, coordinate: Symbol, order: int) -> Expr:
     # sympy differentiates branch by branch, which would lose an interface.
-    if holds(operand, AppliedUndef) and holds(operand, *DISCONTINUOUS):
+    if holds(operand, AppliedUndef) and holds(operand, *DISCONTINUOUS, Tabulated):
         return Derivative(operand, (coordinate, order))
     return operand.diff(coordinate, order)
 

@@ -13,6 +13,7 @@ from pielmc.compiler.printing import to_function
 from pielmc.errors import SettingsError
 from pielmc.harness.arrays import Array
 from pielmc.solution.extent import Extent
+from pielmc.solution.interface_sides import off_interfaces
 from pielmc.solution.network import Network
 
 BLOCK = 2**14
@@ -40,7 +41,11 @@ def evaluate_formulas(
         if slot.at != network.coordinates
     }
 
+    def known_parts(points: Array) -> Array:
+        return np.array(function(*points.T, *np.linspace(1, 2, len(slots))))
+
     def values_at(points: Array) -> Array:
+        points = off_interfaces(network, points, known_parts)
         where = {network.coordinates: (points, np.ones(len(points), dtype=bool))}
         for at, place in places.items():
             free = [axis for axis in absent if at[axis] == network.coordinates[axis]]

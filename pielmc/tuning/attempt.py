@@ -51,6 +51,8 @@ class Attempt:
     seconds: float = 0.0
     estimate: float = np.inf  # until another solve gives one
     change: float = np.inf  # its distance from that solve
+    e_folds: float = 0.0  # by which a disturbance may grow within one slab, once that is measured
+    doubt: object = None  # the cause, if the estimate covers an error that two solves could share
     evidence: DataEvidence = field(default_factory=DataEvidence)
     standard_errors: dict[str, float] = field(default_factory=dict)
     undetermined: list[str] = field(default_factory=list)

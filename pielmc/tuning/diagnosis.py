@@ -5,8 +5,10 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.hidden import add_hidden_errors
 from pielmc.tuning.inverse.identifiability import scaling_together
 from pielmc.tuning.search import Search
+from pielmc.tuning.uniqueness import not_unique
 from pielmc.tuning.verdict import Cause, Reason, Status, Stop, Verdict
 
 # A problem that amplifies a misfit this much leaves some function undecided. The coarser solve must
@@ -46,6 +48,8 @@ def ill_posed(
         return None
     if attempt.undetermined:
         return Reason.UNDETERMINED(names=", ".join(attempt.undetermined))
+    if analysis.spectrum:  # near a shift, the solve is meant to amplify
+        return None
     if attempt.amplification < SINGULAR or coarser.amplification < SINGULAR_WHEN_COARSE:
         return None
     return _singular(analysis, coarser, attempt)
@@ -70,8 +74,12 @@ def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause |
 
 def on_convergence(search: Search, attempt: Attempt) -> Verdict:
     """For an attempt whose estimate is small enough: the faults that an estimate cannot show."""
+    if not search.analysis.linear and (cause := not_unique(search.region, attempt)):
+        attempt.estimate = np.inf  # there is no one answer to be near to
+        return Verdict(Status.ILL_POSED, attempt, (cause,))
+
     stated = [c for c in search.analysis.conditions if c.kind not in ("equation", "data")]
-    for condition in stated if attempt.plan.patches else ():
+    for condition in stated if attempt.plan.patches and not search.analysis.spectrum else ():
         if _is_widely_missed(search, attempt, condition):
             return Verdict(
                 Status.ILL_POSED, attempt, (Reason.HIDDEN_CONFLICT(name=condition.name),)
@@ -110,6 +118,8 @@ def fell_short(search: Search, stop: Stop) -> Verdict:
     """The best answer, with what is known of it and why the search stopped."""
     best = search.best
     causes = stop.causes
+    if stop.status is not Status.INTERRUPTED and best.settled:
+        add_hidden_errors(search.region, best)
 
     # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
     if best.settled and best.estimate > LARGEST_CONFIRMED_ERROR and not search.latest.settled:
@@ -119,7 +129,7 @@ def fell_short(search: Search, stop: Stop) -> Verdict:
 
 def shortfall(analysis: Analysis, attempt: Attempt) -> Cause:
     """What is known of an answer that is not verified to the tolerance."""
-    unmet = _unmet(analysis, attempt)
+    unmet = attempt.doubt or _unmet(analysis, attempt)
     if not attempt.settled:
         return Reason.UNSETTLED(unmet=unmet)
     if not np.isfinite(attempt.estimate):
@@ -137,6 +147,4 @@ def stagnation(search: Search) -> Cause:
 
 def _unmet(analysis: Analysis, attempt: Attempt) -> Cause:
     name, point = attempt.worst()
-    pairs = zip(analysis.coordinates, point, strict=True)
-    place = ", ".join(f"{coordinate.name} = {value:.4g}" for coordinate, value in pairs)
-    return Reason.WORST_CONDITION(name=name, place=place)
+    return Reason.WORST_CONDITION(name=name, place=analysis.place_text(point))

@@ -8,6 +8,7 @@ from pielmc.tuning.error.estimate import is_enough
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategy import Step, Strategy
+from pielmc.tuning.uniqueness import not_unique
 from pielmc.tuning.verdict import Reason, Status, Stop, Verdict
 
 
@@ -50,6 +51,10 @@ def _follow(strategy: Strategy, runner: Runner) -> Verdict | None:
 
 
 def _judge(search: Search, step: Step, attempt: Attempt) -> Verdict | None:
+    # The symbols of a linear problem say the same of every answer, so the first will do.
+    is_first = search.analysis.linear and search.kept == [attempt]
+    if is_first and (cause := not_unique(search.region, attempt)):
+        return Verdict(Status.ILL_POSED, attempt, (cause,))
     if is_enough(step.coarser, attempt):
         return on_convergence(search, attempt)
     if cause := ill_posed(search.analysis, step.coarser, attempt, step.conclusive):

@@ -18,7 +18,8 @@ from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.error.estimate import estimate_error
+from pielmc.tuning.error.estimate import estimate_error, is_enough
+from pielmc.tuning.error.hidden import add_hidden_errors
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
@@ -93,6 +94,8 @@ class Runner:
         """Enter the attempt in the search, with an estimate if there is a `coarser` one."""
         if coarser is not None:
             attempt.estimate = estimate_error(self.analysis, coarser, attempt)
+            if is_enough(coarser, attempt):
+                add_hidden_errors(self.search.region, attempt)
             self.search.compared = coarser.plan, attempt.plan
         attempt.release_factors()
         self.search.keep(attempt)

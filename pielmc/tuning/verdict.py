@@ -35,6 +35,8 @@ class Reason(Enum):
         "The answer is not verified to {tolerance:g}: the independent solve that checks it fell "
         "short. {cause}"
     )
+    UNSEEN_DATA = '"{name}" has narrow data near {place}, which the solve does not follow.'
+    UNSTABLE = "The solution may be unstable: a disturbance of it could grow {growth:.0e} times."
     WORST_CONDITION = '"{name}" is met least well, near {place}.'
 
     # Why refinement stopped.
@@ -56,8 +58,8 @@ class Reason(Enum):
         "`guess`; or ask for a looser --tol."
     )
     PAST_A_FOLD = DIVERGED + " {cause}"
-    NO_STEP = "No step gets past {time} = {now:.6g}: the solution may blow up there."
-    NO_STEP_NONLINEAR = NO_STEP + " " + DIVERGED
+    NO_STEP = "No step got past {time} = {now:.6g}, however short."
+    NO_STEP_NONLINEAR = NO_STEP + " The solution may blow up there. " + DIVERGED
 
     # The features that the user chose.
     SIZE_FIXED = "The size is fixed by {flags}. Ask for more, or leave the size to pielmc."
@@ -97,6 +99,20 @@ class Reason(Enum):
     FREE_FUNCTION = (
         "There are many solutions: the conditions leave part of {name} undecided. A boundary or "
         "initial condition is missing, or a parameter is at a resonance."
+    )
+    NO_START = "The solution is not unique: there is no initial condition for {names}."
+    BARE_PART = (
+        'The solution is not unique: the boundary part "{part}" has too few conditions. None is '
+        "implied: for zero flux, write Eq(dn(u), 0)."
+    )
+    NO_INFLOW = (
+        'The solution is not unique: the flow comes in through "{part}", which has too few '
+        "conditions. One where it flows out cannot take their place."
+    )
+    BACKWARD = (
+        "The problem is ill-posed forward in {time}: the finer a ripple, the faster it grows. "
+        "Check the sign of the highest derivative. If the condition is given at the end, as a "
+        "payoff is, write the problem in the time that is left."
     )
     FREE_SCALE = (
         "The data do not determine {names}: any common multiple fits as well. Fix a value, or give "

@@ -34,10 +34,14 @@ def attempt(misfit, level=1.0, amplification=1.0, free=None, degree=20, **more):
     values = np.full((1, 1, len(X)), level)
     shape = np.ones(len(X)) if free is None else free / np.sqrt(np.mean(free**2))
     miss = Miss("equation", 0, False, X[:, None], misfit * level * (1 + X) / 1.5, misfit, 1.0, 1.0)
+
+    def network_values(points, orders=(0,)):
+        return np.full((1, 1, len(points)), 0.0 if any(orders) else level)
+
     made = Attempt(
         plan=planner().whole(planner().base, np.array([degree])),
         fits=[],
-        network=SimpleNamespace(values=lambda points: values, boxes=np.array([[[0.0, 1.0]]])),
+        network=SimpleNamespace(values=network_values, boxes=np.array([[[0.0, 1.0]]])),
         quadrature=Quadrature(X[:, None], np.full(len(X), 1 / len(X))),
         values=values,
         size=abs(level),

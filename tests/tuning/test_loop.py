@@ -15,6 +15,12 @@ from tests.tuning.made_up import attempt, planner
 NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())
 
 
+@pytest.fixture(autouse=True)
+def scripted_estimates_stand(monkeypatch):
+    """A made-up answer solves no equation, which the search for hidden errors would notice."""
+    monkeypatch.setattr("pielmc.tuning.diagnosis.add_hidden_errors", lambda *_: None)
+
+
 @dataclass(frozen=True)
 class Gives(Step):
     outcome: object

@@ -8,10 +8,13 @@ from sympy import Expr, Float, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.enclosures import Range, enclosure
 from pielmc.compiler.printing import to_function
 from pielmc.language.trees import symbols_of
 
 _GRID = 4099
+_BRANCHES = 16
+_MOST_INTERVALS = 20_000
 _HALVINGS = 60
 _ZOOMS = 24
 _ON_SURFACE = 1e-9
@@ -33,19 +36,36 @@ class Surface:
 def roots(level: Expr, coordinate: Symbol, axis: int, region: Region) -> list[Expr]:
     """The values strictly within the coordinate's range at which the level changes sign."""
     (low, high), margin = region.box[axis], region.rounding[axis]
-    slope = differentiate(level, {coordinate: S.One})
-    if slope.is_number and slope != 0 and not level.has(S.Infinity, S.NegativeInfinity):
+    is_plain = level.is_polynomial(coordinate) and not level.has(S.Infinity, S.NegativeInfinity)
+    slope = differentiate(level, {coordinate: S.One}) if is_plain else S.Zero
+    if slope.is_number and slope != 0:
         found = [-level.xreplace({coordinate: S.Zero}) / slope]
     else:
         printed = to_function(level, [coordinate])
         grid = np.linspace(low + margin, high - margin, _GRID)[:, None]
         function = lambda points: printed(points[:, 0])  # noqa: E731
         extremes = _extremes(function, grid, lambda p: (low < p[:, 0]) & (p[:, 0] < high))
-        grid = np.sort(np.vstack([grid, extremes]), axis=0)
+        doubtful = _near_zeros(level, coordinate, low + margin, high - margin, margin)
+        grid = np.unique(np.vstack([grid, extremes, doubtful[:, None]]), axis=0)
         grid = grid[abs(function(grid)) > 0]
         changes = np.flatnonzero(np.diff(np.sign(function(grid))))
         found = list(map(Float, _bisect(function, grid[changes], grid[changes + 1])[:, 0]))
     return [root for root in found if low + 2 * margin < float(root) < high - 2 * margin]
+
+
+def _near_zeros(
+    level: Expr, coordinate: Symbol, low: float, high: float, finest: float
+) -> np.ndarray:
+    """The ends of ever shorter intervals in which the level may be zero, so that none is passed."""
+    starts = np.array([low])
+    width = high - low
+    found = [starts]
+    while width > finest and 0 < len(starts) <= _MOST_INTERVALS:
+        width /= _BRANCHES
+        starts = (starts[:, None] + width * np.arange(_BRANCHES)).ravel()
+        starts = starts[enclosure(level, {coordinate: Range(starts, starts + width)}).holds(0)]
+        found += [starts, starts + width]
+    return np.concatenate(found)
 
 
 def add_surfaces(

@@ -15,6 +15,7 @@ from sympy import (
     Integral,
     Max,
     Min,
+    Mod,
     Mul,
     Piecewise,
     Pow,
@@ -27,6 +28,7 @@ from sympy import (
     cosh,
     exp,
     floor,
+    frac,
     im,
     log,
     re,
@@ -80,6 +82,11 @@ def differentiate(expression: Expr, rates: Mapping[Symbol, Expr]) -> Expr:
         if isinstance(node, Spline):
             table, order, argument = node.args
             return Spline(table, order + 1, argument) * slope(argument)
+        if isinstance(node, frac):
+            return slope(node.args[0])
+        if isinstance(node, Mod):
+            dividend, period = node.args
+            return slope(dividend) - floor(dividend / period) * slope(period)
         if isinstance(node, Piecewise):
             return Piecewise(*((slope(value), condition) for value, condition in node.args))
         if isinstance(node, re | im):

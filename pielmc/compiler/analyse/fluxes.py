@@ -1,12 +1,12 @@
 """Derivatives of what may jump. In an equation they are held, since they make an interface."""
 
-from sympy import DiracDelta, Expr, Mod, S, Symbol, ceiling, floor, frac
+from sympy import DiracDelta, Expr, S, Symbol
 
 from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.errors import UnsupportedError
-from pielmc.language.trees import holds, quoted, symbols_of, walk
+from pielmc.language.trees import holds, quoted, symbols_of
 
 
 def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: str) -> Expr:
@@ -66,11 +66,6 @@ def _may_jump(expression: Expr, symbols: Symbols) -> bool:
 
 
 def _refuse_unmatched_jumps(expression: Expr, along: Symbol, symbols: Symbols) -> None:
-    for node in walk(expression):
-        if isinstance(node, floor | ceiling | frac | Mod) and along in symbols.jets.reach(node):
-            raise UnsupportedError(
-                f"{quoted(node)} jumps inside div or Derivative. Write it with Piecewise."
-            )
     for node, level in (switch for switch in switches(expression) if switch.jumps):
         if not symbols.jets.is_known(level):
             raise UnsupportedError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sympy import DiracDelta, Expr, Symbol
 
+from pielmc import limits
 from pielmc.compiler.analyse.complexes import is_real
 from pielmc.compiler.analyse.crossings import Surface, add_surfaces, roots
 from pielmc.compiler.analyse.held_derivative import Held
@@ -12,8 +13,11 @@ from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.switches import Switch, switches
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.analysis import Condition, Field, Interface
+from pielmc.compiler.spline import Spline
 from pielmc.errors import UnsupportedError
 from pielmc.language.trees import by_name, quoted, symbols_of, walk
+
+FEW_LINES = 20
 
 
 def find_interfaces(
@@ -29,7 +33,10 @@ def find_interfaces(
     crosses: dict[Expr, bool] = {}
     for switch in switches(*equations):
         _refuse_unplaced(switch, equations, symbols)
-        level, used = switch.level, symbols_of(switch.level)
+        level = switch.level
+        used = symbols_of(level)
+        if _is_slight(switch):
+            continue
         if not (used and used <= set(symbols.space) and is_real(level)):
             continue
         if level not in crosses:
@@ -40,10 +47,20 @@ def find_interfaces(
                 "load on the boundary is a boundary condition; a point delta in two or more "
                 "dimensions is not supported, so use a narrow Gaussian."
             )
+    advice = "Smooth some of the jumps, with tanh for example."
+    limits.refuse_above(limits.INTERFACES, len(surfaces), "The number of interfaces", advice)
     surfaces.sort(key=lambda surface: (surface.axes, float(surface.root or 0)))
     recovered = {field.name for field in fields if field.from_data}
     matchers = (Matcher(surface, equations, recovered, symbols, warnings) for surface in surfaces)
     return tuple(Interface(m.surface.level, m.matches(), _plane_of(m.surface)) for m in matchers)
+
+
+def _is_slight(switch: Switch) -> bool:
+    """A table's curve needs no interface where it only bends, unless it is a few straight lines."""
+    if not isinstance(switch.node, Spline) or switch.jumps:
+        return False
+    table = switch.node.args[0]
+    return table.curve != "linear" or len(table.joints) > FEW_LINES
 
 
 def _plane_of(surface: Surface) -> tuple[int, float] | None:

@@ -19,6 +19,8 @@ class Splines:
             names, label = (function.abscissa, function.column), f'the table of "{function.column}"'
             table = open_table(function.source, self._folder, label, names)
             columns = table.column(names[0]), table.column(names[1])
-            self._read[function] = spline_through(function.column, *columns, argument)
+            self._read[function] = spline_through(
+                function.column, *columns, argument, function.curve
+            )
         spline = self._read[function]
         return spline.func(*spline.args[:-1], argument)

@@ -52,4 +52,4 @@ class Lowered:
     keywords: Mapping[str, str]  # the identifier of each keyword argument and template variable
     draws: tuple[str, ...]  # statements that draw the recipe's points, before `blocks` use them
     membership: str | None  # tells which `places` are in the domain, if no class is needed for it
-    splines: Mapping[str, str]  # the function through a table, and the table's constant
+    splines: Mapping[str, tuple[str, str]]  # for each table's function: its constant and its curve

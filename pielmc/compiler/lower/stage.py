@@ -19,7 +19,7 @@ from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.plan.scales.data_weight import data_size
 from pielmc.compiler.printing import string_literal
 from pielmc.compiler.settings import KEYWORDS
-from pielmc.compiler.spline import splines_in
+from pielmc.compiler.spline import CURVES, splines_in
 
 # Names that templates use beside the user's parameters, and that a user may well have taken.
 VARIABLES = (
@@ -96,7 +96,8 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
 
     splines = {}
     for table in splines_in(_expressions(analysis, plan)):
-        splines[writer.names[table]] = name = writer.names.fresh(f"{table.name}_rows".upper())
+        name = writer.names.fresh(f"{table.name}_rows".upper())
+        splines[writer.names[table]] = name, CURVES[table.curve].__name__
         blocks.tables[name] = np.column_stack([table.abscissae, table.values])
 
     return Lowered(

@@ -1,8 +1,10 @@
 """First plans, made from the problem alone, and the sizes that follow from a choice of degrees."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from time import perf_counter
 
 import numpy as np
 from sympy import Expr
@@ -15,6 +17,7 @@ from pielmc.compiler.plan.resolution.coordinate_groups import find_groups
 from pielmc.compiler.plan.resolution.exact_waves import find_waves, size_waves
 from pielmc.compiler.plan.resolution.first_patches import (
     FIRST_PATCHES,
+    around_spots,
     natural_patches,
     opened,
     partition,
@@ -24,13 +27,14 @@ from pielmc.compiler.plan.resolution.first_patches import (
 from pielmc.compiler.plan.resolution.required_degrees import RequiredDegrees
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.plan.scales.data_weight import data_limit, fine_share, first_weight
+from pielmc.compiler.plan.scales.gauge import Gauge, gauge_of
 from pielmc.compiler.plan.scales.newton_guess import starting_guesses
 from pielmc.compiler.plan.scales.units import typical_sizes
 from pielmc.errors import UnsupportedError
 from pielmc.harness.arrays import Array
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.patches.patch import Patch
-from pielmc.language.method import DEFAULT_TOL, Method
+from pielmc.language.method import DEFAULT_SECONDS, DEFAULT_TOL, Method
 from pielmc.rounding import rounded
 
 # Columns of one dense matrix past which patches are cheaper, by dimension; and the most in any
@@ -48,6 +52,7 @@ SLAB_DEGREES = 4
 CHEAP_SLAB_DEGREES = 10
 ODE_SLAB_DEGREE = 44
 MOST_SLAB_HALVINGS = 24
+CUTTING_SHARE = 0.05  # of the time limit; each round of cuts can take as long as all before it
 SAME_TIME = 1e-12  # of the span
 MOST_DEGREE = 1e5  # stands in for the degree of data that no degree resolves
 
@@ -137,6 +142,10 @@ class Planner:
     @cached_property
     def waves(self) -> Waves | None:
         return find_waves(self.region)
+
+    @cached_property
+    def gauge(self) -> Gauge | None:
+        return gauge_of(self.required.operator)
 
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
@@ -233,6 +242,8 @@ class Planner:
         return replace(sized, family="waves", waves=self.waves)
 
     def patched(self, plan: Plan, patches: list[Patch], marching: bool = False) -> Plan:
+        if gauge := self.gauge:
+            patches = [patch._replace(gauge=gauge.of(np.array(patch.box))) for patch in patches]
         return replace(
             plan.of_layout("slabs" if marching else "patches"),
             patches=tuple(with_slack(self.region, patch) for patch in patches),
@@ -258,8 +269,19 @@ class Planner:
             return degrees
 
         cuts = {axis: region.kinks(axis) + self.required.layer_cuts(axis) for axis in axes}
-        parts = [opened(region, patch, axes) for patch in natural_patches(region, box, cuts)]
-        return partition(region, sum(parts, []), axes, wanted, self.patch_limit)
+        if gauge := self.gauge:
+            cuts = {axis: own + gauge.cuts(axis) for axis, own in cuts.items()}
+
+        patches = natural_patches(region, box, cuts)
+        if set(range(region.space)) <= set(axes):
+            patches = around_spots(region, patches)
+        parts = [part for patch in patches for part in opened(region, patch, axes)]
+        return partition(region, parts, axes, wanted, self.patch_limit, self._timer())
+
+    def _timer(self) -> Callable[[], bool]:
+        """Tells when cutting has had its share of the time."""
+        end = perf_counter() + CUTTING_SHARE * (self.method.max_seconds or DEFAULT_SECONDS)
+        return lambda: perf_counter() > end
 
     def first_slab(self, level: float) -> Array:
         """The box from the start to the first kink in time, halved until the data allow it."""

@@ -28,6 +28,8 @@ class PolePlans:
             return False
         if analysis.interfaces or analysis.integrals or analysis.warnings:
             return False
+        if self.region.spots or self.planner.gauge:
+            return False
         return analysis.shares_features and self.counts.can_serve
 
     @cached_property

@@ -5,10 +5,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.plan.resolution.boundary_switches import with_switch_points
+from pielmc.compiler.plan.boundary_switches import with_switch_points
+from pielmc.compiler.plan.steep_places import SteepPlace, sharp_parts, steep_places
 from pielmc.compiler.printing import to_function
 from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array
@@ -21,6 +22,7 @@ SLACK = 1e-9  # of a box's width, so that rounding does not drop a point on its 
 SAMPLES = 200  # at which coefficients are frozen and data are sized
 FILL_SAMPLES = 600  # give the domain's share of its box to a few percent
 MOST_CUT_AXES = 3  # beyond, the faces between patches cost more than the cuts save
+NARROW_SHARE = 0.02
 SMALL_SHARE = 1 / 8  # of the domain's width: only grading makes a patch so small
 
 # A box is trimmed in this many steps, and keeps an end that is within a few of them. It is trimmed
@@ -50,6 +52,8 @@ class SampledRegion:
             self.domain = Lasting(shape) if analysis.time else shape
         self.levels = [self.function(interface.level) for interface in analysis.interfaces]
         self.fences: list[list[float]] = [[] for _ in self.box]
+        self.spots: list[tuple[Array, Array]] = []  # narrow along each axis of space: point, reach
+        self._steep: dict[Expr, list[SteepPlace]] = {}
 
     def function(self, expression: Any, more: Sequence[Symbol] = ()) -> Callable[..., Any]:
         """An expression, or a list of them, as a function of the coordinates and `more`."""
@@ -60,6 +64,21 @@ class SampledRegion:
         values = {symbol: value for symbol, value in values.items() if symbol not in more}
         printed = to_function(expression, [*self.analysis.coordinates, *more, *values])
         return lambda *arguments: printed(*arguments, *values.values())
+
+    def steep_places(self, formula: Expr) -> list[SteepPlace]:
+        """Of every function in it that holds no unknown."""
+        coordinates = self.analysis.coordinates
+        values = {
+            **self.analysis.parameters,
+            **{c.symbol: c.guess for c in self.analysis.constants},
+        }
+
+        places = []
+        for part in sharp_parts(formula, coordinates, values):
+            if part not in self._steep:
+                self._steep[part] = steep_places(part, coordinates, self.box)
+            places += self._steep[part]
+        return places
 
     def side_of(self, points: Array) -> Array:
         return sides_by(self.levels, *points.T)
@@ -117,10 +136,27 @@ class SampledRegion:
         return set(times) <= {None, analysis.span[0]} and at_start >= needed
 
     def fence(self, point: Array, reach: Array) -> None:
-        """End patches and slabs on either side of a narrow peak, so that none steps over it."""
+        """End patches and slabs on either side of a narrow peak, so that none steps over it.
+
+        A spot in the plane or in a solid gets rings of patches instead.
+        """
+        if self.space > 1 and np.isfinite(reach[: self.space]).all():
+            if not any(np.all(np.abs(point - at) < own / 2) for at, own in self.spots):
+                self.spots.append((point, reach))
+            reach = np.append(np.full(self.space, np.inf), reach[self.space :])
+
         for known, (low, high), at, half in zip(self.fences, self.box, point, reach, strict=True):
             ends = [end for end in (float(at - half), float(at + half)) if low < end < high]
             known += [end for end in ends if all(abs(end - other) > half / 2 for other in known)]
+
+    @property
+    def has_narrow_data(self) -> bool:
+        """Whether some data lie between two kinks that are too near for one set of points."""
+        for axis, length in enumerate(np.ptp(self.box, axis=1)):
+            places = np.unique([*self.box[axis], *self.kinks(axis)])
+            if np.diff(places).min() < NARROW_SHARE * length:
+                return True
+        return bool(self.spots)
 
     def kinks(self, axis: int) -> list[float]:
         """Where along an axis the data are not smooth, or nearly not."""
@@ -175,6 +211,10 @@ class SampledRegion:
         if len(found[0]) < len(points) and self.analysis.domain is not None:
             found.append(boundary_points(cell, *self.analysis.domain.parts))
             found += [points for level in self.levels for points in crossings(cell, level)]
+        for point, reach in self.spots if self.levels else ():  # a material may lie all within one
+            near = point + (2 * unit - 1) * np.where(np.isfinite(reach), reach, 0)
+            near[:, self.space :] = points[:, self.space :]
+            found.append(near[holds(box, near) & self.inside(near)])
         points = np.vstack(found)
         return points[self.side_of(points) == side]
 

@@ -11,7 +11,7 @@ from pielmc.compiler.printing.statements import print_expression
 from pielmc.compiler.printing.traversal import nodes
 from pielmc.compiler.printing.vocabulary import NAMESPACE
 from pielmc.compiler.spline import Table
-from pielmc.errors import ProblemError
+from pielmc.errors import ProblemError, UnsupportedError
 
 
 def to_function(expression: Expr | Sequence[Expr], symbols: Sequence[Symbol]) -> Callable[..., Any]:
@@ -37,9 +37,11 @@ def to_function(expression: Expr | Sequence[Expr], symbols: Sequence[Symbol]) ->
         arrays = [_as_floats(value) for value in values]
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         with np.errstate(all="ignore"):
-            results = [
-                np.array(np.broadcast_to(_as_floats(result), shape)) for result in printed(*arrays)
-            ]
+            try:
+                found = printed(*arrays)
+            except FloatingPointError as error:  # a special function refuses its order
+                raise UnsupportedError(f"{error}. Change it, or use another function.") from None
+        results = [np.array(np.broadcast_to(_as_floats(result), shape)) for result in found]
         return results if several else results[0]
 
     return function

@@ -17,6 +17,7 @@ from pielmc.compiler.printing.names import Names
 from pielmc.compiler.printing.notation import mathematics
 from pielmc.compiler.printing.vocabulary import (
     CALLS,
+    COMPLEX_BELOW_ZERO,
     CONSTANTS,
     INTEGER_ORDER,
     REAL_ONLY,
@@ -105,8 +106,12 @@ class Printer(ArithmeticPrinter):
                 return self.valued(True).code(node)
         if call := CALLS.get((kind, len(arguments))):
             texts = [self.code(argument).text for argument in arguments]
-            if isinstance(node, WITH_DEGREE) and not arguments[0].is_Integer:
+            if kind in INTEGER_ORDER and not arguments[0].is_Integer:
+                texts[0] = f'integer_order("{kind.__name__}", {texts[0]})'
+            elif isinstance(node, WITH_DEGREE) and not arguments[0].is_Integer:
                 texts[0] = f"whole({texts[0]})"
+            if kind in COMPLEX_BELOW_ZERO and not self.complex_valued:
+                return Code(f"real_or_nan({self.valued(True).code(node).text})")
             if self.complex_valued and kind in _BRANCHED:
                 texts[-1] = self.as_complex(arguments[-1]).text
             return Code(call.format(*texts))

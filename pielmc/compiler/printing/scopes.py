@@ -100,13 +100,40 @@ def _outermost(printer: Printer, node: Expr) -> tuple[str, str, Expr, Expr]:
     return inner.bound[variable], inner.code(body).text, ends[0], ends[1]
 
 
+def _term_count(node: Basic) -> int:
+    """Of the innermost term, with each inner limit as far out as the outer variables take it."""
+    if not isinstance(node, sympy.Sum | sympy.Product):
+        return max(map(_term_count, node.args), default=1)
+
+    *inner_limits, (variable, low, high) = node.limits
+    body = node.func(node.function, *inner_limits) if inner_limits else node.function
+    if not (high - low).is_Number:
+        return _term_count(body)
+
+    def at(end: Expr) -> Basic:
+        def with_limits_at(series: Basic) -> Basic:
+            limits = [
+                (each, *(bound.xreplace({variable: end}) for bound in ends))
+                for each, *ends in series.limits
+            ]
+            return series.func(series.function, *limits)
+
+        return body.replace(
+            lambda part: isinstance(part, sympy.Sum | sympy.Product), with_limits_at
+        )
+
+    return int(high - low + 1) * max(_term_count(at(low)), _term_count(at(high)))
+
+
 def _series(printer: Printer, node: Expr) -> Code:
     variable, body, low, high = _outermost(printer, node)
     is_sum = isinstance(node, sympy.Sum)
     if (high - low).is_Number:
-        name, count = type(node).__name__, int(high - low) + 1
-        refuse_above(MOST_TERMS, count, f"the number of terms of a {name}", "Take fewer.")
-        if count < 0:
+        name = type(node).__name__
+        refuse_above(
+            MOST_TERMS, _term_count(node), f"the number of terms of a {name}", "Take fewer."
+        )
+        if high - low + 1 < 0:
             raise UnsupportedError(
                 f"the {name} over {variable} runs down from {low} to {high}. Swap its limits."
             )

@@ -7,7 +7,7 @@ import sympy
 from scipy import special
 from sympy import S
 
-from pielmc.harness import functions, quadrature
+from pielmc.harness import functions, quadrature, table_curves
 
 # Every global name that printed code can use.
 NAMESPACE: dict[str, Any] = {
@@ -20,7 +20,10 @@ NAMESPACE: dict[str, Any] = {
     "piecewise": functions.piecewise,
     "real_or_nan": functions.real_or_nan,
     "real_root": functions.real_root,
-    "smooth_table": functions.smooth_table,
+    "integer_order": functions.integer_order,
+    "smooth_table": table_curves.smooth_table,
+    "spherical_j": functions.spherical_j,
+    "spherical_y": functions.spherical_y,
     "whole": functions.whole,
 }
 
@@ -60,8 +63,8 @@ _CALLS = {
     ("besselk", 2): "special.kv({0}, {1})",
     ("hankel1", 2): "special.hankel1({0}, {1})",
     ("hankel2", 2): "special.hankel2({0}, {1})",
-    ("jn", 2): "special.spherical_jn({0}, {1})",
-    ("yn", 2): "special.spherical_yn({0}, {1})",
+    ("jn", 2): "spherical_j({0}, {1})",
+    ("yn", 2): "spherical_y({0}, {1})",
     ("airyai", 1): "special.airy({0})[0]",
     ("airyaiprime", 1): "special.airy({0})[1]",
     ("airybi", 1): "special.airy({0})[2]",
@@ -98,16 +101,14 @@ _CALLS = {
 }
 CALLS = {(getattr(sympy, name), count): call for (name, count), call in _CALLS.items()}
 
-# SciPy wants the first argument of these as an integer.
-WITH_DEGREE = (
-    sympy.functions.special.polynomials.OrthogonalPolynomial,
-    sympy.jn,
-    sympy.yn,
-    sympy.factorial2,
-)
+# SciPy is more accurate if the first argument of these is an integer.
+WITH_DEGREE = (sympy.functions.special.polynomials.OrthogonalPolynomial,)
 
-# SciPy would truncate a fractional first argument of these.
-INTEGER_ORDER = (sympy.jn, sympy.yn, sympy.hermite, sympy.hermite_prob, sympy.polygamma)
+# SciPy would truncate a fractional first argument of these, or fail on it.
+INTEGER_ORDER = (sympy.hermite, sympy.hermite_prob, sympy.polygamma, sympy.factorial2)
+
+# These are complex below zero, where SciPy gives only the real part of a real argument's.
+COMPLEX_BELOW_ZERO = (sympy.Ci, sympy.Chi)
 
 # SciPy has these for real arguments only.
 REAL_ONLY = (

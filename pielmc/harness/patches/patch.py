@@ -34,6 +34,7 @@ class Patch(NamedTuple):
     degrees: tuple[int, ...]
     side: int = 0
     slack: int = 1
+    gauge: float = 1.0  # the solution's size here, if that changes greatly across the domain
 
 
 def rescaled(patches: Sequence[Patch], ratio: float) -> list[Patch]:
@@ -72,7 +73,7 @@ def piece_for(
     filled = domain.contains(probes).all()
     draw = on_a_grid if filled and degrees.max() > POLYNOMIAL_DEGREE else box_features
     features = draw(box, band, neurons, draws)
-    scales = patch.slack * column_scales([features] * len(units), units, constants)
+    scales = patch.slack * patch.gauge * column_scales([features] * len(units), units, constants)
 
     resolution = resolution_of(box, band, neurons)
     if not filled:

@@ -41,11 +41,10 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
     pieces = fits[0].pieces
     misses = max((misses_at(fit, fresh=True) for fit in fits), key=_total_square)
 
-    # Near a shift the solve is meant to amplify, and the paper's solve has no factors to reuse.
-    if analysis.spectrum or plan.method.plain:
+    if plan.method.plain:  # the paper's solve has no factors to reuse
         response = 0 * fits[0].beta
     else:
-        response = _response(fits[0], misses)
+        response = _response(fits[0], misses, has_ridge=bool(analysis.spectrum))
 
     # The response is evaluated with the modes, as one more.
     betas = np.column_stack([*(fit.beta for fit in fits), response])
@@ -143,7 +142,7 @@ def joined(plan: Plan, region: SampledRegion, slabs: list[Attempt]) -> Attempt:
 
 def misses_at(fit: Solved, fresh: bool) -> list[Miss]:
     # A linearised condition needs its activations three times over.
-    with remembering(piece.features for piece in fit.pieces):
+    with remembering(piece.features for piece in fit.pieces), np.errstate(all="ignore"):
         return fit.misses(fresh)
 
 
@@ -155,10 +154,11 @@ def _overall(boxes: Array, by_patch: Array) -> float:
     return float(np.sqrt(volume_weights(boxes) @ by_patch**2))
 
 
-def _response(fit: Solved, misses: list[Miss]) -> Array:
+def _response(fit: Solved, misses: list[Miss], has_ridge: bool) -> Array:
     """The weights that answer a random right-hand side of each condition's misfit.
 
     Where the problem barely decides some function, this is mostly that function, and is huge.
+    So it is at the shift of an eigenproblem whose operator is far from normal.
     """
     levels: dict[tuple[int, str], float] = defaultdict(float)
     for miss in misses:
@@ -170,6 +170,8 @@ def _response(fit: Solved, misses: list[Miss]) -> Array:
         for condition in piece.conditions:
             amplitude = levels[index, condition.name] / natural_length(piece.scales.size)
             amplitudes.append(np.full(len(condition.points), amplitude))
+        if has_ridge:
+            amplitudes.append(np.zeros(len(piece.scales)))
 
     noise = np.concatenate(amplitudes)
     noise *= np.random.default_rng(2).standard_normal(len(noise))

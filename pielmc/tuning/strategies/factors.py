@@ -1,10 +1,13 @@
 """Refinement of products of features, with a chart for each axis that needs one."""
 
+from math import ceil
+
 import numpy as np
 
 from pielmc.compiler.plan.first_sizing import first_sizing
 from pielmc.compiler.plan.products import Sizing
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.growth import FOLLOWED_GROWTH
 from pielmc.tuning.mesh.next_sizing import next_sizing
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.rescaling import rescaled_by
@@ -45,6 +48,18 @@ class Factors:
                 return
             if attempt.has_free_mode:  # a direct solve can tell whether it is free or only weak
                 return
+
+            if (
+                attempt.doubt
+                and attempt.e_folds > FOLLOWED_GROWTH
+                and sizing.slabs < HOPELESS_SLABS
+            ):
+                sizing = sizing._replace(
+                    slabs=ceil(sizing.slabs * attempt.e_folds / FOLLOWED_GROWTH) + 1
+                )
+                last = None
+                changes = []
+                continue
 
             changes.append(attempt.change)
             if len(changes) > PATIENCE and changes[-1] > changes[-1 - PATIENCE] / 2:

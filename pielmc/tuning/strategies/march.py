@@ -8,6 +8,7 @@ from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.patches.patch import Patch
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.growth import FOLLOWED_GROWTH, e_folds_by_slab
 from pielmc.tuning.mesh.next_slab import next_slab
 from pielmc.tuning.mesh.patch_errors import Appraisal
 from pielmc.tuning.mesh.refinement import refined
@@ -36,6 +37,10 @@ AFTER_DIVERGENCE = 4  # times shorter
 # After a slab that was cut below this share of its length, the next is at most so much longer.
 SHORTENED = 0.9
 CAUTIOUS_STRETCH = 1.4
+# A slab in which a disturbance grows too much is shortened by this much more than it need be. Below
+# this share of the span, the bound on that growth is taken to be far too large.
+GROWTH_MARGIN = 1.5
+BRIEFEST = 1e-3
 REACH = 1.05  # a slab stretches this far to reach a stop, so as to leave no sliver
 
 # A patch is brief or narrow below this share of the domain. Its goal then rises as these powers.
@@ -131,6 +136,12 @@ class March:
             if not slab.settled or not np.isfinite(slab.misfit):
                 patches = self._over(patches, now, (end - now) / AFTER_DIVERGENCE)
                 guess = None
+                continue
+
+            e_folds = e_folds_by_slab(self.region, slab).max()
+            if e_folds > FOLLOWED_GROWTH and end - now > BRIEFEST * (self.end - self.start):
+                shorter = min(GROWTH_MARGIN * e_folds / FOLLOWED_GROWTH, AFTER_DIVERGENCE)
+                patches = self._over(patches, now, (end - now) / shorter)
                 continue
 
             appraisal = self._appraisal(slab)

@@ -36,10 +36,12 @@ NOTABLY_FLATTER = 30  # more than a relief changes by rounding to another power 
 
 
 class QuickPatches:
-    """One coarse solve over all the time span, to return if the march is cut short."""
+    """One coarse solve over all the time span, to return if refinement is cut short."""
 
     def applies(self, search: Search) -> bool:
-        return search.region.can_march and not search.kept
+        region = search.region
+        is_rough = region.has_narrow_data or region.space > 1
+        return (region.can_march or (is_rough and region.can_cut)) and not search.kept
 
     def steps(self, search: Search) -> Steps:
         planner = search.planner

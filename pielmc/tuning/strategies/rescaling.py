@@ -102,7 +102,8 @@ def _shift(attempt: Attempt) -> float:
     direction = np.sign(plan.spacing)
     distance = (lowest - plan.shift) * direction
 
-    doubt = abs(distance) * min(LEAST_DOUBT + ERROR_IN_MISFITS * attempt.misfit, 1)
+    error = attempt.misfit * max(attempt.amplification, 1)
+    doubt = abs(distance) * min(LEAST_DOUBT + ERROR_IN_MISFITS * error, 1)
     gap = max(SPREAD_SHARE * np.ptp(attempt.eigenvalues), abs(plan.spacing) / 2, doubt)
     if 0 <= distance <= gap:
         return plan.shift

@@ -76,7 +76,8 @@ class SmallMatrix:
 
 class SingleMatrix:
     def applies(self, search: Search) -> bool:
-        return not search.analysis.interfaces
+        needs_patches = search.region.has_narrow_data or search.planner.gauge
+        return not search.analysis.interfaces and not (needs_patches and search.region.can_cut)
 
     def steps(self, search: Search) -> Steps:
         return Refinement(search, search.planner.whole_limit).steps()
@@ -156,6 +157,8 @@ class Refinement:
         planner = self.planner
         self.trend.add(last.plan.neurons, last.misfit)
         if self.prefers_slabs and (last.misfit > LARGEST_MISFIT_WITHOUT_SLABS or not last.settled):
+            return None
+        if last.doubt and (self.can_cut or self.region.can_march):
             return None
         if self.trend.is_hopeless(last.settled, has_alternative=self.can_cut):
             return None

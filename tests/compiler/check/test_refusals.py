@@ -140,7 +140,7 @@ UNSUPPORTED = [
     (line, {"equations": BEND + DiracDelta(x - 0.5) * u.diff(x)}, "jumps with u"),
     (line, {"equations": Derivative(STEP * u.diff(x), x), "periodic": x}, "on the seam"),
     (line, {"equations": Derivative(Heaviside(u) * u.diff(x), x)}, "depends on the unknown"),
-    (line, {"equations": Derivative(floor(4 * x) * u.diff(x), x)}, "Write it with Piecewise"),
+    (line, {"equations": Derivative(floor(400 * x) * u.diff(x), x)}, "interfaces"),
     (line, {"equations": BEND + STEP + Integral(u, (x, 0, 1))}, "both an interface"),
     (line, {"equations": BEND + Heaviside(x - a), "parameters": {a: Unknown()}}, "to be found"),
     (line, {"equations": BEND + sympy.mathieuc(1, 1, x)}, "mathieuc"),

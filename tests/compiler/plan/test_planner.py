@@ -66,8 +66,9 @@ def test_no_degree_resolves_a_kink():
 
 def test_a_peak_that_no_sample_hits_is_fenced_in():
     region = poisson(exp(-1e8 * ((x - 0.3) ** 2 + (y - 0.6) ** 2))).region
-    assert region.kinks(0) == pytest.approx([0.2994, 0.3006], abs=2e-4)
-    assert region.kinks(1) == pytest.approx([0.5994, 0.6006], abs=2e-4)
+    ((point, reach),) = region.spots
+    assert point == pytest.approx([0.3, 0.6], abs=1e-4)
+    assert reach == pytest.approx([8e-4, 8e-4], abs=5e-4)
 
 
 def test_exact_has_no_say():

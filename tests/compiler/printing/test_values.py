@@ -226,7 +226,7 @@ def test_sinc_of_a_radius_and_squared():
         (sp.Function("g")(x), "function g"),
         (sp.floor(x).diff(x), "Derivative"),
         (sp.mathieus(1, 2, x), "mathieus"),
-        (sp.jn(Rational(1, 3), x), "jn"),
+        (sp.hermite(Rational(1, 3), x, evaluate=False), "hermite"),
         (sp.elliptic_k(I * x), "elliptic_k"),
         (10**400 * x, "too large"),
     ],

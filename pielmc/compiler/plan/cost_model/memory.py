@@ -15,8 +15,10 @@ from pielmc.harness.linalg.dense import factor_entries, panel_columns
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.harness.threads import CACHED_ENTRIES
 from pielmc.language.method import Method
+from pielmc.machine import memory_bytes
 
 DEFAULT_GIB = 8.0
+MACHINE_SHARE = 0.6  # the rest is for Python and its libraries, and for other programs
 GIB = 2**30
 BYTES = 8  # in a number
 # Rows in a streamed block. Fewer leave LAPACK slow, and more gain nothing.
@@ -78,7 +80,9 @@ def can_stream(analysis: Analysis, plan: Plan) -> bool:
 
 
 def limit_of(method: Method) -> float:
-    return (method.max_memory or DEFAULT_GIB) * GIB
+    if method.max_memory:
+        return method.max_memory * GIB
+    return min(DEFAULT_GIB * GIB, MACHINE_SHARE * memory_bytes())
 
 
 def predicted_bytes(analysis: Analysis, plan: Plan) -> float:

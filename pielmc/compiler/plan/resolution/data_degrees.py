@@ -9,7 +9,7 @@ from sympy import Expr
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.resolution.chebyshev import Chords, chords_in, degree_at, envelope_of
-from pielmc.compiler.plan.resolution.peaks import peaks_of
+from pielmc.compiler.plan.resolution.peaks import peaks_in, peaks_of
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
@@ -53,6 +53,10 @@ class DataDegrees:
     def __init__(self, region: SampledRegion, operator: FrozenOperator) -> None:
         self.region = region
         self.analysis = region.analysis
+        for condition in self.analysis.conditions:
+            for peak in peaks_in(region, condition):
+                region.fence(peak.point, peak.reach)
+
         self.functions = [
             known
             for condition in self.analysis.conditions
@@ -88,8 +92,6 @@ class DataDegrees:
         region = self.region
         function = region.function(formula)
         narrow = peaks_of(region, formula)
-        for peak in narrow:
-            region.fence(*peak)
         peaks = np.reshape([peak.point for peak in narrow], (-1, len(region.box)))
 
         overall = _size(function(*region.samples.T))

@@ -9,7 +9,9 @@ from heapq import heappop, heappush
 import numpy as np
 from sympy import Expr, S
 
+from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.resolution.chebyshev import layer_degree, tone_degree
+from pielmc.compiler.plan.resolution.peaks import peaks_of
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
@@ -21,6 +23,8 @@ from pielmc.rounding import rounded
 CONFINEMENT = 0.02
 NEARLY_FLAT = 1e-3  # of the lowest frequency: a wave with no curvature to speak of, yet not 0 / 0
 INTERIOR_SAMPLES = 2000  # enough to find a well that holds a thousandth of the domain
+HALF_WAVES = np.geomspace(0.5, 2000, 170)  # across the domain, 5% apart
+SCANNED_POINTS = 50
 SIDE_SAMPLES = 200
 NUDGE = 1e-6  # of the box, for an interface's normal by differences
 LEAST_FILL = 0.1  # a thinner domain has its modes in a line, and no more of them than this gives
@@ -38,6 +42,7 @@ class EigenvalueForecast:
 
         self.widths = np.ptp(region.box, axis=1)
         self.lowest = np.pi / self.widths.max()
+        self.half_waves = 0.0  # of the lowest mode, beyond those of the box's own
         self.binding = self._binding_rate()
         bound, step = self._from_equation() or self._from_boundary() or (0.0, self.lowest)
 
@@ -49,7 +54,7 @@ class EigenvalueForecast:
     def degrees(self, box: Array, level: float) -> Array:
         """What resolves the first modes of the bounding box, and any mode bound to a side."""
         halves = np.ptp(box, axis=1) / 2
-        phases = np.pi * self._half_waves() * halves / self.widths
+        phases = (np.pi * self._half_waves() / self.widths + self.half_waves * self.lowest) * halves
         layers = [layer_degree(self.binding * half, level) for half in halves]
         return np.maximum(tone_degree(phases, level), layers)
 
@@ -89,20 +94,68 @@ class EigenvalueForecast:
 
     def _from_equation(self) -> tuple[float, float] | None:
         points = self.region.points(INTERIOR_SAMPLES)
-        wave = 1j * self.lowest * (np.arange(len(self.widths)) == np.argmax(self.widths))
         holders = [e for e in self.analysis.of_kind("equation") if e.residual.has(self.symbol)]
-        found = []
-        for equation in holders:
-            flat = self._eigenvalue(equation.residual, points, NEARLY_FLAT * wave)
-            curved = self._eigenvalue(equation.residual, points, wave)
-            usable = np.isfinite(flat + curved)
-            if usable.any() and (step := float(np.median((curved - flat)[usable]))):
-                # A mode gains little from a narrow well, since it must bend to fit into it.
-                ranks = np.arange(1, usable.sum() + 1)
-                wells = np.cumsum(np.sort(flat[usable] / step)) / ranks
-                bending = CONFINEMENT * (len(ranks) / ranks) ** (2 / len(self.widths))
-                found.append((step * float(np.min(wells + bending)), step))
-        return min(found, key=lambda pair: pair[0] * np.sign(found[0][1]), default=None)
+        found = list(filter(None, (self._bound(equation.residual, points) for equation in holders)))
+        if not found:
+            return None
+
+        sign = np.sign(found[0][1])
+        bound, step = min(found, key=lambda pair: sign * pair[0])
+        return bound - sign * self._coupling(holders, points), step
+
+    def _bound(self, residual: Expr, points: Array) -> tuple[float, float] | None:
+        """Below its lowest eigenvalue; and the step from there to the next."""
+        wave = 1j * self.lowest * (np.arange(len(self.widths)) == np.argmax(self.widths))
+
+        def at(half_waves: float, where: Array = points) -> Array:
+            return self._eigenvalue(residual, where, half_waves * wave)
+
+        flat, curved = at(NEARLY_FLAT), at(1)
+        usable = np.isfinite(flat + curved)
+        if not usable.any() or not (step := float(np.median((curved - flat)[usable]))):
+            return None
+
+        # The lowest mode may have many waves, as that of a column on a foundation has.
+        some = points[usable][:: usable.sum() // SCANNED_POINTS + 1]
+        scan = self._eigenvalue(residual, some, HALF_WAVES[:, None, None] * wave)
+        typical = np.median(scan, axis=1)
+        sign = np.sign(typical[-1] - typical[-2])
+        best = int(np.argmin(sign * typical))
+        if sign * step < 0 and 0 < best < len(HALF_WAVES) - 1:
+            self.half_waves = HALF_WAVES[np.argmin(sign * scan, axis=0).max()]
+            beyond = np.median(at(HALF_WAVES[best] + 1, some)) - typical[best]
+            return float(sign * np.min(sign * scan)), float(beyond)
+
+        # A mode gains little from a narrow well, since it must bend to fit into it.
+        ranks = np.arange(1, usable.sum() + 1)
+        wells = np.cumsum(np.sort(flat[usable] / step)) / ranks
+        bending = CONFINEMENT * (len(ranks) / ranks) ** (2 / len(self.widths))
+        least = float(np.min(wells + bending))
+
+        # But a deep one may lie between the samples.
+        for peak in peaks_of(self.region, residual):
+            depth = at(NEARLY_FLAT, peak.point[None])[0] / step
+            share = np.min(peak.reach / self.widths)
+            if np.isfinite(depth) and np.isfinite(share):
+                least = min(least, depth + CONFINEMENT / share**2)
+        return step * least, step
+
+    def _coupling(self, equations: list[Condition], points: Array) -> float:
+        """How far terms in other fields can lower an eigenvalue, by Gershgorin's theorem."""
+        analysis = self.analysis
+        wave = np.full(len(self.widths), 1j * self.lowest)
+        radii = [0.0]
+        for equation in equations if len(equations) == len(analysis.fields) > 1 else ():
+            mass = equation.residual.diff(self.symbol)
+            own = analysis.jets_in(mass)[0].field
+            stiffness = equation.residual.xreplace({self.symbol: S.Zero})
+            others = [field for field in analysis.fields if field != own]
+
+            coupled = sum(np.abs(self._symbol(stiffness, points, wave, field)) for field in others)
+            with np.errstate(all="ignore"):
+                ratios = coupled / np.abs(self._symbol(mass, points, wave, own))
+            radii.append(ratios[np.isfinite(ratios)].max(initial=0))
+        return max(radii)
 
     def _from_boundary(self) -> tuple[float, float] | None:
         for residual, points in self._sides():

@@ -1,6 +1,7 @@
 """Cutting the region into patches."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ MOST_OPENINGS = 6
 # With more interfaces than this, most combinations of sides are empty, and points find the rest.
 FEW_INTERFACES = 3
 SIDE_PROBES = 200_000
+RING_RATIO = 4.0
 AT_AN_END = 1e-9  # of a patch's width
 
 
@@ -80,6 +82,35 @@ def natural_patches(
     return sorted(kept, key=lambda patch: patch.box)
 
 
+def around_spots(region: SampledRegion, patches: list[Patch]) -> list[Patch]:
+    """In rings that shrink toward each spot, since the solution varies as fast as that is near."""
+    space = range(region.space)
+    extent = np.ptp(region.box, axis=1)
+    for point, reach in region.spots:
+        rings = int(np.log(np.min(extent[space] / reach[space])) / np.log(RING_RATIO))
+        for ring in reversed(range(rings)):
+            half = reach * RING_RATIO**ring
+            for axis, way in product(space, (-1, 1)):
+                patches = _cut_near(
+                    region, patches, point, half, axis, point[axis] + way * half[axis]
+                )
+    return patches
+
+
+def _cut_near(
+    region: SampledRegion, patches: list[Patch], point: Array, half: Array, axis: int, at: float
+) -> list[Patch]:
+    """Those that reach into the box about the point are cut, unless that leaves a sliver."""
+    space = slice(region.space)
+    parts = []
+    for patch in patches:
+        low, high = np.transpose(patch.box)
+        is_near = np.all((low < point + half / 2)[space] & (point - half / 2 < high)[space])
+        has_room = low[axis] + half[axis] / 2 < at < high[axis] - half[axis] / 2
+        parts += cut(region, patch, axis, float(at)) if is_near and has_room else [patch]
+    return parts
+
+
 def opened(
     region: SampledRegion, patch: Patch, axes: Sequence[int], depth: int = MOST_OPENINGS
 ) -> list[Patch]:
@@ -95,7 +126,12 @@ def opened(
 
 
 def _sides_seen(region: SampledRegion) -> list[int]:
-    return np.unique(region.side_of(region.points(SIDE_PROBES))).tolist()
+    points = [region.points(SIDE_PROBES), *(point[None] for point, _ in region.spots)]
+    for axis in range(region.space):  # and between any two planes, however near
+        for low, high in pairwise(region.analysis.planes(axis)):
+            points.append(region.samples.copy())
+            points[-1][:, axis] = (low + high) / 2
+    return np.unique(region.side_of(np.vstack(points))).tolist()
 
 
 def _within(patch: Patch, axis: int, at: float) -> bool:
@@ -109,20 +145,22 @@ def partition(
     axes: tuple[int, ...],
     wanted: Callable[[Array, int], Array],
     most: float,
+    is_late: Callable[[], bool] = lambda: False,
 ) -> list[Patch]:
     """Halve patches along `axes` until the degrees that are `wanted` on each are affordable."""
     for remaining in range(MOST_HALVINGS, -1, -1):
+        may_cut = axes and remaining and len(patches) < FIRST_PATCHES and not is_late()
         finer: list[Patch] = []
         for patch in patches:
             degrees = np.minimum(wanted(np.array(patch.box), patch.side), UNRESOLVED_DEGREE)
-            if axes and remaining and len(patches) < FIRST_PATCHES and too_rich(degrees, most):
+            if may_cut and too_rich(degrees, most):
                 axis = max(axes, key=lambda a: degrees[a])
                 if degrees[axis] > LEAST_CUT_DEGREE:
                     finer += cut(region, patch, axis, sum(patch.box[axis]) / 2)
                     continue
             finer.append(patch_at(np.array(patch.box), affordable(degrees, axes, most), patch.side))
-        if finer == patches:
-            break
+        if finer == patches or not may_cut:
+            return finer
         patches = finer
     return patches
 

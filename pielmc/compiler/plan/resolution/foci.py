@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr
 
+from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.record import Foci
 from pielmc.compiler.plan.resolution.clashes import clashes_at_edges, clashes_at_start
-from pielmc.compiler.plan.resolution.peaks import peaks_of
+from pielmc.compiler.plan.resolution.peaks import Peak, peaks_in, peaks_of
 from pielmc.compiler.terms import forward_problem, terms_of
 from pielmc.harness.arrays import Array
 
 # Shares of the axis's length. A jump starts with a focus this wide, which later solves narrow.
 JUMP_WIDTH = 2e-2
+GAP_SHARE = 0.2  # a focus is no wider than this share of the way to the next jump
 WIDEST_FOCUS = 1e-2  # a formula or a layer that is wider needs none
 SINGULAR_WIDTH = 1e-4  # for a first solve, where a formula has no scale at all
 PROBES = np.geomspace(1e-13, WIDEST_FOCUS, 34)  # distances from a place, three to a decade
@@ -54,13 +56,19 @@ def first_foci(operator: FrozenOperator) -> FirstFoci:
     at_ends, walled_axes = _sudden_starts(operator)
     jumps += at_ends
     for axis, centre in jumps:
-        add(axis, centre, JUMP_WIDTH * lengths[axis])
+        others = [abs(centre - at) for own, at in jumps if own == axis and at != centre]
+        add(axis, centre, min(JUMP_WIDTH * lengths[axis], GAP_SHARE * min(others, default=np.inf)))
+
+    for axis, centre, width in _in_conditions(operator):
+        add(axis, centre, width)
+        jumps.append((axis, centre))
 
     # A jump in space at the start is smoothed in a moment, or else it travels.
     has_fronts = False
     for axis in sorted({*walled_axes, *(axis for axis, _ in jumps)}):
         if operator.analysis.time is not None and axis < region.space:
-            duration = _smoothing_time(operator, axis, JUMP_WIDTH * lengths[axis])
+            width = min(found[axis].values(), default=JUMP_WIDTH * lengths[axis])
+            duration = _smoothing_time(operator, axis, width)
             has_fronts |= duration is None
             add(region.space, region.box[-1, 0], min(duration or np.inf, JUMP_WIDTH * lengths[-1]))
 
@@ -87,6 +95,35 @@ def _sudden_starts(operator: FrozenOperator) -> tuple[list[tuple[int, float]], l
     shape_axes = operator.analysis.factoring.shape_axes
     at_ends = sorted(place for place in places if place[0] not in shape_axes)
     return at_ends, [axis for axis in shape_axes if axis in axes]
+
+
+def _in_conditions(operator: FrozenOperator) -> Iterator[tuple[int, float, float]]:
+    """The axis, centre and width of each narrow part of the initial and boundary data.
+
+    One on the boundary needs a focus across the boundary too.
+    """
+    analysis = operator.analysis
+    region = operator.region
+    lengths = np.ptp(region.box, axis=1)
+    for condition in (*analysis.of_kind("initial"), *analysis.of_kind("boundary")):
+        shares = []
+        for peak in peaks_in(region, condition):
+            for axis in np.flatnonzero(np.isfinite(peak.reach)).tolist():
+                width = GAP_SHARE * peak.reach[axis]
+                shares.append(width / lengths[axis])
+                yield axis, float(peak.point[axis]), width
+
+        for axis in range(region.space) if any(switches(condition.residual)) else ():
+            x = analysis.coordinates[axis]
+            places = sorted(
+                at for own, at in analysis.breaks if own == x and condition.residual.has(x)
+            )
+            if places:
+                shares.append(min([JUMP_WIDTH, *(GAP_SHARE * np.diff(places) / lengths[axis])]))
+
+        for (axis, side), parts in analysis.factoring.ends.items() if shares else ():
+            if parts <= set(condition.parts):
+                yield axis, float(region.box[axis, side]), min(shares) * lengths[axis]
 
 
 def _smoothing_time(operator: FrozenOperator, axis: int, width: float) -> float | None:
@@ -134,7 +171,7 @@ def _peaks(
     region = operator.region
     low, high = region.box[axis]
     for formula in (each for each in formulas if each.has(operator.analysis.coordinates[axis])):
-        narrow = [peak.point for peak in peaks_of(region, formula)]
+        narrow = [peak.point for peak in peaks_of(region, formula) if _is_clear(region.box, peak)]
         lines = np.vstack([region.samples[:: len(region.samples) // LINES + 1], *narrow])
         sizes_at = partial(_largest_across, region.function(formula), lines, axis)
 
@@ -150,6 +187,14 @@ def _peaks(
             share = _share_of_fall(sizes)
             if share is not None and sizes[0] > PROMINENCE * np.median(scanned):
                 yield centre, share
+
+
+def _is_clear(box: Array, peak: Peak) -> bool:
+    """Of the box's sides, which are looked at anyway."""
+    reach = np.where(
+        np.isfinite(peak.reach), GAP_SHARE * peak.reach, PROBES[-2] * np.ptp(box, axis=1)
+    )
+    return bool(np.all(np.abs(box.T - peak.point) > reach))
 
 
 def _largest_across(

@@ -1,25 +1,26 @@
-"""Where a formula may have a peak too narrow for any sample to hit."""
+"""The narrow peaks, fronts and spots of a formula, each as a point and a reach."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from sympy import Abs, Expr, Pow, cosh, exp, sech
+from sympy import Expr
 
+from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.compiler.plan.steep_places import SteepPlace
+from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import Cell, boundary_points, even_points
 
 MOST_PEAKS = 24
-# A part that climbs no further than this from the best samples has no narrow peak.
-NARROW = 2.0
-# A peak gets a patch of its own, out to where it has fallen by this many factors of e, if that is
-# within FENCED of the domain's extent.
-FALL = 36.0
+PROBES = 30
+# A peak gets a patch of its own, out to where it has died away, if that is within this share of the
+# domain's extent. A bell has, at so many times the distance of its steepest cells from its middle;
+# and a front has, at so many of their widths.
 FENCED = 0.04
-POLE_FALL = 9.0  # a pole's tails are too wide to miss, so its patch may end sooner
-BEST_SAMPLES = 8
-SEARCH = {"xatol": 1e-8, "fatol": 1e-2}  # the place matters, and the height hardly
-REACHES = np.geomspace(1e-10, FENCED, 60)  # that are tried, as shares of the extent
+LEAST_REACH = 1e-8  # what is narrower has no width at all: it is a jump, or is unbounded
+REACH_OF_A_BELL = 8
+REACH_OF_A_FRONT = 30
+REACH_OF_A_SPOT = 2  # inside a switch, which has no tails
 
 
 class Peak(NamedTuple):
@@ -27,48 +28,43 @@ class Peak(NamedTuple):
     reach: Array  # along each axis; inf where it is wide
 
 
-def peaks_of(region: SampledRegion, expression: Expr) -> list[Peak]:
-    """However narrow a bump is, its argument is a wide, smooth valley, with a bottom to find."""
-    valleys = [-part.args[0] for part in expression.atoms(exp)]
-    valleys += [Abs(part.args[0]) for part in expression.atoms(cosh, sech)]
-    poles = [p.base for p in expression.atoms(Pow) if p.exp.is_negative and p.base.is_Add]
-    found = [_lowest(region, valley, pole=False) for valley in _varying(region, valleys)]
-    found += [_lowest(region, base, pole=True) for base in _varying(region, poles)]
-    return [peak for peak in found if peak and region.inside(peak.point[None]).all()]
+def peaks_of(region: SampledRegion, formula: Expr) -> list[Peak]:
+    """Those that reach into the domain."""
+    peaks = filter(None, (_peak(region, place) for place in region.steep_places(formula)))
+    return [peak for peak in peaks if len(even_points(_cell_of(region, peak), PROBES))][:MOST_PEAKS]
 
 
-def _varying(region: SampledRegion, parts: list[Expr]) -> list[Expr]:
-    coordinates = region.analysis.coordinates
-    varying = {part for part in parts if part.has(*coordinates)}
-    return sorted(varying, key=str)[:MOST_PEAKS]
+def peaks_in(region: SampledRegion, condition: Condition) -> list[Peak]:
+    """Those that reach where the condition holds."""
+    peaks = peaks_of(region, condition.residual)
+    if condition.kind == "boundary":
+        return [p for p in peaks if len(boundary_points(_cell_of(region, p), *condition.parts))]
+    if condition.kind == "initial":
+        return [peak for peak in peaks if _cell_of(region, peak).box[-1, 0] == region.box[-1, 0]]
+    return peaks
 
 
-def _lowest(region: SampledRegion, valley: Expr, pole: bool) -> Peak | None:
-    function = region.function(valley)
-    low, high = region.box.T
+def _cell_of(region: SampledRegion, peak: Peak) -> Cell:
+    low = np.maximum(peak.point - peak.reach, region.box[:, 0])
+    high = np.minimum(peak.point + peak.reach, region.box[:, 1])
+    return region.cell(np.column_stack([low, high]), PROBES)
 
-    def depth(unit: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = np.real(function(*(low + unit * (high - low)).T))
-            return np.nan_to_num(
-                np.log(np.abs(values) + TINY_DIVISOR) if pole else values, nan=np.inf
-            )
 
-    samples = (region.samples - low) / (high - low)
-    depths = depth(samples)
-    lowest = np.sort(depths)[:BEST_SAMPLES]
-    if not np.isfinite(lowest[0]) or lowest[-1] - lowest[0] < NARROW / 2:
+def _peak(region: SampledRegion, place: SteepPlace) -> Peak | None:
+    extent = np.ptp(region.box, axis=1)
+    middle = place.box.mean(axis=1)
+    half = np.ptp(place.centres, axis=0) / 2
+    finest = place.widths.min(axis=0)
+
+    reach = np.maximum(REACH_OF_A_BELL * half, REACH_OF_A_FRONT * finest)
+    if place.is_switch:
+        reach = REACH_OF_A_SPOT * np.ptp(place.box, axis=1) / 2
+    is_narrow = reach < FENCED * extent
+    if place.is_switch and not is_narrow.any():
         return None
 
-    start = samples[depths.argmin()]
-    best = minimize(depth, start, method="Nelder-Mead", bounds=[(0, 1)] * len(low), options=SEARCH)
-    if not np.median(lowest) - best.fun > NARROW:
-        return None
-
-    foot = best.fun + (POLE_FALL if pole else FALL)
-    reach = np.full(len(low), np.inf)
-    for axis, along in enumerate(np.eye(len(low))):
-        sides = [depth((best.x + way * np.outer(REACHES, along)).clip(0, 1)) for way in (-1, 1)]
-        fallen = REACHES[np.maximum(*sides) > foot]
-        reach[axis] = fallen.min(initial=np.inf) * (high - low)[axis]
-    return Peak(low + best.x * (high - low), reach)
+    # The middle of a ring or a bent ridge is not on it.
+    nearest = place.centres[np.abs((place.centres - middle) / extent).max(axis=1).argmin()]
+    is_compact = np.all(np.abs(nearest - middle) <= REACH_OF_A_BELL * finest)
+    point = middle if is_compact or place.is_switch else nearest
+    return Peak(point, np.where(is_narrow & (reach > LEAST_REACH * extent), reach, np.inf))

@@ -1,0 +1,85 @@
+"""Problems that least squares answers the same way twice, though they have no single answer."""
+
+import pytest
+from sympy import Eq, Function, pi, sin, symbols
+
+import pielmc
+from pielmc import Interval, Problem, Rectangle, laplacian
+
+x, y, t = symbols("x y t", real=True)
+u, w = Function("u")(x, t), Function("w")(x, y)
+ROD = {"space": x, "domain": Interval(0, 1), "time": (t, 0, 0.5)}
+SQUARE = {"space": (x, y), "domain": Rectangle((0, 1), (0, 1))}
+
+CAUSES = {
+    "outflow only": (
+        ROD
+        | {
+            "equations": u.diff(t) + u.diff(x),
+            "initial": Eq(u, sin(x)),
+            "boundary": {"right": Eq(u, sin(1 - t))},
+        },
+        'comes in through "left"',
+    ),
+    "outflow only, leftward": (
+        ROD
+        | {
+            "equations": Eq(u.diff(t), (1 + x) * u.diff(x)),
+            "initial": Eq(u, 1),
+            "boundary": {"left": Eq(u, 1)},
+        },
+        'comes in through "right"',
+    ),
+    "no start": (
+        ROD | {"equations": Eq(u.diff(t), u.diff(x, 2)), "boundary": Eq(u, 1)},
+        "no initial condition for u",
+    ),
+    "no first velocity": (
+        ROD
+        | {
+            "equations": Eq(u.diff(t, 2), u.diff(x, 2)),
+            "boundary": u,
+            "initial": Eq(u, sin(pi * x)),
+        },
+        "no initial condition for u_t",
+    ),
+    "backward heat": (
+        ROD
+        | {
+            "equations": u.diff(t) + u.diff(x, 2) / 50,
+            "boundary": u,
+            "initial": Eq(u, sin(pi * x)),
+        },
+        "ill-posed forward in t",
+    ),
+    "a bare edge": (
+        SQUARE
+        | {
+            "equations": laplacian(w, x, y),
+            "boundary": {part: Eq(w, 1) for part in ("left", "top", "right")},
+        },
+        '"bottom" has too few conditions',
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CAUSES)
+def test_the_cause_is_named(name):
+    statement, cause = CAUSES[name]
+    solution = pielmc.solve(Problem(**statement), tol=1e-3)
+
+    assert not solution.converged
+    assert cause in " ".join(solution.report["warnings"])
+
+
+def test_a_condition_on_the_inflow_side_is_enough():
+    problem = Problem(
+        **ROD,
+        equations=u.diff(t) + u.diff(x),
+        initial=Eq(u, sin(x)),
+        boundary={"left": Eq(u, -sin(t))},
+    )
+    solution = pielmc.solve(problem)
+
+    assert solution.converged
+    assert solution.evaluate(u, x=0.7, t=0.5) == pytest.approx(float(sin(0.2)), rel=1e-5)
