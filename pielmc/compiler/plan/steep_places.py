@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from sympy import Add, Expr, Float, Function, Heaviside, Integer, Sum, Symbol, cos, evaluate, sin
@@ -30,6 +31,12 @@ FIRST_SPLITS = 3  # of each axis at once, which saves as many rounds
 NEIGHBOURHOOD = 4  # cells that are within so many of their own widths belong to one place
 
 WIDE_QUANTILE = 0.75
+
+# A function has no narrow place if so many steep cells fill this share of the box, and the middle
+# half of their values spreads over this share of its range.
+WAVING_CELLS = 400
+WAVING_VOLUME = 0.25
+WAVING_SPREAD = 0.1
 
 HIGH_POWER = 12  # a lower one is a polynomial that samples resolve
 MOST_SERIES_TERMS = 64  # that are looked at one by one
@@ -103,10 +110,9 @@ def steep_places(part: Expr, coordinates: tuple[Symbol, ...], box: Array) -> lis
         return []
 
     typical = NEIGHBOURHOOD * np.quantile(widths, WIDE_QUANTILE, axis=0)
-    tree = KDTree(centres / typical)
-    count, labels = connected_components(
-        tree.sparse_distance_matrix(tree, 1, p=np.inf), directed=False
-    )
+    pairs = KDTree(centres / typical).query_pairs(1, p=np.inf, output_type="ndarray")
+    neighbours = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(centres), len(centres)))
+    count, labels = connected_components(neighbours, directed=False)
     is_switch = isinstance(part, Heaviside)
     return [SteepPlace(centres[labels == n], widths[labels == n], is_switch) for n in range(count)]
 
@@ -152,9 +158,11 @@ class _Search:
             centres, widths = _halves(centres, widths, np.full(len(centres), axis))
         changes = self.changes(centres, widths)
 
-        ended = []
+        ended = [(centres[:0], widths[:0], changes[:0])]
         while len(centres):
-            self.values(centres)
+            values = self.values(centres)
+            if self.is_everywhere(values, widths):
+                break
             is_live = changes > STEEP_CHANGE * self.seen
             centres, widths, changes = centres[is_live], widths[is_live], changes[is_live]
             if not len(centres) or len(centres) > MOST_CELLS:
@@ -176,6 +184,14 @@ class _Search:
         centres, widths = centres[is_steep], widths[is_steep]
         is_real = self.is_confirmed(centres, widths)
         return centres[is_real], widths[is_real]
+
+    def is_everywhere(self, values: Array, widths: Array) -> bool:
+        """Whether it waves over so much of the box that any samples show it."""
+        is_wide = np.prod(widths / self.extent, axis=1).sum() > WAVING_VOLUME
+        if len(values) < WAVING_CELLS or not is_wide or isinstance(self.part, Heaviside):
+            return False
+        low, high = np.quantile(np.nan_to_num(values), [0.25, 0.75])
+        return bool(high - low > WAVING_SPREAD * self.seen)
 
     def best_halves(self, centres: Array, widths: Array) -> tuple[Array, Array, Array]:
         """Each cell is cut along the axis that leaves least change; the widest, if several do."""
