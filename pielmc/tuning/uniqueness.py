@@ -5,15 +5,14 @@ symbols can show it. Each test is sure: where a coefficient vanishes, a conditio
 """
 
 import numpy as np
-from sympy import Expr, S
+from sympy import S
 
-from pielmc.compiler.analysis import Analysis, Jet
+from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.error.residuals import evaluated, is_pointwise
+from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 from pielmc.tuning.verdict import Cause, Reason
 
 BOUNDARY_SAMPLES = 100
@@ -52,12 +51,7 @@ class _Symbol:
         self.analysis: Analysis = region.analysis
         self.attempt = attempt
         self.extent = np.ptp(region.box, axis=1)
-        self.terms: list[tuple[int, Jet, Expr]] = [
-            (row, self.analysis.jets[symbol], slope)
-            for row, equation in enumerate(self.analysis.of_kind("equation"))
-            for symbol, slope in terms_of(self.analysis, equation.residual).slopes.items()
-            if symbol in self.analysis.jets
-        ]
+        self.terms = linearised_terms(self.analysis, self.analysis.of_kind("equation"))
 
     def coefficients(self, points: Array) -> Array:
         slopes = [slope for *_, slope in self.terms] or [S.Zero]

@@ -7,10 +7,9 @@ great deal later. Two such solves then agree on an unstable state that the true 
 import numpy as np
 
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.error.residuals import evaluated, is_pointwise
+from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 
 # Over a slab in which a disturbance grows by no more factors of e, least squares follows it.
 FOLLOWED_GROWTH = 6.0
@@ -52,11 +51,7 @@ def growth_rates(region: SampledRegion, attempt: Attempt, points: Array) -> Arra
     if len(equations) != len(fields) or not any(orders):
         return np.zeros(len(points))
 
-    terms = [
-        (row, analysis.jets[symbol], slope)
-        for row, equation in enumerate(equations)
-        for symbol, slope in terms_of(analysis, equation.residual).slopes.items()
-    ]
+    terms = linearised_terms(analysis, equations)
     coefficients = np.nan_to_num(
         evaluated(region, attempt, [slope for *_, slope in terms], points), posinf=0, neginf=0
     )

@@ -1,11 +1,13 @@
 """Expressions in the unknowns, at any points, from a solved network."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from sympy import Expr
 
-from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.analysis import Analysis, Condition, Jet
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.terms import is_local
+from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 
@@ -37,3 +39,15 @@ def evaluated(
 
     function = region.function(expressions, list(given))
     return np.real(function(*points.T, *given.values()))
+
+
+def linearised_terms(
+    analysis: Analysis, equations: Iterable[Condition]
+) -> list[tuple[int, Jet, Expr]]:
+    """For each derivative in each equation: the equation's row, the derivative, its coefficient."""
+    return [
+        (row, analysis.jets[symbol], slope)
+        for row, equation in enumerate(equations)
+        for symbol, slope in terms_of(analysis, equation.residual).slopes.items()
+        if symbol in analysis.jets
+    ]

@@ -12,18 +12,17 @@ from sympy import Add
 
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.lattice import evenly
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.error.residuals import evaluated, is_pointwise
+from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 
 MOST_AXES = 3  # with more, the samples are too few to tell a polynomial from noise
 SMOOTH_DEGREE = 3
 CLIPPED_QUANTILE = 0.8  # larger residuals are spikes at the singularity itself
 SMOOTH_SHARE = 0.5  # of the mean square; ripples would leave a polynomial a tenth at most
+POINTS_A_PATCH = 9  # enough for a median that a few spikes do not move
 # A defect in some of the patches is hard to tell from slow ripples, so only a gross one counts.
-POINTS_A_PATCH = 9
 LEAST_GROSS = 0.02
 ERROR_SHARE = 0.3  # of such a residual, against the terms of a solution with one half wave
 
@@ -80,19 +79,17 @@ def _size_of_terms(region: SampledRegion, attempt: Attempt, equation: Condition)
     analysis = region.analysis
     points = region.samples
     terms = np.abs(evaluated(region, attempt, list(Add.make_args(equation.residual)), points))
-    slopes = {
-        s: slope
-        for s, slope in terms_of(analysis, equation.residual).slopes.items()
-        if s in analysis.jets
-    }
-    coefficients = np.abs(evaluated(region, attempt, list(slopes.values()), points))
+
+    linearised = linearised_terms(analysis, [equation])
+    slopes = [slope for *_, slope in linearised]
+    coefficients = np.abs(evaluated(region, attempt, slopes, points))
+
     rates = np.pi / np.ptp(region.box, axis=1)
-    sizes = [
-        attempt.size
-        * attempt.plan.units[analysis.fields.index(jet.field)]
-        * np.prod(rates**jet.orders)
-        for jet in map(analysis.jets.__getitem__, slopes)
-    ]
+    sizes = []
+    for _, jet, _ in linearised:
+        field_size = attempt.size * attempt.plan.units[analysis.fields.index(jet.field)]
+        sizes.append(field_size * np.prod(rates**jet.orders))
+
     return float(np.nanmedian(terms.sum(axis=0) + sizes @ coefficients))
 
 
