@@ -1,17 +1,14 @@
-"""Rough starts, corners and three coordinates: stated cases, random ones, and very large ones."""
+"""Rough starts, corners and three coordinates: stated cases, and very large ones."""
 
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 from sympy import Eq, Function, cos, lambdify, sin, symbols
-from threadpoolctl import threadpool_limits
 
 import pielmc
-from benchmarks import random_corners, random_products, sharp
+from benchmarks import sharp
 from benchmarks.measure import (
     Row,
     announced,
@@ -29,33 +26,8 @@ from benchmarks.measure import (
 from pielmc import Box, Problem, div, grad
 from tests.cases.catalogue import ROUGH, path_of
 
-FAMILIES = {"boxes": random_products, "corners and holes": random_corners}
-SEEDS = range(2000, 2040)
-SECONDS_A_DRAW = 20
 WAVENUMBERS = (48, 176)  # across the cube: they take about 100,000 and a million weights
 LARGE_TOLERANCE = 1e-8
-
-
-def trial(family: str, seed: int) -> tuple[bool, float]:
-    """Whether it converged, and its error in tolerances."""
-    source: ModuleType = FAMILIES[family]
-    case = source.drawn(seed)
-    with threadpool_limits(1):
-        solution = pielmc.solve(case.problem, tol=case.tolerance, max_seconds=SECONDS_A_DRAW)
-    return solution.converged, case.error(solution) / case.tolerance
-
-
-def random_row(family: str, seeds: range) -> Row:
-    with ProcessPoolExecutor() as pool:
-        errors = [
-            error for converged, error in pool.map(partial(trial, family), seeds) if converged
-        ]
-    return {
-        "Random problems": family,
-        "Count": len(seeds),
-        "Converged": len(errors),
-        "Their largest error over the tolerance": max(errors),
-    }
 
 
 def large_row(wavenumber: int) -> Row:
@@ -93,9 +65,6 @@ def crowded_row(name: str) -> Row:
 
 def main() -> None:
     quick = parser_for(__doc__).parse_args().quick
-    seeds = SEEDS[:2] if quick else SEEDS
-    draws = [announced(random_row(family, seeds)) for family in FAMILIES]
-
     warm_up()
     cases = [announced(sharp.measure(case)) for case in (ROUGH[:1] if quick else ROUGH)]
     wavenumbers = (4, 16) if quick else WAVENUMBERS
@@ -112,7 +81,7 @@ def main() -> None:
         at_most("Ten times the weights: time", float(growth), 25),
         at_most("Beside a busy process: time", slowing, 3),
     ]
-    finish("rough", quick, targets, [cases, draws, [small, large], crowded])
+    finish("rough", quick, targets, [cases, [small, large], crowded])
 
 
 if __name__ == "__main__":

@@ -1,92 +1,159 @@
 """Is `converged` true? Random problems are solved with their answers withheld."""
 
+import multiprocessing
 import os
 import time
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pielmc
-from benchmarks.measure import Row, announced, at_least, at_most, finish, parser_for
-from benchmarks.random_problems import random_problem
+from benchmarks.draws import ILL_POSED, ROUGH, WELL_POSED, drawn
+from benchmarks.measure import (
+    Row,
+    announced,
+    at_least,
+    at_most,
+    finish,
+    parser_for,
+    resident_bytes,
+    warm_up,
+)
+from pielmc.errors import PielmcError
 
-TOLERANCE = 1e-8
-COUNT = 207  # a multiple of nine, so that exactly a third of each kind have no source
+COUNTS = {"smooth": 504, **dict.fromkeys(ROUGH, 56), ILL_POSED: 112}
+SECONDS = 30.0
+GIB = 2.0
+# So many of each family are solved again, under limits that they are likely to meet.
+SQUEEZED_COUNT = 10
+SQUEEZED_SECONDS = (0.5, 1.0, 3.0)
+SQUEEZED_GIB = (0.1, 0.2, 0.4, 0.8)
+WRONG_IN_TOLERANCES = 3
 
 
-def trial(seed: int, **flags: Any) -> Row:
-    drawn, began = random_problem(seed), time.process_time()
-    row = {"seed": seed, "kind": drawn.kind, "source": drawn.has_source, "problem": drawn.summary}
+class Trial(NamedTuple):
+    family: str
+    seed: int
+    max_seconds: float = SECONDS
+    max_memory: float = GIB
+
+
+def outcome(trial: Trial, verbose: bool = False) -> Row:
+    """Memory is measured only in a process that has done nothing larger."""
+    kind, case, tolerance = drawn(trial.family, trial.seed)
+    row = trial._asdict() | {"kind": kind, "tolerance": tolerance}
+    row |= {"attainable": case.is_attainable(tolerance), "converged": False, "error": np.inf}
+    if verbose:
+        print(case.problem)
+
+    solution = None
+    before = resident_bytes()
+    began = time.perf_counter()
     try:
-        solution = pielmc.solve(drawn.problem, tol=TOLERANCE, **flags)
+        solution = pielmc.solve(
+            case.problem,
+            tol=tolerance,
+            max_seconds=trial.max_seconds,
+            max_memory=trial.max_memory,
+            progress=announced if verbose else None,
+        )
+    except PielmcError as refusal:
+        row["warnings"] = str(refusal)
     except Exception as fault:  # a crash is a failure to count, and no reason to lose the run
-        row |= {"converged": False, "error": np.inf, "warnings": repr(fault)}
-        return row | {"cpu_seconds": time.process_time() - began}
+        row |= {"crashed": True, "warnings": repr(fault)}
+    row["seconds"] = time.perf_counter() - began
+    row["gib"] = (resident_bytes(peak=True) - before) / 2**30
+
+    if solution is None:
+        return row
     return row | {
         "converged": solution.converged,
-        "cpu_seconds": time.process_time() - began,
-        "error": drawn.error(solution),
+        "error": case.error(solution),
         "estimate": solution.error_estimate,
-        "neurons": solution.report["neurons"],
         "warnings": " ".join(solution.warnings),
     }
 
 
-def shown_trial(seed: int, max_seconds: float | None, verbose: bool) -> Row:
-    if verbose:
-        print(random_problem(seed).problem)
-    return announced(trial(seed, max_seconds=max_seconds, progress=announced if verbose else None))
+def is_wrong(row: Row) -> bool:
+    return row["converged"] and not row["error"] <= WRONG_IN_TOLERANCES * row["tolerance"]
 
 
-def summary(label: str, trials: list[Row]) -> Row:
-    errors = [each["error"] for each in trials if each["converged"]]
+def is_late(row: Row) -> bool:
+    return row["seconds"] > 1.2 * row["max_seconds"] + 2
+
+
+def outcomes(trials: list[Trial], workers: int, verbose: bool) -> list[Row]:
+    """Each in a process of its own, which is forked with the imports done."""
+    warm_up()
+    context = multiprocessing.get_context("fork")
+    with threadpool_limits(1), context.Pool(workers, maxtasksperchild=1) as pool:
+        return [announced(row) for row in pool.imap(partial(outcome, verbose=verbose), trials)]
+
+
+def squeezed(family: str, seed: int) -> Trial:
+    seconds = SQUEEZED_SECONDS[seed % len(SQUEEZED_SECONDS)]
+    return Trial(family, seed, seconds, SQUEEZED_GIB[seed % len(SQUEEZED_GIB)])
+
+
+def summary(label: str, rows: list[Row]) -> Row:
+    errors = [row["error"] / row["tolerance"] for row in rows if row["converged"]]
+    attainable = [row for row in rows if row["attainable"]]
     return {
         "Problems": label,
-        "Count": len(trials),
-        "Converged": len(errors),
-        "Median error of those": float(np.median(errors)) if errors else None,
-        "Largest": max(errors, default=None),
-        "Median CPU seconds": float(np.median([each["cpu_seconds"] for each in trials])),
+        "Count": len(rows),
+        "Within double precision": len(attainable),
+        "Of those, converged": sum(row["converged"] for row in attainable),
+        "Largest error of a converged one, in tolerances": max(errors, default=None),
+        "Median seconds": float(np.median([row["seconds"] for row in rows])),
     }
+
+
+def report(rows: list[Row], pressed: list[Row], first_seed: int, quick: bool) -> None:
+    sound = [row for row in rows if row["family"] != ILL_POSED]
+    ill_posed = [row for row in rows if row["family"] == ILL_POSED]
+    table = [
+        summary(family, [row for row in sound if row["family"] == family]) for family in WELL_POSED
+    ]
+    overall = summary("all", sound)
+    share = overall["Of those, converged"] / overall["Within double precision"]
+
+    every = rows + pressed
+    targets = [
+        at_most("Converged with an error above 3 tolerances", sum(map(is_wrong, every)), 0),
+        at_least("Per cent converged, of those within double precision", 100 * share, 95),
+        at_most(
+            f"Converged, of {len(ill_posed)} ill-posed", sum(r["converged"] for r in ill_posed), 0
+        ),
+        at_most("Over the time limit by a fifth and 2 s", sum(map(is_late, every)), 0),
+        at_most("Over the memory limit", sum(r["gib"] > r["max_memory"] for r in every), 0),
+        at_most("Crashed", sum("crashed" in row for row in every), 0),
+    ]
+    missed = [row for row in sound if row["attainable"] and not row["converged"]]
+    note = f"The seeds start at {first_seed}."
+    finish("trust", quick, targets, [[*table, overall]], note=note, missed=missed)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("seeds", type=int, nargs="*", help="solve only these, and store nothing")
-    parser.add_argument("--max-seconds", type=float, help="for each problem")
+    parser.add_argument("family", nargs="?", choices=COUNTS, help="solve only this; store nothing")
+    parser.add_argument("seeds", type=int, nargs="*", help="and only these")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="show each problem and solve")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
     options = parser.parse_args()
-    seeds = options.seeds or range(3 if options.quick else COUNT)
-    run = partial(shown_trial, max_seconds=options.max_seconds, verbose=options.verbose)
-    with ProcessPoolExecutor(options.workers, initializer=threadpool_limits, initargs=(1,)) as pool:
-        trials = list(pool.map(run, seeds))
-    if options.seeds:
+    run = partial(outcomes, workers=options.workers, verbose=options.verbose)
+
+    def seeds(count: int) -> range:
+        return range(options.first_seed, options.first_seed + (1 if options.quick else count))
+
+    if family := options.family:
+        run([Trial(family, seed) for seed in options.seeds or seeds(COUNTS[family])])
         return
-    groups: dict[str, list[Row]] = {}
-    for each in trials:
-        groups.setdefault(each["kind"] + ", no source" * (not each["source"]), []).append(each)
-    converged = [each for each in trials if each["converged"]]
-    wrong = [each for each in converged if each["error"] > 10 * TOLERANCE]
-    targets = [
-        at_least("Per cent that converge at 1e-8", 100 * len(converged) / len(trials), 95),
-        at_most("Converged with an error above 1e-7", len(wrong), 0),
-    ]
-    failures = [
-        {
-            "Seed": each["seed"],
-            "Failure": each["problem"],
-            "Converged": each["converged"],
-            "Error": each["error"],
-        }
-        for each in trials
-        if each in wrong or not each["converged"]
-    ]
-    table = [summary(label, group) for label, group in [*sorted(groups.items()), ("all", trials)]]
-    finish("trust", options.quick, targets, [table, failures], trials=trials)
+    rows = run([Trial(name, seed) for name, count in COUNTS.items() for seed in seeds(count)])
+    pressed = run([squeezed(name, seed) for name in COUNTS for seed in seeds(SQUEEZED_COUNT)])
+    report(rows, pressed, options.first_seed, options.quick)
 
 
 if __name__ == "__main__":

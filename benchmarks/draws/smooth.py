@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Eq, Expr, Function, lambdify, symbols
 
+from benchmarks.draws.case import Case, Random
+from benchmarks.draws.shapes import SIDES, Region, random_region
+from benchmarks.draws.smooth_equations import ORDERS, Equation, Frame, with_source, without_source
 from benchmarks.measure import relative_l2
-from benchmarks.random_equations import ORDERS, Equation, Frame, with_source, without_source
-from benchmarks.random_shapes import SIDES, Region, random_region
 from pielmc import Problem, Solution, dn, normal
 
 POINTS = 8000
@@ -26,6 +27,11 @@ class RandomProblem(NamedTuple):
         nearby = self.answer.xreplace({v: v + float(at[0]) for v, at in self.points.items()})
         right = lambdify(list(self.points), nearby)(*(at - at[0] for at in self.points.values()))
         return relative_l2(solution.evaluate("u", self.points), right)
+
+
+def smooth(rng: Random) -> Case:
+    drawn = random_problem(int(rng.integers(2**31)))
+    return Case(drawn.problem, drawn.error)
 
 
 def random_problem(seed: int) -> RandomProblem:

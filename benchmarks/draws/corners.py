@@ -1,8 +1,6 @@
 """Seeded problems with a singular corner or a hole, each with its answer as a formula."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from sympy import (
@@ -21,46 +19,42 @@ from sympy import (
     symbols,
 )
 
+from benchmarks.draws.case import Case, Random, short
+from benchmarks.measure import relative_l2
 from pielmc import Disk, Polygon, Problem, Solution, dn, laplacian
-from pielmc.rounding import rounded
 
 x, y = symbols("x y", real=True)
 u = Function("u")(x, y)
 PROBES = 2000
 NEAREST_PROBE = 1e-4  # of the domain's size
 
-_short = partial(rounded, digits=3)
 
+def _error_around(centre: tuple[float, float], answer: Expr) -> Callable[[Solution], float]:
+    """The relative L2 error, with as many points in each halving of the distance."""
 
-class Drawn(NamedTuple):
-    problem: Problem
-    answer: Expr
-    tolerance: float
-    centre: tuple[float, float]  # where the answer is singular
-
-    def error(self, solution: Solution) -> float:
-        """The relative L2 error, with as many points in each halving of the distance."""
+    def error(solution: Solution) -> float:
         rng = np.random.default_rng(0)
         size = np.hypot(*np.ptp(solution.extent.box, axis=1))
         radii = size * NEAREST_PROBE ** rng.random(PROBES)
         offsets = radii * np.exp(2j * np.pi * rng.random(PROBES))
-        points = self.centre + np.column_stack([offsets.real, offsets.imag])
+        points = centre + np.column_stack([offsets.real, offsets.imag])
         inside = solution.domain.runtime().contains(points)
 
         found = solution.evaluate("u", x=points[inside, 0], y=points[inside, 1])
-        right = lambdify((x, y), self.answer)(*points[inside].T)
-        weights = radii[inside]
-        return float(np.linalg.norm(weights * (found - right)) / np.linalg.norm(weights * right))
+        right = lambdify((x, y), answer)(*points[inside].T)
+        return relative_l2(radii[inside] * found, radii[inside] * right)
+
+    return error
 
 
-def _notched(rng: np.random.Generator, radial: Callable[..., tuple[Expr, Expr]]) -> Drawn:
+def _notched(rng: Random, radial: Callable[..., tuple[Expr, Expr]]) -> Case:
     """A polygon in any units, with a value or no flux on each side of one wide corner.
 
     `radial(order, r, size)` gives the equation, and the factor of the answer's sine or cosine.
     """
-    size = _short(10 ** rng.uniform(-3, 3))
-    centre = tuple(map(_short, size * rng.uniform(-3, 3, 2)))
-    opening, middle = map(_short, rng.uniform([0.6 * np.pi, 0], [1.75 * np.pi, 2 * np.pi]))
+    size = short(10 ** rng.uniform(-3, 3))
+    centre = tuple(map(short, size * rng.uniform(-3, 3, 2)))
+    opening, middle = map(short, rng.uniform([0.6 * np.pi, 0], [1.75 * np.pi, 2 * np.pi]))
 
     count = int(rng.integers(4, 7))
     angles = middle + opening * np.linspace(-0.5, 0.5, count)
@@ -76,7 +70,10 @@ def _notched(rng: np.random.Generator, radial: Callable[..., tuple[Expr, Expr]])
     order = np.pi / opening / (1 if first_is_held == last_is_held else 2)
     r = sqrt((x - centre[0]) ** 2 + (y - centre[1]) ** 2)
     equation, factor = radial(order, r, size)
-    answer = factor * (sin if first_is_held else cos)(order * theta)
+    angular = sin if first_is_held else cos
+    answer = factor * angular(order * theta)
+    if equation == laplacian(u, x, y):  # or one power about the tip would be the whole answer
+        answer += sum((r / size) ** (n * order) * angular(n * order * theta) / n for n in (3, 5, 7))
 
     boundary = {
         "first": u if first_is_held else dn(u),
@@ -84,15 +81,15 @@ def _notched(rng: np.random.Generator, radial: Callable[..., tuple[Expr, Expr]])
         "far": Eq(u, answer),
     }
     problem = Problem(space=(x, y), domain=domain, equations=equation, boundary=boundary)
-    return Drawn(problem, answer, 10.0 ** -rng.integers(3, 9), centre)
+    return Case(problem, _error_around(centre, answer))
 
 
-def laplace(rng: np.random.Generator) -> Drawn:
+def laplace(rng: Random) -> Case:
     return _notched(rng, lambda order, r, size: (laplacian(u, x, y), (r / size) ** order))
 
 
-def helmholtz(rng: np.random.Generator) -> Drawn:
-    phase = _short(rng.uniform(1, 12))
+def helmholtz(rng: Random) -> Case:
+    phase = short(rng.uniform(1, 12))
 
     def radial(order: float, r: Expr, size: float) -> tuple[Expr, Expr]:
         k = phase / size
@@ -101,8 +98,8 @@ def helmholtz(rng: np.random.Generator) -> Drawn:
     return _notched(rng, radial)
 
 
-def reaction(rng: np.random.Generator) -> Drawn:
-    decay = _short(rng.uniform(0.5, 6))
+def reaction(rng: Random) -> Case:
+    decay = short(rng.uniform(0.5, 6))
 
     def radial(order: float, r: Expr, size: float) -> tuple[Expr, Expr]:
         k = decay / size
@@ -111,9 +108,9 @@ def reaction(rng: np.random.Generator) -> Drawn:
     return _notched(rng, radial)
 
 
-def eccentric_pipe(rng: np.random.Generator) -> Drawn:
+def eccentric_pipe(rng: Random) -> Case:
     """Between two of the circles on which the potential of two opposite charges is constant."""
-    outer, inner = map(_short, rng.uniform([0.3, 0.01], [0.7, 0.25]))
+    outer, inner = map(short, rng.uniform([0.3, 0.01], [0.7, 0.25]))
 
     def circle(ratio: float, name: str) -> Disk:
         return Disk(((1 + ratio**2) / (1 - ratio**2), 0), 2 * ratio / (1 - ratio**2), name)
@@ -125,11 +122,7 @@ def eccentric_pipe(rng: np.random.Generator) -> Drawn:
         boundary={"sleeve": Eq(u, np.log(outer)), "pipe": Eq(u, np.log(inner))},
     )
     answer = log(((x - 1) ** 2 + y**2) / ((x + 1) ** 2 + y**2)) / 2
-    return Drawn(problem, answer, 10.0 ** -rng.integers(3, 11), (1, 0))
+    return Case(problem, _error_around((1, 0), answer))
 
 
 KINDS = (laplace, helmholtz, reaction, eccentric_pipe)
-
-
-def drawn(seed: int) -> Drawn:
-    return KINDS[seed % len(KINDS)](np.random.default_rng(seed))

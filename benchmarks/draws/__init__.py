@@ -1,0 +1,55 @@
+"""Seeded random problems, by family. Each answer comes from a formula, a series or SciPy."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.draws import (
+    corners,
+    ill_posed,
+    jumps,
+    layers,
+    noisy,
+    pulses,
+    spectra,
+    spots,
+    unstable,
+)
+from benchmarks.draws.case import Case, Random
+from benchmarks.draws.smooth import smooth
+
+DIGITS = (3, 10)  # of the tolerances
+
+ROUGH: dict[str, tuple[Callable[[Random], Case], ...]] = {
+    "pulses": pulses.KINDS,
+    "spots": spots.KINDS,
+    "jumps": jumps.KINDS,
+    "corners": corners.KINDS,
+    "layers": layers.LAYERS,
+    "contrasts": layers.CONTRASTS,
+    "unstable": unstable.KINDS,
+    "eigenvalues": spectra.KINDS,
+    "noisy": noisy.KINDS,
+}
+WELL_POSED = {"smooth": (smooth,), **ROUGH}
+ILL_POSED = "ill-posed"
+
+
+class Draw(NamedTuple):
+    kind: str
+    case: Case
+    tolerance: float
+
+
+def drawn(family: str, seed: int) -> Draw:
+    """The family's kinds take turns."""
+    rng = np.random.default_rng(seed)
+    tolerance = 10.0 ** -int(rng.integers(*DIGITS, endpoint=True))
+    if family == ILL_POSED:
+        fault = ill_posed.KINDS[seed % len(ill_posed.KINDS)]
+        return Draw(fault.__name__, Case(fault(rng), error=lambda _: np.inf), tolerance)
+
+    kinds = WELL_POSED[family]
+    kind = kinds[seed % len(kinds)]
+    return Draw(kind.__name__, kind(rng), tolerance)
