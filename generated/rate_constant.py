@@ -962,11 +962,14 @@ WIDE_MATRIX = 1000
 PANEL_COLUMNS = 128
 
 
-def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
+def stacked_qr_by_panels(
+    R: Array, H: Array, watch: Callable[[], None] = lambda: None
+) -> tuple[Reflectors, Array]:
     """The same as `stacked_qr`, a panel of columns at a time. It is only for speed."""
     H = np.asfortranarray(H)
     T = np.zeros((min(PANEL_COLUMNS, len(R)), len(R)), order="F")
     for left in range(0, len(R), len(T)):
+        watch()  # it may stop the work by raising
         width = min(len(T), len(R) - left)
         panel = slice(left, left + width)
         rest = slice(left + width, None)
@@ -986,13 +989,15 @@ def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
 class LeastSquares:
     """Minimises |H β - Y|, as `np.linalg.lstsq` would. With H = Q R, β solves R β = Qᵀ Y."""
 
-    def __init__(self, H: Array, Y: Array, weights: Array) -> None:
+    def __init__(
+        self, H: Array, Y: Array, weights: Array, watch: Callable[[], None] = lambda: None
+    ) -> None:
         self.Y = Y
         self.weights = weights
 
         ridge = ridge_triangle(np.einsum("ij,ij->j", H, H))
-        factor = stacked_qr_by_panels if len(ridge) > WIDE_MATRIX else stacked_qr
-        self.Q, self.R = factor(ridge, H)
+        is_wide = len(ridge) > WIDE_MATRIX
+        self.Q, self.R = stacked_qr_by_panels(ridge, H, watch) if is_wide else stacked_qr(ridge, H)
 
     def weighted(self, residual: Array) -> Array:
         return self.weights * residual
@@ -1252,7 +1257,9 @@ class Newton:
         self.measure = measure
         self.accuracy = accuracy
         # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
-        self.has_data = any(c.measured for piece in pieces for c in piece.conditions)
+        conditions = [condition for piece in pieces for condition in piece.conditions]
+        self.is_data = np.concatenate([np.full(len(c.points), c.measured) for c in conditions])
+        self.has_data = bool(self.is_data.any())
 
     def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
         """The weights, and whether they settled. With `persist`, continuation follows a failure."""
@@ -1313,9 +1320,10 @@ class Newton:
         """The change at which to stop.
 
         The features leave a relative error at least as large as their relative misfit, so a
-        smaller change than that is not worth another step.
+        smaller change than that is not worth another step. Noise in data is no such error.
         """
-        unresolved = self.misfit(residual) / (self.measure.size(beta) + TINY_DIVISOR)
+        misfit = self.misfit(np.where(self.is_data, 0, residual))
+        unresolved = misfit / (self.measure.size(beta) + TINY_DIVISOR)
         return max(accuracy, min(unresolved, LARGEST_UNRESOLVED_CHANGE))
 
     def newton_step(self, beta: Array, target: Array | float) -> Array:
@@ -1593,7 +1601,18 @@ WAYS_TO_APPROACH = ((1.0, False), (1.0, True), (30.0, True), (0.03, False))
 DECADES_LIGHTER = (0, 1, 2, 3, 5)  # the stages by which the data's weight falls
 LEAST_STAGE = 3  # a stage within this factor of the data's own weight is not worth a solve
 APPROACH_ACCURACY = 1e-2  # only a start is wanted
+APPROACH_SAMPLES = 3000  # of a data set, which average out enough of its noise for that
 LARGEST_UNEXPLAINED = 0.2  # of the data's variation, in a fit that has found them
+
+
+def thinned(condition: Condition) -> Condition:
+    """Some of a large data set, which weigh as much as all of it."""
+    count = len(condition.points)
+    if not condition.measured or count <= APPROACH_SAMPLES:
+        return condition
+    some = np.random.default_rng(0).choice(count, APPROACH_SAMPLES, replace=False)
+    weight = condition.weight * np.sqrt(count / APPROACH_SAMPLES)
+    return condition._replace(points=condition.points[some], weight=weight)
 
 
 def approach_data(
@@ -1607,6 +1626,7 @@ def approach_data(
     """
     if not any(condition.measured for piece in pieces for condition in piece.conditions):
         return start.beta
+    pieces = [replace(piece, conditions=list(map(thinned, piece.conditions))) for piece in pieces]
     own_share, _ = influences(pieces, start.beta)
     held = constant_columns(pieces[0])
     for index in sought:
@@ -2081,4 +2101,4 @@ DATA_P_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8bad6ed0
+# A checksum of the lines above, by which pielmc tells whether they were edited: 5afea620

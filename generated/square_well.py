@@ -744,11 +744,14 @@ WIDE_MATRIX = 1000
 PANEL_COLUMNS = 128
 
 
-def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
+def stacked_qr_by_panels(
+    R: Array, H: Array, watch: Callable[[], None] = lambda: None
+) -> tuple[Reflectors, Array]:
     """The same as `stacked_qr`, a panel of columns at a time. It is only for speed."""
     H = np.asfortranarray(H)
     T = np.zeros((min(PANEL_COLUMNS, len(R)), len(R)), order="F")
     for left in range(0, len(R), len(T)):
+        watch()  # it may stop the work by raising
         width = min(len(T), len(R) - left)
         panel = slice(left, left + width)
         rest = slice(left + width, None)
@@ -768,13 +771,15 @@ def stacked_qr_by_panels(R: Array, H: Array) -> tuple[Reflectors, Array]:
 class LeastSquares:
     """Minimises |H β - Y|, as `np.linalg.lstsq` would. With H = Q R, β solves R β = Qᵀ Y."""
 
-    def __init__(self, H: Array, Y: Array, weights: Array) -> None:
+    def __init__(
+        self, H: Array, Y: Array, weights: Array, watch: Callable[[], None] = lambda: None
+    ) -> None:
         self.Y = Y
         self.weights = weights
 
         ridge = ridge_triangle(np.einsum("ij,ij->j", H, H))
-        factor = stacked_qr_by_panels if len(ridge) > WIDE_MATRIX else stacked_qr
-        self.Q, self.R = factor(ridge, H)
+        is_wide = len(ridge) > WIDE_MATRIX
+        self.Q, self.R = stacked_qr_by_panels(ridge, H, watch) if is_wide else stacked_qr(ridge, H)
 
     def weighted(self, residual: Array) -> Array:
         return self.weights * residual
@@ -1519,4 +1524,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 198cc6d1
+# A checksum of the lines above, by which pielmc tells whether they were edited: da223097

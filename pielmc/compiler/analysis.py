@@ -74,6 +74,7 @@ class Measurements:
     symbol: Symbol  # stands for the measured value in the residual
     points: np.ndarray  # one row a sample, one column a problem coordinate
     values: np.ndarray
+    is_exact: bool = False  # they come from a formula, and not from a table
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,11 @@ class Analysis:
     @property
     def sample_count(self) -> int:
         return sum(len(c.measurements.values) for c in self.conditions if c.measurements)
+
+    @property
+    def exact_data(self) -> set[str]:
+        """The names of the data sets that come from a formula."""
+        return {c.name for c in self.conditions if c.measurements and c.measurements.is_exact}
 
     def place_text(self, point: np.ndarray) -> str:
         pairs = zip(self.coordinates, point, strict=True)

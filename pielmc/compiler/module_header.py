@@ -195,7 +195,8 @@ def place_of(analysis: Analysis, condition: Condition) -> str:
     if condition.kind == "boundary":
         return f"on {', '.join(condition.parts)}"
     if condition.measurements is not None:
-        return f"measured at {len(condition.measurements.values)} points"
+        how = "known" if condition.measurements.is_exact else "measured"
+        return f"{how} at {len(condition.measurements.values)} points"
     if condition.kind == "constraint":
         return ""
     where = ["in the domain"] * bool(analysis.space and condition.kind == "equation")

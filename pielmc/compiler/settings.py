@@ -86,7 +86,7 @@ def _of_features(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         found["NEURONS"] = Setting(plan.neurons, "how many cosines; the poles come on top")
     if plan.corners or plan.holes:
         found["CORNERS"] = Setting(
-            plan.corners, "x, y, outward angle, reach, depth, poles, twists, tip"
+            plan.corners, "x, y, outward angle, reach, depth, poles, twists, tip, exponents"
         )
         found["HOLES"] = Setting(plan.holes, "x, y, radius, reach, order, twists")
     if plan.groups:
@@ -152,7 +152,9 @@ def _of_rows(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
 
 def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
     found = {}
-    guesses = Setting(tuple(c.guess for c in analysis.constants), "of the unknown constants")
+    guesses = Setting(
+        plan.starts or tuple(c.guess for c in analysis.constants), "of the unknown constants"
+    )
     if plan.layout == "factors":
         found["TOLERANCE"] = Setting(
             plan.tolerance, "the relative error that the iteration aims at"

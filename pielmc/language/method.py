@@ -73,6 +73,15 @@ class Method:
             return "ff"
         return "tanh" if self.scale else "gff" if self.plain else "auto"
 
+    @property
+    def chosen_sizes(self) -> list[str]:
+        return [name for name in ("neurons", "points", "boundary_points") if getattr(self, name)]
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether the user chose the features or their number."""
+        return self.family != "auto" or bool(self.chosen_sizes)
+
     def overridden(self, **flags: Any) -> "Method":
         """These settings with `flags` winning. New features drop the old ones' settings."""
         names = [field.name for field in fields(self)]

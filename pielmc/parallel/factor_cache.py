@@ -34,7 +34,7 @@ class FactorCache:
         while self.kept and sum(size for _, size in self.kept.values()) > room:
             del self.kept[next(iter(self.kept))]
 
-        system = qr_for(plan)(pieces)
+        system = qr_for(plan, task.watch)(pieces)
         self.factorisations += 1
         if not plan.block_rows:  # a streamed solve has no Q to keep
             self.kept[key] = system, needed

@@ -8,7 +8,6 @@ from pielmc.compiler.plan import Plan, Planner, first_plan
 from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
 from pielmc.tuning.search import Search
-from pielmc.tuning.strategies.chosen_network import is_chosen
 from pielmc.tuning.strategy import Solve, Steps
 
 # The unknowns' sizes may change together by any factor, but against each other only by this.
@@ -50,7 +49,7 @@ class ReusedPlans:
 
 def plans_to_reuse(search: Search) -> ReusedPlans | None:
     """None where the user fixed the plan, or where measurements had a say in it."""
-    if is_chosen(search.planner.method) or search.analysis.of_kind("data") or not search.compared:
+    if search.planner.method.is_chosen or search.analysis.of_kind("data") or not search.compared:
         return None
     if search.latest.plan.layout == "factors":  # it has no factors of H to share
         return None

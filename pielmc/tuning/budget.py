@@ -5,6 +5,8 @@ import time
 from pielmc.language.method import DEFAULT_SECONDS, Method
 from pielmc.tuning.verdict import Reason, Status, Stop
 
+RESERVED_SHARE = 0.1  # while there is no fair answer: for one at a looser tolerance
+
 
 class Budget:
     def __init__(self, method: Method) -> None:

@@ -8,7 +8,7 @@ from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.hidden import add_hidden_errors
 from pielmc.tuning.inverse.identifiability import scaling_together
 from pielmc.tuning.search import Search
-from pielmc.tuning.uniqueness import not_unique
+from pielmc.tuning.uniqueness import degenerate_wall, not_unique
 from pielmc.tuning.verdict import Cause, Reason, Status, Stop, Verdict
 
 # A problem that amplifies a misfit this much leaves some function undecided. The coarser solve must
@@ -79,7 +79,8 @@ def on_convergence(search: Search, attempt: Attempt) -> Verdict:
         return Verdict(Status.ILL_POSED, attempt, (cause,))
 
     stated = [c for c in search.analysis.conditions if c.kind not in ("equation", "data")]
-    for condition in stated if attempt.plan.patches and not search.analysis.spectrum else ():
+    may_hide = attempt.plan.patches or search.is_overdetermined
+    for condition in stated if may_hide and not search.analysis.spectrum else ():
         if _is_widely_missed(search, attempt, condition):
             return Verdict(
                 Status.ILL_POSED, attempt, (Reason.HIDDEN_CONFLICT(name=condition.name),)
@@ -124,6 +125,8 @@ def fell_short(search: Search, stop: Stop) -> Verdict:
     # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
     if best.settled and best.estimate > LARGEST_CONFIRMED_ERROR and not search.latest.settled:
         causes = (Reason.PAST_A_FOLD(cause=causes[0]), *causes[1:])
+    if stop.status is not Status.INTERRUPTED and (wall := degenerate_wall(search.region, best)):
+        causes = (wall, *causes)
     return Verdict(stop.status, best, (shortfall(search.analysis, best), *causes))
 
 

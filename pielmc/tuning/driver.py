@@ -13,9 +13,10 @@ from pielmc.tuning.budget import Budget
 from pielmc.tuning.json_report import solution_of
 from pielmc.tuning.linear_solvers import Factoriser
 from pielmc.tuning.loop import refine
+from pielmc.tuning.looser import improved
 from pielmc.tuning.runner import Progress, Runner
 from pielmc.tuning.standalone import standalone_plan
-from pielmc.tuning.strategies.chosen_network import is_chosen, solve_chosen
+from pielmc.tuning.strategies.chosen_network import solve_chosen
 from pielmc.tuning.strategies.order import STRATEGIES
 from pielmc.tuning.strategy import Strategy
 from pielmc.tuning.verdict import Status, Verdict
@@ -62,6 +63,6 @@ def compile_verified(
 
 def tune(runner: Runner, strategies: Sequence[Strategy] = STRATEGIES) -> Verdict:
     """If the user chose the features or their number, the strategies only check the answer."""
-    if is_chosen(runner.search.planner.method):
+    if runner.search.planner.method.is_chosen:
         return solve_chosen(runner, checked_by=strategies)
-    return refine(runner, strategies)
+    return improved(runner, strategies, refine(runner, strategies))

@@ -1,13 +1,15 @@
 """The linear solver that the tuner passes to a module."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Plan
+from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
-from pielmc.harness.linalg.dense import as_one_matrix
+from pielmc.harness.linalg.dense import LeastSquares, as_one_matrix
 from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
@@ -50,7 +52,18 @@ def qr_for(plan: Plan, watch: Watch = lambda: None) -> Callable[[Any], FactoredS
         return partial(JoinedLeastSquares, spread=partial(_map_under, watch))
     if plan.block_rows:
         return partial(StreamedLeastSquares, height=plan.block_rows, watch=watch)
-    return as_one_matrix
+    return partial(_one_matrix_under, watch)
+
+
+def _one_matrix_under(watch: Watch, pieces: list[Piece]) -> FactoredSystem:
+    def watched(rows: Callable[..., Array], *arguments: Any) -> Array:
+        watch()
+        return rows(*arguments)
+
+    (piece,) = pieces
+    conditions = [each._replace(rows=partial(watched, each.rows)) for each in piece.conditions]
+    solver = partial(LeastSquares, watch=watch)
+    return as_one_matrix([replace(piece, conditions=conditions)], solver)
 
 
 def _map_under(watch: Watch, function: Callable[..., Any], *lists: Any) -> Iterator[Any]:

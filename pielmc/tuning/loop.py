@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import fell_short, ill_posed, on_convergence, stagnation
 from pielmc.tuning.error.estimate import is_enough
+from pielmc.tuning.last_resort import coarse_answer
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategy import Step, Strategy
@@ -32,6 +33,9 @@ def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
                 return Verdict(stop.status, search.latest, stop.causes)
             if runner.budget.is_half_spent:  # with more time, a cheaper strategy may yet do
                 break
+    if stop and not search.kept:
+        coarse_answer(runner)
+        stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
     return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
 
 

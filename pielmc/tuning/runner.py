@@ -16,8 +16,9 @@ from pielmc.errors import ClusterError, LimitError
 from pielmc.harness.conditions import Piece
 from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.protocols import FactoredSystem
+from pielmc.language import Method
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget
+from pielmc.tuning.budget import RESERVED_SHARE, Budget
 from pielmc.tuning.error.estimate import estimate_error, is_enough
 from pielmc.tuning.error.hidden import add_hidden_errors
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
@@ -26,7 +27,7 @@ from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
 from pielmc.tuning.modules import Modules, as_problem_errors
 from pielmc.tuning.paper_fit import fit_of
-from pielmc.tuning.search import Search, history_row
+from pielmc.tuning.search import POOR_ERROR, Search, history_row, presumed_error
 from pielmc.tuning.verdict import Reason, Status, Stop
 
 Progress = Callable[[dict[str, Any]], None]
@@ -38,6 +39,7 @@ WEIGHTS_A_COLUMN = 100  # of a factored solve, whose products are then as large
 SHORTEST_TIMED_SECONDS = 0.5
 # Larger matrices are factored more efficiently, so they take about this share of the forecast.
 EFFICIENCY_OF_SCALE = 0.6
+FIRST_SOLVE_GRACE = 0.5  # seconds past the limit; a coarse answer in its place would take as long
 
 
 class Runner:
@@ -47,6 +49,7 @@ class Runner:
         budget: Budget,
         progress: Progress | None = None,
         linear_solver: Factoriser | None = None,
+        is_last_resort: bool = False,
     ) -> None:
         self.search = Search(planner)
         self.analysis = planner.analysis
@@ -54,6 +57,14 @@ class Runner:
         self.progress = progress or (lambda row: None)
         self.linear_solver = linear_solver or LocalQR()
         self.modules = Modules(self.analysis)
+        self.is_last_resort = is_last_resort  # its solve is small, and is finished in any case
+
+    def beside(self, **settings: Any) -> "Runner":
+        """For a search of its own, with automatic features and the same limit on memory."""
+        asked = self.search.planner.method
+        method = Method(seed=asked.seed, max_memory=asked.max_memory).overridden(**settings)
+        budget = Budget(method)
+        return Runner(Planner(self.analysis, method), budget, linear_solver=self.linear_solver)
 
     def run(self, plan: Plan, stage: str, start: Attempt | None = None) -> Attempt:
         """Solve a plan of any layout. A nonlinear iteration begins at `start`."""
@@ -172,7 +183,14 @@ class Runner:
         return self.modules.loaded(plan), keywords
 
     def _watch(self) -> None:
-        if self.search.kept:  # the first solve is always finished, so that there is an answer
+        search = self.search
+        if self.is_last_resort:
+            return
+        if not search.kept:
+            self.budget.require_time(-FIRST_SOLVE_GRACE)
+        elif search.tolerance < POOR_ERROR < presumed_error(search.best):
+            self.budget.require_time(RESERVED_SHARE * self.budget.seconds)
+        else:
             self.budget.require_time()
 
     def _require_time_for(self, plan: Plan) -> None:
@@ -191,12 +209,13 @@ class Runner:
 
     @contextmanager
     def _guarded(self, plan: Plan) -> Iterator[None]:
-        """What is a refusal before the first solve leaves, after it, the best result so far."""
+        """A plan that is too large ends its strategy. If nothing smaller will do, it is refused."""
         try:
             with self._threads(plan), as_problem_errors():
                 yield
         except (LimitError, ClusterError, MemoryError) as error:
-            if not self.search.kept:
+            is_required = self.is_last_resort or plan.method.is_chosen
+            if not self.search.kept and (is_required or isinstance(error, ClusterError)):
                 raise
             ran_out = isinstance(error, MemoryError)
             cause = Reason.OUT_OF_MEMORY() if ran_out else Reason.REFUSED(error=str(error))

@@ -12,6 +12,8 @@ from pielmc.tuning.attempt import Attempt
 
 # Estimates above this say only that an answer is wrong, and do not rank wrong answers.
 LARGEST_RANKED_ESTIMATE = 0.5
+POOR_ERROR = 1e-3  # a looser tolerance is then worth a try
+UNCHECKED_IN_MISFITS = 300  # few errors are larger, so an answer with no estimate ranks so
 
 
 class Search:
@@ -40,6 +42,13 @@ class Search:
     def best(self) -> Attempt:
         return min(self.kept, key=_rank)
 
+    @property
+    def is_overdetermined(self) -> bool:
+        """Whether a steady problem on a line has more conditions than its order."""
+        analysis = self.analysis
+        is_plain = len(analysis.coordinates) == len(analysis.space) == 1 and not analysis.constants
+        return is_plain and analysis.shares_features and not self.products.has_no_spare_conditions()
+
     def keep(self, attempt: Attempt) -> None:
         self.kept = [self.best, attempt] if self.kept else [attempt]
         for miss in () if attempt.plan.reliefs else attempt.misses:  # a relief inflates them
@@ -59,5 +68,12 @@ def history_row(attempt: Attempt, stage: str, seconds: float, note: str = "") ->
     }
 
 
+def presumed_error(attempt: Attempt) -> float:
+    error = attempt.estimate
+    if attempt.settled and not attempt.has_free_mode and not np.isfinite(error):
+        error = UNCHECKED_IN_MISFITS * attempt.misfit
+    return min(error, LARGEST_RANKED_ESTIMATE)
+
+
 def _rank(attempt: Attempt) -> tuple[float, bool, float]:
-    return min(attempt.estimate, LARGEST_RANKED_ESTIMATE), not attempt.settled, attempt.misfit
+    return presumed_error(attempt), not attempt.settled, attempt.misfit

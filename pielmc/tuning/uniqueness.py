@@ -4,6 +4,8 @@ Least squares gives the same answer twice even so, since it picks the smallest w
 symbols can show it. Each test is sure: where a coefficient vanishes, a condition may be implied.
 """
 
+from functools import cached_property
+
 import numpy as np
 from sympy import S
 
@@ -12,18 +14,23 @@ from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.growth import INVERTIBLE, growth_rates
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 from pielmc.tuning.verdict import Cause, Reason
 
-BOUNDARY_SAMPLES = 100
+BOUNDARY_RESOLUTION = 2000  # as for so many points inside, which gives a flow to a few percent
+MOST = 0.5  # of the points: a fault at fewer may be a coefficient that only touches zero
 # A coefficient vanishes if it is below this share of the other terms', in units of the domain.
 VANISHING = 1e-9
 # A speed is inward if it crosses this share of the domain in the span, over this share of a part.
 LEAST_INFLOW = 1e-3
 INFLOW_SHARE = 0.05
-INVERTIBLE = 1e10
-RIPPLE = 1e5  # half waves across the domain, at which only the highest derivatives count
+
+# Half waves across the domain, at which only the highest derivatives count. No sound problem lets
+# such a ripple grow by so many factors of e. A few points show it, since it must hold at most.
+RIPPLES = (1e5, 1e6)
 RIPPLE_E_FOLDS = 1e3
+RIPPLE_STRIDE = 10
 
 
 def not_unique(region: SampledRegion, attempt: Attempt) -> Cause | None:
@@ -40,7 +47,7 @@ def not_unique(region: SampledRegion, attempt: Attempt) -> Cause | None:
         return None
 
     symbol = _Symbol(region, attempt)
-    return _no_start(symbol) or _backward(symbol) or _bare_part(symbol)
+    return _no_start(symbol) or _backward(symbol) or _bare_part(symbol) or _unfed_paths(symbol)
 
 
 class _Symbol:
@@ -52,6 +59,35 @@ class _Symbol:
         self.attempt = attempt
         self.extent = np.ptp(region.box, axis=1)
         self.terms = linearised_terms(self.analysis, self.analysis.of_kind("equation"))
+
+    @cached_property
+    def orders_in_space(self) -> list[int]:
+        """Of each field, in the equations."""
+        orders = dict.fromkeys(self.analysis.fields, 0)
+        for _, jet, _ in self.terms:
+            orders[jet.field] = max(orders[jet.field], sum(jet.orders[: self.region.space]))
+        return list(orders.values())
+
+    @cached_property
+    def rims(self) -> dict[str, tuple[Array, Array]]:
+        """Points and normals of each part of the boundary, less any periodic ends."""
+        analysis = self.analysis
+        region = self.region
+        assert analysis.domain is not None
+        periodic = [axis for axis, x in enumerate(analysis.space) if x in analysis.periodic]
+
+        found = {}
+        for part in analysis.domain.parts:
+            rows = boundary_points(region.cell(region.box, BOUNDARY_RESOLUTION), part, normals=True)
+            points, normals = np.hsplit(rows, [len(region.box)])
+            normals = np.pad(normals, ((0, 0), (0, len(region.box) - region.space)))
+            is_open = ~np.any(np.abs(normals[:, periodic]) > MOST, axis=1)
+            if is_open.any():
+                found[part] = points[is_open], normals[is_open]
+        return found
+
+    def conditions_on(self, part: str) -> int:
+        return sum(part in condition.parts for condition in self.analysis.of_kind("boundary"))
 
     def coefficients(self, points: Array) -> Array:
         slopes = [slope for *_, slope in self.terms] or [S.Zero]
@@ -111,65 +147,88 @@ def _backward(symbol: _Symbol) -> Cause | None:
     """Whether ever finer ripples grow ever faster, as they do if heat flows from cold to hot."""
     analysis = symbol.analysis
     region = symbol.region
-    if not (region.can_march and region.space and analysis.linear and len(analysis.fields) == 1):
+    if not (region.can_march and region.space):
         return None
 
-    coefficients = symbol.coefficients(region.samples[::10])
-    order = analysis.fields[0].orders[-1]
-
-    def e_folds(half_waves: float) -> Array:
-        wave = 1j * np.pi * half_waves / symbol.extent[:-1]
-        polynomials = np.zeros((coefficients.shape[1], order + 1), complex)
-        for (_, jet, _), values in zip(symbol.terms, coefficients, strict=True):
-            polynomials[:, order - jet.orders[-1]] += values * np.prod(wave ** jet.orders[:-1])
-        roots = (np.roots(row) for row in np.nan_to_num(polynomials))
-        rates = [own.real[own.real > 1e-6 * np.abs(own)].max(initial=0) for own in roots]
-        return np.array(rates) * symbol.extent[-1]
-
-    coarse, fine = e_folds(RIPPLE), e_folds(10 * RIPPLE)
-    if np.mean((coarse > RIPPLE_E_FOLDS) & (fine > 2 * coarse)) > 0.5:
+    points = region.samples[::RIPPLE_STRIDE]
+    coarse, fine = (
+        symbol.extent[-1] * growth_rates(region, symbol.attempt, points, [half_waves])
+        for half_waves in RIPPLES
+    )
+    if np.mean((coarse > RIPPLE_E_FOLDS) & (fine > 2 * coarse)) > MOST:
         return Reason.BACKWARD(time=analysis.coordinates[-1].name)
+    return None
+
+
+def _unfed_paths(symbol: _Symbol) -> Cause | None:
+    """In steady transport, every characteristic needs a condition at one of its two ends."""
+    analysis = symbol.analysis
+    region = symbol.region
+    if analysis.time or analysis.periodic or region.space < 2 or symbol.orders_in_space != [1]:
+        return None
+
+    flows = {}
+    for part, (points, normals) in symbol.rims.items():
+        areas = 1 / np.linalg.norm(normals * symbol.extent, axis=1)  # the box's sides count alike
+        flows[part] = areas * symbol.along(points, normals, [1])[:, 0, 0]
+    held = [part for part in flows if symbol.conditions_on(part)]
+    bare = {part: flow for part, flow in flows.items() if part not in held}
+
+    everywhere = np.concatenate(list(flows.values()))
+    through = min(everywhere.clip(0).sum(), -everywhere.clip(None, 0).sum())
+    unheld = np.concatenate([[0], *bare.values()])
+    is_open = min(unheld.clip(0).sum(), -unheld.clip(None, 0).sum()) > INFLOW_SHARE * through
+    if is_open and sum(np.abs(flows[part]).sum() for part in held) < (1 - INFLOW_SHARE) * through:
+        return Reason.UNFED_PATHS(part=min(bare, key=lambda part: bare[part].sum()))
     return None
 
 
 def _bare_part(symbol: _Symbol) -> Cause | None:
     analysis = symbol.analysis
-    region = symbol.region
     if analysis.domain is None:
         return None
-
-    orders = [
-        max(
-            (sum(jet.orders[: region.space]) for _, jet, _ in symbol.terms if jet.field == field),
-            default=0,
-        )
-        for field in analysis.fields
-    ]
-    boundary = analysis.of_kind("boundary")
-    given = {part: sum(part in c.parts for c in boundary) for part in analysis.domain.parts}
+    orders = symbol.orders_in_space
+    given = {part: symbol.conditions_on(part) for part in analysis.domain.parts}
+    needed = sum(order // 2 for order in orders)
 
     # Without time, one part's spare conditions may serve for another, as at an ODE's start.
-    is_first_order = set(orders) == {1} and all(field.orders[-1] == 1 for field in analysis.fields)
-    needed = sum(order // 2 for order in orders)
     if analysis.time is None and max(given.values()) > needed:
         return None
 
-    periodic = [analysis.coordinates.index(x) for x in analysis.periodic if x in analysis.space]
+    in_time = [field.orders[-1] for field in analysis.fields]
+    is_transport = analysis.time is not None and {*orders, *in_time} == {1}
     for part, count in given.items():
-        if count >= (len(orders) if is_first_order and analysis.time else needed):
+        if count >= (len(orders) if is_transport else needed) or part not in symbol.rims:
             continue
-        rows = boundary_points(region.cell(region.box, BOUNDARY_SAMPLES), part, normals=True)
-        points, normals = np.hsplit(rows, [len(region.box)])
-        is_open = ~np.any(np.abs(normals[:, periodic]) > 0.5, axis=1)
-        directions = np.pad(normals, ((0, 0), (0, len(region.box) - region.space)))[is_open]
-        if not len(directions):
-            continue
-
-        if is_first_order and analysis.time:
-            if np.mean(_incoming(symbol, points[is_open], directions) > count) > INFLOW_SHARE:
+        points, normals = symbol.rims[part]
+        if is_transport:
+            if np.mean(_incoming(symbol, points, normals) > count) > INFLOW_SHARE:
                 return Reason.NO_INFLOW(part=part)
-        elif symbol.is_regular(points[is_open], directions, orders).mean() > 0.5:
+        elif symbol.is_regular(points, normals, orders).mean() > MOST:
             return Reason.BARE_PART(part=part)
+    return None
+
+
+def degenerate_wall(region: SampledRegion, attempt: Attempt) -> Cause | None:
+    """A part with a condition, on which a lone equation loses its highest derivative."""
+    analysis = region.analysis
+    equations = analysis.of_kind("equation")
+    if len(analysis.fields) > 1 or len(equations) > 1 or not analysis.linear:
+        return None
+    if analysis.domain is None or not is_pointwise(analysis, equations[0].residual):
+        return None
+
+    symbol = _Symbol(region, attempt)
+    orders = symbol.orders_in_space
+    for part, (points, normals) in symbol.rims.items():
+        inside = region.samples[:1]
+        is_lost = not symbol.is_regular(points, normals, orders).any()
+        if (
+            is_lost
+            and symbol.conditions_on(part)
+            and symbol.is_regular(inside, normals[:1], orders)
+        ):
+            return Reason.DEGENERATE(part=part)
     return None
 
 

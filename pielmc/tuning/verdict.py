@@ -36,11 +36,20 @@ class Reason(Enum):
         "short. {cause}"
     )
     UNSEEN_DATA = '"{name}" has narrow data near {place}, which the solve does not follow.'
+    HIDDEN_SOURCE = (
+        'The fit breaks "{name}" in a thin zone near {place}. The solution may have a layer or a '
+        "singularity that was not found, or the conditions may conflict."
+    )
+    DEGENERATE = (
+        'The highest derivative vanishes from the equation on "{part}", so the solution may be '
+        "singular there, or may take no condition there."
+    )
     UNSTABLE = "The solution may be unstable: a disturbance of it could grow {growth:.0e} times."
     WORST_CONDITION = '"{name}" is met least well, near {place}.'
 
     # Why refinement stopped.
     INTERRUPTED = "Interrupted: this is the best result so far."
+    COARSE = "No solve of the size that was called for could be made, so this is a coarse one."
     OUT_OF_TIME = (
         "The next solve would not end within {seconds:g} s. Raise --max-seconds, or ask for a "
         "looser --tol."
@@ -89,7 +98,7 @@ class Reason(Enum):
         "at a resonance, the forcing must not excite it."
     )
     HIDDEN_CONFLICT = (
-        'The conditions conflict: "{name}" is not met however fine the patches. There may be more '
+        'The conditions conflict: "{name}" is not met however fine the features. There may be more '
         "conditions than the equation can satisfy."
     )
     FREE_CONSTANT = (
@@ -108,6 +117,10 @@ class Reason(Enum):
     NO_INFLOW = (
         'The solution is not unique: the flow comes in through "{part}", which has too few '
         "conditions. One where it flows out cannot take their place."
+    )
+    UNFED_PATHS = (
+        'The solution is not unique: some characteristics, such as those through "{part}", cross '
+        "the domain without meeting a condition."
     )
     BACKWARD = (
         "The problem is ill-posed forward in {time}: the finer a ripple, the faster it grows. "

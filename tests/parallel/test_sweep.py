@@ -43,7 +43,7 @@ def test_every_combination_has_a_row_and_a_solution(run, rod):
 
 def test_right_hand_sides_share_their_factors(swept, rod, monkeypatch):
     factor, made = LeastSquares.__init__, []
-    monkeypatch.setattr(LeastSquares, "__init__", lambda *a: made.append(1) or factor(*a))
+    monkeypatch.setattr(LeastSquares, "__init__", lambda *a, **k: made.append(1) or factor(*a, **k))
     rows = swept("--set k=1,1000 --set m=2,12")
     counts = sorted(column(rows, "factorisations"))
     assert counts[:3] == [0, 0, 0] and counts[3] == len(made) >= 2

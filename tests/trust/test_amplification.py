@@ -5,6 +5,7 @@ import pytest
 from sympy import Eq, Function, Rational, cos, exp, pi, sin, symbols
 
 import pielmc
+from benchmarks.draws import drawn
 from pielmc import Interval, Problem, dn
 
 x, t = symbols("x t", real=True)
@@ -81,3 +82,11 @@ def test_a_degenerate_wall_is_not_converged_on_a_wrong_answer(drift):
 
     is_right = solution.evaluate(u, x=0.5) == pytest.approx(0.5 ** (1 - drift), rel=3e-3)
     assert is_right or not solution.converged
+
+
+@pytest.mark.parametrize("seed", [30, 35, 47])
+def test_a_loose_tolerance_does_not_excuse_a_state_that_is_left_late(seed):
+    _, case, _ = drawn("unstable", seed)
+    solution = pielmc.solve(case.problem, tol=1e-3)
+    assert solution.converged
+    assert case.error(solution) < 1e-3

@@ -6,6 +6,7 @@ from sympy import (
     Eq,
     Function,
     Heaviside,
+    Integral,
     Max,
     Mod,
     Piecewise,
@@ -16,13 +17,15 @@ from sympy import (
     exp,
     floor,
     frac,
+    pi,
     sign,
+    sqrt,
     symbols,
     tanh,
 )
 
 import pielmc
-from pielmc import Disk, Problem, Rectangle, dn, laplacian
+from pielmc import Disk, Interval, Problem, Rectangle, dn, laplacian
 
 x, y, t = symbols("x y t", real=True)
 
@@ -120,3 +123,49 @@ def test_a_short_arc_that_is_named_by_its_angle_warms_the_disk():
     # The value at the centre is the mean of the data.
     assert solution.converged
     assert solution.evaluate(u, x=0, y=0) == pytest.approx(1 + 0.2 / (2 * np.pi), rel=3e-3)
+
+
+KERNELS = {
+    "steps": lambda s: 1e4 * (Heaviside(s - 0.36995) - Heaviside(s - 0.37005)),
+    "window": lambda s: Piecewise((1e3, abs(s - 0.37) < 5e-4), (0, True)),
+    "square": lambda s: Piecewise((1e3, (s - 0.37) ** 2 < 25e-8), (0, True)),
+    "bell": lambda s: 1e4 / sqrt(pi) * exp(-1e8 * (s - 0.37) ** 2),
+}
+
+
+@pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
+def test_a_narrow_weight_in_an_integral_samples_the_unknown(kernel):
+    """The slope is u(0.37), so u = 1 + x / 0.63."""
+    u, s = Function("u"), symbols("s", real=True)
+    equation = Eq(u(x).diff(x), Integral(kernel(s) * u(s), (s, 0, 1)))
+    problem = Problem(
+        space=x, domain=Interval(0, 1), equations=equation, boundary={"left": Eq(u(x), 1)}
+    )
+    solution = pielmc.solve(problem, tol=1e-6)
+    assert solution.converged
+    assert solution.evaluate("u", x=1) == pytest.approx(1 + 1 / 0.63, rel=1e-6)
+
+
+@pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
+def test_a_narrow_kernel_that_moves_is_followed(kernel):
+    """The integral is u(x - 0.1), which is x for the answer u = x + 0.1."""
+    u, s = Function("u"), symbols("s", real=True)
+    delayed = Integral(kernel(s - x + 0.37 + 0.1) * u(s), (s, -0.2, 1))
+    problem = Problem(
+        space=x,
+        domain=Interval(-0.2, 1),
+        equations=Eq(u(x).diff(x), 1 + exp(-(((x - 0.5) / 0.1) ** 2)) * (delayed - x)),
+        boundary={"left": Eq(u(x), -0.1)},
+    )
+    solution = pielmc.solve(problem, tol=1e-6)
+    assert solution.converged
+    assert solution.evaluate("u", x=1) == pytest.approx(1.1, rel=1e-5)
+
+
+def test_a_narrow_peak_in_an_integral_of_known_data_is_found():
+    u, s = Function("u")(x), symbols("s", real=True)
+    source = Integral(x * KERNELS["bell"](s), (s, 0, 1))
+    problem = Problem(
+        space=x, domain=Interval(0, 1), equations=Eq(u.diff(x), source), boundary={"left": u}
+    )
+    assert pielmc.solve(problem, tol=1e-8).evaluate(u, x=1) == pytest.approx(0.5, rel=1e-8)

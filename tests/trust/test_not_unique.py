@@ -83,3 +83,14 @@ def test_a_condition_on_the_inflow_side_is_enough():
 
     assert solution.converged
     assert solution.evaluate(u, x=0.7, t=0.5) == pytest.approx(float(sin(0.2)), rel=1e-5)
+
+
+@pytest.mark.parametrize("held", ["left", "top"])
+def test_steady_transport_needs_a_condition_on_every_characteristic(held):
+    equation = w.diff(x) + 0.7 * w.diff(y)
+    wave = Eq(w, sin(y - 0.7 * x))
+    lacking = pielmc.solve(Problem(**SQUARE, equations=equation, boundary={held: wave}), tol=1e-3)
+    assert not lacking.converged and "characteristics" in lacking.warnings[-1]
+
+    sides = {held: wave, {"left": "bottom", "top": "right"}[held]: wave}
+    assert pielmc.solve(Problem(**SQUARE, equations=equation, boundary=sides), tol=1e-3).converged

@@ -11,6 +11,7 @@ from pielmc.compiler.analyse.fields import make_fields
 from pielmc.compiler.analyse.finite_values import require_defined
 from pielmc.compiler.analyse.fixed_parameters import placing_parameters
 from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
+from pielmc.compiler.analyse.known_values import with_known_values
 from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.periodic import refuse_jumps_at_seams
 from pielmc.compiler.analyse.place import Placer
@@ -89,6 +90,7 @@ def analyse(checked: Checked) -> Analysis:
     require_defined(analysis, region)
     warnings += missing_conditions(analysis, region)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys(warnings)))
+    analysis = with_known_values(analysis, region, jets)
     return attach_exact(analysis, checked, formula, region)
 
 

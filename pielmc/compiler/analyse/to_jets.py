@@ -29,7 +29,9 @@ from pielmc import limits
 from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, split
 from pielmc.compiler.analyse.differentiate import ELEMENTARY
 from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
+from pielmc.compiler.analyse.integral_pieces import Ranges, pieces_of
 from pielmc.compiler.analyse.jets import Slot, refuse_high_order
+from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.switches import SWITCHING
 from pielmc.compiler.analyse.symbols import Symbols
@@ -163,14 +165,22 @@ class Lowering:
             raise UnsupportedError(
                 f"the limits of {quoted(node)} must be real and hold no unknown."
             )
+        innermost, *outer = over
+        box = Region(self.checked.domain, self.checked.span).box
+        pieces = pieces_of(
+            integrand, innermost, Ranges(jets.coordinates, box, self.symbols.parameters)
+        )
         if jets.is_known(integrand):
-            return Integral(integrand, *over)
+            return Add(*(Integral(integrand, piece, *outer) for piece in pieces))
         if any(end.has(S.Infinity, S.NegativeInfinity) for end in ends):
             raise UnsupportedError(
                 f"{quoted(node)} integrates an unknown over an infinite range. End the range where "
                 "the domain ends."
             )
-        real, imaginary = (jets.integral(part, over) for part in split(integrand))
+        real, imaginary = (
+            Add(*(jets.integral(part, (piece, *outer)) for piece in pieces))
+            for part in split(integrand)
+        )
         return real + I * imaginary
 
     def _series(self, node: Sum | Product) -> Expr:

@@ -1,8 +1,9 @@
 """The quadrature of an integral term, fitted to where its kernel kinks or is infinite."""
 
-from sympy import Abs, Expr, Heaviside, Max, Min, Mul, Pow, S, Symbol, factor_terms, log, sign
+from sympy import Abs, Expr, Heaviside, Max, Min, Mul, S, Symbol, factor_terms, sign
 from sympy.core.relational import Relational
 
+from pielmc.compiler.analyse.integral_pieces import may_be_infinite
 from pielmc.compiler.analysis import Analysis, IntegralTerm
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.printing import mathematics, print_expression, wrap
@@ -33,10 +34,10 @@ def _rule(
     integrand: Expr, variable: Symbol, ends: tuple[Expr | None, ...], writer: Writer
 ) -> tuple[str, list[Expr]]:
     """The harness's function for this span, and the powers that it takes."""
-    if not _may_be_singular(integrand, variable):
+    if not may_be_infinite(integrand, variable):
         return "integrate", []
     factors = Mul.make_args(factor_terms(integrand))
-    rough = [factor for factor in factors if _may_be_singular(factor, variable)]
+    rough = [factor for factor in factors if may_be_infinite(factor, variable)]
     powers = [S.Zero] * len(ends)
     for factor in rough:
         base, exponent = factor.as_base_exp()
@@ -53,13 +54,8 @@ def _rule(
     return "integrate_singular", powers
 
 
-def _may_be_singular(integrand: Expr, variable: Symbol) -> bool:
-    roots = [power.base for power in integrand.atoms(Pow) if not power.exp.is_integer]
-    return any(part.has(variable) for part in (*roots, *integrand.atoms(log)))
-
-
 def _is_simple_root(base: Expr, variable: Symbol, end: Expr) -> bool:
-    if _may_be_singular(base, variable):
+    if may_be_infinite(base, variable):
         return False
     value, slope = (part.subs(variable, end).expand() for part in (base, base.diff(variable)))
     return bool(value.is_zero) and not slope.is_zero

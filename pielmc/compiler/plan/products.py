@@ -70,7 +70,7 @@ class Products:
             is_local_only
             and self._shape_is_a_factor()
             and self._interfaces_cut_lines()
-            and self._has_no_spare_conditions()
+            and self.has_no_spare_conditions()
         )
 
     def _shape_is_a_factor(self) -> bool:
@@ -90,7 +90,7 @@ class Products:
         on_lines = all(plane and plane[0] in self.charted_axes for plane in planes)
         return on_lines and len(self.materials) <= MOST_MATERIALS
 
-    def _has_no_spare_conditions(self) -> bool:
+    def has_no_spare_conditions(self) -> bool:
         """One too many would be met in a layer, which a chart could make too thin to notice."""
         analysis = self.analysis
         factoring = self.factoring

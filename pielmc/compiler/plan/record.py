@@ -69,6 +69,7 @@ class Plan:
     units: tuple[float, ...] = ()  # each field's typical size
     reliefs: Reliefs = ()
     guesses: tuple[Expr, ...] = ()  # where a nonlinear iteration starts, for each field
+    starts: tuple[float, ...] = ()  # likewise for each constant, if not at its own guess
     coarse: int = 0  # neurons of a first solve that starts the nonlinear one; 0 for none
     continuation: bool = True
     data_weight: float = 1.0

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
+from pielmc.compiler.analyse.steep_places import SteepPlace, sharp_parts, steep_places
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.boundary_switches import with_switch_points
-from pielmc.compiler.plan.steep_places import SteepPlace, sharp_parts, steep_places
 from pielmc.compiler.printing import to_function
 from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array

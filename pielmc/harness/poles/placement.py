@@ -41,6 +41,7 @@ class Corner(NamedTuple):
     poles: int
     twists: int  # of each; one is enough for Laplace's operator, and each further one mends a rest
     at_tip: int = AT_TIP_NOTHING
+    exponents: tuple[float, ...] = ()  # the λ of any w^λ that the angle alone calls for
 
     def distances(self, numbers: Array) -> Array:
         """Of the poles with these numbers. The root is from Gopal and Trefethen (2019)."""
@@ -51,7 +52,7 @@ class Corner(NamedTuple):
         if self.at_tip == AT_TIP_CRACK:
             return self.about_the_tip(self.crack_pairs())
 
-        rows: list[tuple[float, ...]] = []
+        rows = self.about_the_tip([(exponent, exponent) for exponent in self.exponents])
         if self.at_tip == AT_TIP_JUMP:
             rows += self.about_the_tip(
                 [(0, 2 * twist or TINY_TURNS) for twist in range(self.twists)]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pielmc.harness.arrays import Array
+from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.features.cosines import Features
 
 
@@ -78,7 +78,7 @@ class PowersAtPoints:
         # Many powers share a pole, and so its logarithm.
         poles, self.pole_of = np.unique(pole_x + 1j * pole_y, return_inverse=True)
         self.w = x + 1j * y - poles
-        log_r = np.log(np.abs(self.w))[:, self.pole_of] - np.log(radius)
+        log_r = np.log(np.abs(self.w) + TINY_DIVISOR)[:, self.pole_of] - np.log(radius)
         theta = np.angle(self.w)[:, self.pole_of] - facing
         theta -= 2 * np.pi * np.round(theta / (2 * np.pi))
         self.values = height * np.exp(exponent * log_r + 1j * turns * theta)

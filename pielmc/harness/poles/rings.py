@@ -17,6 +17,9 @@ POINTS_A_SIDE = 4
 # For each power of a hole: points around it for each twist, and points on its rim.
 POINTS_AROUND = 10
 POINTS_ON_A_RIM = 5
+# Shares of a turn. A sharper corner keeps as many of its points as a right angle does.
+RIGHT_ANGLE = 1 / 4
+SHARPEST_ANGLE = 1 / 36
 SPARE_POLES = 2  # there are points for so many more
 CORNER_RINGS = 1.4  # they go out to this many times the poles' reach
 RING_RATIO = 5.0  # between the boxes in which a corner's sides are sampled
@@ -37,19 +40,28 @@ def interior_with_rings(
     cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
 ) -> Array:
     """The usual points, and more that are spread as the poles are."""
-    rings = ring_interior(cell, corners, holes)
-    return np.vstack([interior_points(cell, *parts), rings])
+    usual = interior_points(cell, *parts)
+    for corner in map(Corner._make, corners):  # nothing is resolved inside the innermost ring
+        usual = usual[np.hypot(*(usual - (corner.x, corner.y)).T) > corner.distances(np.zeros(1))]
+    return np.vstack([usual, ring_interior(cell, corners, holes)])
 
 
 def corner_point_count(corner: Corner) -> int:
     return POINTS_A_TURN * corner.twists * (corner.poles + SPARE_POLES)
 
 
+def around_corner(cell: Cell, corner: Corner, count: int) -> Array:
+    out, around = evenly(cell.rng, count, 2).T
+    return polar_points(corner, ring_radii(corner, out), around)
+
+
 def ring_interior(cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple]) -> Array:
     found = [np.empty((0, 2))]
     for corner in map(Corner._make, corners):
-        out, around = evenly(cell.rng, corner_point_count(corner), 2).T
-        found.append(polar_points(corner, ring_radii(corner, out), around))
+        count = corner_point_count(corner)
+        share = cell.domain.contains(around_corner(cell, corner, count)).mean()
+        sharpness = RIGHT_ANGLE / np.clip(share, SHARPEST_ANGLE, RIGHT_ANGLE)
+        found.append(around_corner(cell, corner, round(sharpness * count)))
 
     for hole in map(Hole._make, holes):
         powers = hole.order + SPARE_POLES

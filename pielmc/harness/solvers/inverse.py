@@ -124,7 +124,18 @@ WAYS_TO_APPROACH = ((1.0, False), (1.0, True), (30.0, True), (0.03, False))
 DECADES_LIGHTER = (0, 1, 2, 3, 5)  # the stages by which the data's weight falls
 LEAST_STAGE = 3  # a stage within this factor of the data's own weight is not worth a solve
 APPROACH_ACCURACY = 1e-2  # only a start is wanted
+APPROACH_SAMPLES = 3000  # of a data set, which average out enough of its noise for that
 LARGEST_UNEXPLAINED = 0.2  # of the data's variation, in a fit that has found them
+
+
+def thinned(condition: Condition) -> Condition:
+    """Some of a large data set, which weigh as much as all of it."""
+    count = len(condition.points)
+    if not condition.measured or count <= APPROACH_SAMPLES:
+        return condition
+    some = np.random.default_rng(0).choice(count, APPROACH_SAMPLES, replace=False)
+    weight = condition.weight * np.sqrt(count / APPROACH_SAMPLES)
+    return condition._replace(points=condition.points[some], weight=weight)
 
 
 def approach_data(
@@ -138,6 +149,7 @@ def approach_data(
     """
     if not any(condition.measured for piece in pieces for condition in piece.conditions):
         return start.beta
+    pieces = [replace(piece, conditions=list(map(thinned, piece.conditions))) for piece in pieces]
     own_share, _ = influences(pieces, start.beta)
     held = constant_columns(pieces[0])
     for index in sought:

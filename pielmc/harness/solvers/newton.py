@@ -86,7 +86,9 @@ class Newton:
         self.measure = measure
         self.accuracy = accuracy
         # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
-        self.has_data = any(c.measured for piece in pieces for c in piece.conditions)
+        conditions = [condition for piece in pieces for condition in piece.conditions]
+        self.is_data = np.concatenate([np.full(len(c.points), c.measured) for c in conditions])
+        self.has_data = bool(self.is_data.any())
 
     def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
         """The weights, and whether they settled. With `persist`, continuation follows a failure."""
@@ -147,9 +149,10 @@ class Newton:
         """The change at which to stop.
 
         The features leave a relative error at least as large as their relative misfit, so a
-        smaller change than that is not worth another step.
+        smaller change than that is not worth another step. Noise in data is no such error.
         """
-        unresolved = self.misfit(residual) / (self.measure.size(beta) + TINY_DIVISOR)
+        misfit = self.misfit(np.where(self.is_data, 0, residual))
+        unresolved = misfit / (self.measure.size(beta) + TINY_DIVISOR)
         return max(accuracy, min(unresolved, LARGEST_UNRESOLVED_CHANGE))
 
     def newton_step(self, beta: Array, target: Array | float) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.harness.arrays import TINY_DIVISOR
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference, relative_change
 
@@ -72,7 +71,7 @@ def is_enough(coarser: Attempt | None, attempt: Attempt) -> bool:
 
 def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, change: float) -> float:
     """The change is about the error of `coarse`. That of `fine` is smaller as its misfit is."""
-    ratio = fine.misfit / (coarse.misfit + TINY_DIVISOR)
+    ratio = max(fine.misfit, ROUNDING) / max(coarse.misfit, ROUNDING)
     factor = min(SAFETY * ratio, 1.0)
     if fine.plan.family == "poles":
         factor *= SAFETY_WITH_POLES

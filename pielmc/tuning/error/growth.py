@@ -4,8 +4,12 @@ Least squares over a long span can suppress what grows: it misses the start a li
 great deal later. Two such solves then agree on an unstable state that the true solution leaves.
 """
 
-import numpy as np
+from collections.abc import Sequence
 
+import numpy as np
+from sympy import Expr
+
+from pielmc.compiler.analysis import Analysis, Jet
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
@@ -14,11 +18,14 @@ from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_te
 # Over a slab in which a disturbance grows by no more factors of e, least squares follows it.
 FOLLOWED_GROWTH = 6.0
 MOST_E_FOLDS = 600  # so that the exponential stays finite
+# The bound is taken at so many times and places, which follow whatever is smooth on a slab.
 TIMES_A_SLAB = 16
 PLACES = 16
 MOST_TIMES = 2000
 HALF_WAVES = (0, 1, 2, 4, 8, 16, 32, 64)  # across the domain, of the disturbances that are tried
 INVERTIBLE = 1e12  # a condition number past which the equations do not give the rates of change
+LEAST_ROW = 1e-100  # so that an equation with no time derivative can be scaled too
+ROUNDED_GROWTH = 1e-7  # of the fastest rate: rounding moves a double root by about so much
 
 
 def e_folds_by_slab(region: SampledRegion, attempt: Attempt) -> Array:
@@ -42,45 +49,50 @@ def e_folds_by_slab(region: SampledRegion, attempt: Attempt) -> Array:
     return np.minimum(worst.mean(axis=1) * np.diff(spans)[:, 0], MOST_E_FOLDS)
 
 
-def growth_rates(region: SampledRegion, attempt: Attempt, points: Array) -> Array:
+def growth_rates(
+    region: SampledRegion, attempt: Attempt, points: Array, half_waves: Sequence[float] = HALF_WAVES
+) -> Array:
     """At each point, the largest real part of s among the disturbances exp(s t + i k·x)."""
     analysis = region.analysis
-    fields = analysis.fields
     equations = analysis.of_kind("equation")
-    orders = [field.orders[-1] for field in fields]
-    if len(equations) != len(fields) or not any(orders):
+    orders = [field.orders[-1] for field in analysis.fields]
+    if len(equations) != len(orders) or not any(orders):
         return np.zeros(len(points))
 
     terms = linearised_terms(analysis, equations)
-    coefficients = np.nan_to_num(
-        evaluated(region, attempt, [slope for *_, slope in terms], points), posinf=0, neginf=0
-    )
-    coefficients, back = np.unique(coefficients, axis=1, return_inverse=True)
+    coefficients = evaluated(region, attempt, [slope for *_, slope in terms], points)
+    coefficients = np.nan_to_num(coefficients, posinf=0, neginf=0)
+    distinct, of_point = np.unique(coefficients, axis=1, return_inverse=True)
 
-    # One matrix for each point and wave. Its columns are the fields' derivatives in time: first
-    # those below each field's order, which are the state, and then the highest ones.
-    waves = np.outer(HALF_WAVES if region.space else [0], np.pi / np.ptp(region.box[:-1], axis=1))
-    firsts = np.cumsum([0, *orders])
-    states = firsts[-1]
-    symbols = np.zeros(
-        (coefficients.shape[1], len(waves), len(fields), states + len(fields)), complex
-    )
+    lengths = np.ptp(region.box[:-1], axis=1)
+    waves = np.outer(half_waves if region.space else [0], np.pi / lengths)
+    symbols = _symbols(analysis, terms, distinct, waves)
+    return _largest_real_parts(symbols, orders).max(axis=1)[of_point.ravel()]
+
+
+def _symbols(
+    analysis: Analysis, terms: list[tuple[int, Jet, Expr]], coefficients: Array, waves: Array
+) -> Array:
+    """A matrix for each point and wave, with a row for each equation.
+
+    Its columns are the fields' derivatives in time: first the state, which is those below each
+    field's order, and then the highest ones.
+    """
+    fields = analysis.fields
+    columns = [(field, order) for field in fields for order in range(field.orders[-1])]
+    columns += [(field, field.orders[-1]) for field in fields]
+
+    symbols = np.zeros((coefficients.shape[1], len(waves), len(fields), len(columns)), complex)
     for (row, jet, _), values in zip(terms, coefficients, strict=True):
-        field = fields.index(jet.field)
-        column = (
-            states + field if jet.orders[-1] == orders[field] else firsts[field] + jet.orders[-1]
-        )
-        symbols[:, :, row, column] += np.outer(
-            values, np.prod((1j * waves) ** jet.orders[:-1], axis=1)
-        )
-
-    return _largest_real_parts(symbols, orders).max(axis=1)[back.ravel()]
+        in_space = np.prod((1j * waves) ** jet.orders[:-1], axis=1)
+        symbols[:, :, row, columns.index((jet.field, jet.orders[-1]))] += np.outer(values, in_space)
+    return symbols
 
 
 def _largest_real_parts(symbols: Array, orders: list[int]) -> Array:
     """Of the eigenvalues of each first-order system; 0 where the equations do not give one."""
     states = sum(orders)
-    symbols = symbols / (np.abs(symbols[..., states:]).max(axis=-1, keepdims=True) + 1e-100)
+    symbols = symbols / (np.abs(symbols[..., states:]).max(axis=-1, keepdims=True) + LEAST_ROW)
     lower, leading = symbols[..., :states], symbols[..., states:]
     is_sound = np.linalg.cond(leading) < INVERTIBLE
     highest = -np.linalg.solve(leading[is_sound], lower[is_sound])
@@ -90,6 +102,8 @@ def _largest_real_parts(symbols: Array, orders: list[int]) -> Array:
         if orders[field]:
             companions[:, last] = highest[:, field]
 
+    exponents = np.linalg.eigvals(np.nan_to_num(companions))
+    is_growth = exponents.real > ROUNDED_GROWTH * np.abs(exponents).max(axis=1, keepdims=True)
     rates = np.zeros(is_sound.shape)
-    rates[is_sound] = np.linalg.eigvals(np.nan_to_num(companions)).real.max(axis=1)
+    rates[is_sound] = np.max(exponents.real * is_growth, axis=1)
     return rates

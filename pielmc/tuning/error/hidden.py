@@ -2,63 +2,45 @@
 
 import numpy as np
 
-from pielmc.compiler.plan.sampled_region import SMALL_SHARE, SampledRegion
+from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.error.estimate import LEAST_ERROR, LEAST_SHARE_OF_MISFIT
+from pielmc.tuning.error.estimate import LEAST_ERROR
 from pielmc.tuning.error.growth import FOLLOWED_GROWTH, MOST_E_FOLDS, e_folds_by_slab
-from pielmc.tuning.error.joint_leaks import leaked_share
 from pielmc.tuning.error.smooth_residual import smooth_defect
+from pielmc.tuning.error.thin_zones import hidden_defect
 from pielmc.tuning.error.unseen_data import worst_unseen
-from pielmc.tuning.verdict import Reason
+from pielmc.tuning.verdict import Cause, Reason
 
 LARGEST_HIDDEN_ERROR = 1.0  # past this an answer is simply unknown
 
 
 def add_hidden_errors(region: SampledRegion, attempt: Attempt) -> None:
     """Raise the estimate to cover them, and note the cause."""
-    analysis = region.analysis
-    unseen = worst_unseen(region, attempt)
-    if unseen and unseen.share > attempt.estimate:
-        attempt.estimate = unseen.share
-        attempt.doubt = Reason.UNSEEN_DATA(
-            name=unseen.name, place=analysis.place_text(unseen.point)
-        )
+    place = region.analysis.place_text
+    if unseen := worst_unseen(region, attempt):
+        cause = Reason.UNSEEN_DATA(name=unseen.name, place=place(unseen.point))
+        _cover(attempt, unseen.share, cause)
+    if defect := hidden_defect(region, attempt):
+        cause = Reason.HIDDEN_SOURCE(name=defect.name, place=place(defect.point))
+        _cover(attempt, defect.error, cause)
+    attempt.estimate = max(attempt.estimate, smooth_defect(region, attempt))
+    _cover_growth(region, attempt)
 
-    defects = (
-        _lasting_defect(region, attempt),
-        smooth_defect(region, attempt),
-        leaked_share(region, attempt),
-    )
-    attempt.estimate = max(attempt.estimate, *defects)
 
+def _cover(attempt: Attempt, error: float, cause: Cause) -> None:
+    if error > attempt.estimate:
+        attempt.estimate = error
+        attempt.doubt = cause
+
+
+def _cover_growth(region: SampledRegion, attempt: Attempt) -> None:
     e_folds = e_folds_by_slab(region, attempt)
     attempt.e_folds = float(e_folds.max())
     if e_folds.sum() > FOLLOWED_GROWTH and attempt.estimate > attempt.plan.tolerance:
-        attempt.doubt = attempt.doubt or Reason.UNSTABLE(
-            growth=np.exp(min(e_folds.sum(), MOST_E_FOLDS))
-        )
+        in_all = np.exp(min(e_folds.sum(), MOST_E_FOLDS))
+        attempt.doubt = attempt.doubt or Reason.UNSTABLE(growth=in_all)
+
     if attempt.e_folds > FOLLOWED_GROWTH:
-        growth = np.exp(attempt.e_folds - FOLLOWED_GROWTH)
+        growth = np.exp(attempt.e_folds)
         grown = min(max(attempt.misfit, LEAST_ERROR) * growth, LARGEST_HIDDEN_ERROR)
-        if grown > attempt.estimate:
-            attempt.estimate = grown
-            attempt.doubt = Reason.UNSTABLE(growth=np.exp(attempt.e_folds))
-
-
-def _lasting_defect(region: SampledRegion, attempt: Attempt) -> float:
-    """The largest misfit on a patch that is thin, and yet lies across the solution's way.
-
-    The misfit counts a patch by its volume. But a jump that hides in a thin one shifts all that is
-    beyond it. So does a wrong source at a spot, in the plane.
-    """
-    if attempt.plan.layout != "patches" or region.analysis.time is not None:
-        return 0.0
-
-    boxes = attempt.network.boxes
-    shares = np.sort(np.ptp(boxes, axis=2) / np.ptp(region.box, axis=1), axis=1)
-    counts = np.where((shares[:, 1:] > SMALL_SHARE).all(axis=1), shares[:, 1:].prod(axis=1), 0)
-    for point, reach in region.spots if region.space == 2 else ():
-        counts[
-            np.all((boxes[..., 0] < point + reach) & (point - reach < boxes[..., 1]), axis=1)
-        ] = 1
-    return LEAST_SHARE_OF_MISFIT * float(np.max(counts * attempt.by_patch))
+        _cover(attempt, grown, Reason.UNSTABLE(growth=growth))

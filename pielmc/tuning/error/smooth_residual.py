@@ -13,7 +13,6 @@ from sympy import Add
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
-from pielmc.harness.lattice import evenly
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 
@@ -21,9 +20,6 @@ MOST_AXES = 3  # with more, the samples are too few to tell a polynomial from no
 SMOOTH_DEGREE = 3
 CLIPPED_QUANTILE = 0.8  # larger residuals are spikes at the singularity itself
 SMOOTH_SHARE = 0.5  # of the mean square; ripples would leave a polynomial a tenth at most
-POINTS_A_PATCH = 9  # enough for a median that a few spikes do not move
-# A defect in some of the patches is hard to tell from slow ripples, so only a gross one counts.
-LEAST_GROSS = 0.02
 ERROR_SHARE = 0.3  # of such a residual, against the terms of a solution with one half wave
 
 
@@ -47,31 +43,8 @@ def _of(region: SampledRegion, attempt: Attempt, equation: Condition) -> float:
     polynomials = _polynomials(region, points)
     smooth = rms(polynomials @ np.linalg.lstsq(polynomials, clipped)[0])
     if not smooth**2 > SMOOTH_SHARE * rms(clipped) ** 2:
-        smooth = 0.0
-
-    scale = _size_of_terms(region, attempt, equation) + TINY_DIVISOR
-    net = _net_source(region, attempt, equation) / scale
-    return max(smooth / scale, net if net > LEAST_GROSS else 0.0)
-
-
-def _net_source(region: SampledRegion, attempt: Attempt, equation: Condition) -> float:
-    """Its sum over the patches, each at points of its own, since a thin one may hold no sample."""
-    if attempt.plan.layout != "patches" or region.analysis.time is not None:
         return 0.0
-
-    low, high = attempt.network.boxes.transpose(2, 0, 1)
-    unit = evenly(np.random.default_rng(0), POINTS_A_PATCH, len(region.box))
-    points = (low[:, None] + (high - low)[:, None] * unit).reshape(-1, len(region.box))
-    is_inside = region.inside(points)
-    residual = np.zeros(len(points))
-    (residual[is_inside],) = evaluated(region, attempt, [equation.residual], points[is_inside])
-
-    # Ripples and spikes add little to a median. A source near a side has little way to act over.
-    medians = np.median(np.nan_to_num(residual).reshape(len(low), -1), axis=1)
-    extent = np.ptp(region.box, axis=1)
-    volumes = np.prod((high - low) / extent, axis=1)
-    levers = np.min(1 - np.abs(low + high - region.box.sum(axis=1)) / extent, axis=1)
-    return float(abs(medians @ (volumes * levers)))
+    return smooth / (_size_of_terms(region, attempt, equation) + TINY_DIVISOR)
 
 
 def _size_of_terms(region: SampledRegion, attempt: Attempt, equation: Condition) -> float:

@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Add
 
+from pielmc.compiler.analyse.steep_places import SteepPlace
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import NARROW_SHARE, SampledRegion
-from pielmc.compiler.plan.steep_places import SteepPlace
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.collocation import boundary_points
 from pielmc.harness.lattice import evenly
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.residuals import evaluated, is_pointwise
 
-POINTS_A_BOX = 16
+POINTS_A_BOX = 16  # some then meet what fills a tenth of it
 CELLS_A_PLACE = 24  # of a long front, which are spread along it
 TAIL_WIDTHS = 3  # a cell is looked at with so many times its width, for what lies just beside it
-MOST_BOXES = 600
-MOST_SEEN_POINTS = 4000
+MOST_BOXES = 600  # which take about as long as a small solve
+USUAL_POINTS = 400  # all over the condition, which show its residual elsewhere
 # Data are unseen if they are missed by this many times the worst miss at the solve's own points.
 UNSEEN_RATIO = 30
 
@@ -51,7 +51,7 @@ def _unseen(region: SampledRegion, attempt: Attempt, condition: Condition) -> Un
         np.nan_to_num(evaluated(region, attempt, [condition.residual], points), posinf=0, neginf=0)
     )
 
-    usual = _points_in(region, condition, region.box, MOST_SEEN_POINTS // 10)
+    usual = _points_in(region, condition, region.box, USUAL_POINTS)
     terms = evaluated(
         region, attempt, [condition.residual, *Add.make_args(condition.residual)], usual
     )

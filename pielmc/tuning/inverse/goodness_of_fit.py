@@ -26,16 +26,13 @@ NO_FIT = 0.7
 class Samples(Protocol):
     """Their misses are shares of each data set's size, times the plan's `data_weight`."""
 
-    @property
-    def residual(self) -> Array: ...
-
     def data_sets(self) -> list[tuple[str, Array, Array]]:
         """The name, the table and the misses of each."""
 
 
 def is_noise(analysis: Analysis, attempt: Attempt, samples: Samples) -> bool:
     """Whether most samples are missed, by more than the equations are, and in no pattern."""
-    missed = samples.residual / attempt.plan.data_weight
+    missed = np.concatenate([own for *_, own in samples.data_sets()]) / attempt.plan.data_weight
     if len(missed) < FEWEST_SAMPLES or not rms(missed) > ABOVE_MISFIT * attempt.misfit:
         return False
 

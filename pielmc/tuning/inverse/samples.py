@@ -1,5 +1,6 @@
 """The rows of a solved problem that hold measurements. Their misses are weighted as in the fit."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,7 @@ from pielmc.harness.threads import in_blocks
 
 
 class Samples:
-    def __init__(self, fit: Solved, constants: int) -> None:
+    def __init__(self, fit: Solved, constants: int, exact: Collection[str] = ()) -> None:
         assert fit.system is not None
         self.system = fit.system
         self.pieces = [replace(piece, constants=constants) for piece in fit.pieces]
@@ -26,13 +27,15 @@ class Samples:
         # For each sample: the name of its data set, its row of the table, and its weighted miss.
         measured = self._measured(fit.beta)
         self.names = np.concatenate([np.full(len(c.points), c.name) for c, _, _ in measured])
+        self.is_noisy = ~np.isin(self.names, list(exact))
         self.table = np.vstack([condition.points for condition, _, _ in measured])
         misses = [measure(c, piece.features, piece.scales, own)[0] for c, piece, own in measured]
         self.residual = self.weights * np.concatenate(misses)
 
     def data_sets(self) -> list[tuple[str, Array, Array]]:
-        """The name, the table and the weighted misses of each."""
-        rows = {name: self.names == name for name in dict.fromkeys(self.names.tolist())}
+        """The name, the table and the weighted misses of each that may be noisy."""
+        names = dict.fromkeys(self.names[self.is_noisy].tolist())
+        rows = {name: self.names == name for name in names}
         return [(name, self.table[own], self.residual[own]) for name, own in rows.items()]
 
     def answer(self, misses: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.plan.cost_model.memory import noise_columns
+from pielmc.compiler.plan.cost_model.memory import SPARE_PATTERNS
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt, DataEvidence
 from pielmc.tuning.error.distance import relative_change
@@ -12,10 +12,7 @@ from pielmc.tuning.inverse.identifiability import undetermined
 from pielmc.tuning.inverse.samples import Samples
 from pielmc.tuning.networks import network_of
 
-# Random columns, and patterns of the data, beyond one for each number that is sought. The spare
-# ones show whether the fit follows more than it should.
-SPARE_COLUMNS = 20
-SPARE_PATTERNS = 8
+MOST_PATTERN_ENTRIES = 1e6  # which take no memory to speak of
 LEAST_FREEDOM = 1e-4  # one minus a sample's leverage, below which rounding would be magnified
 
 # The data decide a pattern if their say in it is above the first, and wholly if above the second.
@@ -29,15 +26,16 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
 
     Standard errors are the jackknife's, which hold also when the noise differs between samples.
     """
-    samples = Samples(attempt.fits[0], len(analysis.constants))
+    samples = Samples(attempt.fits[0], len(analysis.constants), analysis.exact_data)
     sought = sought_weights(analysis, attempt)
-    mix = _mixing(len(samples.residual), sought)
-    followed = samples.predicted(samples.answer(mix))
+    patterns = _patterns(samples, sought)
+    answers = samples.answer(np.column_stack([patterns, samples.residual]))
+    followed = samples.predicted(answers[:, :-1])
 
     # Changes of the weights: by the noise in the data, and then by bending and by neglect.
-    patterns = np.linalg.svd(followed, full_matrices=False)[0][:, : sought + SPARE_PATTERNS]
-    says, drifts = _drifts(analysis, samples, patterns, sought)
-    scatters = samples.answer(_left_out(samples, mix, followed)[:, None] * mix)
+    left_out = _left_out(samples, patterns, followed)
+    scatters = answers[:, :-1] @ np.transpose(np.linalg.qr(left_out[:, None] * patterns, "r"))
+    says, drifts = _drifts(analysis, samples, patterns, answers, followed, sought)
     changes = np.hstack([scatters, drifts])
 
     # What those do to the fields and the constants.
@@ -47,7 +45,7 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
     spreads = np.linalg.norm(fields[:, :-2], axis=1), np.linalg.norm(constants[:, :-2], axis=1)
 
     scatter = 0.0
-    if len(mix) > sought:  # with no sample to spare, nothing shows how large the noise is
+    if len(patterns) > sought:  # with no sample to spare, nothing shows how large the noise is
         attempt.standard_errors = named_errors(analysis, attempt, *spreads)
         scatter = relative_change(analysis, attempt, *spreads)
 
@@ -70,34 +68,47 @@ def sought_weights(analysis: Analysis, attempt: Attempt) -> int:
     return len(analysis.constants) + sum(len(own.weights) for f, own in pairs if f.from_data)
 
 
-def _mixing(samples: int, sought: int) -> Array:
-    """A right-hand side for each sample; or, for very many, fewer with random signs."""
-    columns = max(noise_columns(samples), sought + SPARE_COLUMNS)
-    if samples <= columns:
-        return np.eye(samples)
-    return np.random.default_rng(4).choice([-1.0, 1.0], (samples, columns)) / np.sqrt(columns)
+def _patterns(samples: Samples, sought: int) -> Array:
+    """Orthonormal changes of the data, which span those that the fit follows.
+
+    Those are more than are sought if the data also stand in for a condition that is not given.
+    """
+    count = len(samples.residual)
+    columns = sought + SPARE_PATTERNS
+    while columns < count:
+        noise = np.random.default_rng(4).standard_normal((count, columns))
+        followed = samples.predicted(samples.answer(noise))
+
+        # Of such noise, each pattern takes a square of about its say.
+        has_spare = np.sum(noise * followed) / columns < columns - SPARE_PATTERNS / 2
+        if has_spare or 2 * columns * count > MOST_PATTERN_ENTRIES:
+            return np.linalg.qr(followed)[0]
+        columns *= 2
+    return np.eye(count)
 
 
-def _left_out(samples: Samples, mix: Array, followed: Array) -> Array:
+def _left_out(samples: Samples, patterns: Array, followed: Array) -> Array:
     """What each sample would miss by if the fit had not seen it."""
-    leverages = np.sum(mix * followed, axis=1)
-    if mix.shape[1] < len(mix):  # random signs give only their mean well
-        leverages[:] = leverages.mean()
-    return samples.residual / np.maximum(1 - leverages, LEAST_FREEDOM)
+    leverages = np.sum(patterns * followed, axis=1)
+    return samples.is_noisy * samples.residual / np.maximum(1 - leverages, LEAST_FREEDOM)
 
 
 def _drifts(
-    analysis: Analysis, samples: Samples, patterns: Array, sought: int
+    analysis: Analysis,
+    samples: Samples,
+    patterns: Array,
+    answers: Array,
+    followed: Array,
+    sought: int,
 ) -> tuple[Array, Array]:
     """The data's say in what they decide, most first, and the errors by bending and by neglect.
 
     The fit follows each eigenvector of its hat matrix by a part, the data's say in it. That should
     be 1 for as many as are sought, and 0 for the rest; the residual in each shows the error.
     """
-    answers = samples.answer(np.column_stack([patterns, samples.residual]))
     to_patterns = answers[:, :-1]
     to_residual = answers[:, -1]
-    says, vectors = np.linalg.eigh(patterns.T @ samples.predicted(to_patterns))
+    says, vectors = np.linalg.eigh(patterns.T @ followed)
 
     # A corner makes equations seem to decide a constant, since only one value leaves it smooth.
     # On a line, or with a constraint, a spare condition may really decide it.

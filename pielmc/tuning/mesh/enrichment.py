@@ -51,6 +51,9 @@ def _probed(appraisal: Appraisal, index: int) -> list[Patch]:
     if corner:
         return grading.around_corner(region, patch, corner, probes)
 
+    if region.space > 1:  # the strips that the cuts leave would leak more than the probe shows
+        return [patch]
+
     # A small patch around the largest misfit, unless that leaves a sliver.
     parts = [patch]
     for axis in (axis for axis in appraisal.axes if grading.can_be_cut(region, patch, axis)):

@@ -12,11 +12,12 @@ from pielmc.compiler.plan.first_sizing import (
     longest_chart,
 )
 from pielmc.compiler.plan.products import AxisPlan, Products, Sizing
+from pielmc.compiler.plan.resolution.foci import JUMP_WIDTH
 from pielmc.harness.arrays import TINY_DIVISOR
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.mesh.axis_errors import axis_error
-from pielmc.tuning.mesh.next_chart import next_axis, representable, with_missed_ends
+from pielmc.tuning.mesh.next_chart import BULK_POWER, next_axis, representable, with_missed_ends
 
 SLOW_MISFIT = 0.1  # a smooth solution leaves less of its misfit than this at each refinement
 FORETOLD_WITHIN = 10  # tolerances: a first solve that misses by more has detail beyond its data's
@@ -30,6 +31,11 @@ CHECK_DEGREES = 2
 NARROWINGS = (0.1, 0.45)
 SINGULAR_NARROWING = 0.02  # where the equation is unbounded, the error may fall as a tiny power
 MORE_POLE_DIGITS = 1.0
+TIME_LAG = 10  # a focus resolves times well below its width, since points crowd toward the start
+# Of the axis. In a narrower focus, the rounding of the second derivatives acts as a source that is
+# larger than the error which is left at a jump.
+NARROWEST_AT_A_JUMP = 1e-6
+LAST_NARROWING = 0.6  # even there, or two solves would share the error of a focus
 
 
 def next_sizing(
@@ -41,6 +47,7 @@ def next_sizing(
         expected = SLOW_MISFIT * earlier.misfit
     is_slow = last.misfit > max(GOAL_SHARE * tolerance, expected)
     wanted = _wanted(products, before, last, is_slow)
+    wanted = _with_brief_start(products, wanted, tolerance)
 
     # The estimate is the error of the solve before. If much is left, though every axis seems
     # resolved, the foci pollute the rest.
@@ -51,7 +58,7 @@ def next_sizing(
 
     pairs = enumerate(zip(before.axes, wanted, strict=True))
     sizing = Sizing(
-        tuple(_finer(products, axis, *pair, narrowing) for axis, pair in pairs),
+        tuple(_finer(products, axis, *pair, narrowing, tolerance) for axis, pair in pairs),
         slabs=before.slabs + (before.slabs > 1),  # so that the two solves share no cut
         layer_share=narrowing * before.layer_share,
         pole_digits=before.pole_digits and before.pole_digits + MORE_POLE_DIGITS,
@@ -65,8 +72,50 @@ def next_sizing(
     return in_slabs(products, sizing)
 
 
+def _with_brief_start(
+    products: Products, axes: tuple[AxisPlan, ...], tolerance: float
+) -> tuple[AxisPlan, ...]:
+    """A jump spreads as the root of time, so the focus at the start must keep up with its own.
+
+    One that lags leaves a solution that looks smooth in time, and the foci in space get the blame.
+    """
+    *in_space, in_time = axes
+    time = len(in_space)
+    start = float(products.region.box[time, 0])
+    first = [dict(foci) for foci in products.first.foci]
+    if products.analysis.time is None or start not in first[-1]:
+        return axes
+
+    narrowings = [
+        width / first[axis][centre]
+        for axis, own in enumerate(in_space)
+        for centre, width in own.foci
+        if centre in first[axis]
+    ]
+    in_step = TIME_LAG * first[-1][start] * min(narrowings, default=1) ** 2
+    foci = dict(in_time.foci)
+    foci[start] = min(foci[start], max(in_step, _useful_width(products, time, tolerance)))
+
+    new_foci = tuple(sorted(foci.items()))
+    stretch = longest_chart(products, time, new_foci) / longest_chart(products, time, in_time.foci)
+    return (*in_space, AxisPlan(in_time.degree * stretch**BULK_POWER, new_foci))
+
+
+def _useful_width(products: Products, axis: int, tolerance: float) -> float:
+    """Below this, a narrower focus gains nothing."""
+    lengths = np.ptp(products.region.box, axis=1)
+    if products.first.is_singular[axis] or len(lengths) == 1:
+        return 0.0
+    if axis < products.region.space:
+        return NARROWEST_AT_A_JUMP * lengths[axis]
+
+    in_space = max((GOAL_SHARE * tolerance) ** (1 / FOCUS_RATE), NARROWEST_AT_A_JUMP)
+    first = min((width for _, width in products.first.foci[axis]), default=np.inf)
+    return in_space**2 * min(first / JUMP_WIDTH, lengths[axis])
+
+
 def _finer(
-    products: Products, axis: int, old: AxisPlan, new: AxisPlan, narrowing: float
+    products: Products, axis: int, old: AxisPlan, new: AxisPlan, narrowing: float, tolerance: float
 ) -> AxisPlan:
     """The new plan of an axis, made finer than the old in every way."""
     ends = products.region.box[axis]
@@ -80,7 +129,13 @@ def _finer(
         for centre, width in old.foci
         if (axis, centre) not in products.first.smooth
     }
-    foci = tuple((c, representable(ends, c, min(w, widest.get(c, w)))) for c, w in new.foci)
+    floor = _useful_width(products, axis, tolerance)
+    foci = tuple(
+        (centre, representable(ends, centre, min(width, widest.get(centre, width))))
+        for centre, width in new.foci
+    )
+    least = {centre: min(floor, LAST_NARROWING * width) for centre, width in old.foci}
+    foci = tuple((centre, max(width, least.get(centre, 0))) for centre, width in foci)
     stretch = longest_chart(products, axis, foci) / longest_chart(products, axis, old.foci or foci)
 
     # The work of a shape's factor is the sixth power of its degree, so that grows more slowly.

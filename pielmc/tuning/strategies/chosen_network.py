@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pielmc.compiler.plan import Plan, first_plan
 from pielmc.compiler.plan.chosen_network import PUBLISHED_NEURONS
 from pielmc.families import FAMILIES
-from pielmc.language.method import Method, flag_of
+from pielmc.language.method import flag_of
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
@@ -17,7 +17,6 @@ from pielmc.tuning.strategies.reference_solve import Reference, Verify
 from pielmc.tuning.strategy import Prefer, Solve, Steps, Strategy
 from pielmc.tuning.verdict import Cause, Reason, Status, Verdict
 
-SIZES = ("neurons", "points", "boundary_points")
 FRUITLESS_DOUBLINGS = 2  # in a row, that did not halve the error
 # Features that miss their equations by less than the first, and the reference by more than the
 # second, have found another solution.
@@ -25,14 +24,11 @@ MET_MISFIT = 1e-6
 DISTINCT_ERROR = 1e-2
 
 
-def is_chosen(method: Method) -> bool:
-    return method.family != "auto" or any(getattr(method, size) for size in SIZES)
-
-
 def solve_chosen(runner: Runner, checked_by: Sequence[Strategy]) -> Verdict:
     """The network is solved, and then checked however little time that left."""
     solved = refine(runner, [AsChosen()])
-    if solved.status not in (Status.STALLED, Status.LIMITED):
+    is_coarse = any(cause.reason is Reason.COARSE for cause in solved.causes)
+    if solved.status not in (Status.STALLED, Status.LIMITED) or is_coarse:
         return solved
 
     check = Checked(Reference(checked_by), may_grow=solved.status is not Status.LIMITED)
@@ -107,8 +103,7 @@ def _why_short(
 def _advice(plan: Plan) -> Cause:
     method = plan.method
     if method.family == "auto":
-        flags = [flag_of(size) for size in SIZES if getattr(method, size)]
-        return Reason.SIZE_FIXED(flags=" and ".join(flags))
+        return Reason.SIZE_FIXED(flags=" and ".join(map(flag_of, method.chosen_sizes)))
 
     remedies = "more --neurons"
     if method.delta and not method.tune_delta:

@@ -20,6 +20,8 @@ def cutting_helps(search: Search) -> bool:
         return True
     if not (search.region.can_cut or search.region.can_march):
         return False
+    if search.is_overdetermined:  # a thin patch could hide the conflict
+        return False
     if any(attempt.doubt for attempt in search.kept):  # shorter slabs or smaller patches may end it
         return True
     limited_by_rounding = search.kept and search.best.misfit < ROUNDING and search.best.estimate < 1

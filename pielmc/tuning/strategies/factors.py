@@ -1,11 +1,14 @@
 """Refinement of products of features, with a chart for each axis that needs one."""
 
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
 from pielmc.compiler.plan.first_sizing import first_sizing
 from pielmc.compiler.plan.products import Sizing
+from pielmc.compiler.plan.record import Plan
+from pielmc.rounding import rounded
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.growth import FOLLOWED_GROWTH
 from pielmc.tuning.mesh.next_sizing import next_sizing
@@ -28,10 +31,13 @@ class Factors:
     def applies(self, search: Search) -> bool:
         return search.products.suit
 
+    def first_base(self, search: Search) -> Plan:
+        return search.planner.base
+
     def steps(self, search: Search) -> Steps:
         products = search.products
         sizing = modest_sizing(search)
-        base = search.planner.base
+        base = self.first_base(search)
 
         last: Attempt | None = None
         changes: list[float] = []
@@ -68,3 +74,16 @@ class Factors:
             sizing = next_sizing(products, sizing, attempt, last)
             base = rescaled_by(search.analysis, attempt)
             last = attempt
+
+
+class FactorsFromConstants(Factors):
+    """Once more, from the constants that one matrix found. That copes with far poorer guesses."""
+
+    def applies(self, search: Search) -> bool:
+        if not (search.analysis.constants and search.products.suit and search.kept):
+            return False
+        return search.best.settled and search.best.plan.layout != "factors"
+
+    def first_base(self, search: Search) -> Plan:
+        starts = tuple(rounded(value, 3) for value in search.best.constants)
+        return replace(search.planner.base, starts=starts)

@@ -36,6 +36,7 @@ def choose_detail(search: Search, degrees: Array) -> Generator[Step, Attempt, tu
     plan = for_coarse_solve(analysis, planner.base)
     attempts: list[Attempt] = []
     scores: list[float] = []
+    lenient_scores: list[float] = []  # Akaike's
     degree = 1
 
     while True:
@@ -46,17 +47,18 @@ def choose_detail(search: Search, degrees: Array) -> Generator[Step, Attempt, tu
 
         missed, samples = _missed(analysis, attempt)
         free = sought_weights(analysis, attempt)
-        score = 2 * samples * np.log(missed + TINY_DIVISOR) + free * np.log(samples)
+        deviance = 2 * samples * np.log(missed + TINY_DIVISOR) if attempt.settled else np.inf
         attempts.append(attempt)
-        scores.append(score if attempt.settled else np.inf)
+        scores.append(deviance + free * np.log(samples))
+        lenient_scores.append(deviance + 2 * free)
         if _meets_its_data(attempt, missed):
             return (yield Prefer(attempt)), True
 
         best = int(np.argmin(scores))
         if len(scores) - best > PATIENCE or SAMPLES_A_WEIGHT * free > samples:
-            # One step past the best, the standard error also covers the detail that is left out.
-            if best + 1 < len(attempts) and attempts[best + 1].settled:
-                best += 1
+            # With the best of the finer ones, the standard error covers what is left out too.
+            if np.isfinite(finer := lenient_scores[best + 1 :]).any():
+                best += 1 + int(np.argmin(finer))
             return (yield Prefer(attempts[best])), False
 
         plan = rescaled_by(analysis, attempt, leeway=1)

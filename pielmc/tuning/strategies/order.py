@@ -1,6 +1,6 @@
 """The strategies, in the order in which they are tried: the cheapest features first."""
 
-from pielmc.tuning.strategies.factors import Factors
+from pielmc.tuning.strategies.factors import Factors, FactorsFromConstants
 from pielmc.tuning.strategies.patches import Patches, QuickPatches
 from pielmc.tuning.strategies.poles import Poles
 from pielmc.tuning.strategies.single_matrix import SingleMatrix, SmallMatrix
@@ -15,6 +15,7 @@ STRATEGIES: tuple[Strategy, ...] = (
     Factors(),
     Poles(surely_needed=True),  # at holes, cracks and switches in the data
     SingleMatrix(),
+    FactorsFromConstants(),
     Poles(surely_needed=False),  # corners may be harmless, which one matrix soon shows
     QuickPatches(),
     TimeSlabs(),

@@ -16,7 +16,7 @@ from pielmc.tuning.strategy import Solve, Steps
 MOST_SOLVES = 7
 PATIENCE = 2  # solves in a row that do not lower the misfit by STALLED_RATIO
 STALLED_RATIO = 10
-LARGEST_MISFIT = 0.1  # with more, the trouble is not one that poles can mend
+LARGEST_MISFIT = 0.3  # with more, the trouble is not one that poles can mend
 
 FIRST_DIGITS_SHARE = 0.6  # of those that are asked for, in the first solve
 LEAST_DIGITS = 3  # with fewer, a narrow notch looks hopeless

@@ -9,11 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pielmc.compiler.plan import Planner
 from pielmc.errors import PielmcError
-from pielmc.language.method import Method
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.distance import difference
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
@@ -56,17 +53,11 @@ class Reference:
             self._solve(runner, max(min(LOOSEST, wanted), tightest))
 
     def _solve(self, runner: Runner, tolerance: float) -> None:
-        chosen = runner.search.planner.method
+        seed = runner.search.planner.base.seed + 1
         budget = runner.budget
-        method = Method(
-            tol=tolerance,
-            seed=(chosen.seed or 0) + 1,
-            max_seconds=max(budget.seconds - budget.elapsed, LEAST_TIME_SHARE * budget.seconds),
-            max_memory=chosen.max_memory,
-        )
+        seconds = max(budget.seconds - budget.elapsed, LEAST_TIME_SHARE * budget.seconds)
         try:
-            planner = Planner(runner.analysis, method)
-            own = Runner(planner, Budget(method), linear_solver=runner.linear_solver)
+            own = runner.beside(tol=tolerance, seed=seed, max_seconds=seconds)
             verdict = refine(own, self.strategies)
         except PielmcError as error:
             self.limit = Reason.REFUSED(error=str(error))

@@ -7,10 +7,12 @@ import numpy as np
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.planner import coarse_level, level_for
 from pielmc.harness.arrays import Array
+from pielmc.tuning.error.estimate import RESOLVED_MISFIT
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategy import Solve, Steps
 
 MOST_SOLVES = 8
+DATA_ALLOWANCE = 3  # times the degree of the waves; a curved boundary takes some of that
 GROWTH = 1.3  # of the degrees, from one solve to the next
 # Where these features suit the problem, the misfit falls at least to this share each time.
 FAST_FALL = 0.2
@@ -24,7 +26,14 @@ class ExactWaves:
     """Waves that meet the equation by themselves, so that only the conditions are fitted."""
 
     def applies(self, search: Search) -> bool:
-        return search.planner.waves is not None
+        planner = search.planner
+        if planner.waves is None or planner.waves.kind != "plane":
+            return planner.waves is not None
+
+        # Plane waves follow no singularity, and data that are near one show it by their degrees.
+        level = level_for(search.tolerance)
+        of_waves = planner.required.of_equations(level).max()
+        return bool(planner.degrees(level).max() <= DATA_ALLOWANCE * of_waves)
 
     def steps(self, search: Search) -> Steps:
         return _grown(search, search.planner.of_waves, "waves")
@@ -58,4 +67,6 @@ def _grown(search: Search, plan_for: Callable[[Plan, Array], Plan], stage: str) 
         if attempt.size == 0 or (last is not None and attempt.misfit > FAST_FALL * last.misfit):
             return
         last = attempt
-        degrees = np.maximum(np.ceil(GROWTH * degrees), target)
+        degrees = np.ceil(GROWTH * degrees)
+        if attempt.misfit < RESOLVED_MISFIT:  # or else the data's own degrees are no guide
+            degrees = np.maximum(degrees, target)

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.plan import Plan
+from pielmc.compiler.plan.planner import RESERVES
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.growth import FOLLOWED_GROWTH
 from pielmc.tuning.mesh.enrichment import enriched
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.cutting import cutting_helps, plan_to_cut
-from pielmc.tuning.strategies.march import March, Marching, append_slab
+from pielmc.tuning.strategies.march import ROUNDING_MISFIT, March, Marching, append_slab
 from pielmc.tuning.strategy import JoinSlabs, SolveSlab, Steps
 
 MOST_PASSES = 4
@@ -26,7 +28,11 @@ class TimeSlabs:
 
     def steps(self, search: Search) -> Steps:
         base = replace(plan_to_cut(search), continuation=False)
+        e_folds = max((attempt.e_folds for attempt in search.kept), default=0)
         goal = search.tolerance / TIGHTENING
+        if e_folds > FOLLOWED_GROWTH:  # a looser march could leave an unstable state the wrong way
+            goal = min(max(goal * np.exp(-e_folds), ROUNDING_MISFIT), goal)
+            base = replace(base, reserve=max(RESERVES))
         least_estimate = np.inf
 
         for _ in range(MOST_PASSES):

@@ -11,6 +11,7 @@ from pielmc.compiler.plan.record import Plan
 from pielmc.errors import LimitError
 from pielmc.harness.collocation import MOST_OVERSAMPLING
 from pielmc.harness.factors.line_factor import POINTS_A_DEGREE, SPARE_POINTS
+from pielmc.harness.features.degrees import neurons_for
 from pielmc.harness.linalg.dense import factor_entries, panel_columns
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.harness.threads import CACHED_ENTRIES
@@ -42,14 +43,10 @@ GRAM_COPIES = 4
 LEAST_SHARE_ON_PATCHES = 1e-4
 HOPELESS = 10  # a size this far past the limit is refused before planning, which would be slow
 
-# Right-hand sides for the standard errors: one a sample, but within this range and this many
-# numbers.
-NOISE_COLUMNS = (30, 200)
-NOISE_ENTRIES = 2e7
-
-
-def noise_columns(samples: int) -> int:
-    return int(np.clip(NOISE_ENTRIES // max(samples, 1), *NOISE_COLUMNS))
+# Patterns of the data that are sent through the solve, beyond one for each number that is sought.
+# The spare ones show whether the fit follows more than it should. Each takes so many copies.
+SPARE_PATTERNS = 12
+PATTERN_COPIES = 8
 
 
 def within_memory(analysis: Analysis, plan: Plan) -> Plan:
@@ -100,8 +97,9 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
         passing += 2 * rows * KRYLOV_VECTORS * (analysis.spectrum.count + 2)
 
     in_threads = min(CACHED_ENTRIES * (os.cpu_count() or 1), largest.rows * largest.weights)
-    noises = min(analysis.sample_count, noise_columns(analysis.sample_count))
-    with_rows = rows * (PER_ROW + 3 * noises)  # each noise, its weighted copy and its projection
+    sought = len(analysis.constants) + sum(map(neurons_for, map(np.array, plan.recovered.values())))
+    patterns = min(analysis.sample_count, sought + SPARE_PATTERNS)
+    with_rows = rows * (PER_ROW + PATTERN_COPIES * patterns)
     return BYTES * (kept + passing + FILLING_ARRAYS * in_threads + with_rows)
 
 

@@ -12,6 +12,7 @@ from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.record import Foci
 from pielmc.compiler.plan.resolution.clashes import clashes_at_edges, clashes_at_start
 from pielmc.compiler.plan.resolution.peaks import Peak, peaks_in, peaks_of
+from pielmc.compiler.plan.resolution.turning_points import turning_points
 from pielmc.compiler.terms import forward_problem, terms_of
 from pielmc.harness.arrays import Array
 
@@ -140,7 +141,7 @@ def _smoothing_time(operator: FrozenOperator, axis: int, width: float) -> float 
 
 
 def _layers(operator: FrozenOperator, axis: int) -> Iterator[tuple[float, float]]:
-    """The ends at which the operator allows a thin layer, each with a share of the axis."""
+    """The places at which the operator allows a thin layer, each with a share of the axis."""
     region = operator.region
     low, high = region.box[axis]
     rates = operator.roots(axis, np.zeros(len(region.box))).imag
@@ -148,6 +149,8 @@ def _layers(operator: FrozenOperator, axis: int) -> Iterator[tuple[float, float]
         rate = np.median((inward * rates).max(axis=1)) * (high - low)
         if rate * WIDEST_FOCUS > 1:
             yield end, LAYER_WIDTHS / rate
+    for at, width in turning_points(operator, axis):
+        yield at, width / (high - low)
 
 
 def _relative_formulas(operator: FrozenOperator) -> list[Expr]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr
 
+from pielmc.compiler.analyse.steep_places import SteepPlace
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.plan.steep_places import SteepPlace
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import Cell, boundary_points, even_points
 

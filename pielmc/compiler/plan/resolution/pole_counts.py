@@ -25,6 +25,7 @@ MOST_PLACES = 40  # more would not fit one matrix
 NOTCH_OPENING = 1.1 * np.pi
 FEW_NOTCHES = 4  # an outline with more is drawn round a curve, and is seldom meant to be singular
 LEAST_POLES = 2
+STRAIGHT = 1e-5  # an angle by which a smooth side may seem to turn
 WIDEST_SPACING = 0.7  # of the outermost poles; the inner ones lie several times further apart
 NEAREST_POLE = 1e-12  # of the coordinates' size, so that rounding does not move it much
 MILDEST_EXPONENT = 1.5  # a flux that is given leaves a term in r log r at any angle
@@ -83,11 +84,21 @@ class PoleCounts:
     @cached_property
     def is_laplacian(self) -> bool:
         """Whether each equation has no other term in the unknowns than a multiple of Δu."""
+        return self._is_laplacian_from(order=0)
+
+    @cached_property
+    def _is_isotropic(self) -> bool:
+        """The same, but for terms of lower order."""
+        return self._is_laplacian_from(order=2)
+
+    def _is_laplacian_from(self, order: int) -> bool:
+        jets = self.analysis.jets
         for equation in self.analysis.of_kind("equation"):
             terms = terms_of(self.analysis, equation.residual)
-            orders = sorted(self.analysis.jets[symbol].orders for symbol in terms.slopes)
-            has_one_coefficient = len(set(terms.slopes.values())) == 1
-            if not (terms.affine and orders == [(0, 2), (2, 0)] and has_one_coefficient):
+            slopes = {s: own for s, own in terms.slopes.items() if s in jets}
+            high = {s: own for s, own in slopes.items() if sum(jets[s].orders) >= order}
+            is_sum = sorted(jets[s].orders for s in high) == [(0, 2), (2, 0)]
+            if not (terms.affine and is_sum and len(set(high.values())) == 1):
                 return False
         return True
 
@@ -113,9 +124,16 @@ class PoleCounts:
         if self._conditions_change:
             exponent /= 2  # as it is where a value meets a flux
 
+        known = self._known_exponents(wedge, exponent)
+        is_switch = abs(wedge.opening - np.pi) < STRAIGHT
+        if known:  # a flux that jumps leaves r log r, and a coefficient terms one power higher
+            exponent = 1 if is_switch else exponent + 1
+
         e_folds = digits * np.log(10)
         nearest = NEAREST_POLE * np.abs(self.box).max()
         depth = e_folds / (min(exponent, MILDEST_EXPONENT) + NEAR_CORNER_DISCOUNT)
+        if is_switch:  # the next one may be near, and its own terms start only there
+            depth += np.log(wedge.reach / self._clearance(wedge))
         depth = min(depth, np.log(wedge.reach / nearest))
 
         line = rounded(wedge.reach, 2), rounded(depth, 3)
@@ -127,9 +145,21 @@ class PoleCounts:
         spacing = np.pi * (2 * np.pi - wedge.opening) / e_folds
         count = max(ceil(depth / (2 * min(spacing, WIDEST_SPACING))), LEAST_POLES)
         at_tip = AT_TIP_JUMP if self._conditions_change and wedge.has_free_ray else AT_TIP_NOTHING
-        return Corner(
-            *wedge.at, round(wedge.outward, 3), *line, count, self._twists(digits), at_tip
-        )
+        outward = round(wedge.outward, 3)
+        return Corner(*wedge.at, outward, *line, count, self._twists(digits), at_tip, known)
+
+    def _clearance(self, wedge: Wedge) -> float:
+        """The distance to the next corner, or the reach if that is less."""
+        distances = np.hypot(*(self._places.corners - wedge.at).T)
+        return distances[distances > 0].min(initial=wedge.reach)
+
+    def _known_exponents(self, wedge: Wedge, least: float) -> tuple[float, ...]:
+        """Under Laplace's operator, the worst terms at a corner have the multiples of the least."""
+        if wedge.is_crack or not wedge.has_free_ray or least >= 1 or not self._is_isotropic:
+            return ()
+        multiples = least * np.arange(1, ceil(MILDEST_EXPONENT / least))
+        is_whole = np.abs(multiples - multiples.round()) < STRAIGHT  # cosines have those powers
+        return tuple(multiples[~is_whole].tolist())
 
     def _hole(self, void: Void, digits: float) -> Hole:
         order = ceil(POWERS_A_DIGIT * digits)

@@ -13,6 +13,7 @@ from pielmc.compiler.plan.resolution.chebyshev import (
 )
 from pielmc.compiler.plan.resolution.data_degrees import DataDegrees
 from pielmc.compiler.plan.resolution.eigenvalues import EigenvalueForecast
+from pielmc.compiler.plan.resolution.turning_points import turning_points
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
@@ -22,6 +23,7 @@ from pielmc.rounding import rounded
 LAYER_CAP = 40
 # A layer this many times thinner than the domain shows in no solve that does not resolve it.
 THIN_LAYER = 500
+LAYER_DEPTHS = 4.0 ** np.arange(1, 5)  # of the cuts, in widths of the layer
 # Coefficients vary, and a few extreme points should not size the whole domain.
 TYPICAL_QUANTILE = 0.75
 ROUGH_DEGREE = 64  # what data that no degree resolves are taken to drive
@@ -68,7 +70,7 @@ class RequiredDegrees:
         return np.ceil(np.maximum(of_data["equation"], of_operator))
 
     def layer_cuts(self, axis: int) -> list[float]:
-        """Cuts toward flat sides at which the operator allows a layer too thin to be noticed."""
+        """Cuts around each layer that the operator allows, and that is too thin to be noticed."""
         region, cuts = self.region, []
         (low, high), corners = region.box[axis], region.corners
         if axis >= region.space or self.analysis.coordinates[axis] in self.analysis.periodic:
@@ -78,8 +80,11 @@ class RequiredDegrees:
             flat = self.analysis.fills_box or np.count_nonzero(corners[:, axis] == end) > 1
             rate = np.quantile((inward * rates).max(axis=1), 0.9)
             if flat and rate * (high - low) > THIN_LAYER:
-                depths = 4.0 ** np.arange(1, 5) / rate
+                depths = LAYER_DEPTHS / rate
                 cuts += [end + inward * rounded(d, 2) for d in depths if d < (high - low) / 4]
+        for at, width in turning_points(self.operator, axis):
+            depths = width * LAYER_DEPTHS
+            cuts += [cut for cut in (*(at - depths), *(at + depths)) if low < cut < high]
         return cuts
 
     def _of_operator(

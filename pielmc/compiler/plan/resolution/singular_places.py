@@ -16,6 +16,7 @@ from pielmc.harness.lattice import evenly
 DIRECTIONS = 720  # around a corner, which give its angle to half a degree
 PROBE_RADIUS = 1e-7  # of the domain's size: far above rounding, and far below any detail
 CRACK_PROBE = 1e-3  # of the domain's size: near enough that no other side is in sight
+SIDE_RESOLUTION = 8  # of a square about a corner, which puts a few points on each side
 RIM_RESOLUTION = 400  # across the box, which puts a few thousand points on the boundary
 
 # Poles in a narrower wedge are so near its sides that they serve little: it is a crack.
@@ -100,15 +101,24 @@ class SingularPlaces:
             return wedge if wedge.has_free_ray else None
 
         clearance = np.sin(min(np.pi - opening / 2, np.pi / 2))
-        return wedge._replace(reach=self._reach(corner, away, clearance))
+        opening = np.pi + np.copysign(self._turn(corner, radius), opening - np.pi)
+        return wedge._replace(reach=self._reach(corner, away, clearance), opening=float(opening))
+
+    def _sides(self, corner: Array, half: float) -> list[Array]:
+        """Points of the boundary in a square about the corner, and their normals."""
+        box = corner[:, None] + [-half, half]
+        resolution = np.full(2, SIDE_RESOLUTION)
+        cell = Cell(self.shape.runtime(), box, resolution, np.random.default_rng(0), evenly)
+        return np.hsplit(boundary_points(cell, *self.shape.parts, normals=True), 2)
+
+    def _turn(self, corner: Array, half: float) -> float:
+        """Of the normal, from one side to the other. It is exact, as a ring of probes is not."""
+        normals = self._sides(corner, half)[1] @ [1, 1j]
+        return float(np.abs(np.angle(normals / normals[:1])).max(initial=0))
 
     def _along_crack(self, tip: Array) -> Array:
         """Midway between its two sides, which no ring of probes could tell apart."""
-        half = CRACK_PROBE * self.size
-        box = tip[:, None] + [-half, half]
-        cell = Cell(self.shape.runtime(), box, np.full(2, 8), np.random.default_rng(0), evenly)
-        points, normals = np.hsplit(boundary_points(cell, *self.shape.parts, normals=True), 2)
-
+        points, normals = self._sides(tip, CRACK_PROBE * self.size)
         along = (points - tip) / np.hypot(*(points - tip).T)[:, None]
         is_left = along[:, 0] * normals[:, 1] > along[:, 1] * normals[:, 0]
         return along[is_left].mean(axis=0) + along[~is_left].mean(axis=0)

@@ -9,7 +9,9 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
-from pielmc.compiler.plan.scales.units import term_sizes
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.plan.scales.newton_guess import starting_guesses
+from pielmc.compiler.plan.scales.units import term_sizes, typical_sizes
 from pielmc.harness.arrays import rms
 from pielmc.rounding import rounded
 
@@ -19,6 +21,10 @@ COARSE_SHARE = 0.03
 # when they decide constants. Recovering a field magnifies what is left of them, by about this much.
 LARGEST_NOISE = 0.2
 RECOVERY_GAIN = 1e5
+
+# A known value outweighs all the samples together so many times. It is then met far within their
+# noise, and what the field's detail leaves of it is still no larger than that noise.
+EXACT_WEIGHT = 10
 
 ROWS_A_NEURON = 3  # of all the other conditions together, roughly
 # A fine solve's share falls as the root of the tolerance, since the bending is its square.
@@ -34,9 +40,23 @@ def data_limit(analysis: Analysis, misfit_limit: float) -> float:
 
 
 def data_size(analysis: Analysis, condition: Condition) -> float:
-    """The root mean square of a data set. The two parts of a complex one have the same."""
+    """What a data set is divided by: its root mean square, which a complex one's parts share."""
     same = [c.measurements for c in analysis.conditions if c.statement == condition.statement]
-    return rounded(rms(np.concatenate([each.values for each in same if each])), 3) or 1.0
+    values = np.concatenate([each.values for each in same if each])
+    if condition.name not in analysis.exact_data:
+        return rounded(rms(values), 3) or 1.0
+
+    region = SampledRegion(analysis)
+    operator = FrozenOperator(region, starting_guesses(region))
+    size = rms(values) or _effect(operator, typical_sizes(operator), condition)
+    return rounded(size * np.sqrt(len(values) / analysis.sample_count) / EXACT_WEIGHT, 3)
+
+
+def _effect(operator: FrozenOperator, units: tuple[float, ...], condition: Condition) -> float:
+    """The size of what is measured, when the fields have these sizes."""
+    fields = operator.analysis.fields
+    terms = term_sizes(operator, condition)
+    return sum(size * units[fields.index(field)] for field, size in terms if field is not None)
 
 
 def full_weight(analysis: Analysis, size: float) -> float:
@@ -52,9 +72,8 @@ def first_weight(operator: FrozenOperator, units: tuple[float, ...], share: floa
 
     sizes = []
     for condition in analysis.of_kind("data"):
-        terms = term_sizes(operator, condition)
-        effect = sum(size * units[analysis.fields.index(f)] for f, size in terms if f is not None)
-        if 0 < effect < np.inf:
+        effect = _effect(operator, units, condition)
+        if 0 < effect < np.inf and condition.name not in analysis.exact_data:
             sizes.append(data_size(analysis, condition) / effect)
     return rounded(share * full_weight(analysis, rms(np.array(sizes or [1.0]))), 2)
 

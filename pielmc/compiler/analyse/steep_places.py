@@ -30,7 +30,7 @@ MOST_CELLS = 4000  # past this, the cells follow a curve or a surface, and grow 
 FIRST_SPLITS = 3  # of each axis at once, which saves as many rounds
 NEIGHBOURHOOD = 4  # cells that are within so many of their own widths belong to one place
 
-WIDE_QUANTILE = 0.75
+WIDE_QUANTILE = 0.75  # of the cells' widths, by which neighbours are judged
 
 # A function has no narrow place if so many steep cells fill this share of the box, and the middle
 # half of their values spreads over this share of its range.
@@ -117,6 +117,15 @@ def steep_places(part: Expr, coordinates: tuple[Symbol, ...], box: Array) -> lis
     return [SteepPlace(centres[labels == n], widths[labels == n], is_switch) for n in range(count)]
 
 
+class _Cells(NamedTuple):
+    centres: Array
+    widths: Array
+    changes: Array  # the most by which the function may change in each
+
+    def where(self, chosen: Array | slice) -> "_Cells":
+        return _Cells(*(column[chosen] for column in self))
+
+
 class _Search:
     """Halves each cell in which the function may change by much, until it no longer can."""
 
@@ -153,37 +162,39 @@ class _Search:
 
     def last_cells(self) -> tuple[Array, Array]:
         """The centres and widths of the smallest steep cells."""
+        cells = self.first_cells()
+        ended = [cells.where(slice(0))]
+        while len(cells.centres) and not self.is_everywhere(
+            self.values(cells.centres), cells.widths
+        ):
+            cells = cells.where(self.is_steep(cells))
+            if not 0 < len(cells.centres) <= MOST_CELLS:
+                ended.append(cells)
+                break
+
+            halves = self.best_halves(cells.centres, cells.widths)
+            self.values(halves.centres)
+            goes_on = self.is_steep(halves) & (self.narrowness(halves) > FINEST_CELL)
+            ended.append(cells.where(~goes_on.reshape(2, -1).any(axis=0)))
+            cells = halves.where(goes_on)
+
+        # The range that has been seen has grown since the first of them ended.
+        last = _Cells(*map(np.concatenate, zip(*ended, strict=True)))
+        last = last.where(self.is_steep(last) & (self.narrowness(last) <= WIDEST_STEEP))
+        return last.where(self.is_confirmed(last.centres, last.widths))[:2]
+
+    def first_cells(self) -> _Cells:
         centres, widths = self.box.mean(axis=1)[None], self.extent[None]
         for axis in self.axes * (FIRST_SPLITS if len(self.axes) <= 3 else 1):
             centres, widths = _halves(centres, widths, np.full(len(centres), axis))
-        changes = self.changes(centres, widths)
+        return _Cells(centres, widths, self.changes(centres, widths))
 
-        ended = [(centres[:0], widths[:0], changes[:0])]
-        while len(centres):
-            values = self.values(centres)
-            if self.is_everywhere(values, widths):
-                break
-            is_live = changes > STEEP_CHANGE * self.seen
-            centres, widths, changes = centres[is_live], widths[is_live], changes[is_live]
-            if not len(centres) or len(centres) > MOST_CELLS:
-                ended.append((centres, widths, changes))
-                break
+    def is_steep(self, cells: _Cells) -> Array:
+        return cells.changes > STEEP_CHANGE * self.seen
 
-            finer, narrower, left = self.best_halves(centres, widths)
-            self.values(finer)
-            goes_on = (left > STEEP_CHANGE * self.seen) & (
-                (narrower / self.extent).min(axis=1) > FINEST_CELL
-            )
-            is_last = ~goes_on.reshape(2, -1).any(axis=0)
-            ended.append((centres[is_last], widths[is_last], changes[is_last]))
-            centres, widths, changes = finer[goes_on], narrower[goes_on], left[goes_on]
-
-        centres, widths, changes = map(np.concatenate, zip(*ended, strict=True))
-        is_steep = (widths / self.extent).min(axis=1, initial=1) <= WIDEST_STEEP
-        is_steep &= changes > STEEP_CHANGE * self.seen
-        centres, widths = centres[is_steep], widths[is_steep]
-        is_real = self.is_confirmed(centres, widths)
-        return centres[is_real], widths[is_real]
+    def narrowness(self, cells: _Cells) -> Array:
+        """The least share of the box that each takes along an axis."""
+        return (cells.widths / self.extent).min(axis=1, initial=1)
 
     def is_everywhere(self, values: Array, widths: Array) -> bool:
         """Whether it waves over so much of the box that any samples show it."""
@@ -193,7 +204,7 @@ class _Search:
         low, high = np.quantile(np.nan_to_num(values), [0.25, 0.75])
         return bool(high - low > WAVING_SPREAD * self.seen)
 
-    def best_halves(self, centres: Array, widths: Array) -> tuple[Array, Array, Array]:
+    def best_halves(self, centres: Array, widths: Array) -> _Cells:
         """Each cell is cut along the axis that leaves least change; the widest, if several do."""
         trials = [_halves(centres, widths, np.full(len(centres), axis)) for axis in self.axes]
         finer, narrower = map(np.concatenate, zip(*trials, strict=True))
@@ -204,7 +215,7 @@ class _Search:
         is_good |= isinstance(self.part, Heaviside)  # its cells stay square, and so stay neighbours
         best = np.argmax(is_good * (widths / self.extent).T[self.axes], axis=0)
         left = np.take_along_axis(changes, best[None, None], axis=0).ravel()
-        return *_halves(centres, widths, np.array(self.axes)[best]), left
+        return _Cells(*_halves(centres, widths, np.array(self.axes)[best]), left)
 
     def is_confirmed(self, centres: Array, widths: Array) -> Array:
         """A switch needs no confirming: what it encloses may be thinner than a cell."""
