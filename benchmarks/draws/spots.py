@@ -35,9 +35,10 @@ def heater(rng: Random) -> Case:
 
     def answer(across: Array, up: Array) -> Array:
         z = across + 1j * up
-        s = np.abs(z - centre) ** 2 / radius**2
+        distance = np.maximum(np.abs(z - centre), 1e-9 * radius)  # two logarithms cancel there
+        s = (distance / radius) ** 2
         near = -exp1(s) if is_bell else (s < 1) * (np.log(s) + 1 - s)
-        return 1 + np.log(np.abs((1 - z * centre.conjugate()) / (z - centre))) + near / 2
+        return 1 + np.log(np.abs(1 - z * centre.conjugate()) / distance) + near / 2
 
     edges = np.array([-radius, radius])
     return Case(problem, error_against(answer, centre.real + edges, centre.imag + edges))

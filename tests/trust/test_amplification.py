@@ -90,3 +90,17 @@ def test_a_loose_tolerance_does_not_excuse_a_state_that_is_left_late(seed):
     solution = pielmc.solve(case.problem, tol=1e-3)
     assert solution.converged
     assert case.error(solution) < 1e-3
+
+
+@pytest.mark.parametrize("tolerance", [1e-9, 1e-10])
+def test_a_rough_residual_that_adds_up_along_a_line_is_counted(tolerance):
+    _, case, _ = drawn("smooth", 100322)  # a flux at one end, and a weak Robin wall at the other
+    solution = pielmc.solve(case.problem, tol=tolerance)
+    assert solution.converged
+    assert case.error(solution) < 3 * tolerance
+
+
+def test_two_solves_that_agree_by_chance_at_a_focus_are_not_believed():
+    _, case, tolerance = drawn("jumps", 100025)
+    solution = pielmc.solve(case.problem, tol=tolerance, max_seconds=14)
+    assert case.error(solution) < 3 * tolerance or not solution.converged

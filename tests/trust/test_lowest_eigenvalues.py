@@ -50,3 +50,20 @@ def test_a_narrow_well_holds_a_state():
     assert lowest(Eq(-u.diff(x, 2) + well * u, lam * u), u) == pytest.approx(
         [-1e8], rel=3 * TOLERANCE
     )
+
+
+@pytest.mark.parametrize(("length", "speed"), [(0.748, -133), (1, 60), (20, -7.5), (0.01, 3e4)])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4])
+def test_a_strong_drift_leaves_no_coarse_patch_to_act_as_a_wall(length, speed, tolerance):
+    problem = Problem(
+        space=x,
+        domain=Interval(0, length),
+        equations=Eq(speed * u.diff(x) - u.diff(x, 2), lam * u),
+        boundary=u,
+        parameters={lam: Eigenvalue(count=2)},
+    )
+    solution = pielmc.solve(problem, tol=tolerance)
+
+    expected = speed**2 / 4 + (np.pi * np.array([1, 2]) / length) ** 2
+    assert solution.converged
+    assert solution.parameters["lam"] == pytest.approx(expected, rel=tolerance)

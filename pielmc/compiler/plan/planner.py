@@ -243,7 +243,7 @@ class Planner:
 
     def patched(self, plan: Plan, patches: list[Patch], marching: bool = False) -> Plan:
         if gauge := self.gauge:
-            patches = [patch._replace(gauge=gauge.of(np.array(patch.box))) for patch in patches]
+            patches = [gauge.applied_to(patch) for patch in patches]
         return replace(
             plan.of_layout("slabs" if marching else "patches"),
             patches=tuple(with_slack(self.region, patch) for patch in patches),

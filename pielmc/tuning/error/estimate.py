@@ -15,12 +15,15 @@ SAFETY_WITH_POLES = 2.0  # the misfit discounts the rows near a corner, and may 
 ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
 # A real residual is rougher than white noise, and so is amplified less.
 ROUGHNESS = 0.2
+# On a line the error, and the answer to the noise, are each one function of a size at random.
+ROUGHNESS_ON_A_LINE = 2.0
 # No error is taken to be below this share of the misfit, or below the rounding of one number.
 LEAST_SHARE_OF_MISFIT = 0.3
 LEAST_ERROR = 2e-16
 # Around a focus the conditions are missed in ripples as fine as the features, which die out at
 # once.
 LEAST_SHARE_WITH_FOCI = 0.01
+ROUNDING_AT_FOCI = 3e-7  # the narrowest ones leave a misfit of about a third of this
 
 FAR = 0.2  # two solves that differ by more show no rate of convergence
 RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
@@ -44,8 +47,14 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     if fine.plan.layout == "factors" and len(fine.plan.degrees) == 1:
         change = max(change, coarse.change)
 
+    # So must they at a focus, once rounding keeps the misfit from falling.
+    if fine.plan.has_foci and coarse.misfit / STALLED_RATIO < fine.misfit < ROUNDING_AT_FOCI:
+        change = max(change, coarse.change / STALLED_RATIO)
+
     from_change = change * _error_over_change(analysis, coarse, fine, change)
-    from_noise = ROUGHNESS * relative_change(analysis, fine, fine.response, fine.constant_response)
+    is_by_chance = len(fine.plan.degrees) == 1 and fine.misfit > ROUNDING
+    roughness = ROUGHNESS_ON_A_LINE if is_by_chance else ROUGHNESS
+    from_noise = roughness * relative_change(analysis, fine, fine.response, fine.constant_response)
     from_data = fine.evidence.bending + fine.evidence.neglect
     share = LEAST_SHARE_WITH_FOCI if fine.plan.has_foci else LEAST_SHARE_OF_MISFIT
     return max(from_change, from_noise, share * fine.misfit, from_data, LEAST_ERROR)

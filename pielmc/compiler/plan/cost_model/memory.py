@@ -20,6 +20,7 @@ from pielmc.machine import memory_bytes
 
 DEFAULT_GIB = 8.0
 MACHINE_SHARE = 0.6  # the rest is for Python and its libraries, and for other programs
+ALLOCATOR_SLACK = 1.1  # freed arrays are not all handed back at once
 GIB = 2**30
 BYTES = 8  # in a number
 # Rows in a streamed block. Fewer leave LAPACK slow, and more gain nothing.
@@ -55,7 +56,7 @@ def within_memory(analysis: Analysis, plan: Plan) -> Plan:
     least = np.inf
     for height in heights:
         candidate = replace(plan, block_rows=height)
-        least = min(least, predicted_bytes(analysis, candidate))
+        least = min(least, ALLOCATOR_SLACK * predicted_bytes(analysis, candidate))
         if least <= limit_of(plan.method):
             return candidate
     raise _refusal(least, plan.method)

@@ -14,10 +14,14 @@ from sympy import S
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array
+from pielmc.harness.patches.patch import Patch
 from pielmc.rounding import rounded
 
 LINE_POINTS = 400
 E_FOLDS_A_PATCH = 4
+# A patch that cannot follow the factor closely acts as a wall. The mode then avoids it, and its
+# small residual never asks for more. This degree follows four e-folds to about 1e-11.
+LEAST_DEGREE = 14
 MOST_E_FOLDS = 300  # so that squares of the factor stay within double precision
 
 
@@ -28,6 +32,11 @@ class Gauge(NamedTuple):
     def of(self, box: Array) -> float:
         rows = zip(box.mean(axis=1), self.places, self.exponents, strict=True)
         return rounded(np.exp(sum(np.interp(*row) for row in rows)), 2)
+
+    def applied_to(self, patch: Patch) -> Patch:
+        least = [LEAST_DEGREE if self.cuts(axis) else 0 for axis in range(len(patch.box))]
+        degrees = tuple(np.maximum(patch.degrees, least).tolist())
+        return patch._replace(gauge=self.of(np.array(patch.box)), degrees=degrees)
 
     def cuts(self, axis: int) -> list[float]:
         travelled = np.append(0, np.cumsum(np.abs(np.diff(self.exponents[axis]))))
