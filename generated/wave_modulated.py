@@ -2178,7 +2178,7 @@ def print_report(
 
     width = max(map(len, found))
     for key, value in found.items():
-        digits = ANSWER_DIGITS if key == "parameters" else DIAGNOSTIC_DIGITS
+        digits = ANSWER_DIGITS if key in ("parameters", "outputs") else DIAGNOSTIC_DIGITS
         print(f"{key:{width}}  {for_people(value, digits)}")
     for answer in answers:
         remark = "  (outside the domain)" if math.isnan(answer[labels[-1]]) else ""
@@ -2332,4 +2332,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 25de8797
+# A checksum of the lines above, by which pielmc tells whether they were edited: 638c1a19

@@ -17,6 +17,7 @@ _EXPORTS = {
     "pielmc.language": (
         "Eigenvalue", "Method", "Problem", "Unknown",
         "div", "dn", "grad", "laplacian", "normal", "tabulated",
+        "average", "largest", "smallest", "total",
     ),
     "pielmc.solution": ("Solution",),
 }  # fmt: skip

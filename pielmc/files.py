@@ -101,3 +101,8 @@ def _require_replaceable(target: Path) -> None:
 
 def _cannot_write(place: Path, cause: str) -> SettingsError:
     return SettingsError(f"cannot write to {place}: {cause}. Choose another place for the output.")
+
+
+def as_cell_text(name: str) -> str:
+    """A spreadsheet would take a name that starts with a sign for a formula."""
+    return "'" + name if name.startswith(("=", "+", "-", "@")) else name

@@ -1,22 +1,39 @@
 """The folder that a solve leaves behind."""
 
+import csv
+import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pielmc.files import back_up, staged
+from pielmc.files import as_cell_text, back_up, staged
 
 if TYPE_CHECKING:
     from pielmc.solution import Solution
 
 RESULTS = SOLVER, SOLUTION, REPORT = "solver.py", "solution.npz", "report.json"
+HISTORY = "outputs.csv"
 _PICTURES = (".png", ".svg", ".pdf", ".gif")
 _TELLTALE_KEYS = {"status", "error_estimate", "history", "plots"}  # of a report that a solve wrote
 
 
 def report_text(solution: "Solution", plots: Sequence[str] = ()) -> str:
     return json.dumps({**solution.report, "plots": list(plots)}, indent=1, allow_nan=False) + "\n"
+
+
+def files_of(solution: "Solution") -> list[str]:
+    """The names of all but its plots."""
+    return [*RESULTS, *solution.tables, *[HISTORY] * ("outputs" in solution.pictures)]
+
+
+def _history_text(solution: "Solution") -> str:
+    header = map(as_cell_text, [solution.coordinates[-1], *solution.outputs])
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [header, *solution.pictures["outputs"].tolist()]
+    )
+    return text.getvalue()
 
 
 def write_results(solution: "Solution", folder: Path) -> list[str]:
@@ -28,13 +45,17 @@ def write_results(solution: "Solution", folder: Path) -> list[str]:
 
     report = _earlier_report(folder)
     stale_plots = _plots_listed(report, folder)
-    earlier = [folder / name for name in (*RESULTS, *solution.tables) if (folder / name).is_file()]
+    earlier = [folder / name for name in files_of(solution) if (folder / name).is_file()]
+    if _wrote_history(folder, report) and HISTORY not in files_of(solution):
+        stale_plots.append(folder / HISTORY)
     reason = _reason_to_keep(folder, report, solution) if earlier else None
 
     with staged(folder) as stage:
         (stage / SOLVER).write_bytes(solution.source.encode())
         (stage / REPORT).write_bytes(report_text(solution).encode())
         solution.save(stage / SOLUTION)
+        if HISTORY in files_of(solution):
+            (stage / HISTORY).write_bytes(_history_text(solution).encode())
         for name, rows in solution.tables.items():
             np.save(stage / name, rows)
         backups = [back_up(earlier + stale_plots, reason)] if reason else []
@@ -65,6 +86,15 @@ def _earlier_report(folder: Path) -> dict[str, Any] | None:
     return report if isinstance(report, dict) and report.keys() >= _TELLTALE_KEYS else None
 
 
+def _wrote_history(folder: Path, report: dict[str, Any] | None) -> bool:
+    """Whether the table is the earlier run's, by its header."""
+    if not report or not report.get("outputs") or not (folder / HISTORY).is_file():
+        return False
+    lines = (folder / HISTORY).read_text(encoding="utf-8", errors="replace").splitlines()
+    names = next(csv.reader(lines), [])[1:]
+    return names == list(map(as_cell_text, report["outputs"]))
+
+
 def _reason_to_keep(
     folder: Path, report: dict[str, Any] | None, solution: "Solution"
 ) -> str | None:
@@ -73,6 +103,9 @@ def _reason_to_keep(
     solver = folder / SOLVER
     if report is None or (solver.is_file() and not is_unedited(solver)):
         return "it may hold work of yours"
+    would_replace = HISTORY in files_of(solution) and (folder / HISTORY).is_file()
+    if would_replace and not _wrote_history(folder, report):
+        return f"no solve wrote its {HISTORY}"
     if report["status"] == "converged" and not solution.converged:
         return "that run converged, and this one did not"
     return None

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pielmc.cli.options import PATH, plan_options, scheduler_option, set_option, tuning_options
-from pielmc.cli.run_folder import RESULTS, add_plots, report_text, write_results
+from pielmc.cli.run_folder import RESULTS, add_plots, files_of, report_text, write_results
 from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.files import require_writable
 
@@ -56,7 +56,7 @@ def solve_command(
         click.echo(report_text(solution, plots), nl=False)
     else:
         click.echo(summary(solution))
-        click.echo(f"Wrote {', '.join([*RESULTS, *solution.tables, *plots])} in {folder}")
+        click.echo(f"Wrote {', '.join([*files_of(solution), *plots])} in {folder}")
         warn(file, solution.warnings)
     if not solution.converged:
         raise click.exceptions.Exit(NOT_CONVERGED)

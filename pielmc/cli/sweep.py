@@ -86,14 +86,15 @@ def sweep_command(
         if all(row["status"] == "failed" for row in rows):
             raise PielmcError(f"{runs[0].name}: {rows[0]['error']}")
         tell(sweep_folder.write_table(folder, rows))
+        has_plot = sweep_folder.write_plot(folder, problem.title or problem.name, rows)
+        written = ", ".join([sweep_folder.TABLE, *[sweep_folder.PLOT] * has_plot])
     converged = all(row["status"] == "converged" for row in rows)
     if as_json:
         status = "converged" if converged else "not_converged"
         click.echo(json.dumps({"status": status, "folder": str(folder), "runs": rows}, indent=1))
     else:
         click.echo(
-            f"{sweep_folder.table_text(rows)}\nWrote {sweep_folder.TABLE} and the solutions in "
-            f"{folder}"
+            f"{sweep_folder.table_text(rows)}\nWrote {written} and the solutions in {folder}"
         )
         for run, row in zip(runs, rows, strict=True):
             said = [row["error"]] if row["error"] else row["warnings"] or []

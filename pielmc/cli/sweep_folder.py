@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 from pielmc.cli.run_folder import REPORT, RESULTS
 from pielmc.cli.sweep_table import FIGURES, OUTCOME, Line, add_lines
-from pielmc.files import write_text
+from pielmc.files import as_cell_text, write_text
 
 TABLE, SEAL = "results.csv", "fingerprint.txt"
+PLOT = "outputs.png"
+_OF_REPORT = ("parameters", "outputs", "output_errors", "warnings")
 
 Row = dict[str, Any]
 
@@ -50,7 +52,7 @@ def sealed_report(folder: Path, inputs: str) -> Row | None:
 
 def row_of(run: Run, status: str, report: Mapping[str, Any] | None = None, **more: Any) -> Row:
     given = {name: number_text(v) if v.imag else v for name, v in run.values.items()}
-    figures = {key: (report or {}).get(key) for key in (*FIGURES, "parameters", "warnings")}
+    figures = {key: (report or {}).get(key) for key in (*FIGURES, *_OF_REPORT)}
     rest = {"folder": run.name if report else None, "resumed": False, "factorisations": None}
     return {
         "set": given,
@@ -73,6 +75,40 @@ def write_table(folder: Path, rows: Sequence[Row]) -> list[str]:
         for row in rows
     ]
     return add_lines(folder / TABLE, lines)
+
+
+def write_plot(folder: Path, title: str, rows: Sequence[Row]) -> bool:
+    """Each output against the parameter with most values, if both exist. The rest are curves."""
+    import numpy as np
+
+    from pielmc.report.plots.outputs import plot_sweep
+
+    solved = [row for row in rows if row["outputs"]]
+    real = [
+        name for name in rows[0]["set"] if not any(isinstance(r["set"][name], str) for r in rows)
+    ]
+    if not solved or not real:
+        return False
+
+    across = max(real, key=lambda name: len({row["set"][name] for row in solved}))
+    groups: dict[str, list[Row]] = {}
+    for row in solved:
+        label = ", ".join(
+            f"{name} = {value}" for name, value in row["set"].items() if name != across
+        )
+        groups.setdefault(label, []).append(row)
+
+    def curve(name: str, group: list[Row]) -> tuple[Any, Any, Any]:
+        x = np.array([row["set"][across] for row in group], dtype=float)
+        values = np.array([row["outputs"].get(name) for row in group], dtype=float)
+        return x, values, np.array([row["status"] == "converged" for row in group])
+
+    by_output = {
+        name: {label: curve(name, group) for label, group in groups.items()}
+        for name in solved[0]["outputs"]
+    }
+    plot_sweep(title, across, by_output, folder / PLOT)
+    return True
 
 
 def _texts(cells: Mapping[str, Any]) -> dict[str, str]:
@@ -101,7 +137,7 @@ def _cell(number: float | None, form: str) -> str:
 
 
 def _found(row: Row) -> dict[str, Any]:
-    """The parameters that were not set, with a column for each eigenvalue."""
+    """The parameters that were not set, with a column for each eigenvalue; then the outputs."""
     found: dict[str, Any] = {}
     given = {name + part for name in row["set"] for part in ("", "_re", "_im")}
     for name, value in (row["parameters"] or {}).items():
@@ -109,7 +145,7 @@ def _found(row: Row) -> dict[str, Any]:
             found |= {f"{name}_{mode}": each for mode, each in enumerate(value)}
         elif name not in given:
             found[name] = value
-    return found
+    return found | {as_cell_text(name): value for name, value in (row["outputs"] or {}).items()}
 
 
 def _fingerprint(folder: Path, inputs: str) -> str:

@@ -5,9 +5,9 @@ whose name is unique within the record, and every sequence has a fixed order.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from sympy import Basic, Expr, Symbol
@@ -49,6 +49,48 @@ class IntegralTerm:
     symbol: Symbol
     integrand: Expr
     limits: tuple[tuple[Symbol, Expr, Expr], ...]  # innermost first; never a coordinate's symbol
+
+
+class Slot(NamedTuple):
+    """What a jet's symbol stands for."""
+
+    field: str
+    orders: tuple[int, ...]
+    at: tuple[Expr, ...]
+
+
+class Reduction(NamedTuple):
+    """A total, an average or an extreme, over the domain or over some `parts` of its boundary."""
+
+    kind: str
+    integrand: Expr
+    parts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Expressions in the solution, by name, and what their symbols stand for."""
+
+    expressions: Mapping[str, Expr] = field(default_factory=dict)
+    slots: Mapping[Symbol, Slot] = field(default_factory=dict)
+    integrals: Mapping[Symbol, IntegralTerm] = field(default_factory=dict)
+    reductions: Mapping[Symbol, Reduction] = field(default_factory=dict)
+
+    def free_in(self, expression: Expr) -> set[Symbol]:
+        """Its other symbols, with those that stand behind its jets, integrals and reductions."""
+        found = set()
+        for symbol in expression.free_symbols:
+            if slot := self.slots.get(symbol):
+                found |= set().union(*(at.free_symbols for at in slot.at))
+            elif term := self.integrals.get(symbol):
+                ends = (end for _, *pair in term.limits for end in pair)
+                inner = self.free_in(term.integrand).union(*(end.free_symbols for end in ends))
+                found |= inner - {variable for variable, _, _ in term.limits}
+            elif reduction := self.reductions.get(symbol):
+                found |= self.free_in(reduction.integrand)
+            else:
+                found.add(symbol)
+        return found
 
 
 @dataclass(frozen=True)
@@ -137,6 +179,7 @@ class Analysis:
     breaks: tuple[tuple[Symbol, float], ...]
     linear: bool  # every residual is affine in the jets, integrals and unknown constants together
     warnings: tuple[str, ...]
+    outputs: Formulas = field(default_factory=Formulas)  # real; no solve reads them
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

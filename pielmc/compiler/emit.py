@@ -14,6 +14,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.embed import WIDTH, embed
 from pielmc.compiler.lower import Lowered
 from pielmc.compiler.module_header import introduction
+from pielmc.compiler.output_settings import output_settings
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import string_literal, wrap
 from pielmc.compiler.settings import KEYWORDS, axes_of, checks_of, has_own, mesh_of, settings_of
@@ -106,6 +107,7 @@ def _context(
             axes_of(analysis, f) if has_own(analysis, f) else None for f in analysis.fields
         ],
         "on_a_grid": _grid_features(len(analysis.coordinates)),
+        "of_outputs": output_settings(analysis, plan),
         "steady_matrix": _matrix_is_steady(analysis),
         **(_of_factors(analysis, plan) if plan.layout == "factors" else {}),
     }

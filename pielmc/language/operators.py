@@ -48,7 +48,7 @@ class dn(Operator):
     def __new__(cls, operand: Any) -> Any:
         if isinstance(operand, _ARRAYS):
             return _matrix(operand).applyfunc(cls)
-        return Expr.__new__(cls, _scalar("dn", operand))
+        return Expr.__new__(cls, as_scalar("dn", operand))
 
     def _latex(self, printer: Any) -> str:
         return r"\partial_n " + printer.parenthesize(self.args[0], 60)
@@ -90,7 +90,7 @@ def laplacian(operand: Any, *coordinates: Any) -> Any:
     """The sum of second derivatives, along all space coordinates when none is named."""
     if isinstance(operand, _ARRAYS):
         return _matrix(operand).applyfunc(lambda entry: laplacian(entry, *coordinates))
-    operand = _scalar("laplacian", operand)
+    operand = as_scalar("laplacian", operand)
     if not coordinates:
         return Laplacian(operand)
     along = _coordinates("laplacian", "laplacian(u, x, y)", coordinates)
@@ -102,13 +102,13 @@ def grad(operand: Any, *coordinates: Any) -> ImmutableMatrix:
     along = _coordinates("grad", "grad(u, x, y)", coordinates)
     if isinstance(operand, _ARRAYS):
         return ImmutableMatrix([[_derivative(f, c, 1) for c in along] for f in _matrix(operand)])
-    return ImmutableMatrix([_derivative(_scalar("grad", operand), c, 1) for c in along])
+    return ImmutableMatrix([_derivative(as_scalar("grad", operand), c, 1) for c in along])
 
 
 def div(flux: Any, *coordinates: Any) -> Any:
     """The divergence of a vector, or of each row of a matrix. It stays unevaluated."""
     along = _coordinates("div", "div(F, x, y)", coordinates)
-    matrix = _matrix(flux if isinstance(flux, _ARRAYS) else [_scalar("div", flux)])
+    matrix = _matrix(flux if isinstance(flux, _ARRAYS) else [as_scalar("div", flux)])
     rows = [list(matrix)] if 1 in matrix.shape else matrix.tolist()
     if len(rows[0]) != len(along):
         raise ProblemError(
@@ -155,7 +155,7 @@ def _matrix(entries: Any) -> ImmutableMatrix:
     return ImmutableMatrix(entries.tolist() if isinstance(entries, NDimArray) else entries)
 
 
-def _scalar(operator: str, operand: Any) -> Expr:
+def as_scalar(operator: str, operand: Any) -> Expr:
     try:
         expression = sympify(operand, strict=True)
     except SympifyError:

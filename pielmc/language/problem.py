@@ -17,6 +17,7 @@ _MAPPINGS = {
     "data": '{u: "sensors.csv"}',
     "exact": "{u: sin(x)}",
     "guess": "{u: 1 - x}",
+    "outputs": '{"mean": average(u)}',
 }
 
 
@@ -41,6 +42,7 @@ class Problem:
     description: str = ""
     name: str = "problem"
     folder: Path = field(default_factory=Path.cwd)  # where relative paths resolve
+    outputs: Any = None
 
     def __post_init__(self) -> None:
         self.space, self.periodic = tuple(listed(self.space)), tuple(listed(self.periodic))

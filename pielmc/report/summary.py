@@ -23,7 +23,7 @@ def summary(solution: Solution) -> str:
         lines.append(
             (f"delta, round {number}", f"{_interval(tuning['delta'])}: {tuning['reason']}")
         )
-    lines += _found(solution)
+    lines += _found(solution) + _outputs(solution)
     width = max(len(label) for label, _ in lines)
     return "\n".join([solution.title, *(f"  {label:{width}}  {text}" for label, text in lines)])
 
@@ -69,6 +69,17 @@ def _found(solution: Solution) -> list[tuple[str, str]]:
     fields = [name for name in errors if name not in solution.parameters]
     return lines + [
         (name, f"+/- {_number(errors[name], 2)} (rms standard error)") for name in fields
+    ]
+
+
+def _outputs(solution: Solution) -> list[tuple[str, str]]:
+    when = "" if solution.span is None else f" at {solution.coordinates[-1]} = {solution.span[1]:g}"
+    errors = solution.output_errors
+    return [
+        (name, f"{_number(value)}{when} (error estimate {_error(errors[name])})")
+        if value is not None
+        else (name, "no finite value")
+        for name, value in solution.outputs.items()
     ]
 
 

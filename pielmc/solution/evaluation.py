@@ -1,63 +1,34 @@
 """Evaluates formulas in the fields' jets at arrays of coordinates, a block of points at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from pielmc.compiler.analyse.complexes import is_real
-from pielmc.compiler.analyse.jets import Jets
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.compiler.printing import to_function
 from pielmc.errors import SettingsError
 from pielmc.harness.arrays import Array
-from pielmc.solution.extent import Extent
+from pielmc.language.trees import by_name
+from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.interface_sides import off_interfaces
-from pielmc.solution.network import Network
+from pielmc.solution.normals import normals_at
 
 BLOCK = 2**14
 
 
 def evaluate_formulas(
-    formulas: Sequence[Expr],
-    jets: Jets,
-    network: Network,
-    extent: Extent,
-    mode: int,
-    coordinates: Mapping[str, Any],
+    evaluator: Evaluator, needed: set[str], coordinates: Mapping[str, Any]
 ) -> Array:
     """The values as (formula, *the coordinates' shape), with NaN outside the extent."""
-    names = [coordinate.name for coordinate in network.coordinates]
-    needed = {symbol.name for formula in formulas for symbol in jets.reach(formula)}
+    names = [coordinate.name for coordinate in evaluator.network.coordinates]
     arrays = _broadcast(coordinates, names, needed)
     absent = [axis for axis, name in enumerate(names) if name not in arrays]
     shape = next(iter(arrays.values())).shape if arrays else ()
-    slots = jets.slots_in(*formulas)
-    function = to_function(list(formulas), [*network.coordinates, *slots])
-    places = {
-        slot.at: to_function(list(slot.at), network.coordinates)
-        for slot in slots.values()
-        if slot.at != network.coordinates
-    }
 
-    def known_parts(points: Array) -> Array:
-        return np.array(function(*points.T, *np.linspace(1, 2, len(slots))))
-
-    def values_at(points: Array) -> Array:
-        points = off_interfaces(network, points, known_parts)
-        where = {network.coordinates: (points, np.ones(len(points), dtype=bool))}
-        for at, place in places.items():
-            free = [axis for axis in absent if at[axis] == network.coordinates[axis]]
-            where[at] = extent.completed(np.column_stack(place(*points.T)), free)
-        found = {}
-        for at, orders in {(slot.at, slot.orders) for slot in slots.values()}:
-            moved, covered = where[at]
-            found[at, orders] = np.full((len(network.fields), len(points)), np.nan)
-            found[at, orders][:, covered] = network.values(moved[covered], orders)[:, mode]
-        columns = [found[s.at, s.orders][network.fields.index(s.field)] for s in slots.values()]
-        return np.array(function(*points.T, *columns))
-
+    formulas = list(evaluator.formulas.expressions.values())
     nothing = np.nan if all(map(is_real, formulas)) else complex(np.nan, np.nan)
     values = np.full((len(formulas), int(np.prod(shape))), nothing)
     for start in range(0, values.shape[1], BLOCK):
@@ -65,10 +36,36 @@ def evaluate_formulas(
         points = np.zeros((block.shape[1], len(names)))
         for name, array in arrays.items():
             points[:, names.index(name)] = array.flat[start : start + BLOCK]
-        points, covered = extent.completed(points, absent)
+        points, covered = evaluator.extent.completed(points, absent)
         if covered.any():
-            block[:, covered] = values_at(points[covered])
+            block[:, covered] = _values_at(evaluator, formulas, points[covered], absent)
     return values.reshape(len(formulas), *shape)
+
+
+def _values_at(
+    evaluator: Evaluator, formulas: list[Expr], points: Array, absent: list[int]
+) -> Array:
+    coordinates = evaluator.network.coordinates
+    symbols = by_name(set().union(*(formula.free_symbols for formula in formulas)))
+    others = [symbol for symbol in symbols if symbol not in coordinates]
+    function = to_function(formulas, [*coordinates, *others])
+
+    def known_parts(points: Array) -> Array:
+        return np.array(function(*points.T, *np.linspace(1, 2, len(others))))
+
+    points = off_interfaces(evaluator.network, points, known_parts)
+    scope = dict(zip(coordinates, points.T, strict=True))
+    if not set(evaluator.normals).isdisjoint(others):
+        scope |= zip(evaluator.normals, normals_at(evaluator.extent, points).T, strict=True)
+
+    # A jet at another place finds stand-ins of its own for the coordinates that were left out.
+    given = {x: own for x, own in scope.items() if x not in [coordinates[axis] for axis in absent]}
+    slots = evaluator.formulas.slots
+    columns = [
+        evaluator.of_symbol(s, given if s in slots and slots[s].at != coordinates else scope)
+        for s in others
+    ]
+    return np.array(function(*points.T, *columns))
 
 
 def _broadcast(given: Mapping[str, Any], names: list[str], needed: set[str]) -> dict[str, Array]:

@@ -12,6 +12,8 @@ from sympy import (
     Expr,
     I,
     Integer,
+    Integral,
+    Mul,
     Subs,
     Symbol,
     sympify,
@@ -19,14 +21,17 @@ from sympy import (
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts
+from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, split
 from pielmc.compiler.analyse.jets import Jets, Slot
 from pielmc.compiler.analyse.names import Names
+from pielmc.compiler.analyse.reductions import reduced
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.check.expressions import as_expression
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.geometry import Shape
 from pielmc.language.operators import Laplacian, Tabulated, dn, normal
+from pielmc.language.quantities import Quantity
 from pielmc.language.trees import holds, quoted, walk
 
 Scope = Mapping[str, Expr]
@@ -38,14 +43,17 @@ class QuantityReader:
     def __init__(
         self,
         coordinates: tuple[Symbol, ...],
-        dimension: int,
+        domain: Shape | None,
         arguments: Mapping[str, Sequence[str]],
         fields: Mapping[str, Sequence[str]],
         parameters: Mapping[str, Any],
     ) -> None:
         self.axes = {coordinate.name: axis for axis, coordinate in enumerate(coordinates)}
-        self.space, self.parameters = coordinates[:dimension], parameters
-        self.jets = Jets(coordinates, Names([*self.axes, *parameters]))
+        self.domain = domain
+        self.parameters = parameters
+        self.space = coordinates[: 0 if domain is None else domain.dimension]
+        self.jets = Jets(coordinates, Names([*self.axes, *parameters]), len(self.space))
+        self.normals = tuple(self.jets.names.fresh(f"n_{x.name}") for x in self.space)
         self.splines = Splines(Path.cwd())
         self.arguments = dict(arguments)
         self.fields = dict(fields)
@@ -59,6 +67,11 @@ class QuantityReader:
         if isinstance(given, str | UndefinedFunction):
             return self._named(given if isinstance(given, str) else given.__name__)
         return self._lower(as_expression(given, "evaluate"), {})
+
+    def reach(self, expression: Expr) -> set[Symbol]:
+        """The coordinates that it depends on. A normal depends on all those of space."""
+        has_normal = not expression.free_symbols.isdisjoint(self.normals)
+        return self.jets.reach(expression) | set(self.space if has_normal else ())
 
     def _named(self, name: str) -> Expr:
         if name in self.axes:
@@ -97,10 +110,9 @@ class QuantityReader:
         if isinstance(node, Laplacian):
             return self._lower(Add(*(Derivative(node.args[0], c, 2) for c in self.space)), scope)
         if isinstance(node, dn | normal):
-            raise UnsupportedError(
-                f"{quoted(node)} needs a boundary's normal, which points alone do not have. "
-                "Evaluate grad(u, x, y) and multiply it by the normal."
-            )
+            return self._along_normal(node, scope)
+        if isinstance(node, Quantity):
+            return self._quantity(node, scope)
         if isinstance(node, ExprWithLimits):
             return self._binding(node, scope)
         arguments = [self._lower(argument, scope) for argument in node.args]
@@ -109,6 +121,21 @@ class QuantityReader:
         if isinstance(node, OF_PARTS):
             return from_parts(type(node), arguments[0])
         return node.func(*arguments) if arguments else node
+
+    def _along_normal(self, node: dn | normal, scope: Scope) -> Expr:
+        if not self.space:
+            raise ProblemError(f"{quoted(node)} needs a boundary, and this solution has no space.")
+        operand = self._lower(node.args[0], scope)
+        along = [self._lower(x, scope) for x in self.space]
+        slopes = (self.jets.derivative(operand, x) for x in along)
+        return Add(*map(Mul, self.normals, slopes))
+
+    def _quantity(self, node: Quantity, scope: Scope) -> Expr:
+        outer = {name: at for name, at in scope.items() if name not in [x.name for x in self.space]}
+        integrand = self._lower(node.args[0], outer)
+        if not node.parts and not integrand.free_symbols.isdisjoint(self.normals):
+            raise ProblemError(f"{quoted(node)} uses the normal, so name a part of the boundary.")
+        return reduced(node, integrand, self.domain, self.jets)
 
     def _applied(self, node: AppliedUndef, scope: Scope) -> Expr:
         if node.name not in self.fields:
@@ -142,20 +169,24 @@ class QuantityReader:
         return expression
 
     def _binding(self, node: ExprWithLimits, scope: Scope) -> Expr:
-        """A sum or an integral of known functions."""
+        """An integral, or a sum of known functions."""
         bound = {v.name: Dummy(v.name, **v.assumptions0 | {"real": True}) for v in node.variables}
         inner = {**scope, **bound}
         body = self._lower(node.function, inner)
-        if not self.jets.is_known(body):
-            raise UnsupportedError(
-                f"{quoted(node)} holds an unknown. Evaluate the unknown at points of your choice, "
-                "and add up the values, as with scipy.integrate."
-            )
         limits = []
         for variable, *ends in reversed(node.limits):
             limits.append((bound[variable.name], *(self._lower(end, scope) for end in ends)))
             scope = {**scope, variable.name: bound[variable.name]}
-        return node.func(body, *reversed(limits))
+        if self.jets.is_known(body):
+            return node.func(body, *reversed(limits))
+
+        if not isinstance(node, Integral) or any(len(limit) != 3 for limit in limits):
+            raise UnsupportedError(
+                f"{quoted(node)} holds an unknown. Only an Integral with limits may, as in "
+                "Integral(u, (x, 0, 1))."
+            )
+        real, imaginary = (self.jets.integral(part, tuple(limits[::-1])) for part in split(body))
+        return real + I * imaginary
 
 
 def _holds_unknown(arguments: Sequence[Basic]) -> bool:

@@ -24,6 +24,7 @@ class SolutionRecord:
     report: Mapping[str, Any]  # the JSON report
     misfit_map: Array  # rows of coordinates, then the equations' relative misfit there
     pictures: Mapping[str, Array]  # "delta_before", "delta_after": rows of (δ, |β|)
+    # and "outputs": rows of a time, and then each output at that time
     source: str  # the module that reproduces this answer; text only, never run from here
     tables: Mapping[str, Array] = field(default_factory=dict)  # .npy files that `source` needs
 
@@ -45,6 +46,16 @@ class SolutionRecord:
     def standard_errors(self) -> dict[str, float]:
         """What noise in the data leaves uncertain in each constant, and in each field (rms)."""
         return dict(self.report["standard_errors"])
+
+    @property
+    def outputs(self) -> dict[str, float | None]:
+        """At the end, if there is time. None for one that has no finite value."""
+        return dict(self.report.get("outputs", {}))
+
+    @property
+    def output_errors(self) -> dict[str, float | None]:
+        """An estimate of each one's relative error."""
+        return dict(self.report.get("output_errors", {}))
 
     @property
     def warnings(self) -> list[str]:

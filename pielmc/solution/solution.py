@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import count
 from numbers import Integral
 from os import PathLike
 from typing import Any
 
 from sympy import MatrixBase, NDimArray
 
+from pielmc.compiler.cubature_cuts import accuracy_for
 from pielmc.errors import SettingsError
 from pielmc.hooks import hook
 from pielmc.solution.evaluation import evaluate_formulas
+from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.extent import Extent
 from pielmc.solution.quantities import QuantityReader
 from pielmc.solution.record import SolutionRecord
 from pielmc.solution.saving import save
+
+LOOSEST_ESTIMATE = 1e-4  # integrals of a poorer solution are still taken as if it were so good
 
 
 class Solution(SolutionRecord):
@@ -36,6 +41,7 @@ class Solution(SolutionRecord):
 
             solution.evaluate("u", x=0.5, y=np.linspace(0, 1))
             u_x, u_y = solution.evaluate(grad(u, x, y), {x: 0.5, y: 0.5})
+            solution.evaluate(total(dn(u), "left"))
 
         Coordinates broadcast, and those that the expression does not need may be left out. The
         entries of a list or a matrix come first in the result's shape. A point outside the domain
@@ -53,23 +59,26 @@ class Solution(SolutionRecord):
         }
         reader = QuantityReader(
             self.network.coordinates,
-            self.extent.dimension,
+            self.domain,
             self.unknowns,
             self.fields,
             {**parameters, **self.known},
         )
         shape, entries = _entries(expr)
-        formulas = [reader.read(entry) for entry in entries]
-        values = evaluate_formulas(
-            formulas, reader.jets, self.network, self.extent, mode, given | coordinates
-        )
+        expressions = [reader.read(entry) for entry in entries]
+        formulas = reader.jets.formulas(dict(zip(map(str, count()), expressions, strict=False)))
+        accuracy = accuracy_for(min(self.error_estimate, LOOSEST_ESTIMATE))
+        evaluator = Evaluator(formulas, reader.normals, self.network, self.extent, accuracy, mode)
+
+        needed = {x.name for expression in expressions for x in reader.reach(expression)}
+        values = evaluate_formulas(evaluator, needed, given | coordinates)
         return values.reshape((*shape, *values.shape[1:]))[()]
 
     def require_mode(self, mode: Any) -> None:
-        count = self.network.modes
-        if isinstance(mode, bool) or not isinstance(mode, Integral) or not 0 <= int(mode) < count:
-            modes = "only mode 0" if count == 1 else f"modes 0 (the lowest) to {count - 1}"
-            raise SettingsError(f"there is no mode {mode!r:.40}: this solution has {modes}.")
+        modes = self.network.modes
+        if isinstance(mode, bool) or not isinstance(mode, Integral) or not 0 <= int(mode) < modes:
+            held = "only mode 0" if modes == 1 else f"modes 0 (the lowest) to {modes - 1}"
+            raise SettingsError(f"there is no mode {mode!r:.40}: this solution has {held}.")
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """A picture of the solution, saved to `path` if there is one."""

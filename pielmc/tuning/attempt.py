@@ -31,6 +31,12 @@ class DataEvidence(NamedTuple):
     unexplained: tuple[str, ...] = ()  # the data sets that are missed by more than noise
 
 
+class OutputValue(NamedTuple):
+    value: float
+    error: float  # of the rules that found it from the solution
+    size: float  # of its terms
+
+
 @dataclass(eq=False)
 class Attempt:
     plan: Plan
@@ -56,6 +62,10 @@ class Attempt:
     evidence: DataEvidence = field(default_factory=DataEvidence)
     standard_errors: dict[str, float] = field(default_factory=dict)
     undetermined: list[str] = field(default_factory=list)
+
+    outputs: dict[str, OutputValue] | None = None  # once they are needed
+    output_errors: dict[str, float] = field(default_factory=dict)  # relative
+    unbounded: dict[str, object] = field(default_factory=dict)  # why an output has no value
 
     @property
     def sizes(self) -> Array:

@@ -86,6 +86,9 @@ def on_convergence(search: Search, attempt: Attempt) -> Verdict:
                 Status.ILL_POSED, attempt, (Reason.HIDDEN_CONFLICT(name=condition.name),)
             )
 
+    if causes := [cause for cause in attempt.unbounded.values() if isinstance(cause, Cause)]:
+        return Verdict(Status.ILL_POSED, attempt, tuple(causes))
+
     missed = tuple(Reason.UNEXPLAINED_DATA(name=name) for name in attempt.evidence.unexplained)
     return Verdict(Status.POOR_FIT if missed else Status.CONVERGED, attempt, missed)
 
@@ -132,13 +135,19 @@ def fell_short(search: Search, stop: Stop) -> Verdict:
 
 def shortfall(analysis: Analysis, attempt: Attempt) -> Cause:
     """What is known of an answer that is not verified to the tolerance."""
-    unmet = attempt.doubt or _unmet(analysis, attempt)
+    unmet = attempt.doubt or _slow_output(attempt) or _unmet(analysis, attempt)
     if not attempt.settled:
         return Reason.UNSETTLED(unmet=unmet)
     if not np.isfinite(attempt.estimate):
         return Reason.UNCONFIRMED(unmet=unmet)
     tolerance = attempt.plan.tolerance
     return Reason.ABOVE_TOLERANCE(estimate=attempt.estimate, tolerance=tolerance, unmet=unmet)
+
+
+def _slow_output(attempt: Attempt) -> Cause | None:
+    """The output that the estimate comes from, if it does from one."""
+    slow = [name for name, error in attempt.output_errors.items() if error >= attempt.estimate]
+    return Reason.SLOW_OUTPUT(name=slow[0]) if slow else None
 
 
 def stagnation(search: Search) -> Cause:

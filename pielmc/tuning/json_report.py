@@ -11,6 +11,7 @@ from pielmc.harness.results.misfit import mean_square
 from pielmc.solution import Solution
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.inspection import misses_at
+from pielmc.tuning.error.outputs import output_history, output_values
 from pielmc.tuning.error.true_error import true_errors
 from pielmc.tuning.inverse.uncertainty_warnings import uncertainty_warnings
 from pielmc.tuning.runner import Runner
@@ -43,6 +44,7 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         "delta": plan.method.delta,
         "parameters": _parameters(analysis, attempt, known),
         "standard_errors": attempt.standard_errors,
+        **_outputs(analysis, attempt),
         "misfits": attempt.own_misfits(),
         "warnings": [
             *analysis.warnings,
@@ -56,6 +58,9 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
     pictures = dict(search.pictures)
     if plan.method.delta:
         pictures["delta_after"] = weight_picture(attempt)
+    if analysis.outputs.expressions and analysis.time is not None:
+        pictures["outputs"] = output_history(analysis, attempt, plan.tolerance)
+
     return Solution(
         title=analysis.title,
         domain=analysis.domain,
@@ -95,6 +100,16 @@ def _size_and_mse(verdict: Verdict) -> dict[str, Any]:
         "slabs": len(np.unique(attempt.boxes[:, -1, 0]))
         if plan.layout in ("slabs", "factors")
         else 1,
+    }
+
+
+def _outputs(analysis: Analysis, attempt: Attempt) -> dict[str, Any]:
+    found = output_values(analysis, attempt)
+    return {
+        "outputs": {
+            name: None if name in attempt.unbounded else found[name].value for name in found
+        },
+        "output_errors": {name: attempt.output_errors.get(name) for name in found},
     }
 
 

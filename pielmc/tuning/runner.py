@@ -20,7 +20,7 @@ from pielmc.language import Method
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import RESERVED_SHARE, Budget
 from pielmc.tuning.error.estimate import estimate_error, is_enough
-from pielmc.tuning.error.hidden import add_hidden_errors
+from pielmc.tuning.error.hidden import add_hidden_errors, add_output_errors
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
@@ -107,6 +107,8 @@ class Runner:
             attempt.estimate = estimate_error(self.analysis, coarser, attempt)
             if is_enough(coarser, attempt):
                 add_hidden_errors(self.search.region, attempt)
+            if is_enough(coarser, attempt):
+                add_output_errors(self.search.region, coarser, attempt)
             self.search.compared = coarser.plan, attempt.plan
         attempt.release_factors()
         self.search.keep(attempt)

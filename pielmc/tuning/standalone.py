@@ -30,7 +30,9 @@ def standalone_plan(analysis: Analysis, verdict: Verdict) -> Plan:
         plan,
         misfit_limit=rounded(misfit_limit, 2),
         data_limit=rounded(data_limit, 2),
-        verification=Verification(rounded(attempt.estimate, 2), tuple(verdict.messages)),
+        verification=Verification(
+            rounded(attempt.estimate, 2), tuple(verdict.messages), tuple(attempt.unbounded)
+        ),
     )
     if analysis.linear or plan.coarse:
         return plan

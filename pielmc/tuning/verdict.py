@@ -45,6 +45,7 @@ class Reason(Enum):
         "singular there, or may take no condition there."
     )
     UNSTABLE = "The solution may be unstable: a disturbance of it could grow {growth:.0e} times."
+    SLOW_OUTPUT = 'It is that of the output "{name}"; the solution itself meets the tolerance.'
     WORST_CONDITION = '"{name}" is met least well, near {place}.'
 
     # Why refinement stopped.
@@ -126,6 +127,10 @@ class Reason(Enum):
         "The problem is ill-posed forward in {time}: the finer a ripple, the faster it grows. "
         "Check the sign of the highest derivative. If the condition is given at the end, as a "
         "payoff is, write the problem in the time that is left."
+    )
+    UNBOUNDED_OUTPUT = (
+        'The output "{name}" has no finite value: what it takes grows without bound toward '
+        "{place}. Round that corner, make the conditions agree there, or leave that place out."
     )
     FREE_SCALE = (
         "The data do not determine {names}: any common multiple fits as well. Fix a value, or give "

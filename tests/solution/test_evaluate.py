@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Derivative, Function, I, Symbol
 
 import pielmc
-from pielmc import Disk, Interval, PielmcError, Polygon, div, dn, grad, laplacian, tabulated
+from pielmc import Disk, Interval, PielmcError, Polygon, div, grad, laplacian, tabulated
 from pielmc.resources import examples_folder
 from tests.solution.built import build, formula, on_points, rod, split_plate, t, u, x, y
 
@@ -153,8 +153,6 @@ def test_coordinates_that_are_not_needed_may_be_left_out():
         (Function("u")(x), {"x": 0, "y": 0}, r"does not fit u\(x, y\)"),
         (Symbol("q") * u, {"x": 0, "y": 0}, 'nothing called "q"'),
         (Derivative(u, k), {"x": 0, "y": 0}, "not taken along a coordinate"),
-        (dn(u), {"x": 0, "y": 0}, "normal"),
-        (sp.Integral(u, (x, 0, 1)), {"y": 0}, "holds an unknown"),
         (sp.Eq(u, 0), {"x": 0, "y": 0}, "needs a scalar expression"),
         ("u", {"x": 0}, "depends on y"),
         ("u", {"x": 0, "y": 0, "t": 0}, '"t" is no coordinate'),

@@ -13,6 +13,7 @@ from pielmc.compiler.analyse.fixed_parameters import placing_parameters
 from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
 from pielmc.compiler.analyse.known_values import with_known_values
 from pielmc.compiler.analyse.linearity import NONLINEAR, degree
+from pielmc.compiler.analyse.outputs import make_outputs
 from pielmc.compiler.analyse.periodic import refuse_jumps_at_seams
 from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.region import Region
@@ -91,6 +92,8 @@ def analyse(checked: Checked) -> Analysis:
     warnings += missing_conditions(analysis, region)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys(warnings)))
     analysis = with_known_values(analysis, region, jets)
+    outputs = make_outputs(Lowering(checked, symbols, splines, "output"), region)
+    analysis = replace(analysis, outputs=outputs)
     return attach_exact(analysis, checked, formula, region)
 
 

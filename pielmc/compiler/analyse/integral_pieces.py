@@ -39,7 +39,7 @@ def pieces_of(integrand: Expr, limit: Limit, ranges: Ranges) -> list[Limit]:
     if ends[0] > ends[1]:
         return [(variable, b, a) for _, a, b in pieces_of(integrand, (variable, high, low), ranges)]
 
-    cuts = set(_switch_places(integrand, variable)) - {low, high}
+    cuts = set(switch_places(integrand, variable)) - {low, high}
     peaks = [] if may_be_infinite(integrand, variable) else _peak_cuts(integrand, limit, ranges)
     cuts = {cut for cut in (*cuts, *peaks) if S(cut.xreplace(probe)).is_number}
     if not 1 < len(cuts) < MOST_PIECES:
@@ -51,7 +51,7 @@ def pieces_of(integrand: Expr, limit: Limit, ranges: Ranges) -> list[Limit]:
     return [(variable, start, end) for start, end in pairwise(edges) if start != end]
 
 
-def _switch_places(integrand: Expr, variable: Symbol) -> Iterator[Expr]:
+def switch_places(integrand: Expr, variable: Symbol) -> Iterator[Expr]:
     """The roots of each level that is linear or quadratic, on either side of an Abs."""
     for _, level in switches(integrand):
         for way in (1, -1):

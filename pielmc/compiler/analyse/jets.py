@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from sympy import Add, DiracDelta, Expr, S, Symbol
 
@@ -10,27 +9,21 @@ from pielmc import limits
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.names import Names
-from pielmc.compiler.analysis import IntegralTerm
+from pielmc.compiler.analysis import Formulas, IntegralTerm, Reduction, Slot
 from pielmc.errors import UnsupportedError
 from pielmc.language.trees import by_name, symbols_of, walk
 
 Limits = tuple[tuple[Symbol, Expr, Expr], ...]
 
 
-class Slot(NamedTuple):
-    """What a jet's symbol stands for."""
-
-    field: str
-    orders: tuple[int, ...]
-    at: tuple[Expr, ...]
-
-
 class Jets:
-    def __init__(self, coordinates: tuple[Symbol, ...], names: Names) -> None:
+    def __init__(self, coordinates: tuple[Symbol, ...], names: Names, dimension: int = 0) -> None:
         self.coordinates, self.names = coordinates, names
         self.axes: dict[str, tuple[int, ...]] = {}  # the coordinates that each field depends on
         self.slots: dict[Symbol, Slot] = {}
         self.integrals: dict[Symbol, IntegralTerm] = {}
+        self.reductions: dict[Symbol, Reduction] = {}
+        self.space = coordinates[:dimension]  # over which those are taken
         self._symbols: dict[object, Symbol] = {}
 
     def add_field(self, name: str, axes: tuple[int, ...]) -> str:
@@ -69,6 +62,28 @@ class Jets:
             self.integrals[symbol] = IntegralTerm(symbol, integrand, over)
         return self._symbols[integrand, over]
 
+    def reduction(self, kind: str, integrand: Expr, parts: tuple[str, ...]) -> Expr:
+        """A symbol for one of a real expression."""
+        if integrand is S.Zero:
+            return S.Zero
+        reduction = Reduction(kind, integrand, parts)
+        if reduction not in self._symbols:
+            self._symbols[reduction] = self.names.fresh(kind)
+            self.reductions[self._symbols[reduction]] = reduction
+        return self._symbols[reduction]
+
+    def formulas(self, expressions: Mapping[str, Expr]) -> Formulas:
+        """With all that they use, and no more."""
+        used = self.within(expressions.values())
+        for symbol, reduction in reversed(self.reductions.items()):  # an outer one is made later
+            used |= self.within([reduction.integrand]) if symbol in used else set()
+        return Formulas(
+            expressions,
+            {symbol: slot for symbol, slot in self.slots.items() if symbol in used},
+            {symbol: term for symbol, term in self.integrals.items() if symbol in used},
+            {symbol: each for symbol, each in self.reductions.items() if symbol in used},
+        )
+
     def derivative(self, expression: Expr, along: Symbol) -> Expr:
         rates = {symbol: self._rate(symbol, along) for symbol in by_name(symbols_of(expression))}
         return differentiate(expression, {s: r for s, r in rates.items() if r is not S.Zero})
@@ -84,6 +99,10 @@ class Jets:
             elif term := self.integrals.get(symbol):
                 over = tuple((v, a.xreplace(values), b.xreplace(values)) for v, a, b in term.limits)
                 rules[symbol] = self.integral(self.substituted(term.integrand, values), over)
+            elif reduction := self.reductions.get(symbol):
+                outer = {s: value for s, value in values.items() if s not in self.space}
+                inner = self.substituted(reduction.integrand, outer)
+                rules[symbol] = self.reduction(reduction.kind, inner, reduction.parts)
         return expression.xreplace(rules)
 
     def released(self, expression: Expr) -> Expr:
@@ -112,10 +131,13 @@ class Jets:
         symbols = self.within([expression])
         for slot in self.slots_in(expression).values():
             symbols.update(s for i in self.axes[slot.field] for s in symbols_of(slot.at[i]))
+        for reduction in filter(None, map(self.reductions.get, list(symbols))):
+            symbols |= self.reach(reduction.integrand) - set(self.space)
         return symbols & set(self.coordinates)
 
     def is_known(self, expression: Expr) -> bool:
-        return not any(s in self.slots or s in self.integrals for s in symbols_of(expression))
+        held = (self.slots, self.integrals, self.reductions)
+        return not any(symbol in each for symbol in symbols_of(expression) for each in held)
 
     def _rate(self, symbol: Symbol, along: Symbol) -> Expr:
         if symbol == along:
@@ -125,6 +147,14 @@ class Jets:
             return Add(*(v * self.raised(slot, i) for i, v in speeds.items() if v is not S.Zero))
         if term := self.integrals.get(symbol):
             return self._leibniz(term, along)
+        if (reduction := self.reductions.get(symbol)) and along not in self.space:
+            kind, integrand, parts = reduction
+            rate = self.derivative(integrand, along)
+            if kind in ("largest", "smallest") and rate is not S.Zero:
+                raise UnsupportedError(
+                    f"{kind}(...) has no derivative here. Take it of the values."
+                )
+            return self.reduction(kind, rate, parts)
         return S.Zero
 
     def _leibniz(self, term: IntegralTerm, along: Symbol) -> Expr:

@@ -32,7 +32,7 @@ def declare_symbols(checked: Checked, fixed: frozenset[Symbol]) -> Symbols:
     parameters = checked.parameters
     real = {s: Symbol(s.name, real=True) for s in (*checked.coordinates, *parameters.symbols)}
     names = Names(symbol.name for symbol in real)
-    jets = Jets(tuple(real[c] for c in checked.coordinates), names)
+    jets = Jets(tuple(real[c] for c in checked.coordinates), names, len(checked.space))
 
     fields = {}
     # Real unknowns first: one that the user calls u_re keeps that name.

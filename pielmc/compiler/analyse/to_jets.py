@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from sympy import (
     Add,
     Basic,
@@ -31,13 +32,16 @@ from pielmc.compiler.analyse.differentiate import ELEMENTARY
 from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
 from pielmc.compiler.analyse.integral_pieces import Ranges, pieces_of
 from pielmc.compiler.analyse.jets import Slot, refuse_high_order
+from pielmc.compiler.analyse.reductions import reduced
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.switches import SWITCHING
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.check import Checked
 from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.geometry import Box
 from pielmc.language.operators import Laplacian, Tabulated, dn, normal
+from pielmc.language.quantities import Quantity
 from pielmc.language.trees import holds, measure, quoted, symbols_of
 
 
@@ -46,9 +50,10 @@ class Lowering:
     checked: Checked
     symbols: Symbols
     splines: Splines
-    role: str  # a condition's kind, "formula", or "inner" under an integral or at a point
+    role: str  # a condition's kind, "formula", "output", or "inner" under an integral or at a point
     bound: Mapping[Symbol, Expr] = field(default_factory=dict)
     done: dict[Basic, Basic] = field(default_factory=dict)
+    in_quantity: bool = False
 
     def __call__(self, node: Basic) -> Expr:
         if node.is_Symbol:
@@ -135,7 +140,8 @@ class Lowering:
     def _require_boundary(self, node: Basic) -> None:
         if self.role != "boundary":
             raise ProblemError(
-                f"{quoted(node)} has a meaning only in `boundary`, where there is a normal. "
+                f"{quoted(node)} has a meaning only in `boundary` or over a part, where there is a "
+                "normal. "
                 "Elsewhere write a derivative along a coordinate, such as u.diff(x)."
             )
 
@@ -197,6 +203,26 @@ class Lowering:
         terms = [self._inside({index: Integer(i)})(body) for i in range(int(first), int(last) + 1)]
         return Add(*terms) if isinstance(node, Sum) else Mul(*terms)
 
+    def _quantity(self, node: Quantity) -> Expr:
+        if self.role != "output" and not self.in_quantity:
+            return self(self._as_integral(node))
+        outer = {s: at for s, at in self.bound.items() if s not in self.checked.space}
+        role = "boundary" if node.parts else "output"
+        inner = replace(self, role=role, bound=outer, done={}, in_quantity=True)
+        return reduced(node, inner(node.args[0]), self.checked.domain, self.symbols.jets)
+
+    def _as_integral(self, node: Quantity) -> Expr:
+        """In a condition, where it must give rows."""
+        domain = self.checked.domain
+        if node.kind not in ("total", "average") or node.parts or not isinstance(domain, Box):
+            raise UnsupportedError(
+                f"{quoted(node)} can only be an output. In a condition, total and average serve "
+                "over the whole of an interval, a rectangle or a box; elsewhere use Integral."
+            )
+        ranges = zip(self.checked.space, domain.bounds.tolist(), strict=True)
+        integral = Integral(node.args[0], *((x, *ends) for x, ends in ranges))
+        return integral if node.kind == "total" else integral / np.ptp(domain.bounds, axis=1).prod()
+
     def _delta(self, node: DiracDelta) -> Expr:
         return lower_delta(node, self(node.args[0]), self.symbols, self.role)
 
@@ -208,6 +234,7 @@ _RULES = (
     (dn, Lowering._normal_derivative),
     (normal, Lowering._normal),
     (Laplacian, Lowering._laplacian),
+    (Quantity, Lowering._quantity),
     (Integral, Lowering._integral),
     ((Sum, Product), Lowering._series),
     (DiracDelta, Lowering._delta),

@@ -9,6 +9,7 @@ from pielmc.compiler.check.answers import read_exact_parameters, read_formulas
 from pielmc.compiler.check.checked import Checked, Parameters, Statement
 from pielmc.compiler.check.coordinates import read_coordinates, read_domain, read_span
 from pielmc.compiler.check.data import read_data, value_columns
+from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
 from pielmc.compiler.check.symbols import declare, require_values
@@ -58,6 +59,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         guesses=read_formulas(problem.guess, "guess", unknowns, declared, parameters),
         exact_functions=read_formulas(problem.exact, "exact", unknowns, declared, parameters),
         exact_parameters=read_exact_parameters(problem.exact, declared, parameters),
+        outputs=read_outputs(problem.outputs, unknowns, declared),
     )
 
 

@@ -64,6 +64,7 @@ class Checked:
     guesses: Mapping[str, Expr]
     exact_functions: Mapping[str, Expr]
     exact_parameters: Mapping[Symbol, tuple[Expr, ...]]
+    outputs: Mapping[str, Expr]
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

@@ -21,12 +21,13 @@ class FeatureWriter:
 
         axes = self.factoring.shape_axes
         self.in_shape = [writer.coordinates[axis] for axis in axes]
-        wanted = {tuple(jet.orders[axis] for axis in axes) for jet in self.analysis.jets.values()}
+        self.orders = [jet.orders for jet in self.analysis.jets.values()]
+        self.orders += [slot.orders for slot in self.analysis.outputs.slots.values()]
+        wanted = {tuple(orders[axis] for axis in axes) for orders in self.orders}
         self.shape_orders = sorted({(0,) * len(axes), *wanted})
 
     def network(self, has_walls: bool) -> tuple[Function, ...]:
-        jets = self.analysis.jets.values()
-        highest = max(1, *(jet.orders[axis] for jet in jets for axis in self.factoring.line_axes))
+        highest = max(1, *(own[axis] for own in self.orders for axis in self.factoring.line_axes))
         if has_walls:
             highest = max(highest, *map(sum, self.shape_orders))
 

@@ -53,3 +53,4 @@ class Lowered:
     draws: tuple[str, ...]  # statements that draw the recipe's points, before `blocks` use them
     membership: str | None  # tells which `places` are in the domain, if no class is needed for it
     splines: Mapping[str, tuple[str, str]]  # for each table's function: its constant and its curve
+    outputs: tuple[Function, ...] = ()  # the last gives them, and those before it their derivatives

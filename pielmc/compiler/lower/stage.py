@@ -13,6 +13,7 @@ from pielmc.compiler.lower.network import (
     known_function,
     network_functions,
 )
+from pielmc.compiler.lower.outputs import OutputWriter
 from pielmc.compiler.lower.record import Lowered
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
@@ -94,6 +95,8 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
     if not analysis.linear:
         guess = known_function(writer, "guess", ["Where the iteration starts."], plan.guesses)
 
+    outputs = OutputWriter(writer, plan).functions()
+
     splines = {}
     for table in splines_in(_expressions(analysis, plan)):
         name = writer.names.fresh(f"{table.name}_rows".upper())
@@ -124,6 +127,7 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         draws=tuple(blocks.draws),
         membership=blocks.random.membership("places") if blocks.random else None,
         splines=splines,
+        outputs=outputs,
     )
 
 
@@ -134,4 +138,7 @@ def _expressions(analysis: Analysis, plan: Plan) -> list[Expr]:
         *(match.quantity for interface in analysis.interfaces for match in interface.matches),
         *(field.exact for field in analysis.fields if field.exact is not None),
         *plan.guesses,
+        *analysis.outputs.expressions.values(),
+        *(term.integrand for term in analysis.outputs.integrals.values()),
+        *(reduction.integrand for reduction in analysis.outputs.reductions.values()),
     ]

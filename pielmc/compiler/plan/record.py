@@ -34,6 +34,7 @@ class Verification(NamedTuple):
 
     estimate: float  # of the relative error
     doubts: tuple[str, ...] = ()  # if any, why it did not meet the tolerance
+    unbounded: tuple[str, ...] = ()  # the outputs that have no finite value
 
 
 class Layer(NamedTuple):

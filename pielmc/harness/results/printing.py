@@ -50,7 +50,7 @@ def print_report(
 
     width = max(map(len, found))
     for key, value in found.items():
-        digits = ANSWER_DIGITS if key == "parameters" else DIAGNOSTIC_DIGITS
+        digits = ANSWER_DIGITS if key in ("parameters", "outputs") else DIAGNOSTIC_DIGITS
         print(f"{key:{width}}  {for_people(value, digits)}")
     for answer in answers:
         remark = "  (outside the domain)" if math.isnan(answer[labels[-1]]) else ""

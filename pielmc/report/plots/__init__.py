@@ -13,6 +13,7 @@ from pielmc.errors import SettingsError
 from pielmc.report.plots.choices import chosen_slice, chosen_unknowns
 from pielmc.report.plots.fields import profile_rows, solution_rows
 from pielmc.report.plots.misfit import misfit_panels
+from pielmc.report.plots.outputs import history_rows
 from pielmc.report.plots.patches import patch_rows
 from pielmc.report.plots.sheet import DPI, Panel, in_rows, save, sheet_of
 from pielmc.report.plots.tuning import convergence_rows, delta_rows
@@ -25,6 +26,7 @@ Rows = list[Sequence[Panel]]
 KINDS = {
     "solution": "an unknown",
     "profiles": "an unknown of time and one other coordinate",
+    "outputs": "outputs, and time",
     "misfit": "a map of its misfit",
     "convergence": "a history of solves",
     "patches": "more than one patch",
@@ -91,6 +93,7 @@ def _rows(
     makers: dict[str, Callable[[], Rows]] = {
         "solution": lambda: solution_rows(solution, unknowns, at, mode, errors),
         "profiles": lambda: profile_rows(solution, unknowns, at),
+        "outputs": lambda: history_rows(solution),
         "misfit": lambda: in_rows(misfit_panels(solution, at)),
         "convergence": lambda: convergence_rows(solution),
         "patches": lambda: patch_rows(solution, at),

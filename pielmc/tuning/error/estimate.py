@@ -15,7 +15,8 @@ SAFETY_WITH_POLES = 2.0  # the misfit discounts the rows near a corner, and may 
 ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
 # A real residual is rougher than white noise, and so is amplified less.
 ROUGHNESS = 0.2
-# On a line the error, and the answer to the noise, are each one function of a size at random.
+# On an uncut line the error, and the answer to the noise, are each one function of a size at
+# random. An eigenproblem's answer is already overstated, by the nearness of its shift.
 ROUGHNESS_ON_A_LINE = 2.0
 # No error is taken to be below this share of the misfit, or below the rounding of one number.
 LEAST_SHARE_OF_MISFIT = 0.3
@@ -52,7 +53,8 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
         change = max(change, coarse.change / STALLED_RATIO)
 
     from_change = change * _error_over_change(analysis, coarse, fine, change)
-    is_by_chance = len(fine.plan.degrees) == 1 and fine.misfit > ROUNDING
+    is_one_line = fine.plan.layout == "whole" and len(fine.plan.degrees) == 1
+    is_by_chance = is_one_line and not analysis.spectrum and fine.misfit > ROUNDING
     roughness = ROUGHNESS_ON_A_LINE if is_by_chance else ROUGHNESS
     from_noise = roughness * relative_change(analysis, fine, fine.response, fine.constant_response)
     from_data = fine.evidence.bending + fine.evidence.neglect

@@ -6,8 +6,10 @@ from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.estimate import LEAST_ERROR
 from pielmc.tuning.error.growth import FOLLOWED_GROWTH, MOST_E_FOLDS, e_folds_by_slab
+from pielmc.tuning.error.outputs import compare_outputs
 from pielmc.tuning.error.smooth_residual import smooth_defect
 from pielmc.tuning.error.thin_zones import hidden_defect
+from pielmc.tuning.error.unbounded_outputs import unbounded_output
 from pielmc.tuning.error.unseen_data import worst_unseen
 from pielmc.tuning.verdict import Cause, Reason
 
@@ -25,6 +27,17 @@ def add_hidden_errors(region: SampledRegion, attempt: Attempt) -> None:
         _cover(attempt, defect.error, cause)
     attempt.estimate = max(attempt.estimate, smooth_defect(region, attempt))
     _cover_growth(region, attempt)
+
+
+def add_output_errors(region: SampledRegion, other: Attempt, attempt: Attempt) -> None:
+    """Raise the estimate to cover the outputs too, by their distance from the `other` solve's."""
+    compare_outputs(region.analysis, other, attempt)
+    for name, error in attempt.output_errors.items():
+        if error > attempt.plan.tolerance and (cause := unbounded_output(region, attempt, name)):
+            attempt.unbounded[name] = cause
+            attempt.output_errors[name] = np.inf
+        else:
+            attempt.estimate = max(attempt.estimate, min(error, LARGEST_HIDDEN_ERROR))
 
 
 def _cover(attempt: Attempt, error: float, cause: Cause) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from pielmc.errors import PielmcError
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference
+from pielmc.tuning.error.hidden import add_output_errors
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.strategy import Step, Strategy
@@ -51,6 +52,9 @@ class Reference:
                 break
             wanted = min(distance, self.error) / (OVERSHOOT * MARGIN)
             self._solve(runner, max(min(LOOSEST, wanted), tightest))
+
+        if self.answer is not None and attempt.settled:
+            add_output_errors(runner.search.region, self.answer, attempt)
 
     def _solve(self, runner: Runner, tolerance: float) -> None:
         seed = runner.search.planner.base.seed + 1

@@ -108,7 +108,7 @@ def test_the_prediction_is_near_the_measured_peak(problem, flags):
     [
         ("--neurons 1000000", "7,451 GiB"),
         (f"--neurons {10**30}", "7.45e+51 GiB"),
-        ("--neurons 40000", "12 GiB"),
+        ("--neurons 40000", "13.2 GiB"),
         ("--points 10000000000", "GiB"),
         ("--neurons 3000 --plain --max-memory 0.1", "0.4"),
     ],

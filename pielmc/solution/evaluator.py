@@ -1,0 +1,135 @@
+"""The values of formulas in a network's jets, with their integrals and reductions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analysis import Formulas, IntegralTerm, Slot
+from pielmc.compiler.cubature_cuts import cuts_of_features, cuts_of_weights
+from pielmc.compiler.printing import to_function
+from pielmc.geometry.surfaces import surfaces_of
+from pielmc.harness.arrays import Array
+from pielmc.harness.quantities.adaptive import integral_along
+from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, at_each
+from pielmc.language.trees import by_name
+from pielmc.solution.extent import Extent
+from pielmc.solution.network import Network
+from pielmc.solution.product_network import ProductNetwork
+
+# A value for each coordinate, normal, parameter and variable of an integral. They broadcast.
+Scope = Mapping[Symbol, Any]
+
+
+class Evaluator:
+    def __init__(
+        self,
+        formulas: Formulas,
+        normals: Sequence[Symbol],
+        network: Network,
+        extent: Extent,
+        accuracy: float,
+        mode: int = 0,
+    ) -> None:
+        self.formulas = formulas
+        self.normals = normals
+        self.network = network
+        self.extent = extent
+        self.accuracy = accuracy
+        self.mode = mode
+        self.space = network.coordinates[: extent.dimension]
+        self._functions: dict[Expr, Callable[..., Array]] = {}
+        self._reduced: dict[tuple, Reduced] = {}
+
+    def values(self, expression: Expr, scope: Scope) -> Array:
+        symbols = by_name(expression.free_symbols)
+        return self.function(expression)(*(self.of_symbol(symbol, scope) for symbol in symbols))
+
+    def function(self, expression: Expr) -> Callable[..., Array]:
+        """Of its own symbols, in the order of their names."""
+        if expression not in self._functions:
+            self._functions[expression] = to_function(expression, by_name(expression.free_symbols))
+        return self._functions[expression]
+
+    def of_symbol(self, symbol: Symbol, scope: Scope) -> Any:
+        if slot := self.formulas.slots.get(symbol):
+            return self._jet(slot, scope)
+        if term := self.formulas.integrals.get(symbol):
+            return self._integral(term, len(term.limits) - 1, scope)
+        if symbol not in self.formulas.reductions:
+            return scope[symbol]
+
+        outer = self.outer_symbols(symbol)
+
+        def at(*values: float) -> float:
+            return self.reduced(symbol, dict(zip(outer, values, strict=True))).value
+
+        return at_each(at, *(scope[each] for each in outer))
+
+    def outer_symbols(self, reduction: Symbol) -> list[Symbol]:
+        return by_name(self.formulas.free_in(reduction) - {*self.space, *self.normals})
+
+    def reduced(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> Reduced:
+        """One reduction, for one value of each of its outer symbols."""
+        key = symbol, *outer.values()
+        if key not in self._reduced:
+            kind, _, parts = self.formulas.reductions[symbol]
+            reduce = getattr(self._reducer(symbol, outer), kind)
+            self._reduced[key] = reduce(self.integrand(symbol, outer), parts)
+        return self._reduced[key]
+
+    def integrand(self, symbol: Symbol, outer: Scope) -> Callable[..., Array]:
+        """Of the coordinates of space, and then the normal."""
+
+        def function(*columns: Array) -> Array:
+            inner = dict(zip((*self.space, *self.normals), columns, strict=True))
+            return self.values(self.formulas.reductions[symbol].integrand, {**outer, **inner})
+
+        return function
+
+    def _reducer(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> SpaceReducer:
+        network = self.network
+        domain = self.extent.domain
+        assert domain is not None
+        integrand = self.formulas.reductions[symbol].integrand
+        cuts = cuts_of_weights(integrand, self.space, domain.bounds, outer)
+        for axis, ends in enumerate(domain.bounds):
+            pieces = network.line_pieces(axis) if isinstance(network, ProductNetwork) else []
+            foci = [focus for piece in pieces for focus in piece.foci]
+            cuts[axis] += cuts_of_features(ends, network.boxes[:, axis], foci)
+        shape = domain.runtime()
+        return SpaceReducer(shape, domain.bounds, surfaces_of(domain), cuts, self.accuracy)
+
+    def _jet(self, slot: Slot, scope: Scope) -> Array:
+        """NaN outside the extent. A coordinate that has no value is one that the field lacks."""
+        coordinates = self.network.coordinates
+        absent = [
+            axis for axis, x in enumerate(coordinates) if slot.at[axis] == x and x not in scope
+        ]
+        places = [
+            0.0 if axis in absent else self.values(at, scope) for axis, at in enumerate(slot.at)
+        ]
+        columns = np.broadcast_arrays(*places)
+        points = np.column_stack([column.ravel() for column in columns])
+
+        covered = np.ones(len(points), dtype=bool)
+        if absent or slot.at != coordinates:
+            points, covered = self.extent.completed(points, absent)
+        found = np.full(len(points), np.nan)
+        field = self.network.fields.index(slot.field)
+        found[covered] = self.network.values(points[covered], slot.orders)[field, self.mode]
+        return found.reshape(columns[0].shape)
+
+    def _integral(self, term: IntegralTerm, level: int, scope: Scope) -> Array:
+        """Over the limits up to this level, which are listed from the innermost."""
+        if level < 0:
+            return self.values(term.integrand, scope)
+        variable, low, high = term.limits[level]
+
+        def integrand(s: Array, *columns: Array) -> Array:
+            inner = dict(zip(scope, columns, strict=True)) | {variable: s}
+            return self._integral(term, level - 1, inner)
+
+        ends = self.values(low, scope), self.values(high, scope)
+        return integral_along(integrand, *ends, list(scope.values()), self.accuracy)

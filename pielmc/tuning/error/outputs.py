@@ -1,0 +1,109 @@
+"""The outputs of a solve, and their errors: from another solve, and from their own rules."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.cubature_cuts import accuracy_for
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.quantities.reducer import Reduced
+from pielmc.language.trees import by_name
+from pielmc.solution.evaluator import Evaluator
+from pielmc.solution.extent import Extent
+from pielmc.tuning.attempt import Attempt, OutputValue
+from pielmc.tuning.error.estimate import LEAST_ERROR
+
+SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
+# An output that is within so many of its errors of zero has no relative error, if it is also this
+# small beside its terms, near their rounding. It is then measured against those. Any larger one may
+# be a small number that is wanted.
+ZERO_IN_ERRORS = 100
+ZERO_SHARE = 1e-11
+NUDGE = 1e-6  # of a term's size, by which an output's slope is found
+HISTORY_TIMES = 60
+
+
+def evaluator_of(analysis: Analysis, attempt: Attempt, tolerance: float) -> Evaluator:
+    extent = Extent(analysis.domain, analysis.span)
+    accuracy = accuracy_for(tolerance)
+    return Evaluator(analysis.outputs, analysis.normals, attempt.network, extent, accuracy)
+
+
+def numbers_of(analysis: Analysis, attempt: Attempt) -> dict[Symbol, float]:
+    """All that an output may depend on, with time at its end."""
+    numbers = dict(analysis.parameters)
+    numbers |= zip((c.symbol for c in analysis.constants), attempt.constants.tolist(), strict=True)
+    if analysis.spectrum:
+        numbers[analysis.spectrum.symbol] = float(attempt.eigenvalues[0])
+    if analysis.time is not None and analysis.span is not None:
+        numbers[analysis.time] = analysis.span[1]
+    return numbers
+
+
+def output_values(analysis: Analysis, attempt: Attempt) -> dict[str, OutputValue]:
+    if attempt.outputs is None:
+        evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+        numbers = numbers_of(analysis, attempt)
+        attempt.outputs = {
+            name: _value(evaluator, attempt, expression, numbers)
+            for name, expression in analysis.outputs.expressions.items()
+        }
+    return attempt.outputs
+
+
+def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt) -> None:
+    """Set the attempt's `output_errors`."""
+    theirs = output_values(analysis, other)
+    for name, (value, of_rule, size) in output_values(analysis, attempt).items():
+        error = SAFETY * abs(value - theirs[name].value) + of_rule
+        is_zero = abs(value) < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
+        relative = error / ((size if is_zero else abs(value)) + TINY_DIVISOR)
+        attempt.output_errors[name] = (
+            max(relative, LEAST_ERROR) if np.isfinite(relative) else np.inf
+        )
+
+
+def output_history(analysis: Analysis, attempt: Attempt, tolerance: float) -> Array:
+    """Rows of a time and each output. The start is left out, where a flux may be infinite."""
+    assert analysis.span is not None and analysis.time is not None
+    times = np.linspace(*analysis.span, HISTORY_TIMES + 1)[1:]
+    evaluator = evaluator_of(analysis, attempt, tolerance)
+    scope = {**numbers_of(analysis, attempt), analysis.time: times}
+    columns = [evaluator.values(each, scope) for each in analysis.outputs.expressions.values()]
+    return np.column_stack(np.broadcast_arrays(times, *columns))
+
+
+def _value(
+    evaluator: Evaluator, attempt: Attempt, expression: Expr, numbers: dict[Symbol, float]
+) -> OutputValue:
+    """The error and the size of each term count by the output's slope along it."""
+    terms = list(_terms(evaluator, attempt, expression, numbers))
+    values, errors, sizes = np.reshape(terms, (-1, 3)).T
+    function = evaluator.function(expression)
+    value = float(function(*values))
+
+    nudges = NUDGE * sizes + TINY_DIVISOR
+    slopes = np.abs([function(*(values + step)) - value for step in np.diag(nudges)]) / nudges
+    return OutputValue(value, float(slopes @ errors), float(slopes @ sizes))
+
+
+def _terms(
+    evaluator: Evaluator, attempt: Attempt, expression: Expr, numbers: dict[Symbol, float]
+) -> Iterator[Reduced]:
+    formulas = evaluator.formulas
+    for symbol in by_name(expression.free_symbols):
+        if symbol in formulas.reductions:
+            yield evaluator.reduced(
+                symbol, {s: numbers[s] for s in evaluator.outer_symbols(symbol)}
+            )
+            continue
+
+        value = float(evaluator.of_symbol(symbol, numbers))
+        size = 0.0 if symbol in numbers else abs(value)
+        if slot := formulas.slots.get(symbol):
+            everywhere = attempt.network.values(attempt.quadrature.points, slot.orders)
+            own = everywhere[attempt.network.fields.index(slot.field), 0]
+            size = max(size, float(attempt.quadrature.norm(own)))
+        yield Reduced(value, 0.0, size)

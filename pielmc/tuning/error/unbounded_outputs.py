@@ -1,0 +1,72 @@
+"""Outputs that have no finite value, since what they sum up grows too fast toward a corner."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pielmc.compiler.analysis import Reduction
+from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.collocation import Cell, boundary_points, box_points
+from pielmc.harness.lattice import evenly
+from pielmc.language.trees import by_name
+from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.outputs import evaluator_of, numbers_of
+from pielmc.tuning.verdict import Cause, Reason
+
+# Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
+RING_RADII = (3e-2, 3e-3, 3e-4)
+RING_RESOLUTION = 20
+POWER_SLACK = 0.1  # by which a power that is measured so may be off
+
+
+def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Cause | None:
+    analysis = region.analysis
+    formulas = analysis.outputs
+    evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+    numbers = numbers_of(analysis, attempt)
+    symbols = by_name(formulas.expressions[name].free_symbols & set(formulas.reductions))
+
+    for corner in region.singular_points if region.space == 2 else ():
+        for symbol in symbols:
+            function = evaluator.integrand(symbol, numbers)
+            if _grows_too_fast(region, formulas.reductions[symbol], function, corner):
+                place = ", ".join(
+                    f"{x} = {at:.4g}" for x, at in zip(analysis.space, corner, strict=True)
+                )
+                return Reason.UNBOUNDED_OUTPUT(name=name, place=place)
+    return None
+
+
+def _grows_too_fast(
+    region: SampledRegion, reduction: Reduction, function: Callable[..., Array], corner: Array
+) -> bool:
+    """An integral of r^-p is infinite from p = its dimension on; an extreme, from p > 0 on."""
+    rings = [_ring(region, corner, share, reduction.parts) for share in RING_RADII]
+    if not all(map(len, rings)):
+        return False
+
+    values = [function(*ring.T) + np.zeros(len(ring)) for ring in rings]
+    if reduction.kind in ("total", "average"):
+        sizes = [np.abs(own).mean() for own in values]
+        least_power = 2 - bool(reduction.parts) - POWER_SLACK
+    else:
+        sizes = [np.max(own if reduction.kind == "largest" else -own, initial=0) for own in values]
+        least_power = POWER_SLACK
+    return bool(np.all(np.diff(np.log10(np.add(sizes, TINY_DIVISOR))) > least_power))
+
+
+def _ring(region: SampledRegion, corner: Array, share: float, parts: tuple[str, ...]) -> Array:
+    """Points, each with its normal, from half this distance to all of it."""
+    assert region.analysis.domain is not None
+    shape = region.analysis.domain.runtime()
+    radius = share * np.ptp(region.box[:2], axis=1).min()
+    box = corner[:, None] + [-radius, radius]
+    cell = Cell(shape, box, np.full(2, RING_RESOLUTION), np.random.default_rng(0), evenly)
+
+    if parts:
+        rows = boundary_points(cell, *parts, normals=True)
+    else:
+        points = box_points(cell, RING_RESOLUTION**2)
+        rows = np.hstack([points, 0 * points])[shape.contains(points)]
+    return rows[np.abs(rows[:, :2] - corner).max(axis=1, initial=0) > radius / 2]
