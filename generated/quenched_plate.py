@@ -52,16 +52,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from io import TextIOWrapper
 from itertools import combinations_with_replacement, pairwise, product
+from operator import iadd
 from pathlib import Path
 from typing import NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_solve, lapack, solve_triangular, svd
 from scipy.special import roots_legendre
 
 # The problem.
@@ -407,80 +408,6 @@ class Chart:
 
 
 # --------------------------------------------------------------------------------------------------
-# One factor of a product: its features, a well-conditioned basis of them, and its points.
-
-# A function's derivatives at some points: for each tuple of orders, a row a point.
-Tables = dict[tuple[int, ...], Array]
-
-# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
-MILD_GRADING = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """Points of one factor."""
-
-    axes: tuple[int, ...]  # of the problem, for each column of the points
-    points: Array
-    shares: Array  # of the factor's length or area, for each
-    spacing: Array  # of the points there, against what it would be without a chart
-    tables: Tables  # of the basis
-    grading: float  # the equations' rows count less again, by this power of the spacing
-    normals: Array | None = None  # outward, if the points are on the boundary
-
-    @property
-    def is_interior(self) -> bool:
-        return self.normals is None
-
-    @property
-    def values(self) -> Array:
-        return self.tables[(0,) * len(self.axes)]
-
-    @property
-    def row_weights(self) -> Array:
-        """With these, sums of squares become integrals."""
-        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
-
-    def in_basis(self, basis: Array) -> "Sites":
-        return replace(self, tables=combined(self.tables, basis))
-
-
-def combined(tables: Tables, basis: Array) -> Tables:
-    return {orders: rows @ basis for orders, rows in tables.items()}
-
-
-class Factor(Protocol):
-    axes: tuple[int, ...]  # of the problem
-    inside: Sites
-    frequencies: Array  # a typical one along each axis
-
-    def values_at(self, points: Array) -> Array:
-        """Of its basis: the combinations of its features that the weights multiply."""
-
-    def tables_at(self, points: Array) -> Tables:
-        """The derivatives of its basis too."""
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """About `count` points that the solve has not used."""
-
-
-# Combinations of the features that are smaller than this, against the largest, are lost in
-# rounding.
-LEAST_SINGULAR_VALUE = 1e-13
-
-
-def orthonormal_basis(values: Array, most: int) -> Array:
-    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
-    triangle = np.linalg.qr(values, mode="r")
-    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
-    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
-    return directions[:count].T / sizes[:count]
-
-
-FeatureTables = Callable[..., Tables]
-
-
-# --------------------------------------------------------------------------------------------------
 # Kronecker products, applied one factor at a time and never formed.
 
 
@@ -549,6 +476,20 @@ def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0)
 def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
     """The lattice, without crowding."""
     return lattice(rng, count, axes, crowd=0)
+
+
+# --------------------------------------------------------------------------------------------------
+# The singular values of a tall matrix, and their directions.
+
+
+def singular_directions(matrix: Array) -> tuple[Array, Array]:
+    """The singular values from the largest down, and the right singular vectors as rows."""
+    triangle = np.linalg.qr(matrix, mode="r")
+    try:
+        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    except np.linalg.LinAlgError:  # LAPACK's fast method fails on rare matrices, and its older not
+        _, sizes, directions = svd(triangle, full_matrices=False, lapack_driver="gesvd")
+    return sizes, directions
 
 
 # --------------------------------------------------------------------------------------------------
@@ -667,79 +608,6 @@ def evaluate_within(
 
 
 # --------------------------------------------------------------------------------------------------
-# Conditions on grids, which are products of points: one set from each factor.
-
-
-class Term(NamedTuple):
-    """A coefficient times a derivative of a field."""
-
-    coefficient: Array | float
-    field: int
-    orders: tuple[int, ...]  # along each axis
-    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
-
-
-class Grid(tuple[Sites, ...]):
-    def with_sites(self, factor: int, sites: Sites) -> "Grid":
-        return Grid(sites if index == factor else own for index, own in enumerate(self))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(sites.points) for sites in self)
-
-    @property
-    def coordinates(self) -> list[Array]:
-        """An array for each axis. Together they broadcast to the grid."""
-        return self.spread([sites.points for sites in self])
-
-    @property
-    def normals(self) -> list[Array]:
-        """The outward normal's component along each axis."""
-        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
-
-    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
-        by_axis = {}
-        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
-            for axis, column in zip(sites.axes, columns.T, strict=True):
-                by_axis[axis] = along_grid_axis(column, factor, len(self))
-        return [by_axis[axis] for axis in sorted(by_axis)]
-
-    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
-        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
-
-    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
-        """The factors of the Kronecker product that takes weights to this derivative."""
-        pairs = zip(self, self.orders_by_factor(orders), strict=True)
-        return [sites.tables[own] for sites, own in pairs]
-
-    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
-        """Of the field with these weights, all over the grid."""
-        return kronecker_times(self.matrices(orders), weights)
-
-
-class GridCondition(NamedTuple):
-    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
-
-    name: str
-    terms: Callable[[Grid, Array], list[Term]]
-    residual: Callable[[Grid, Array], Array]
-    grid: Grid
-
-
-def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
-    total = np.zeros(grid.shape)
-    for coefficient, field, orders, _ in terms:
-        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
-            total += coefficient * grid.derivative(beta[field], orders)
-    return total
-
-
-def grid_residual(condition: GridCondition, beta: Array) -> Array:
-    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
-        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
-
-
-# --------------------------------------------------------------------------------------------------
 # Cosine features, with their frequencies spread evenly over a band.
 
 
@@ -765,6 +633,79 @@ def paired(k: Array, box: Array, neurons: int) -> Features:
     frequencies = k[neuron // 2].T.copy()
     biases = neuron[None] % 2 * np.pi / 2
     return Features(frequencies, biases, box.mean(axis=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# One factor of a product: its features, a well-conditioned basis of them, and its points.
+
+# A function's derivatives at some points: for each tuple of orders, a row a point.
+Tables = dict[tuple[int, ...], Array]
+
+# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
+MILD_GRADING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of one factor."""
+
+    axes: tuple[int, ...]  # of the problem, for each column of the points
+    points: Array
+    shares: Array  # of the factor's length or area, for each
+    spacing: Array  # of the points there, against what it would be without a chart
+    tables: Tables  # of the basis
+    grading: float  # the equations' rows count less again, by this power of the spacing
+    normals: Array | None = None  # outward, if the points are on the boundary
+
+    @property
+    def is_interior(self) -> bool:
+        return self.normals is None
+
+    @property
+    def values(self) -> Array:
+        return self.tables[(0,) * len(self.axes)]
+
+    @property
+    def row_weights(self) -> Array:
+        """With these, sums of squares become integrals."""
+        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
+
+    def in_basis(self, basis: Array) -> "Sites":
+        return replace(self, tables=combined(self.tables, basis))
+
+
+def combined(tables: Tables, basis: Array) -> Tables:
+    return {orders: rows @ basis for orders, rows in tables.items()}
+
+
+class Factor(Protocol):
+    axes: tuple[int, ...]  # of the problem
+    inside: Sites
+    frequencies: Array  # a typical one along each axis
+
+    def values_at(self, points: Array) -> Array:
+        """Of its basis: the combinations of its features that the weights multiply."""
+
+    def tables_at(self, points: Array) -> Tables:
+        """The derivatives of its basis too."""
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """About `count` points that the solve has not used."""
+
+
+# Combinations of the features that are smaller than this, against the largest, are lost in
+# rounding.
+LEAST_SINGULAR_VALUE = 1e-13
+
+
+def orthonormal_basis(values: Array, most: int) -> Array:
+    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
+    sizes, directions = singular_directions(values)
+    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
+    return directions[:count].T / sizes[:count]
+
+
+FeatureTables = Callable[..., Tables]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -921,119 +862,76 @@ class Lasting(NamedTuple):
 
 
 # --------------------------------------------------------------------------------------------------
-# The rows of H as sums of Kronecker products, with a weight for each row.
-
-# The largest row of a boundary or initial condition, against the largest of the equations. With
-# less, the iteration is slow to find the functions that meet the equations and miss the conditions.
-BOUNDARY_WEIGHT = 3.0
-LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
+# Conditions on grids, which are products of points: one set from each factor.
 
 
-class Product(NamedTuple):
-    """One term of a block: the Kronecker product of the matrices, and a multiplier for each row."""
+class Term(NamedTuple):
+    """A coefficient times a derivative of a field."""
 
-    multiplier: Array
+    coefficient: Array | float
     field: int
-    matrices: list[Array]
+    orders: tuple[int, ...]  # along each axis
+    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
 
 
-class GridBlock(NamedTuple):
-    """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
+class Grid(tuple[Sites, ...]):
+    def with_sites(self, factor: int, sites: Sites) -> "Grid":
+        return Grid(sites if index == factor else own for index, own in enumerate(self))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(sites.points) for sites in self)
+
+    @property
+    def coordinates(self) -> list[Array]:
+        """An array for each axis. Together they broadcast to the grid."""
+        return self.spread([sites.points for sites in self])
+
+    @property
+    def normals(self) -> list[Array]:
+        """The outward normal's component along each axis."""
+        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
+
+    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
+        by_axis = {}
+        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
+            for axis, column in zip(sites.axes, columns.T, strict=True):
+                by_axis[axis] = along_grid_axis(column, factor, len(self))
+        return [by_axis[axis] for axis in sorted(by_axis)]
+
+    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
+
+    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
+        """The factors of the Kronecker product that takes weights to this derivative."""
+        pairs = zip(self, self.orders_by_factor(orders), strict=True)
+        return [sites.tables[own] for sites, own in pairs]
+
+    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
+        """Of the field with these weights, all over the grid."""
+        return kronecker_times(self.matrices(orders), weights)
+
+
+class GridCondition(NamedTuple):
+    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
 
     name: str
+    terms: Callable[[Grid, Array], list[Term]]
+    residual: Callable[[Grid, Array], Array]
     grid: Grid
-    terms: list[Term]
-    weights: Array
-
-    @property
-    def row_weights(self) -> Array:
-        return self.weights * outer_product([sites.row_weights for sites in self.grid])
-
-    @property
-    def is_equation(self) -> bool:
-        return all(sites.is_interior for sites in self.grid)
-
-    def products(self) -> list[Product]:
-        """Its weighted terms. Those that differ only along the first factor are added there."""
-        merged: dict[object, Product] = {}
-        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
-            grid = elsewhere or self.grid
-            pairs = zip(grid, grid.matrices(orders), strict=True)
-            first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
-            multiplier = self.weights * coefficient
-            if multiplier.size > len(multiplier):  # it varies along the other factors too
-                merged[index] = Product(multiplier, field, [first, *others])
-                continue
-
-            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
-            first *= multiplier.reshape(-1, 1)
-            if key in merged:
-                first += merged[key].matrices[0]
-            merged[key] = Product(np.ones(()), field, [first, *others])
-        return list(merged.values())
 
 
-def weighted_blocks(
-    conditions: Sequence[GridCondition],
-    frequencies: Array,
-    units: Array,
-    beta: Array,
-    by_rate: bool,
-) -> list[GridBlock]:
-    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
-    blocks = []
-    for condition in conditions:
-        terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
-
-        sizes = [
-            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
-        ]
-
-        # Each row is divided by the size of its terms, so that no place or equation drowns another.
-        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
-        if not np.isfinite(size).all():
-            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-
-        # Diffusion through several materials is symmetric, as the modes need, only if their rows
-        # are weighted alike.
-        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
-        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
-            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
-        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
-
-        for index, sites in enumerate(block.grid):
-            if block.is_equation and sites.grading:
-                less = along_grid_axis(sites.spacing**sites.grading, index, len(block.grid))
-                block = block._replace(weights=less * block.weights)
-        blocks.append(block)
-
-    stiffest = max(largest_column(block, units) for block in blocks if block.is_equation)
-    for index, block in enumerate(blocks):
-        if not block.is_equation:
-            heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
-            blocks[index] = block._replace(weights=heavier * block.weights)
-    return blocks
-
-
-def largest_column(block: GridBlock, units: Array) -> float:
-    """Roughly the length of the longest column among its rows."""
-    lengths = [0.0]
-    for multiplier, field, matrices in block.products():
-        longest = [np.linalg.norm(matrix, axis=0).max() for matrix in matrices]
-        lengths.append(np.abs(multiplier).max() * units[field] * np.prod(longest))
-    return max(lengths)
-
-
-def block_times(products: list[Product], beta: Array, shape: tuple[int, ...]) -> Array:
-    total = np.zeros(shape)
-    for multiplier, field, matrices in products:
-        total += multiplier * kronecker_times(matrices, beta[field])
+def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
+    total = np.zeros(grid.shape)
+    for coefficient, field, orders, _ in terms:
+        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
+            total += coefficient * grid.derivative(beta[field], orders)
     return total
 
 
-def add_transposed_times(products: list[Product], residual: Array, total: Array) -> None:
-    for multiplier, field, matrices in products:
-        total[field] += kronecker_transposed_times(matrices, multiplier * residual)
+def grid_residual(condition: GridCondition, beta: Array) -> Array:
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
+        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1172,6 +1070,122 @@ class Piece:
 
 
 # --------------------------------------------------------------------------------------------------
+# The rows of H as sums of Kronecker products, with a weight for each row.
+
+# The largest row of a boundary or initial condition, against the largest of the equations. With
+# less, the iteration is slow to find the functions that meet the equations and miss the conditions.
+BOUNDARY_WEIGHT = 3.0
+LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
+
+
+class Product(NamedTuple):
+    """One term of a block: the Kronecker product of the matrices, and a multiplier for each row."""
+
+    multiplier: Array
+    field: int
+    matrices: list[Array]
+
+
+class GridBlock(NamedTuple):
+    """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
+
+    name: str
+    grid: Grid
+    terms: list[Term]
+    weights: Array
+
+    @property
+    def row_weights(self) -> Array:
+        return self.weights * outer_product([sites.row_weights for sites in self.grid])
+
+    @property
+    def is_equation(self) -> bool:
+        return all(sites.is_interior for sites in self.grid)
+
+    def products(self) -> list[Product]:
+        """Its weighted terms. Those that differ only along the first factor are added there."""
+        merged: dict[object, Product] = {}
+        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
+            grid = elsewhere or self.grid
+            pairs = zip(grid, grid.matrices(orders), strict=True)
+            first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
+            multiplier = self.weights * coefficient
+            if multiplier.size > len(multiplier):  # it varies along the other factors too
+                merged[index] = Product(multiplier, field, [first, *others])
+                continue
+
+            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
+            first *= multiplier.reshape(-1, 1)
+            if key in merged:
+                first += merged[key].matrices[0]
+            merged[key] = Product(np.ones(()), field, [first, *others])
+        return list(merged.values())
+
+
+def weighted_blocks(
+    conditions: Sequence[GridCondition],
+    frequencies: Array,
+    units: Array,
+    beta: Array,
+    by_rate: bool,
+) -> list[GridBlock]:
+    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
+    blocks = []
+    for condition in conditions:
+        terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
+
+        sizes = [
+            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
+        ]
+
+        # Each row is divided by the size of its terms, so that no place or equation drowns another.
+        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
+        if not np.isfinite(size).all():
+            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
+
+        # Diffusion through several materials is symmetric, as the modes need, only if their rows
+        # are weighted alike.
+        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
+        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
+            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
+        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
+
+        for index, sites in enumerate(block.grid):
+            if block.is_equation and sites.grading:
+                less = along_grid_axis(sites.spacing**sites.grading, index, len(block.grid))
+                block = block._replace(weights=less * block.weights)
+        blocks.append(block)
+
+    stiffest = max(largest_column(block, units) for block in blocks if block.is_equation)
+    for index, block in enumerate(blocks):
+        if not block.is_equation:
+            heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
+            blocks[index] = block._replace(weights=heavier * block.weights)
+    return blocks
+
+
+def largest_column(block: GridBlock, units: Array) -> float:
+    """Roughly the length of the longest column among its rows."""
+    lengths = [0.0]
+    for multiplier, field, matrices in block.products():
+        longest = [np.linalg.norm(matrix, axis=0).max() for matrix in matrices]
+        lengths.append(np.abs(multiplier).max() * units[field] * np.prod(longest))
+    return max(lengths)
+
+
+def block_times(products: list[Product], beta: Array, shape: tuple[int, ...]) -> Array:
+    total = np.zeros(shape)
+    for multiplier, field, matrices in products:
+        total += multiplier * kronecker_times(matrices, beta[field])
+    return total
+
+
+def add_transposed_times(products: list[Product], residual: Array, total: Array) -> None:
+    for multiplier, field, matrices in products:
+        total[field] += kronecker_transposed_times(matrices, multiplier * residual)
+
+
+# --------------------------------------------------------------------------------------------------
 # HᵀH, or its blocks along the last factor, for when scaling the columns of H is not enough.
 
 Preconditioner = Callable[[Array], Array]
@@ -1211,11 +1225,12 @@ def inner_products(
             if key in by_last:
                 by_last[key][0] += summed
             else:
-                by_last[key] = [summed.copy(), column_pairs(*lasts)]
+                by_last[key] = [summed.copy(), *lasts]
 
+    # A table of the last factor's pairs is large, so only one is held at a time.
     for fields, by_last in partial_sums.items():
-        left, right = zip(*by_last.values(), strict=True)
-        yield *fields, np.hstack(left) @ np.vstack(right)
+        terms = (summed @ column_pairs(*lasts) for summed, *lasts in by_last.values())
+        yield *fields, reduce(iadd, terms)
 
 
 def by_blocks(
@@ -1232,8 +1247,11 @@ def by_blocks(
         return weights.reshape(fields, -1, count).transpose(1, 0, 2).reshape(-1, fields * count, 1)
 
     scales = by_mode(1 / lengths)
-    grams = grams.reshape(len(grams), fields * count, -1) * scales * scales.transpose(0, 2, 1)
-    inverses = np.linalg.inv(grams + GRAM_SHIFTS[1] * np.eye(fields * count))
+    grams = grams.reshape(len(grams), fields * count, -1)
+    grams *= scales
+    grams *= scales.transpose(0, 2, 1)
+    grams += GRAM_SHIFTS[1] * np.eye(fields * count)
+    inverses = np.linalg.inv(grams)
 
     def solve(gradient: Array) -> Array:
         solved = scales * (inverses @ (scales * by_mode(gradient)))
@@ -1293,8 +1311,8 @@ def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
     """A rotation of the factor's basis, for one field."""
     count = blocks[0].grid[factor].values.shape[1]
     stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
-    triangle = np.linalg.qr(stack, mode="r")
-    return np.linalg.svd(triangle)[2].T
+    _, directions = singular_directions(stack)
+    return directions.T
 
 
 def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:
@@ -1340,157 +1358,6 @@ def widest_gap(lengths: Array) -> float:
     """By what factor one field's shortest few columns fall short of all the others."""
     shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
     return float(np.max(shortest[1:] / shortest[:-1], initial=1))
-
-
-# --------------------------------------------------------------------------------------------------
-# Least squares by conjugate gradients (CGLS), with a matrix that is never formed.
-
-MOST_ITERATIONS = 1500
-# The iteration can pause, and then move on. It has ended when it has stood still for this share of
-# its steps so far, and for at least this many.
-PAUSE_SHARE = 0.15
-LEAST_PAUSE = 3
-
-# A stronger preconditioner is built after as many iterations as it costs. In the time of a matrix
-# product's operations, an entry of it costs the first; an iteration spends the second on each term.
-OPERATIONS_A_GRAM_ENTRY = 1000
-OPERATIONS_A_CALL = 4e6
-LEAST_ITERATIONS = 40  # most problems are solved in fewer, with none
-GRAM_ITERATIONS = 60  # with all of HᵀH, which leaves only what rounding spoiled
-MOST_GRAM_ENTRIES = 7000**2
-PAIR_COPIES = 10  # of the table of the first factor's pairs, while HᵀH is formed
-
-
-class IterativeLeastSquares:
-    """Minimises the weighted residual. `like` has the weights' shape: field, then each factor.
-
-    `watch` is called at each iteration, and `room` is the most entries of HᵀH to hold.
-    """
-
-    def __init__(
-        self,
-        blocks: Sequence[GridBlock],
-        like: Array,
-        watch: Callable[[], None] = lambda: None,
-        room: float = np.inf,
-    ) -> None:
-        self.watch = watch
-        self.shapes = [block.grid.shape for block in blocks]
-        self.row_weights = [block.row_weights for block in blocks]
-
-        # The solve works in each field's modes, where a scale for each column nearly solves it.
-        fields, *counts = like.shape
-        factors = range(len(counts))
-        self.modes = [[factor_modes(blocks, f, index) for index in factors] for f in range(fields)]
-
-        self.products = [list(map(self.in_modes, block.products())) for block in blocks]
-        self.lengths = column_lengths(self.products, self.shapes, like)
-        self.precondition: Preconditioner = self.by_lengths
-
-        # The stronger preconditioners that there is room for, each with the size of its matrices.
-        room = min(room, MOST_GRAM_ENTRIES)
-        pairs = max(shape[0] for shape in self.shapes) * counts[0] ** 2
-        self.stronger = []
-        if len(counts) > 1 and like.size * fields * counts[-1] <= room:
-            self.stronger.append((by_blocks, fields * counts[-1]))
-        if max(like.size**2, PAIR_COPIES * pairs) <= room:
-            self.stronger.append((by_gram, like.size))
-        self.most = MOST_ITERATIONS
-
-    def in_modes(self, product: Product) -> Product:
-        matrices = list(map(np.matmul, product.matrices, self.modes[product.field]))
-        return product._replace(matrices=matrices)
-
-    def to_modes(self, beta: Array) -> Array:
-        return np.array(list(map(kronecker_transposed_times, self.modes, beta)))
-
-    def from_modes(self, modal: Array) -> Array:
-        return np.array(list(map(kronecker_times, self.modes, modal)))
-
-    def by_lengths(self, gradient: Array) -> Array:
-        return gradient / self.lengths**2
-
-    def iterations_worth(self, size: int) -> int:
-        """As many as cost what it does to form matrices of this size, and factor them."""
-        of_matrices = self.lengths.size * size * (size / 3 + OPERATIONS_A_GRAM_ENTRY)
-        of_iteration = sum(
-            len(products) * (OPERATIONS_A_CALL + 4 * np.prod(shape) * sum(self.lengths.shape))
-            for products, shape in zip(self.products, self.shapes, strict=True)
-        )
-        return min(LEAST_ITERATIONS + int(of_matrices / of_iteration), MOST_ITERATIONS)
-
-    def solve(
-        self, sides: Sequence[Array], is_negligible: Callable[[Array, Array], bool], start: Array
-    ) -> Array:
-        """The weights for a right-hand side on each grid, from those in `start`.
-
-        `is_negligible(change, beta)` says when to stop. Both are in an orthonormal basis.
-        """
-        targets = [weights * side for weights, side in zip(self.row_weights, sides, strict=True)]
-        beta = self.to_modes(start)
-        while self.stronger:
-            build, size = self.stronger[0]
-            beta, ended = self.iterate(targets, beta, is_negligible, self.iterations_worth(size))
-            if ended:
-                return self.from_modes(beta)
-
-            self.precondition = build(self.products, self.shapes, self.lengths)
-            self.most = GRAM_ITERATIONS if build is by_gram else MOST_ITERATIONS
-            del self.stronger[0]
-        return self.from_modes(self.iterate(targets, beta, is_negligible, self.most)[0])
-
-    def times(self, beta: Array) -> list[Array]:
-        """H β on each grid, for weights of the modes."""
-        return [
-            block_times(p, beta, shape) for p, shape in zip(self.products, self.shapes, strict=True)
-        ]
-
-    def transposed_times(self, residuals: Sequence[Array]) -> Array:
-        total = np.zeros(self.lengths.shape)
-        for products, residual in zip(self.products, residuals, strict=True):
-            add_transposed_times(products, residual, total)
-        return total
-
-    def iterate(
-        self,
-        targets: Sequence[Array],
-        beta: Array,
-        is_negligible: Callable[[Array, Array], bool],
-        most: int,
-    ) -> tuple[Array, bool]:
-        """The last weights, and whether they came to rest."""
-        residuals = list(map(np.subtract, targets, self.times(beta)))
-        direction = np.zeros(beta.shape)
-        last_slope = np.inf
-        resting_at = beta
-        pause = 0
-
-        for step in range(most):
-            self.watch()
-
-            # Downhill, but conjugate to the directions before.
-            gradient = self.transposed_times(residuals)
-            downhill = self.precondition(gradient)
-            slope = np.vdot(gradient, downhill)
-            direction = downhill + slope / (last_slope + TINY_DIVISOR) * direction
-            last_slope = slope
-
-            # Go to the lowest point along it.
-            changes = self.times(direction)
-            curvature = sum(np.vdot(change, change) for change in changes)
-            length = np.vdot(gradient, direction) / (curvature + TINY_DIVISOR)
-            beta = beta + length * direction
-            for residual, change in zip(residuals, changes, strict=True):
-                residual -= length * change
-
-            if is_negligible(beta - resting_at, beta):
-                pause += 1
-            else:
-                resting_at = beta
-                pause = 0
-            if pause >= max(LEAST_PAUSE, PAUSE_SHARE * step):
-                return beta, True
-        return beta, False
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1599,6 +1466,157 @@ def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
         "misfit": max(misfits[miss.name] for miss in fresh if not miss.measured),
         "misfits": misfits,
     }
+
+
+# --------------------------------------------------------------------------------------------------
+# Least squares by conjugate gradients (CGLS), with a matrix that is never formed.
+
+MOST_ITERATIONS = 1500
+# The iteration can pause, and then move on. It has ended when it has stood still for this share of
+# its steps so far, and for at least this many.
+PAUSE_SHARE = 0.15
+LEAST_PAUSE = 3
+
+# A stronger preconditioner is built after as many iterations as it costs. In the time of a matrix
+# product's operations, an entry of it costs the first; an iteration spends the second on each term.
+OPERATIONS_A_GRAM_ENTRY = 1000
+OPERATIONS_A_CALL = 4e6
+LEAST_ITERATIONS = 40  # most problems are solved in fewer, with none
+GRAM_ITERATIONS = 60  # with all of HᵀH, which leaves only what rounding spoiled
+MOST_GRAM_ENTRIES = 7000**2
+PAIR_COPIES = 10  # of the table of the first factor's pairs, while HᵀH is formed
+
+
+class IterativeLeastSquares:
+    """Minimises the weighted residual. `like` has the weights' shape: field, then each factor.
+
+    `watch` is called at each iteration, and `room` is the most entries of HᵀH to hold.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[GridBlock],
+        like: Array,
+        watch: Callable[[], None] = lambda: None,
+        room: float = np.inf,
+    ) -> None:
+        self.watch = watch
+        self.shapes = [block.grid.shape for block in blocks]
+        self.row_weights = [block.row_weights for block in blocks]
+
+        # The solve works in each field's modes, where a scale for each column nearly solves it.
+        fields, *counts = like.shape
+        factors = range(len(counts))
+        self.modes = [[factor_modes(blocks, f, index) for index in factors] for f in range(fields)]
+
+        self.products = [list(map(self.in_modes, block.products())) for block in blocks]
+        self.lengths = column_lengths(self.products, self.shapes, like)
+        self.precondition: Preconditioner = self.by_lengths
+
+        # The stronger preconditioners that there is room for, each with the size of its matrices.
+        room = min(room, MOST_GRAM_ENTRIES)
+        pairs = np.max(self.shapes, axis=0) * np.square(counts)  # in each factor's table of them
+        self.stronger = []
+        if len(counts) > 1 and max(like.size * fields * counts[-1], pairs[-1]) <= room:
+            self.stronger.append((by_blocks, fields * counts[-1]))
+        if max(like.size**2, PAIR_COPIES * pairs[0], pairs[-1]) <= room:
+            self.stronger.append((by_gram, like.size))
+        self.most = MOST_ITERATIONS
+
+    def in_modes(self, product: Product) -> Product:
+        matrices = list(map(np.matmul, product.matrices, self.modes[product.field]))
+        return product._replace(matrices=matrices)
+
+    def to_modes(self, beta: Array) -> Array:
+        return np.array(list(map(kronecker_transposed_times, self.modes, beta)))
+
+    def from_modes(self, modal: Array) -> Array:
+        return np.array(list(map(kronecker_times, self.modes, modal)))
+
+    def by_lengths(self, gradient: Array) -> Array:
+        return gradient / self.lengths**2
+
+    def iterations_worth(self, size: int) -> int:
+        """As many as cost what it does to form matrices of this size, and factor them."""
+        of_matrices = self.lengths.size * size * (size / 3 + OPERATIONS_A_GRAM_ENTRY)
+        of_iteration = sum(
+            len(products) * (OPERATIONS_A_CALL + 4 * np.prod(shape) * sum(self.lengths.shape))
+            for products, shape in zip(self.products, self.shapes, strict=True)
+        )
+        return min(LEAST_ITERATIONS + int(of_matrices / of_iteration), MOST_ITERATIONS)
+
+    def solve(
+        self, sides: Sequence[Array], is_negligible: Callable[[Array, Array], bool], start: Array
+    ) -> Array:
+        """The weights for a right-hand side on each grid, from those in `start`.
+
+        `is_negligible(change, beta)` says when to stop. Both are in an orthonormal basis.
+        """
+        targets = [weights * side for weights, side in zip(self.row_weights, sides, strict=True)]
+        beta = self.to_modes(start)
+        while self.stronger:
+            build, size = self.stronger[0]
+            beta, ended = self.iterate(targets, beta, is_negligible, self.iterations_worth(size))
+            if ended:
+                return self.from_modes(beta)
+
+            self.precondition = build(self.products, self.shapes, self.lengths)
+            self.most = GRAM_ITERATIONS if build is by_gram else MOST_ITERATIONS
+            del self.stronger[0]
+        return self.from_modes(self.iterate(targets, beta, is_negligible, self.most)[0])
+
+    def times(self, beta: Array) -> list[Array]:
+        """H β on each grid, for weights of the modes."""
+        return [
+            block_times(p, beta, shape) for p, shape in zip(self.products, self.shapes, strict=True)
+        ]
+
+    def transposed_times(self, residuals: Sequence[Array]) -> Array:
+        total = np.zeros(self.lengths.shape)
+        for products, residual in zip(self.products, residuals, strict=True):
+            add_transposed_times(products, residual, total)
+        return total
+
+    def iterate(
+        self,
+        targets: Sequence[Array],
+        beta: Array,
+        is_negligible: Callable[[Array, Array], bool],
+        most: int,
+    ) -> tuple[Array, bool]:
+        """The last weights, and whether they came to rest."""
+        residuals = list(map(np.subtract, targets, self.times(beta)))
+        direction = np.zeros(beta.shape)
+        last_slope = np.inf
+        resting_at = beta
+        pause = 0
+
+        for step in range(most):
+            self.watch()
+
+            # Downhill, but conjugate to the directions before.
+            gradient = self.transposed_times(residuals)
+            downhill = self.precondition(gradient)
+            slope = np.vdot(gradient, downhill)
+            direction = downhill + slope / (last_slope + TINY_DIVISOR) * direction
+            last_slope = slope
+
+            # Go to the lowest point along it.
+            changes = self.times(direction)
+            curvature = sum(np.vdot(change, change) for change in changes)
+            length = np.vdot(gradient, direction) / (curvature + TINY_DIVISOR)
+            beta = beta + length * direction
+            for residual, change in zip(residuals, changes, strict=True):
+                residual -= length * change
+
+            if is_negligible(beta - resting_at, beta):
+                pause += 1
+            else:
+                resting_at = beta
+                pause = 0
+            if pause >= max(LEAST_PAUSE, PAUSE_SHARE * step):
+                return beta, True
+        return beta, False
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2134,4 +2152,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 6f8570e2
+# A checksum of the lines above, by which pielmc tells whether they were edited: 8e6fbb21

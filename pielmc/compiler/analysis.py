@@ -116,7 +116,7 @@ class Measurements:
     symbol: Symbol  # stands for the measured value in the residual
     points: np.ndarray  # one row a sample, one column a problem coordinate
     values: np.ndarray
-    is_exact: bool = False  # they come from a formula, and not from a table
+    is_noise_free: bool = False  # they come from a formula, and not from a table
 
 
 @dataclass(frozen=True)
@@ -214,9 +214,9 @@ class Analysis:
         return sum(len(c.measurements.values) for c in self.conditions if c.measurements)
 
     @property
-    def exact_data(self) -> set[str]:
+    def noise_free_data(self) -> set[str]:
         """The names of the data sets that come from a formula."""
-        return {c.name for c in self.conditions if c.measurements and c.measurements.is_exact}
+        return {c.name for c in self.conditions if c.measurements and c.measurements.is_noise_free}
 
     def place_text(self, point: np.ndarray) -> str:
         pairs = zip(self.coordinates, point, strict=True)

@@ -195,7 +195,7 @@ def place_of(analysis: Analysis, condition: Condition) -> str:
     if condition.kind == "boundary":
         return f"on {', '.join(condition.parts)}"
     if condition.measurements is not None:
-        how = "known" if condition.measurements.is_exact else "measured"
+        how = "known" if condition.measurements.is_noise_free else "measured"
         return f"{how} at {len(condition.measurements.values)} points"
     if condition.kind == "constraint":
         return ""

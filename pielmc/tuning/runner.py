@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
-from pielmc.compiler.plan.cost_model.memory import BYTES, GRAM_COPIES, limit_of, within_memory
+from pielmc.compiler.plan.cost_model.memory import room_for_gram, within_memory
 from pielmc.compiler.plan.cost_model.work import predicted_work
 from pielmc.errors import ClusterError, LimitError
 from pielmc.harness.conditions import Piece
@@ -167,8 +167,8 @@ class Runner:
 
         keyword = self.modules.lowered(plan).keywords["linear_solver"]
         if plan.layout == "factors":  # there is no matrix to factor
-            most_entries = limit_of(plan.method) / BYTES / GRAM_COPIES
-            keywords[keyword] = partial(IterativeLeastSquares, watch=self._watch, room=most_entries)
+            room = room_for_gram(self.analysis, plan)
+            keywords[keyword] = partial(IterativeLeastSquares, watch=self._watch, room=room)
             return self.modules.loaded(plan), keywords
 
         solver = LocalQR() if plan.method.plain else self.linear_solver

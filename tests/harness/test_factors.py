@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pielmc.harness.factors.chart import Chart
+from pielmc.harness.factors.factor import orthonormal_basis
 from pielmc.harness.factors.kronecker import (
     at_scattered_points,
     kronecker_times,
@@ -57,3 +58,13 @@ def test_each_decade_of_distance_from_a_focus_gets_the_same_share():
     chart = Chart(stretch, ENDS, FOCI[1])
     shares = np.diff(chart.derivatives(ENDS[0] + np.geomspace(1e-7, 1e-3, 5))[0])
     np.testing.assert_allclose(shares, shares[0], rtol=1e-2)
+
+
+def test_a_basis_is_found_when_the_fast_decomposition_fails(monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    values = np.random.default_rng(0).normal(size=(20, 6))
+    combined = values @ orthonormal_basis(values, most=4)
+    np.testing.assert_allclose(combined.T @ combined, np.eye(4), atol=1e-12)

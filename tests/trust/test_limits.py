@@ -90,3 +90,22 @@ def test_planning_stops_cutting_when_its_time_is_up(monkeypatch):
 
     assert not pielmc.solve(problem, max_seconds=4).converged
     assert all(len(patches) < 10 for patches in cuts)
+
+
+def test_a_stronger_preconditioner_keeps_within_the_memory():
+    w = Function("u")(x, t)
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1),
+        time=(t, 0, 0.002),
+        equations=Eq(w.diff(t), w.diff(x, 2) - 1000 * w),
+        boundary=w,
+        initial=Eq(w, 1),
+    )
+    tracemalloc.start()
+    try:
+        solution = pielmc.solve(problem, tol=1e-8, max_memory=0.1, max_seconds=6)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert solution.error_estimate < 1e-4 and peak < 0.1 * 2**30

@@ -24,7 +24,7 @@ def with_known_values(analysis: Analysis, region: Region, jets: Jets) -> Analysi
         values = np.real(function(*points.T, *analysis.parameters.values()))
 
         # The residual keeps its formula, so that a parameter can still be changed.
-        samples = Measurements(jets.names.fresh("known"), points, values, is_exact=True)
+        samples = Measurements(jets.names.fresh("known"), points, values, is_noise_free=True)
         return replace(condition, kind="data", parts=(), pinned=(), measurements=samples)
 
     if not analysis.of_kind("data"):

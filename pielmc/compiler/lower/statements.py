@@ -24,7 +24,7 @@ def statement_texts(analysis: Analysis) -> dict[Basic, str]:
 def statement_of(texts: dict[Basic, str], condition: Condition) -> str:
     """What one condition says: of a complex statement, that is one part."""
     statement = texts[condition.statement]
-    if condition.measurements is not None and not condition.measurements.is_exact:
+    if condition.measurements is not None and not condition.measurements.is_noise_free:
         statement += " = the measured value"
     for ending, part in (("(re)", "real"), ("(im)", "imaginary")):
         if condition.name.endswith(ending):

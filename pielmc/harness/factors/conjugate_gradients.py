@@ -54,11 +54,11 @@ class IterativeLeastSquares:
 
         # The stronger preconditioners that there is room for, each with the size of its matrices.
         room = min(room, MOST_GRAM_ENTRIES)
-        pairs = max(shape[0] for shape in self.shapes) * counts[0] ** 2
+        pairs = np.max(self.shapes, axis=0) * np.square(counts)  # in each factor's table of them
         self.stronger = []
-        if len(counts) > 1 and like.size * fields * counts[-1] <= room:
+        if len(counts) > 1 and max(like.size * fields * counts[-1], pairs[-1]) <= room:
             self.stronger.append((by_blocks, fields * counts[-1]))
-        if max(like.size**2, PAIR_COPIES * pairs) <= room:
+        if max(like.size**2, PAIR_COPIES * pairs[0], pairs[-1]) <= room:
             self.stronger.append((by_gram, like.size))
         self.most = MOST_ITERATIONS
 

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pielmc.harness.arrays import Array
+from pielmc.harness.linalg.singular_values import singular_directions
 
 # A function's derivatives at some points: for each tuple of orders, a row a point.
 Tables = dict[tuple[int, ...], Array]
@@ -70,8 +71,7 @@ LEAST_SINGULAR_VALUE = 1e-13
 
 def orthonormal_basis(values: Array, most: int) -> Array:
     """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
-    triangle = np.linalg.qr(values, mode="r")
-    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    sizes, directions = singular_directions(values)
     count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
     return directions[:count].T / sizes[:count]
 

@@ -1,7 +1,9 @@
 """HᵀH, or its blocks along the last factor, for when scaling the columns of H is not enough."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import product
+from operator import iadd
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack
@@ -47,11 +49,12 @@ def inner_products(
             if key in by_last:
                 by_last[key][0] += summed
             else:
-                by_last[key] = [summed.copy(), column_pairs(*lasts)]
+                by_last[key] = [summed.copy(), *lasts]
 
+    # A table of the last factor's pairs is large, so only one is held at a time.
     for fields, by_last in partial_sums.items():
-        left, right = zip(*by_last.values(), strict=True)
-        yield *fields, np.hstack(left) @ np.vstack(right)
+        terms = (summed @ column_pairs(*lasts) for summed, *lasts in by_last.values())
+        yield *fields, reduce(iadd, terms)
 
 
 def by_blocks(
@@ -68,8 +71,11 @@ def by_blocks(
         return weights.reshape(fields, -1, count).transpose(1, 0, 2).reshape(-1, fields * count, 1)
 
     scales = by_mode(1 / lengths)
-    grams = grams.reshape(len(grams), fields * count, -1) * scales * scales.transpose(0, 2, 1)
-    inverses = np.linalg.inv(grams + GRAM_SHIFTS[1] * np.eye(fields * count))
+    grams = grams.reshape(len(grams), fields * count, -1)
+    grams *= scales
+    grams *= scales.transpose(0, 2, 1)
+    grams += GRAM_SHIFTS[1] * np.eye(fields * count)
+    inverses = np.linalg.inv(grams)
 
     def solve(gradient: Array) -> Array:
         solved = scales * (inverses @ (scales * by_mode(gradient)))

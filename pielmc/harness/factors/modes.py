@@ -12,6 +12,7 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.factors.grid_blocks import GridBlock, Product
 from pielmc.harness.factors.kronecker import kronecker_transposed_times
+from pielmc.harness.linalg.singular_values import singular_directions
 
 # Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
 # is left is rounding.
@@ -25,8 +26,8 @@ def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
     """A rotation of the factor's basis, for one field."""
     count = blocks[0].grid[factor].values.shape[1]
     stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
-    triangle = np.linalg.qr(stack, mode="r")
-    return np.linalg.svd(triangle)[2].T
+    _, directions = singular_directions(stack)
+    return directions.T
 
 
 def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:

@@ -13,10 +13,11 @@ MOST_STEPS_TO_COME = 5.0
 SAFETY_WITHOUT_RATE = 1.5  # a check that is only a little finer may share a part of the error
 SAFETY_WITH_POLES = 2.0  # the misfit discounts the rows near a corner, and may fall faster
 ROUNDING = 1e-13  # a misfit that cannot fall further, so that standing still means nothing
-# A real residual is rougher than white noise, and so is amplified less.
+# A real residual is rougher than white noise: it typically leaves this share of the noise's error.
 ROUGHNESS = 0.2
-# On an uncut line the error, and the answer to the noise, are each one function of a size at
-# random. An eigenproblem's answer is already overstated, by the nearness of its shift.
+# On an uncut line both errors are one function of a size at random. Over random problems their
+# ratio has that median, and passes this figure about once in a hundred. An eigenproblem's answer
+# to the noise is already overstated, by the nearness of its shift.
 ROUGHNESS_ON_A_LINE = 2.0
 # No error is taken to be below this share of the misfit, or below the rounding of one number.
 LEAST_SHARE_OF_MISFIT = 0.3
@@ -24,7 +25,6 @@ LEAST_ERROR = 2e-16
 # Around a focus the conditions are missed in ripples as fine as the features, which die out at
 # once.
 LEAST_SHARE_WITH_FOCI = 0.01
-ROUNDING_AT_FOCI = 3e-7  # the narrowest ones leave a misfit of about a third of this
 
 FAR = 0.2  # two solves that differ by more show no rate of convergence
 RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
@@ -44,12 +44,10 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     change = fine.change = difference(analysis, coarse, fine)
 
     # Along a lone axis the error is mostly one function, of a size at random, so that two solves
-    # may agree by chance. Three must.
+    # may agree by chance. Three must. So must they at a focus, once the misfit has stalled.
     if fine.plan.layout == "factors" and len(fine.plan.degrees) == 1:
         change = max(change, coarse.change)
-
-    # So must they at a focus, once rounding keeps the misfit from falling.
-    if fine.plan.has_foci and coarse.misfit / STALLED_RATIO < fine.misfit < ROUNDING_AT_FOCI:
+    elif fine.plan.has_foci and fine.misfit > coarse.misfit / STALLED_RATIO:
         change = max(change, coarse.change / STALLED_RATIO)
 
     from_change = change * _error_over_change(analysis, coarse, fine, change)

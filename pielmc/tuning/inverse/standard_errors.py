@@ -26,7 +26,7 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
 
     Standard errors are the jackknife's, which hold also when the noise differs between samples.
     """
-    samples = Samples(attempt.fits[0], len(analysis.constants), analysis.exact_data)
+    samples = Samples(attempt.fits[0], len(analysis.constants), analysis.noise_free_data)
     sought = sought_weights(analysis, attempt)
     patterns = _patterns(samples, sought)
     answers = samples.answer(np.column_stack([patterns, samples.residual]))

@@ -39,7 +39,7 @@ KRYLOV_VECTORS = 15  # for each eigenvalue
 # table, and, while it forms HᵀH, this many of that.
 GRID_ARRAYS = 14
 TABLE_COPIES = 4
-GRAM_COPIES = 4
+GRAM_COPIES = 5
 # Interfaces share the neurons among patches, but even thousands of those leave blocks this large.
 LEAST_SHARE_ON_PATCHES = 1e-4
 HOPELESS = 10  # a size this far past the limit is refused before planning, which would be slow
@@ -60,6 +60,12 @@ def within_memory(analysis: Analysis, plan: Plan) -> Plan:
         if least <= limit_of(plan.method):
             return candidate
     raise _refusal(least, plan.method)
+
+
+def room_for_gram(analysis: Analysis, plan: Plan) -> float:
+    """The most entries of HᵀH that a factored solve can hold beside its other arrays."""
+    spare = limit_of(plan.method) / ALLOCATOR_SLACK - predicted_bytes(analysis, plan)
+    return spare / BYTES / GRAM_COPIES
 
 
 def require_triangle(analysis: Analysis, method: Method) -> None:

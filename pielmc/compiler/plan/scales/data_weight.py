@@ -43,7 +43,7 @@ def data_size(analysis: Analysis, condition: Condition) -> float:
     """What a data set is divided by: its root mean square, which a complex one's parts share."""
     same = [c.measurements for c in analysis.conditions if c.statement == condition.statement]
     values = np.concatenate([each.values for each in same if each])
-    if condition.name not in analysis.exact_data:
+    if condition.name not in analysis.noise_free_data:
         return rounded(rms(values), 3) or 1.0
 
     region = SampledRegion(analysis)
@@ -73,7 +73,7 @@ def first_weight(operator: FrozenOperator, units: tuple[float, ...], share: floa
     sizes = []
     for condition in analysis.of_kind("data"):
         effect = _effect(operator, units, condition)
-        if 0 < effect < np.inf and condition.name not in analysis.exact_data:
+        if 0 < effect < np.inf and condition.name not in analysis.noise_free_data:
             sizes.append(data_size(analysis, condition) / effect)
     return rounded(share * full_weight(analysis, rms(np.array(sizes or [1.0]))), 2)
 
