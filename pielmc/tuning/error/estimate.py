@@ -3,6 +3,7 @@
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.plan.resolution.foci import NARROWEST_AT_A_JUMP
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference, relative_change
 
@@ -25,6 +26,8 @@ LEAST_ERROR = 2e-16
 # Around a focus the conditions are missed in ripples as fine as the features, which die out at
 # once.
 LEAST_SHARE_WITH_FOCI = 0.01
+# Rounding grows as a focus narrows, and shows in the last decade before the narrowest of use.
+ROUNDED_FOCUS = 10 * NARROWEST_AT_A_JUMP
 
 FAR = 0.2  # two solves that differ by more show no rate of convergence
 RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
@@ -44,10 +47,10 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     change = fine.change = difference(analysis, coarse, fine)
 
     # Along a lone axis the error is mostly one function, of a size at random, so that two solves
-    # may agree by chance. Three must. So must they at a focus, once the misfit has stalled.
+    # may agree by chance. Three must. So must they once rounding in a focus has stalled the misfit.
     if fine.plan.layout == "factors" and len(fine.plan.degrees) == 1:
         change = max(change, coarse.change)
-    elif fine.plan.has_foci and fine.misfit > coarse.misfit / STALLED_RATIO:
+    elif _has_rounded_focus(analysis, fine) and fine.misfit > coarse.misfit / STALLED_RATIO:
         change = max(change, coarse.change / STALLED_RATIO)
 
     from_change = change * _error_over_change(analysis, coarse, fine, change)
@@ -76,6 +79,12 @@ def is_enough(coarser: Attempt | None, attempt: Attempt) -> bool:
     if stalled and attempt.evidence.noisy:
         allowed = max(allowed, NEGLIGIBLE * min(attempt.evidence.scatter, LARGEST_COUNTED_SCATTER))
     return attempt.estimate <= allowed and not attempt.undetermined
+
+
+def _has_rounded_focus(analysis: Analysis, attempt: Attempt) -> bool:
+    floors = ROUNDED_FOCUS * np.ptp(analysis.box, axis=1)[: len(analysis.space)]
+    in_space = zip(attempt.plan.foci, floors, strict=False)
+    return any(width <= floor for foci, floor in in_space for _, width in foci)
 
 
 def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, change: float) -> float:

@@ -12,7 +12,7 @@ from pielmc.compiler.plan.first_sizing import (
     longest_chart,
 )
 from pielmc.compiler.plan.products import AxisPlan, Products, Sizing
-from pielmc.compiler.plan.resolution.foci import JUMP_WIDTH
+from pielmc.compiler.plan.resolution.foci import JUMP_WIDTH, NARROWEST_AT_A_JUMP
 from pielmc.harness.arrays import TINY_DIVISOR
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.attempt import Attempt
@@ -32,9 +32,6 @@ NARROWINGS = (0.1, 0.45)
 SINGULAR_NARROWING = 0.02  # where the equation is unbounded, the error may fall as a tiny power
 MORE_POLE_DIGITS = 1.0
 TIME_LAG = 10  # a focus resolves times well below its width, since points crowd toward the start
-# Of the axis. In a narrower focus, the rounding of the second derivatives acts as a source that is
-# larger than the error which is left at a jump.
-NARROWEST_AT_A_JUMP = 1e-6
 LAST_NARROWING = 0.6  # even there, or two solves would share the error of a focus
 
 

@@ -18,6 +18,9 @@ from pielmc.harness.arrays import Array
 
 # Shares of the axis's length. A jump starts with a focus this wide, which later solves narrow.
 JUMP_WIDTH = 2e-2
+# Of the axis. In a narrower focus, the rounding of the second derivatives acts as a source that is
+# larger than the error which is left at a jump.
+NARROWEST_AT_A_JUMP = 1e-6
 GAP_SHARE = 0.2  # a focus is no wider than this share of the way to the next jump
 WIDEST_FOCUS = 1e-2  # a formula or a layer that is wider needs none
 SINGULAR_WIDTH = 1e-4  # for a first solve, where a formula has no scale at all
