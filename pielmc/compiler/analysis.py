@@ -104,11 +104,32 @@ class Constant:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """An `Eigenvalue`. Each residual is homogeneous in the jets, and affine in the symbol."""
+    """An `Eigenvalue`. Each residual is homogeneous in the jets, and polynomial in the symbol.
+
+    In a complex problem the symbol is complex too, and stands only inside `re` and `im`.
+    """
 
     symbol: Symbol
     count: int
-    exact: tuple[float, ...] | None  # for reporting only
+    exact: tuple[complex, ...] | None  # for reporting only
+    near: complex | None = None
+    degree: int = 1  # of the polynomial
+
+    @property
+    def is_complex(self) -> bool:
+        return not self.symbol.is_real
+
+    @property
+    def wants_lowest(self) -> bool:
+        """Otherwise it wants the nearest: to `near`, or to zero."""
+        return self.near is None and self.degree == 1
+
+    def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """The lists of a report. With `near` it has the two parts, even if one is zero."""
+        name = self.symbol.name
+        whole = {} if self.is_complex else {name: values}
+        parts = {f"{name}_re": values.real, f"{name}_im": values.imag}
+        return whole | parts if self.is_complex or self.near is not None else whole
 
 
 @dataclass(frozen=True, eq=False)

@@ -174,7 +174,10 @@ def _of_iterations(analysis: Analysis, plan: Plan) -> dict[str, Setting]:
         )
     if analysis.spectrum:
         found["COUNT"] = Setting(analysis.spectrum.count, "of eigenvalues")
-        found["SHIFT"] = Setting(plan.shift, "just short of the lowest eigenvalue")
+        if analysis.spectrum.wants_lowest:
+            found["SHIFT"] = Setting(plan.shift, "just short of the lowest eigenvalue")
+        else:
+            found["SHIFT"] = Setting(plan.shift, "the eigenvalues nearest to this are found")
         found["SPACING"] = Setting(plan.spacing, "a typical distance between eigenvalues")
     return found
 

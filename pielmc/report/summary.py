@@ -59,13 +59,11 @@ def _found(solution: Solution) -> list[tuple[str, str]]:
     paired = [name for name, value in solution.known.items() if complex(value).imag]
     given = {*solution.known, *(name + part for name in paired for part in ("_re", "_im"))}
     for name, value in solution.parameters.items():
-        if name in given:
-            continue
-        if isinstance(value, list):
-            lines += [(f"{name}, mode {mode}", _number(each)) for mode, each in enumerate(value)]
-        else:
+        if name not in given and not isinstance(value, list):
             spread = f" +/- {_number(errors[name], 2)} (standard error)" if name in errors else ""
             lines.append((name, _number(value) + spread))
+    for name, values in solution.eigenvalues.items():
+        lines += [(f"{name}, mode {mode}", _number(each)) for mode, each in enumerate(values)]
     fields = [name for name in errors if name not in solution.parameters]
     return lines + [
         (name, f"+/- {_number(errors[name], 2)} (rms standard error)") for name in fields
@@ -84,6 +82,6 @@ def _outputs(solution: Solution) -> list[tuple[str, str]]:
 
 
 def _number(value: Any, digits: int = 10) -> str:
-    if isinstance(value, int | float):
+    if isinstance(value, int | float | complex):
         return f"{value:.{digits}g}"
     return "undetermined" if value is None else str(value)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from sympy import Expr
 
 from pielmc.geometry import Shape
@@ -41,6 +42,19 @@ class SolutionRecord:
     def parameters(self) -> dict[str, Any]:
         """The value of every parameter, given or found; a list for eigenvalues."""
         return dict(self.report["parameters"])
+
+    @property
+    def eigenvalues(self) -> dict[str, Array]:
+        """Under the Eigenvalue's name, if there is one. They are complex if the problem is."""
+        lists = {
+            name: np.array(values, dtype=float)
+            for name, values in self.parameters.items()
+            if isinstance(values, list)
+        }
+        if len(lists) == 2:
+            (name, real), (_, imaginary) = lists.items()
+            return {name.removesuffix("_re"): real + 1j * imaginary}
+        return dict(list(lists.items())[:1])
 
     @property
     def standard_errors(self) -> dict[str, float]:

@@ -57,6 +57,8 @@ class Solution(SolutionRecord):
             name: value[mode] if isinstance(value, list) and mode < len(value) else value
             for name, value in self.parameters.items()
         }
+        if self.is_complex:
+            parameters |= {name: complex(each[mode]) for name, each in self.eigenvalues.items()}
         reader = QuantityReader(
             self.network.coordinates,
             self.domain,

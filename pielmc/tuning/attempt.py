@@ -54,6 +54,7 @@ class Attempt:
     constant_response: Array
     settled: bool = True  # False when a nonlinear iteration did not
     has_free_mode: bool = False  # one that the conditions seem not to decide
+    imaginary_parts: Array | None = None  # of eigenvalues that were taken to be real
     seconds: float = 0.0
     estimate: float = np.inf  # until another solve gives one
     change: float = np.inf  # its distance from that solve

@@ -27,6 +27,7 @@ LARGEST_PLAIN_MISFIT = 0.02
 PLAIN_MISFIT_IN_TOLERANCES = 10
 
 ROUNDING_MISFIT = 1e-12
+AGREED_SHARE = 1e-2  # two digits do not agree by chance
 LARGEST_CONFIRMED_ERROR = 1e-2
 
 
@@ -36,6 +37,8 @@ def ill_posed(
     """What is wrong with the problem, if the attempt shows that no refinement can help."""
     if names := scaling_together(analysis):
         return Reason.FREE_SCALE(names=", ".join(names))
+    if coarser is not None and _are_complex(coarser, attempt):
+        return Reason.COMPLEX_EIGENVALUES()
     if not conclusive:
         return None
 
@@ -53,6 +56,17 @@ def ill_posed(
     if attempt.amplification < SINGULAR or coarser.amplification < SINGULAR_WHEN_COARSE:
         return None
     return _singular(analysis, coarser, attempt)
+
+
+def _are_complex(coarser: Attempt, attempt: Attempt) -> bool:
+    """Whether two solves agree on an imaginary part. Those that come of errors are at random."""
+    if coarser.imaginary_parts is None or attempt.imaginary_parts is None:
+        return False
+    parts = np.abs(attempt.imaginary_parts)
+    changes = np.abs(parts - np.abs(coarser.imaginary_parts))
+    changes += np.abs(attempt.eigenvalues - coarser.eigenvalues)
+    least = ROUNDING_MISFIT * np.abs(attempt.eigenvalues)
+    return bool(np.any(AGREED_SHARE * parts > changes + least))
 
 
 def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause | None:

@@ -1,13 +1,15 @@
 """From a problem to its solution, or to a module whose plan was verified."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.compiler.driver import Compiled, compile_plan
 from pielmc.compiler.plan import Planner, first_plan
 from pielmc.errors import PielmcError
-from pielmc.language import Method, Problem
+from pielmc.language import Eigenvalue, Method, Problem
+from pielmc.language.parameters import ComplexEigenvalue
 from pielmc.solution import Solution
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.json_report import solution_of
@@ -19,7 +21,7 @@ from pielmc.tuning.standalone import standalone_plan
 from pielmc.tuning.strategies.chosen_network import solve_chosen
 from pielmc.tuning.strategies.order import STRATEGIES
 from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Status, Verdict
+from pielmc.tuning.verdict import Reason, Status, Verdict
 
 
 def solve_to_tolerance(
@@ -32,9 +34,17 @@ def solve_to_tolerance(
     linear_solver: Factoriser | None = None,
 ) -> Solution:
     budget = Budget(method)
-    planner = Planner(analyse(check(problem, overrides or {})), method)
-    runner = Runner(planner, budget, progress, linear_solver)
-    return solution_of(runner, tune(runner, strategies))
+
+    def runner_for(posed: Problem) -> Runner:
+        planner = Planner(analyse(check(posed, overrides or {})), method)
+        return Runner(planner, budget, progress, linear_solver)
+
+    runner = runner_for(problem)
+    verdict = tune(runner, strategies)
+    if _has_complex_eigenvalues(verdict):
+        runner = runner_for(_as_complex(problem))
+        verdict = tune(runner, strategies)
+    return solution_of(runner, verdict)
 
 
 def compile_verified(
@@ -58,6 +68,8 @@ def compile_verified(
 
     if verdict.status is Status.INTERRUPTED:  # half a search is no reason to replace a module
         raise KeyboardInterrupt
+    if _has_complex_eigenvalues(verdict):
+        return compile_verified(_as_complex(problem), method, overrides, stem, progress)
     return compile_plan(analysis, standalone_plan(analysis, verdict), stem), verdict.messages
 
 
@@ -66,3 +78,16 @@ def tune(runner: Runner, strategies: Sequence[Strategy] = STRATEGIES) -> Verdict
     if runner.search.planner.method.is_chosen:
         return solve_chosen(runner, checked_by=strategies)
     return improved(runner, strategies, refine(runner, strategies))
+
+
+def _has_complex_eigenvalues(verdict: Verdict) -> bool:
+    return any(cause.reason is Reason.COMPLEX_EIGENVALUES for cause in verdict.causes)
+
+
+def _as_complex(problem: Problem) -> Problem:
+    parameters = dict(problem.parameters)
+    for symbol, given in problem.parameters.items():
+        value = Eigenvalue() if given is Eigenvalue else given
+        if isinstance(value, Eigenvalue):
+            parameters[symbol] = ComplexEigenvalue(value.count, value.near)
+    return replace(problem, parameters=parameters)

@@ -126,7 +126,7 @@ def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> 
     for constant, value in zip(analysis.constants, attempt.constants, strict=True):
         found[constant.symbol.name] = value
     if analysis.spectrum:
-        found[analysis.spectrum.symbol.name] = attempt.eigenvalues
+        found |= analysis.spectrum.named(attempt.eigenvalues)
     return found
 
 

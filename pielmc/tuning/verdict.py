@@ -93,6 +93,7 @@ class Reason(Enum):
         "Zero solves this problem, and the iteration stayed there. For another solution, give a "
         "`guess`."
     )
+    COMPLEX_EIGENVALUES = "The eigenvalues are complex. Give a complex `near`, such as near=0j."
     CONFLICT = (
         "The conditions conflict, so there is no solution: the misfit stays at {misfit:.1g} "
         "however fine the features. {unmet} With only fluxes given, they must balance the source; "

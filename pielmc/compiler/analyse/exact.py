@@ -65,7 +65,7 @@ def _with_exact(
         parts = lower.symbols.constants.get(symbol, ())
         numbers.update(zip(parts, (values[0].real, values[0].imag), strict=False))
         if spectrum and symbol in checked.parameters.eigenvalues:
-            spectrum = replace(spectrum, exact=tuple(value.real for value in values))
+            spectrum = replace(spectrum, exact=tuple(v if v.imag else v.real for v in values))
     fields = {field.name: field for field in analysis.fields}
     for field in (field for field in analysis.fields if field.unknown in formulas):
         exact = formulas[field.unknown][field.part == "im"]

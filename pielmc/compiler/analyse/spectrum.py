@@ -1,4 +1,4 @@
-"""Checks that an eigenproblem is of the kind that can be solved: linear, real and steady."""
+"""Checks that an eigenproblem is of the kind that can be solved: linear and steady."""
 
 from collections.abc import Sequence
 
@@ -24,8 +24,8 @@ def make_spectrum(
         "has a second Eigenvalue. Keep one": len(symbols.eigenvalues) > 1,
         "depends on time. Separate time out, and leave out `time`; the coordinate of an "
         "eigenproblem goes in `space`": symbols.time is not None,
-        "is complex. Only real ones are supported": any(
-            len(f) > 1 for f in symbols.fields.values()
+        "is complex, so its unknowns must all be complex, and have all the coordinates": (
+            not symbol.is_real and not _are_all_complex_fields(symbols)
         ),
         "also has data or an Unknown. Remove them": bool(symbols.guesses)
         or any(condition.kind == "data" for condition in conditions),
@@ -43,14 +43,15 @@ def make_spectrum(
             )
         if degree(residual, set(jets.slots), jets.integrals) == NONLINEAR:
             raise UnsupportedError(f"an eigenproblem must be linear in its unknowns: {written}.")
-        if degree(residual, {symbol}, jets.integrals) == NONLINEAR:
-            raise UnsupportedError(
-                f"the Eigenvalue {symbol} enters {written} nonlinearly. Write one symbol in place "
-                f"of an expression such as {symbol}**2, make that the Eigenvalue, and take the "
-                "root afterwards."
-            )
     (request,) = checked.parameters.eigenvalues.values()
-    return Spectrum(symbol, int(request.count), None)
+    near = None if request.near is None else complex(request.near)
+    return Spectrum(symbol, int(request.count), None, near, checked.eigenvalue_degree)
+
+
+def _are_all_complex_fields(symbols: Symbols) -> bool:
+    dimension = len(symbols.space)
+    have_all = all(len(axes) == dimension for axes in symbols.jets.axes.values())
+    return have_all and all(len(parts) == 2 for parts in symbols.fields.values())
 
 
 def _vanishes_with_fields(expression: Expr, symbols: Symbols) -> bool:

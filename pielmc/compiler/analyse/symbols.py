@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sympy import Expr, I, Symbol
+from sympy import Expr, I, Symbol, im, re
 
 from pielmc.compiler.analyse.jets import Jets
 from pielmc.compiler.analyse.names import Names
@@ -50,6 +50,12 @@ def declare_symbols(checked: Checked, fixed: frozenset[Symbol]) -> Symbols:
             meanings[symbol], guesses[a], guesses[b] = a + I * b, guess.real, guess.imag
         else:
             constants[symbol], guesses[real[symbol]] = (real[symbol],), guess.real
+
+    eigenvalues = [real[symbol] for symbol in parameters.eigenvalues]
+    if any(unknown.is_complex for unknown in checked.unknowns.values()):
+        eigenvalues = [Symbol(symbol.name) for symbol in eigenvalues]
+        for symbol, own in zip(parameters.eigenvalues, eigenvalues, strict=True):
+            meanings[symbol] = re(own) + I * im(own)
     meanings.update({s: value.xreplace(meanings) for s, value in parameters.derived.items()})
 
     values = {symbol: complex(number) for symbol, number in parameters.numbers.items()}
@@ -63,6 +69,6 @@ def declare_symbols(checked: Checked, fixed: frozenset[Symbol]) -> Symbols:
         fixed={s.name: v if v.imag else v.real for s, v in values.items() if s in fixed},
         constants=constants,
         guesses=guesses,
-        eigenvalues=tuple(real[symbol] for symbol in parameters.eigenvalues),
+        eigenvalues=tuple(eigenvalues),
         jets=jets,
     )

@@ -9,6 +9,7 @@ from pielmc.compiler.check.answers import read_exact_parameters, read_formulas
 from pielmc.compiler.check.checked import Checked, Parameters, Statement
 from pielmc.compiler.check.coordinates import read_coordinates, read_domain, read_span
 from pielmc.compiler.check.data import read_data, value_columns
+from pielmc.compiler.check.eigenvalue_degree import eigenvalue_degree
 from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
@@ -38,9 +39,9 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     names = [coordinate.name for coordinate in coordinates]
     complex_data = any(len(value_columns(statement, names)) == 2 for statement in data)
     statements += data
-    unknowns = read_unknowns(
-        statements, coordinates, complex_data or is_complex(statements, parameters)
-    )
+    degree = eigenvalue_degree(statements, parameters)
+    complex_problem = complex_data or degree > 1 or is_complex(statements, parameters)
+    unknowns = read_unknowns(statements, coordinates, complex_problem)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
         name=str(problem.name),
@@ -60,6 +61,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         exact_functions=read_formulas(problem.exact, "exact", unknowns, declared, parameters),
         exact_parameters=read_exact_parameters(problem.exact, declared, parameters),
         outputs=read_outputs(problem.outputs, unknowns, declared),
+        eigenvalue_degree=degree,
     )
 
 

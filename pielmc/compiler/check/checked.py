@@ -65,6 +65,7 @@ class Checked:
     exact_functions: Mapping[str, Expr]
     exact_parameters: Mapping[Symbol, tuple[Expr, ...]]
     outputs: Mapping[str, Expr]
+    eigenvalue_degree: int = 0
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

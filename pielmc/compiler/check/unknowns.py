@@ -48,6 +48,7 @@ def read_unknowns(
 def is_complex(statements: Sequence[Statement], parameters: Parameters) -> bool:
     values = {**parameters.numbers, **parameters.derived}
     sought = {s for s, unknown in parameters.unknown.items() if unknown.is_complex}
+    sought |= {s for s, eigenvalue in parameters.eigenvalues.items() if eigenvalue.is_complex}
 
     def imaginary(*roots: Basic) -> bool:
         for node in walk(*roots, opaque=REAL_VALUED):

@@ -35,7 +35,8 @@ class FrozenOperator:
             return np.full(len(self.points), np.nan)
 
         if spectrum := self.analysis.spectrum:
-            return self.region.function(frozen, [spectrum.symbol])(*self.points.T, 0.0).real
+            near = spectrum.near or 0.0
+            return self.region.function(frozen, [spectrum.symbol])(*self.points.T, near).real
         return self.region.function(frozen)(*self.points.T).real
 
     def coefficients(self, condition: Condition) -> list[tuple[Jet, Array]]:

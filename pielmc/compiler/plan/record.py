@@ -74,7 +74,7 @@ class Plan:
     coarse: int = 0  # neurons of a first solve that starts the nonlinear one; 0 for none
     continuation: bool = True
     data_weight: float = 1.0
-    shift: float = 0.0  # below the lowest eigenvalue
+    shift: complex = 0.0  # the eigenvalues nearest to it are found
     spacing: float = 1.0  # a typical distance between eigenvalues
     block_rows: int = 0  # rows that stream through the QR at a time; 0 holds the whole matrix
     recipe: bool = False  # the module is the published recipe, in the paper's letters

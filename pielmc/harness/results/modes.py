@@ -10,7 +10,7 @@ from pielmc.harness.arrays import Array, real_fields
 
 
 class Modes(NamedTuple):
-    """The eigenvalues, lowest first, and a mode for each. Calling it evaluates one mode."""
+    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
 
     values: Array
     modes: list[Callable[..., Array]]
@@ -29,3 +29,15 @@ class Modes(NamedTuple):
             for mode, value in enumerate(self.values)
             for field in fields
         ]
+
+
+class RealModes(Modes):
+    """Those of a real problem. What was left out of `values` is rounding, unless it is complex."""
+
+    imaginary_parts: Array
+
+
+def real_modes(values: Array, mode: Callable[[float, Array], Callable], weights: Array) -> Modes:
+    found = RealModes(values.real, list(map(mode, values.real, weights)))
+    found.imaginary_parts = values.imag
+    return found

@@ -65,11 +65,17 @@ def lowest_modes(
 
     block = rng.standard_normal((len(scale), count + SPARE_VECTORS))
     mu, vectors = dominant_pairs(apply, block, count)
+    vectors = told_apart(mu, real_parts(mu, vectors))
 
     with np.errstate(all="ignore"):  # a problem may have fewer eigenvalues than are asked for
-        values = shift + np.nan_to_num((1 / mu).real, nan=step, posinf=step)
-    order = np.argsort(values / spacing)
+        values = shift + np.nan_to_num(1 / mu, nan=step, posinf=step)
+    order = np.argsort(values.real / spacing)
     return values[order], system.solve(vectors[:, order] / scale).T, system
+
+
+def nearest_first(values: Array, weights: Array, shift: float) -> tuple[Array, Array]:
+    order = np.argsort(np.abs(values - shift))
+    return values[order], weights[order]
 
 
 MOST_RESTARTS = 30
@@ -86,7 +92,7 @@ VAIN_RESTARTS = 0.7
 def dominant_pairs(
     apply: Callable[[Array], Array], block: Array, count: int
 ) -> tuple[Array, Array]:
-    """The largest eigenvalues of a linear map, with real eigenvectors, by block Arnoldi.
+    """The largest eigenvalues of a real linear map, with their vectors, by block Arnoldi.
 
     A rough vector takes huge weights, so rounding spoils its image. Each restart begins with
     smoother vectors, whose images are accurate, and needs the rough ones only for a correction.
@@ -99,8 +105,8 @@ def dominant_pairs(
         basis = np.linalg.qr(block)[0]
         images = apply(basis)
         mu, mixes = largest_first(basis.T @ images, count)
-        vectors = basis @ real_parts(mu, mixes)
-        residuals = np.linalg.norm(images @ mixes - basis @ mixes * mu, axis=0)
+        vectors = basis @ mixes
+        residuals = np.linalg.norm(images @ mixes - vectors * mu, axis=0)
         miss = np.max(residuals / (abs(mu) + TINY_DIVISOR))
 
         slow = miss > SLOW_RESTART * misses[-1]
@@ -114,7 +120,7 @@ def dominant_pairs(
         if slow and not deepest:  # close eigenvalues take longer to tell apart
             depth *= 2
         block = restarted_block(apply, basis, images, depth)
-    return mu, told_apart(mu, vectors)
+    return mu, vectors
 
 
 def restarted_block(

@@ -22,7 +22,12 @@ def problem_facts(analysis: Analysis) -> Facts:
     ]
     given = {**{s.name: value for s, value in analysis.parameters.items()}, **analysis.fixed}
     sought = [f"{c.symbol.name} (guess {c.guess:g})" for c in analysis.constants]
-    sought += [f"{spectrum.symbol.name} (the lowest {spectrum.count})"] if spectrum else []
+    if spectrum and spectrum.wants_lowest:
+        sought.append(f"{spectrum.symbol.name} (the lowest {spectrum.count})")
+    elif spectrum:
+        sought.append(
+            f"{spectrum.symbol.name} (the {spectrum.count} nearest {spectrum.near or 0:g})"
+        )
     space = ", ".join(coordinate.name for coordinate in analysis.space)
     facts = {
         "type": kind_of(analysis),
@@ -82,7 +87,7 @@ def plan_facts(analysis: Analysis, plan: Plan) -> Facts:
     if plan.layout == "factors":
         solver = "conjugate gradients, with a matrix that is never formed"
     if analysis.spectrum:
-        solver = f"eigenvalues by least squares, upward from {plan.shift:.4g}"
+        solver = f"eigenvalues by least squares, nearest to {plan.shift:.4g}"
     facts = {
         "features": FAMILIES[plan.family].summary,
         "neurons": f"{plan.neurons:,}",

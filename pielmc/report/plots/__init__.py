@@ -16,6 +16,7 @@ from pielmc.report.plots.misfit import misfit_panels
 from pielmc.report.plots.outputs import history_rows
 from pielmc.report.plots.patches import patch_rows
 from pielmc.report.plots.sheet import DPI, Panel, in_rows, save, sheet_of
+from pielmc.report.plots.spectrum import spectrum_rows
 from pielmc.report.plots.tuning import convergence_rows, delta_rows
 from pielmc.solution import Solution
 
@@ -27,6 +28,7 @@ KINDS = {
     "solution": "an unknown",
     "profiles": "an unknown of time and one other coordinate",
     "outputs": "outputs, and time",
+    "spectrum": "eigenvalues",
     "misfit": "a map of its misfit",
     "convergence": "a history of solves",
     "patches": "more than one patch",
@@ -94,6 +96,7 @@ def _rows(
         "solution": lambda: solution_rows(solution, unknowns, at, mode, errors),
         "profiles": lambda: profile_rows(solution, unknowns, at),
         "outputs": lambda: history_rows(solution),
+        "spectrum": lambda: spectrum_rows(solution),
         "misfit": lambda: in_rows(misfit_panels(solution, at)),
         "convergence": lambda: convergence_rows(solution),
         "patches": lambda: patch_rows(solution, at),

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from pielmc.harness.arrays import Array
 from pielmc.report.plots.grids import Grid, grid_on
 from pielmc.report.plots.lines import curve_panel, family_panel, size_panel
 from pielmc.report.plots.misfit import misfit_panels
@@ -77,9 +78,9 @@ def profile_rows(
     return in_rows(panels, 2)
 
 
-def _mode_note(mode: int, name: str, values: Sequence[float | None]) -> str:
-    value = values[mode] if mode < len(values) else None
-    return f", mode {mode}" + ("" if value is None else f": {name} = {value:.7g}")
+def _mode_note(mode: int, name: str, values: Array) -> str:
+    is_known = mode < len(values) and np.isfinite(values[mode])
+    return f", mode {mode}" + (f": {name} = {values[mode]:.7g}" if is_known else "")
 
 
 def _values_panel(quantity: Quantity, index: int, note: str, prefix: str = "") -> Panel:

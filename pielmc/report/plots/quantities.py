@@ -31,8 +31,8 @@ def axes_of(solution: Solution, unknown: str) -> tuple[int, ...]:
     return tuple(sorted(map(solution.coordinates.index, solution.unknowns[unknown])))
 
 
-def eigenvalues_of(solution: Solution) -> tuple[str, list[float]] | None:
-    return next(((n, v) for n, v in solution.parameters.items() if isinstance(v, list)), None)
+def eigenvalues_of(solution: Solution) -> tuple[str, Array] | None:
+    return next(iter(solution.eigenvalues.items()), None)
 
 
 def grids_for(

@@ -70,8 +70,10 @@ def _spectral_difference(other: Attempt, attempt: Attempt, theirs: Array) -> flo
 
     # A column for each mode, with all its fields.
     weights = np.sqrt(attempt.quadrature.weights) / np.array(attempt.plan.units)[:, None, None]
-    ours = np.hstack(list(attempt.values * weights)).T
-    theirs = np.hstack(list(theirs * weights)).T
+    ours, theirs = attempt.values * weights, theirs * weights
+    if np.iscomplexobj(values):
+        ours, theirs = ours[::2] + 1j * ours[1::2], theirs[::2] + 1j * theirs[1::2]
+    ours, theirs = np.hstack(list(ours)).T, np.hstack(list(theirs)).T
     outside = ours - theirs @ np.linalg.lstsq(theirs, ours)[0]
     of_modes = np.linalg.norm(outside, axis=0) / np.linalg.norm(ours, axis=0)
 

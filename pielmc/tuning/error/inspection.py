@@ -45,6 +45,9 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
         response = 0 * fits[0].beta
     else:
         response = _response(fits[0], misses, has_ridge=bool(analysis.spectrum))
+    if analysis.spectrum and not analysis.spectrum.wants_lowest:
+        # The response grows as the shift nears an eigenvalue, and the eigenvalue's error does not.
+        response *= min(np.abs(result.values - plan.shift).min() / abs(plan.spacing), 1)
 
     # The response is evaluated with the modes, as one more.
     betas = np.column_stack([*(fit.beta for fit in fits), response])
@@ -74,6 +77,7 @@ def inspect(region: SampledRegion, plan: Plan, result: Any) -> Attempt:
         response=values[:, -1],
         constant_response=constants[:, -1],
         settled=not fits[0].warnings,
+        imaginary_parts=getattr(result, "imaginary_parts", None),
     )
 
 

@@ -36,7 +36,7 @@ def numbers_of(analysis: Analysis, attempt: Attempt) -> dict[Symbol, float]:
     numbers = dict(analysis.parameters)
     numbers |= zip((c.symbol for c in analysis.constants), attempt.constants.tolist(), strict=True)
     if analysis.spectrum:
-        numbers[analysis.spectrum.symbol] = float(attempt.eigenvalues[0])
+        numbers[analysis.spectrum.symbol] = attempt.eigenvalues[0].item()
     if analysis.time is not None and analysis.span is not None:
         numbers[analysis.time] = analysis.span[1]
     return numbers

@@ -34,5 +34,9 @@ def _of_fields(region: SampledRegion, attempt: Attempt) -> tuple[Any, Any]:
     truth = np.array(region.function(list(given.values()))(*quadrature.points.T))
 
     if region.analysis.spectrum:  # a mode has no size or sign of its own
-        found *= np.sum(truth * found) / np.sum(found**2)
-    return np.linalg.norm(quadrature.norm(found - truth)), np.linalg.norm(quadrature.norm(truth))
+        if region.analysis.spectrum.is_complex:
+            found, truth = found[::2] + 1j * found[1::2], truth[::2] + 1j * truth[1::2]
+        found *= np.vdot(found, truth) / np.vdot(found, found)
+    return np.linalg.norm(quadrature.norm(abs(found - truth))), np.linalg.norm(
+        quadrature.norm(abs(truth))
+    )

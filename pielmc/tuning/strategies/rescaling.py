@@ -46,7 +46,7 @@ def rescaled_by(analysis: Analysis, attempt: Attempt, leeway: float = 0.0) -> Pl
     plan = attempt.plan
     if attempt.misfit > RESOLVED_MISFIT or not attempt.settled:
         return plan
-    if len(attempt.eigenvalues):
+    if analysis.spectrum and analysis.spectrum.wants_lowest and not analysis.spectrum.is_complex:
         plan = replace(plan, shift=_shift(attempt))
 
     size = attempt.size
@@ -100,11 +100,11 @@ def _shift(attempt: Attempt) -> float:
     plan = attempt.plan
     lowest = attempt.eigenvalues[0]
     direction = np.sign(plan.spacing)
-    distance = (lowest - plan.shift) * direction
+    distance = (lowest - plan.shift.real) * direction
 
     error = attempt.misfit * max(attempt.amplification, 1)
     doubt = abs(distance) * min(LEAST_DOUBT + ERROR_IN_MISFITS * error, 1)
     gap = max(SPREAD_SHARE * np.ptp(attempt.eigenvalues), abs(plan.spacing) / 2, doubt)
     if 0 <= distance <= gap:
-        return plan.shift
+        return plan.shift.real
     return rounded(lowest - direction * gap, 8)

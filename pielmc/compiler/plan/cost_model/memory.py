@@ -14,6 +14,7 @@ from pielmc.harness.factors.line_factor import POINTS_A_DEGREE, SPARE_POINTS
 from pielmc.harness.features.degrees import neurons_for
 from pielmc.harness.linalg.dense import factor_entries, panel_columns
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
+from pielmc.harness.solvers.complex_eigen import SPARE_EIGENVALUES
 from pielmc.harness.threads import CACHED_ENTRIES
 from pielmc.language.method import Method
 from pielmc.machine import memory_bytes
@@ -101,7 +102,11 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
     kept = _kept(analysis, plan, leaves, merges, largest)
     passing = _passing(plan, merges, largest)
     if analysis.spectrum:
-        passing += 2 * rows * KRYLOV_VECTORS * (analysis.spectrum.count + 2)
+        spectrum = analysis.spectrum
+        vectors = (
+            2 * (spectrum.count + SPARE_EIGENVALUES) if spectrum.is_complex else spectrum.count
+        )
+        passing += 2 * spectrum.degree * rows * KRYLOV_VECTORS * (vectors + 2)
 
     in_threads = min(CACHED_ENTRIES * (os.cpu_count() or 1), largest.rows * largest.weights)
     sought = len(analysis.constants) + sum(map(neurons_for, map(np.array, plan.recovered.values())))
@@ -142,7 +147,10 @@ def _kept(
         if plan.layout == "slabs":  # those of the slab before may serve again
             kept *= 2
 
-    if analysis.spectrum:  # the matrix that the eigenvalue multiplies, and two to find it from
+    if analysis.spectrum and analysis.spectrum.is_complex:  # see `taylor_rows`
+        degree = analysis.spectrum.degree
+        kept = degree * entries + max(kept, (degree + 3) * entries)
+    elif analysis.spectrum:  # the matrix that the eigenvalue multiplies, and two to find it from
         kept = entries + max(kept, 2 * largest.rows * largest.weights)
     if analysis.linear:
         return kept

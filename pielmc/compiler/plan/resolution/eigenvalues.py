@@ -1,15 +1,16 @@
 """What can be said of the eigenvalues before solving: where they start, and the detail they need.
 
-The solve finds those nearest to a shift, so the shift must lie below them all. Each figure is the
-eigenvalue that an exponential would have if the coefficients were frozen.
+The solve finds those nearest to a shift, so for the lowest it must lie below them all. Each figure
+is the eigenvalue that an exponential would have if the coefficients were frozen.
 """
 
+from collections.abc import Iterable
 from heapq import heappop, heappush
+from math import factorial
 
 import numpy as np
-from sympy import Expr, S
+from sympy import Expr, S, Symbol, im, re
 
-from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.resolution.chebyshev import layer_degree, tone_degree
 from pielmc.compiler.plan.resolution.peaks import peaks_of
 from pielmc.compiler.plan.sampled_region import SampledRegion
@@ -27,6 +28,9 @@ HALF_WAVES = np.geomspace(0.5, 2000, 170)  # across the domain, 5% apart
 SCANNED_POINTS = 50
 SIDE_SAMPLES = 200
 NUDGE = 1e-6  # of the box, for an interface's normal by differences
+# Of the spacing. The shift keeps off a target that may be an eigenvalue, and off the real axis. So
+# of two that are equally near, it finds the one with the larger imaginary part, then real part.
+OFF_TARGET = 1e-4
 LEAST_FILL = 0.1  # a thinner domain has its modes in a line, and no more of them than this gives
 
 
@@ -34,22 +38,37 @@ class EigenvalueForecast:
     """`shift` is just short of the lowest eigenvalue; the signed `spacing` leads to the next."""
 
     def __init__(self, region: SampledRegion) -> None:
-        assert region.analysis.spectrum is not None
+        spectrum = region.analysis.spectrum
+        assert spectrum is not None
         self.region = region
         self.analysis = region.analysis
-        self.symbol = region.analysis.spectrum.symbol
-        self.count = region.analysis.spectrum.count
+        self.count = spectrum.count
+
+        # A complex eigenvalue is forecast by its real part.
+        self.symbol = Symbol(spectrum.symbol.name, real=True)
+        self.as_real = {im(spectrum.symbol): S.Zero, re(spectrum.symbol): self.symbol}
 
         self.widths = np.ptp(region.box, axis=1)
         self.lowest = np.pi / self.widths.max()
         self.half_waves = 0.0  # of the lowest mode, beyond those of the box's own
         self.binding = self._binding_rate()
-        bound, step = self._from_equation() or self._from_boundary() or (0.0, self.lowest)
+        if spectrum.degree == 1:
+            bound, step = self._from_equation() or self._from_boundary() or (0.0, self.lowest)
+        else:
+            bound, step = 0.0, self._balancing_size(spectrum.degree)
 
         # A corner binds a mode more tightly than a flat side does, and so does a thin domain.
         depth = len(self.widths) * self.binding**2 + 2 * self.binding * np.sum(1 / self.widths)
-        self.shift = rounded(bound - step * (0.5 + depth / self.lowest**2), 8)
+        self.shift: complex = rounded(bound - step * (0.5 + depth / self.lowest**2), 8)
         self.spacing = rounded(step, 3)
+
+        if not spectrum.wants_lowest:
+            near = spectrum.near or 0j
+            self.spacing = rounded(abs(near) or abs(step), 3)
+            self.shift = rounded(near.real + OFF_TARGET * self.spacing, 8)
+        if spectrum.is_complex:
+            above = (spectrum.near or 0j).imag + 2 * OFF_TARGET * abs(self.spacing)
+            self.shift = complex(self.shift, rounded(above, 8))
 
     def degrees(self, box: Array, level: float) -> Array:
         """What resolves the first modes of the bounding box, and any mode bound to a side."""
@@ -92,10 +111,34 @@ class EigenvalueForecast:
             stiffness, inertia = (self._symbol(part, points, rates, field) for part in parts)
             return -stiffness / inertia
 
+    def _residuals(self, kind: str) -> list[Expr]:
+        return [each.residual.xreplace(self.as_real) for each in self.analysis.of_kind(kind)]
+
+    def _balancing_size(self, degree: int) -> float:
+        """Of an eigenvalue whose highest power is as large as the terms without it."""
+        residuals = self._residuals("equation") + self._residuals("boundary")
+
+        def size(expressions: Iterable[Expr]) -> float:
+            normals = dict.fromkeys(self.analysis.normals, S.One)
+            terms = (terms_of(self.analysis, each.xreplace(normals)) for each in expressions)
+            sizes = [
+                np.median(np.abs(self.region.function(slope)(*self.region.samples.T)))
+                * self.lowest ** sum(self.analysis.jets[symbol].orders)
+                for each in terms
+                for symbol, slope in each.slopes.items()
+                if symbol in self.analysis.jets
+            ]
+            return float(max(sizes, default=0))
+
+        holders = [each for each in residuals if each.diff(self.symbol, degree) != 0][:1]
+        without = size(each.xreplace({self.symbol: S.Zero}) for each in holders)
+        highest = size(each.diff(self.symbol, degree) / factorial(degree) for each in holders)
+        return (without / highest) ** (1 / degree) if without and highest else self.lowest
+
     def _from_equation(self) -> tuple[float, float] | None:
         points = self.region.points(INTERIOR_SAMPLES)
-        holders = [e for e in self.analysis.of_kind("equation") if e.residual.has(self.symbol)]
-        found = list(filter(None, (self._bound(equation.residual, points) for equation in holders)))
+        holders = [each for each in self._residuals("equation") if each.has(self.symbol)]
+        found = list(filter(None, (self._bound(residual, points) for residual in holders)))
         if not found:
             return None
 
@@ -140,15 +183,15 @@ class EigenvalueForecast:
                 least = min(least, depth + CONFINEMENT / share**2)
         return step * least, step
 
-    def _coupling(self, equations: list[Condition], points: Array) -> float:
+    def _coupling(self, equations: list[Expr], points: Array) -> float:
         """How far terms in other fields can lower an eigenvalue, by Gershgorin's theorem."""
         analysis = self.analysis
         wave = np.full(len(self.widths), 1j * self.lowest)
         radii = [0.0]
         for equation in equations if len(equations) == len(analysis.fields) > 1 else ():
-            mass = equation.residual.diff(self.symbol)
+            mass = equation.diff(self.symbol)
             own = analysis.jets_in(mass)[0].field
-            stiffness = equation.residual.xreplace({self.symbol: S.Zero})
+            stiffness = equation.xreplace({self.symbol: S.Zero})
             others = [field for field in analysis.fields if field != own]
 
             coupled = sum(np.abs(self._symbol(stiffness, points, wave, field)) for field in others)
@@ -170,7 +213,10 @@ class EigenvalueForecast:
     def _sides(self) -> list[tuple[Expr, Array]]:
         cell = self.region.cell(self.region.box, SIDE_SAMPLES)
         return [
-            (condition.residual, boundary_points(cell, *condition.parts, normals=True))
+            (
+                condition.residual.xreplace(self.as_real),
+                boundary_points(cell, *condition.parts, normals=True),
+            )
             for condition in self.analysis.of_kind("boundary")
         ]
 
@@ -190,7 +236,7 @@ class EigenvalueForecast:
 
     def _rate(self, quantity: Expr, sides: list[tuple[int, Array]]) -> float:
         """The decay at which the signed sum of the quantity over the sides is zero."""
-        quantity = quantity.xreplace({self.symbol: S.Zero})
+        quantity = quantity.xreplace(self.as_real).xreplace({self.symbol: S.Zero})
         jets = self.analysis.jets_in(quantity)
         if len({jet.field for jet in jets}) != 1 or max(sum(jet.orders) for jet in jets) != 1:
             return 0.0
