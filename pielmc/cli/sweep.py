@@ -124,13 +124,15 @@ def _fill(
     """Replaces each row as soon as its run is on disk, so that an interruption loses no other."""
     from pielmc.compiler.analyse import analyse
     from pielmc.compiler.check import check
+    from pielmc.compiler.restate import restate
     from pielmc.parallel.digests import digest, problem_digest
     from pielmc.parallel.sweep import Job, failure, sweep
 
     jobs, waiting = [], []
     for index, run in enumerate(runs):
         try:
-            job = Job(analyse(check(problem, run.values)), method.overridden(seed=run.seed))  # type: ignore[arg-type]
+            checked = check(problem, run.values)  # type: ignore[arg-type]
+            job = Job(analyse(restate(checked)), method.overridden(seed=run.seed))
         except Exception as error:
             rows[index] = row_of(run, "failed", error=failure(error).error)
             continue

@@ -10,11 +10,14 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from sympy import Basic, Expr, Symbol
+from sympy import Basic, Expr, Symbol, lambdify
 
 from pielmc.compiler.factoring import Factoring, factoring_of
+from pielmc.compiler.frame import START, Frame
 from pielmc.geometry import Shape
 from pielmc.harness.shapes.flat import Box
+
+BESIDE_A_SIDE = 0.01  # of an axis: a search for peaks may place one of the side's this far off
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class Formulas:
     slots: Mapping[Symbol, Slot] = field(default_factory=dict)
     integrals: Mapping[Symbol, IntegralTerm] = field(default_factory=dict)
     reductions: Mapping[Symbol, Reduction] = field(default_factory=dict)
+    far: tuple[tuple[int, float], ...] = ()  # the axis and place of each side at infinity
 
     def free_in(self, expression: Expr) -> set[Symbol]:
         """Its other symbols, with those that stand behind its jets, integrals and reductions."""
@@ -201,10 +205,15 @@ class Analysis:
     linear: bool  # every residual is affine in the jets, integrals and unknown constants together
     warnings: tuple[str, ...]
     outputs: Formulas = field(default_factory=Formulas)  # real; no solve reads them
+    frame: Frame | None = None  # if the problem was restated; all else here is of the result
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:
         return self.space if self.time is None else (*self.space, self.time)
+
+    @property
+    def stated_coordinates(self) -> tuple[Symbol, ...]:
+        return self.frame.stated if self.frame else self.coordinates
 
     @property
     def box(self) -> np.ndarray:
@@ -240,8 +249,24 @@ class Analysis:
         return {c.name for c in self.conditions if c.measurements and c.measurements.is_noise_free}
 
     def place_text(self, point: np.ndarray) -> str:
-        pairs = zip(self.coordinates, point, strict=True)
+        pairs = list(zip(self.coordinates, point, strict=True))
+        if self.frame and not self.frame.fronts:
+            with np.errstate(all="ignore"):
+                stated = lambdify(self.frame.mapped, self.frame.places)(*np.array(point))
+            pairs = list(zip(self.frame.stated, stated, strict=True))
         return ", ".join(f"{coordinate.name} = {value:.4g}" for coordinate, value in pairs)
+
+    def is_made_singular(self, axis: int, place: float) -> bool:
+        """Whether a map has made the equations singular on this side, and not the solution."""
+        faces = self.frame.faces if self.frame else ()
+        made = [face for face in faces if face.distance is not None or not face.part]
+        sides = [face.place for face in made if face.axis == axis]
+        sides += [0.0] if axis == len(self.space) and self.implied(START) else []
+        return any(abs(place - side) < BESIDE_A_SIDE * np.ptp(self.box[axis]) for side in sides)
+
+    def implied(self, where: str) -> int:
+        """How many conditions on a part, or at the start, every bounded solution meets."""
+        return self.frame.implied.get(where, 0) if self.frame else 0
 
     def of_kind(self, kind: str) -> tuple[Condition, ...]:
         return tuple(condition for condition in self.conditions if condition.kind == kind)

@@ -11,6 +11,7 @@ from pielmc.compiler.check import check
 from pielmc.compiler.emit import emit
 from pielmc.compiler.lower import Lowered, lower
 from pielmc.compiler.plan import Plan, Planner, first_plan
+from pielmc.compiler.restate import restate
 from pielmc.language import Method, Problem
 
 
@@ -31,7 +32,7 @@ def compile_problem(
 ) -> Compiled:
     """With a `stem`, large tables go in files named after it instead of in the source."""
     checked = check(problem, overrides or {})
-    analysis = analyse(checked)
+    analysis = analyse(restate(checked))
     plan = first_plan(Planner(analysis, method))
     return compile_plan(analysis, plan, stem)
 

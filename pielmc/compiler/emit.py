@@ -141,8 +141,8 @@ def _own_draw(family: Family) -> str:
 
 def _axes(analysis: Analysis, lowered: Lowered) -> dict[str, int]:
     """The axis of each coordinate, by its name, and by its identifier, which is easier to type."""
-    by_name = {coordinate.name: axis for axis, coordinate in enumerate(analysis.coordinates)}
-    others = {x: axis for axis, x in enumerate(lowered.coordinates) if x not in by_name}
+    by_name = {coordinate.name: axis for axis, coordinate in enumerate(analysis.stated_coordinates)}
+    others = {x: axis for axis, x in enumerate(lowered.stated) if x not in by_name}
     return by_name | others
 
 

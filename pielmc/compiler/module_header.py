@@ -6,12 +6,16 @@ import re
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Condition
+from pielmc.compiler.frame import Frame, front_symbol
 from pielmc.compiler.lower import Lowered
 from pielmc.compiler.lower.statements import statement_texts
 from pielmc.compiler.lower.writer import docstring
 from pielmc.compiler.plan import Plan
+from pielmc.compiler.printing import mathematics, to_function
+from pielmc.compiler.restate.derivation import steps_of
 from pielmc.families import FAMILIES
 from pielmc.harness.lattice import evenly
+from pielmc.rounding import rounded
 from pielmc.version import __version__
 
 CITATION = (
@@ -67,6 +71,7 @@ _EDITING_WITH_POLES = (
     "the features, whose derivatives `derivative` gives by their orders along each axis."
 )
 _EDITING_FACTORED = "To change a condition, edit its `_residual`, and its derivative in `_terms`."
+LONGEST_FORMULA = 200  # in characters; the code below has the whole of a longer one
 EXAMPLE_CANDIDATES = 1000  # points, of which one is in any domain that a user would draw
 
 
@@ -74,6 +79,7 @@ def introduction(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | N
     paragraphs = [
         analysis.title,
         _reflowed(analysis.description),
+        *(_restatement(analysis.frame) if analysis.frame else ()),
         "\n".join(f"    {line}" for line in statement_lines(analysis)),
         "\n".join(f"Warning: {warning}" for warning in analysis.warnings),
         _method(analysis, plan),
@@ -83,6 +89,20 @@ def introduction(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | N
         _provenance(plan),
     ]
     return "\n".join(docstring(paragraphs, indent=""))
+
+
+def _restatement(frame: Frame) -> list[str]:
+    """The problem as it is stated, and the steps from there to the one that is solved."""
+    stated = (
+        f"{mathematics(written, LONGEST_FORMULA)}    {where}" for written, where in frame.statements
+    )
+    paragraphs = ["\n".join(f"    {line}".rstrip() for line in stated)]
+    for words, formulas in steps_of(frame):
+        paragraphs += [
+            words,
+            "\n".join(f"    {mathematics(each, LONGEST_FORMULA)}" for each in formulas),
+        ]
+    return [*paragraphs, "So the problem that is solved is:"]
 
 
 def _method(analysis: Analysis, plan: Plan) -> str:
@@ -109,8 +129,8 @@ def _relation_to_paper(plan: Plan) -> str:
 
 def _usage(analysis: Analysis, lowered: Lowered, stem: str | None) -> list[str]:
     name = stem or analysis.name
-    point = [f"{value:.12g}" for value in _example_point(analysis)]
-    at = ",".join(map("=".join, zip(lowered.coordinates, point, strict=True)))
+    point = [f"{value:.12g}" for value in _stated_example(analysis)]
+    at = ",".join(map("=".join, zip(lowered.stated, point, strict=True)))
     script = [f"    python {name}.py --at {at} --plot picture.png", f"    python {name}.py --help"]
 
     if name.isidentifier() and not keyword.iskeyword(name):
@@ -147,6 +167,30 @@ def _editing(analysis: Analysis, plan: Plan) -> str:
     if plan.family == "poles":
         return _EDITING_WITH_POLES
     return _EDITING_LINEAR if analysis.linear else _EDITING_NONLINEAR
+
+
+def _stated_example(analysis: Analysis) -> list[float]:
+    """Where a front decides the domain, it is on the other end."""
+    point = _example_point(analysis)
+    frame = analysis.frame
+    if frame is None or not frame.faces:
+        return point
+
+    point[: frame.dimension] = np.mean(frame.shown, axis=1)[: frame.dimension]
+    if frame.fronts:
+        point[0] = next(
+            (
+                f.place
+                for f in frame.faces
+                if f.place not in frame.fronts.values() and f.distance is None
+            ),
+            point[0],
+        )
+    places = to_function(frame.places, [*frame.mapped, *map(front_symbol, frame.fronts)])
+    stated = places(*point, *[0] * len(frame.fronts))
+    return [
+        rounded(float(at), 3 if axis < frame.dimension else 12) for axis, at in enumerate(stated)
+    ]
 
 
 def _example_point(analysis: Analysis) -> list[float]:

@@ -92,6 +92,24 @@ class Interval(Box):
         return f"Interval{shown(self.numbers['ranges'][0])}"
 
 
+class NamedBox(Box):
+    """The compiler's own: a box with a name for each face, low and high along each axis."""
+
+    def __init__(self, ranges: Any, faces: Any) -> None:
+        Primitive.__init__(self, {"ranges": ranges}, {"name": None, "faces": faces})
+
+    @classmethod
+    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
+        return cls(arguments["ranges"], arguments["faces"])
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.labels["faces"])
+
+    def describe(self) -> str:
+        return " × ".join(f"[{shown(low)}, {shown(high)}]" for low, high in self.numbers["ranges"])
+
+
 def _ends(span: Any) -> Any:
     if isinstance(span, sympy.Interval):
         return span.start, span.end

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pielmc.errors import PielmcError, SolutionFileError
-from pielmc.geometry.boxes import Box, Interval, Rectangle
+from pielmc.geometry.boxes import Box, Interval, NamedBox, Rectangle
 from pielmc.geometry.curved import Ball, Cylinder, Disk, Ellipse
 from pielmc.geometry.polygon import Polygon
 from pielmc.geometry.primitive import Primitive
@@ -14,6 +14,7 @@ PRIMITIVES: list[type[Primitive]] = [
     Interval,
     Rectangle,
     Box,
+    NamedBox,
     Disk,
     Ball,
     Ellipse,

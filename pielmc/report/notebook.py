@@ -2,6 +2,7 @@
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
+from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 from pielmc.language import Problem
 from pielmc.report.explain.facts import bare_parts, problem_facts
@@ -14,7 +15,7 @@ from pielmc.solution import Solution
 def problem_html(problem: Problem) -> str:
     """The problem as the compiler reads it, or else what is wrong with it."""
     try:
-        analysis = analyse(check(problem))
+        analysis = analyse(restate(check(problem)))
     except PielmcError as error:
         return render("refusal.html.j2", error=str(error))
     return render(

@@ -16,6 +16,11 @@ def summary(solution: Solution) -> str:
     ]
     if report["relative_l2"] is not None:
         lines.append(("error against exact", _error(report["relative_l2"])))
+    if "window" in report:
+        ranges = (f"{name} from {_interval(ends)}" for name, ends in report["window"].items())
+        chart = ", ".join(report["chart"])
+        lines.append(("error measured", f"everywhere, evenly in the new coordinates of {chart}"))
+        lines.append(("pictures show", ", ".join(ranges)))
     lines.append(("size", _size(report)))
     if report["delta"]:
         lines.append(("delta", _interval(report["delta"])))

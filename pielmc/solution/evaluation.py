@@ -24,7 +24,7 @@ def evaluate_formulas(
 ) -> Array:
     """The values as (formula, *the coordinates' shape), with NaN outside the extent."""
     names = [coordinate.name for coordinate in evaluator.network.coordinates]
-    arrays = _broadcast(coordinates, names, needed)
+    arrays = broadcast_coordinates(coordinates, names, needed)
     absent = [axis for axis, name in enumerate(names) if name not in arrays]
     shape = next(iter(arrays.values())).shape if arrays else ()
 
@@ -68,7 +68,9 @@ def _values_at(
     return np.array(function(*points.T, *columns))
 
 
-def _broadcast(given: Mapping[str, Any], names: list[str], needed: set[str]) -> dict[str, Array]:
+def broadcast_coordinates(
+    given: Mapping[str, Any], names: list[str], needed: set[str]
+) -> dict[str, Array]:
     for name in given:
         if name not in names:
             raise SettingsError(

@@ -13,6 +13,7 @@ from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.quantities.adaptive import integral_along
 from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, at_each
+from pielmc.harness.quantities.without_end import OpenReducer
 from pielmc.language.trees import by_name
 from pielmc.solution.extent import Extent
 from pielmc.solution.network import Network
@@ -88,7 +89,7 @@ class Evaluator:
 
         return function
 
-    def _reducer(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> SpaceReducer:
+    def _reducer(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> SpaceReducer | OpenReducer:
         network = self.network
         domain = self.extent.domain
         assert domain is not None
@@ -98,8 +99,8 @@ class Evaluator:
             pieces = network.line_pieces(axis) if isinstance(network, ProductNetwork) else []
             foci = [focus for piece in pieces for focus in piece.foci]
             cuts[axis] += cuts_of_features(ends, network.boxes[:, axis], foci)
-        shape = domain.runtime()
-        return SpaceReducer(shape, domain.bounds, surfaces_of(domain), cuts, self.accuracy)
+        given = domain.runtime(), domain.bounds, surfaces_of(domain), cuts, self.accuracy
+        return OpenReducer(*given, self.formulas.far) if self.formulas.far else SpaceReducer(*given)
 
     def _jet(self, slot: Slot, scope: Scope) -> Array:
         """NaN outside the extent. A coordinate that has no value is one that the field lacks."""

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
+from pielmc.compiler.frame import Frame
 from pielmc.errors import UnsupportedError
 from pielmc.files import staged_file
 from pielmc.solution.formulas import formula_from_json, formula_to_json
+from pielmc.solution.frame_packing import frame_to_json
 from pielmc.solution.packing import pack, require
 from pielmc.solution.pole_packing import pack_poles
 from pielmc.solution.product_network import ProductNetwork
@@ -18,24 +20,31 @@ from pielmc.solution.product_packing import pack_product
 from pielmc.solution.record import SolutionRecord
 from pielmc.version import __version__
 
-FORMAT = 2
-FIRST_FORMAT = 1  # the same without factors or poles, which older versions read too
+# A file has the lowest format that holds it, so that older versions read all that they can.
+FORMAT = 3  # with a frame
+FACTORED_FORMAT = 2  # with factors or poles
+FIRST_FORMAT = 1
 # What the names of these arrays begin with.
 PICTURE = "picture_"
 TABLE = "table_"
 
 
-def save(solution: SolutionRecord, path: str | PathLike[str]) -> None:
+def save(solution: SolutionRecord, path: str | PathLike[str], frame: Frame | None = None) -> None:
     if isinstance(solution.network, ProductNetwork):
-        version, of_network = FORMAT, pack_product(solution.network)
+        version, of_network = FACTORED_FORMAT, pack_product(solution.network)
     elif solution.network.family == "poles":
-        version, of_network = FORMAT, pack_poles(solution.network)
+        version, of_network = FACTORED_FORMAT, pack_poles(solution.network)
     else:
         version, of_network = FIRST_FORMAT, pack(solution.network)
 
+    header = _header(solution)
+    if frame is not None:
+        version = FORMAT
+        header["frame"] = frame_to_json(frame)
+
     arrays: dict[str, Any] = {
         "pielmc_format": np.array(version),
-        "header": np.frombuffer(json.dumps(_header(solution)).encode(), dtype=np.uint8),
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
         "misfit_map": np.asarray(solution.misfit_map, dtype=float),
         **of_network,
         **{PICTURE + name: np.asarray(rows, float) for name, rows in solution.pictures.items()},

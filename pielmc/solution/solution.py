@@ -11,6 +11,7 @@ from sympy import MatrixBase, NDimArray
 
 from pielmc.compiler.cubature_cuts import accuracy_for
 from pielmc.errors import SettingsError
+from pielmc.harness.arrays import Array
 from pielmc.hooks import hook
 from pielmc.solution.evaluation import evaluate_formulas
 from pielmc.solution.evaluator import Evaluator
@@ -53,6 +54,16 @@ class Solution(SolutionRecord):
         given = {str(getattr(key, "name", key)): value for key, value in (at or {}).items()}
         if twice := sorted(set(given) & set(coordinates)):
             raise SettingsError(f"{twice[0]} is given twice. Remove one.")
+        shape, entries = _entries(expr)
+        values = self._values_of(entries, given | coordinates, mode)
+        return values.reshape((*shape, *values.shape[1:]))[()]
+
+    def _values_of(self, entries: list[Any], coordinates: dict[str, Any], mode: int) -> Array:
+        evaluator, needed = self.evaluator_for(entries, mode)
+        return evaluate_formulas(evaluator, needed, coordinates)
+
+    def evaluator_for(self, entries: list[Any], mode: int) -> tuple[Evaluator, set[str]]:
+        """And the names of the coordinates that the entries need."""
         parameters = {
             name: value[mode] if isinstance(value, list) and mode < len(value) else value
             for name, value in self.parameters.items()
@@ -66,15 +77,11 @@ class Solution(SolutionRecord):
             self.fields,
             {**parameters, **self.known},
         )
-        shape, entries = _entries(expr)
         expressions = [reader.read(entry) for entry in entries]
         formulas = reader.jets.formulas(dict(zip(map(str, count()), expressions, strict=False)))
         accuracy = accuracy_for(min(self.error_estimate, LOOSEST_ESTIMATE))
         evaluator = Evaluator(formulas, reader.normals, self.network, self.extent, accuracy, mode)
-
-        needed = {x.name for expression in expressions for x in reader.reach(expression)}
-        values = evaluate_formulas(evaluator, needed, given | coordinates)
-        return values.reshape((*shape, *values.shape[1:]))[()]
+        return evaluator, {x.name for expression in expressions for x in reader.reach(expression)}
 
     def require_mode(self, mode: Any) -> None:
         modes = self.network.modes

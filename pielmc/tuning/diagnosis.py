@@ -5,7 +5,9 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.crossed_ends import crossed_ends
 from pielmc.tuning.error.hidden import add_hidden_errors
+from pielmc.tuning.far_limits import spare_decay, unreached_limit
 from pielmc.tuning.inverse.identifiability import scaling_together
 from pielmc.tuning.search import Search
 from pielmc.tuning.uniqueness import degenerate_wall, not_unique
@@ -42,7 +44,8 @@ def ill_posed(
     if not conclusive:
         return None
 
-    if attempt.size == 0:
+    is_all_known = analysis.linear and analysis.frame and analysis.frame.offsets
+    if attempt.size == 0 and not is_all_known:
         if not attempt.settled:
             return Reason.DIVERGED_TO_ZERO()
         return Reason.ONLY_ZERO() if analysis.linear else Reason.STAYED_AT_ZERO()
@@ -88,6 +91,11 @@ def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause |
 
 def on_convergence(search: Search, attempt: Attempt) -> Verdict:
     """For an attempt whose estimate is small enough: the faults that an estimate cannot show."""
+    region = search.region
+    of_frame = crossed_ends(search.analysis, attempt) or unreached_limit(region, attempt)
+    if cause := of_frame or spare_decay(region, attempt):
+        attempt.estimate = np.inf
+        return Verdict(Status.ILL_POSED, attempt, (cause,))
     if not search.analysis.linear and (cause := not_unique(search.region, attempt)):
         attempt.estimate = np.inf  # there is no one answer to be near to
         return Verdict(Status.ILL_POSED, attempt, (cause,))
@@ -142,9 +150,17 @@ def fell_short(search: Search, stop: Stop) -> Verdict:
     # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
     if best.settled and best.estimate > LARGEST_CONFIRMED_ERROR and not search.latest.settled:
         causes = (Reason.PAST_A_FOLD(cause=causes[0]), *causes[1:])
-    if stop.status is not Status.INTERRUPTED and (wall := degenerate_wall(search.region, best)):
-        causes = (wall, *causes)
+    if stop.status is not Status.INTERRUPTED and (side := _faulty_side(search, best)):
+        causes = (side, *causes)
     return Verdict(stop.status, best, (shortfall(search.analysis, best), *causes))
+
+
+def _faulty_side(search: Search, attempt: Attempt) -> Cause | None:
+    region = search.region
+    at_infinity = attempt.settled and (
+        spare_decay(region, attempt) or unreached_limit(region, attempt)
+    )
+    return at_infinity or degenerate_wall(region, attempt)
 
 
 def shortfall(analysis: Analysis, attempt: Attempt) -> Cause:

@@ -7,6 +7,7 @@ from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.compiler.driver import Compiled, compile_plan
 from pielmc.compiler.plan import Planner, first_plan
+from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
@@ -36,7 +37,7 @@ def solve_to_tolerance(
     budget = Budget(method)
 
     def runner_for(posed: Problem) -> Runner:
-        planner = Planner(analyse(check(posed, overrides or {})), method)
+        planner = Planner(analyse(restate(check(posed, overrides or {}))), method)
         return Runner(planner, budget, progress, linear_solver)
 
     runner = runner_for(problem)
@@ -56,7 +57,7 @@ def compile_verified(
 ) -> tuple[Compiled, list[str]]:
     """The module with the best plan, and the reasons why it is not verified, if there are any."""
     budget = Budget(method)
-    analysis = analyse(check(problem, overrides or {}))
+    analysis = analyse(restate(check(problem, overrides or {})))
     planner = Planner(analysis, method)
     try:
         verdict = tune(Runner(planner, budget, progress))

@@ -9,6 +9,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.results.misfit import mean_square
 from pielmc.solution import Solution
+from pielmc.solution.restated import restated
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.inspection import misses_at
 from pielmc.tuning.error.outputs import output_history, output_values
@@ -59,9 +60,9 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
     if plan.method.delta:
         pictures["delta_after"] = weight_picture(attempt)
     if analysis.outputs.expressions and analysis.time is not None:
-        pictures["outputs"] = output_history(analysis, attempt, plan.tolerance)
+        pictures["outputs"] = output_history(analysis, attempt, runner.budget)
 
-    return Solution(
+    solution = Solution(
         title=analysis.title,
         domain=analysis.domain,
         span=analysis.span,
@@ -76,6 +77,7 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         source=emitted.source,
         tables=emitted.tables,
     )
+    return restated(solution, analysis.frame) if analysis.frame else solution
 
 
 def _size_and_mse(verdict: Verdict) -> dict[str, Any]:

@@ -126,7 +126,8 @@ class Runner:
             plan = within_memory(self.analysis, plan)
             self._require_time_for(plan)
             module, keywords = self._module(plan)
-            result = module.solve(plan.seed, plan.neurons, **keywords, **start)
+            solve = getattr(module, self.modules.lowered(plan).solve)
+            result = solve(plan.seed, plan.neurons, **keywords, **start)
 
             if plan.recipe:
                 result = fit_of(region, plan, module.network, result)

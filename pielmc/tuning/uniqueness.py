@@ -10,6 +10,7 @@ import numpy as np
 from sympy import S
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.frame import START
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
@@ -87,7 +88,8 @@ class _Symbol:
         return found
 
     def conditions_on(self, part: str) -> int:
-        return sum(part in condition.parts for condition in self.analysis.of_kind("boundary"))
+        stated = sum(part in condition.parts for condition in self.analysis.of_kind("boundary"))
+        return stated + self.analysis.implied(part)
 
     def coefficients(self, points: Array) -> Array:
         slopes = [slope for *_, slope in self.terms] or [S.Zero]
@@ -125,7 +127,7 @@ def _no_start(symbol: _Symbol) -> Cause | None:
         return None
     orders = [field.orders[-1] for field in analysis.fields]
     initial = analysis.of_kind("initial")
-    if len(initial) >= sum(orders):
+    if len(initial) + analysis.implied(START) >= sum(orders):
         return None
 
     points = region.samples.copy()
@@ -214,6 +216,8 @@ def degenerate_wall(region: SampledRegion, attempt: Attempt) -> Cause | None:
     analysis = region.analysis
     equations = analysis.of_kind("equation")
     if len(analysis.fields) > 1 or len(equations) > 1 or not analysis.linear:
+        return None
+    if analysis.frame and analysis.frame.faces:  # a map makes such walls, and they do no harm
         return None
     if analysis.domain is None or not is_pointwise(analysis, equations[0].residual):
         return None

@@ -93,6 +93,18 @@ class Reason(Enum):
         "Zero solves this problem, and the iteration stayed there. For another solution, give a "
         "`guess`."
     )
+    UNREACHED_LIMIT = (
+        'Far out, {name} does not tend to its limit on "{part}". Either the equation allows no '
+        "such limit, or the solution reaches much further than its terms suggest."
+    )
+    SPARE_DECAY = (
+        'The solution is not unique: so many solutions die out toward "{part}" that the limit '
+        "there does not choose among them. Add a condition at a finite place."
+    )
+    CROSSED_ENDS = (
+        "In the solution that was found, the ends of the Interval have met or crossed by {time} = "
+        "{now:.3g}. End the time span sooner, or check the sign of the front's condition."
+    )
     COMPLEX_EIGENVALUES = "The eigenvalues are complex. Give a complex `near`, such as near=0j."
     CONFLICT = (
         "The conditions conflict, so there is no solution: the misfit stays at {misfit:.1g} "
@@ -132,6 +144,10 @@ class Reason(Enum):
     UNBOUNDED_OUTPUT = (
         'The output "{name}" has no finite value: what it takes grows without bound toward '
         "{place}. Round that corner, make the conditions agree there, or leave that place out."
+    )
+    EXTREME_AT_A_SOURCE = (
+        'The output "{name}" has no finite value: what it takes is infinite at the point source, '
+        "{place}. Take it at a distance, or spread the source over a small disk."
     )
     FREE_SCALE = (
         "The data do not determine {names}: any common multiple fits as well. Fix a value, or give "

@@ -87,6 +87,7 @@ def analyse(checked: Checked) -> Analysis:
             for expression in (*(condition.residual for condition in conditions), *matched)
         ),
         warnings=(),
+        frame=checked.frame,
     )
     require_defined(analysis, region)
     warnings += missing_conditions(analysis, region)

@@ -6,6 +6,7 @@ from pielmc.compiler.analyse.periodic import periodic_faces
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analysis import Analysis, Condition, Field
 from pielmc.compiler.check.wording import counted
+from pielmc.compiler.frame import START
 
 _CONSEQUENCE = "so the solution may not be unique."
 
@@ -59,9 +60,10 @@ def _on_a_line(analysis: Analysis, region: Region) -> Iterator[str]:
     ends = {part: len(set(region.boundary([part])[0][:, 0])) for part in region.parts}
     constraints = _standing_in(analysis, 0)
     given, needed = sum(map(ends.__getitem__, covered)) + len(constraints), _needed(analysis, 0)
+    given += sum(map(analysis.implied, region.parts))
     if given >= needed:
         return
-    bare = [part for part in region.parts if part not in covered]
+    bare = [part for part in region.parts if part not in covered and not analysis.implied(part)]
     if bare and not constraints and needed > 1:
         yield from map(_bare, bare)
     else:
@@ -78,6 +80,7 @@ def _on_parts(analysis: Analysis, region: Region) -> Iterator[str]:
         across = [axis for axis in open_axes if (abs(normals[:, axis]) > 1e-9).any()]
         orders = [max((f.orders[axis] for axis in across), default=0) for f in _governed(analysis)]
         given = sum(part in condition.parts for condition in analysis.of_kind("boundary"))
+        given += analysis.implied(part)
         given += sum(
             region.lies_at(part, axis, value)
             for axis in across
@@ -106,7 +109,7 @@ def _at_the_start(analysis: Analysis) -> Iterator[str]:
         if c not in starts and (jets := analysis.jets_in(c.residual))
         if analysis.time in dict(c.pinned) and all(len(j.field.coordinates) == 1 for j in jets)
     ]
-    if len(starts) >= _needed(analysis, axis):
+    if len(starts) + analysis.implied(START) >= _needed(analysis, axis):
         return
     stated = {
         (j.field.unknown, j.orders[axis]) for c in starts for j in analysis.jets_in(c.residual)

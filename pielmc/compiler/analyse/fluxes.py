@@ -26,12 +26,17 @@ def lower_delta(node: DiracDelta, level: Expr, symbols: Symbols, role: str) -> E
     if role != "equation":
         raise UnsupportedError(
             f"{quoted(node)} is in a condition, under an integral or at a point. A DiracDelta is "
-            "supported only as a term of an equation; elsewhere use a narrow Gaussian."
+            "supported only as a term of an equation. For a release at the start, multiply it "
+            "there by DiracDelta(t - t0), and start from zero; elsewhere use a narrow Gaussian."
         )
     used = symbols_of(level)
     if symbols.time in used:
-        kind = "a delta in time" if used.isdisjoint(symbols.space) else "a moving delta"
-        raise UnsupportedError(f"{quoted(node)} is {kind}. Use a narrow Gaussian in its place.")
+        if used.isdisjoint(symbols.space):
+            raise UnsupportedError(
+                f"{quoted(node)} is a delta in time inside a function or a derivative. A kick is "
+                "a term of its own: a known strength times DiracDelta(t - t0)."
+            )
+        raise UnsupportedError(f"{quoted(node)} is a moving delta. Use a narrow Gaussian instead.")
     if not symbols.jets.is_known(level) or used & symbols.sought or used.isdisjoint(symbols.space):
         raise UnsupportedError(f"{quoted(node)} needs a known place in space. Give it in numbers.")
     delta = DiracDelta(level)

@@ -44,8 +44,8 @@ def find_interfaces(
         if isinstance(switch.node, DiracDelta) and not crosses[level]:
             raise UnsupportedError(
                 f"the argument of {quoted(switch.node)} does not change sign inside the domain. A "
-                "load on the boundary is a boundary condition; a point delta in two or more "
-                "dimensions is not supported, so use a narrow Gaussian."
+                "load on the boundary is a boundary condition; a point source is a product, as in "
+                "DiracDelta(x - a) * DiracDelta(y - b)."
             )
     advice = "Smooth some of the jumps, with tanh for example."
     limits.refuse_above(limits.INTERFACES, len(surfaces), "The number of interfaces", advice)

@@ -1,5 +1,7 @@
 """The outputs of a problem: real formulas, each of which is one number at any time."""
 
+from dataclasses import replace
+
 from sympy import Expr, S
 
 from pielmc.compiler.analyse.complexes import split
@@ -21,7 +23,8 @@ def make_outputs(lower: Lowering, region: Region) -> Formulas:
             expressions[name] = real
         else:
             expressions |= {f"{name}_re": real, f"{name}_im": imaginary}
-    return lower.symbols.jets.formulas(expressions)
+    frame = lower.checked.frame
+    return replace(lower.symbols.jets.formulas(expressions), far=frame.far_sides if frame else ())
 
 
 def _require_a_number(name: str, expression: Expr, lower: Lowering, region: Region) -> None:

@@ -10,12 +10,14 @@ from pielmc.compiler.check.checked import Checked, Parameters, Statement
 from pielmc.compiler.check.coordinates import read_coordinates, read_domain, read_span
 from pielmc.compiler.check.data import read_data, value_columns
 from pielmc.compiler.check.eigenvalue_degree import eigenvalue_degree
+from pielmc.compiler.check.outline import Ranges
 from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
 from pielmc.compiler.check.symbols import declare, require_values
 from pielmc.compiler.check.unknowns import is_complex, read_unknowns
 from pielmc.errors import ProblemError
+from pielmc.geometry import Shape
 from pielmc.language import Problem
 from pielmc.language.trees import quoted, symbols_of, walk
 
@@ -29,19 +31,21 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     coordinates = read_coordinates(problem)
     parameters = read_parameters(problem.parameters, overrides)
     declared = declare(coordinates, parameters.symbols)
-    domain, in_domain = read_domain(problem, parameters)
+    time = None if problem.time is None else coordinates[-1]
+    domain, in_domain = read_domain(problem, parameters, time)
+    fronts = domain.fronts if isinstance(domain, Ranges) else set()
     span, in_span = read_span(problem, parameters)
 
     statements = read_statements(problem, domain)
     _require_values(statements, declared)
-    data = read_data(problem, read_unknowns(statements, coordinates, False))
+    data = read_data(problem, read_unknowns(statements, coordinates, False, fronts))
     _require_values(data, declared)
     names = [coordinate.name for coordinate in coordinates]
     complex_data = any(len(value_columns(statement, names)) == 2 for statement in data)
     statements += data
     degree = eigenvalue_degree(statements, parameters)
     complex_problem = complex_data or degree > 1 or is_complex(statements, parameters)
-    unknowns = read_unknowns(statements, coordinates, complex_problem)
+    unknowns = read_unknowns(statements, coordinates, complex_problem, fronts)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
         name=str(problem.name),
@@ -49,8 +53,8 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         description=str(problem.description),
         folder=problem.folder,
         space=problem.space,
-        domain=domain,
-        time=None if span is None else coordinates[-1],
+        domain=domain if isinstance(domain, Shape) else None,
+        time=time,
         span=span,
         periodic=tuple(c for c in coordinates if c in problem.periodic),
         unknowns=unknowns,
@@ -62,6 +66,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         exact_parameters=read_exact_parameters(problem.exact, declared, parameters),
         outputs=read_outputs(problem.outputs, unknowns, declared),
         eigenvalue_degree=degree,
+        outline=None if isinstance(domain, Shape) else domain,
     )
 
 

@@ -7,6 +7,8 @@ from typing import Literal
 
 from sympy import Basic, Expr, Symbol
 
+from pielmc.compiler.check.outline import Outline
+from pielmc.compiler.frame import Frame
 from pielmc.geometry import Shape
 from pielmc.language import Eigenvalue, Unknown
 from pielmc.tables import Table
@@ -53,7 +55,7 @@ class Checked:
     description: str
     folder: Path
     space: tuple[Symbol, ...]
-    domain: Shape | None  # with numbers in place of parameters
+    domain: Shape | None  # with numbers in place of parameters; None if it has an `outline`
     time: Symbol | None
     span: tuple[float, float] | None
     periodic: tuple[Symbol, ...]
@@ -66,6 +68,8 @@ class Checked:
     exact_parameters: Mapping[Symbol, tuple[Expr, ...]]
     outputs: Mapping[str, Expr]
     eigenvalue_degree: int = 0
+    outline: Outline | None = None  # of a domain that moves or has no end, until it is restated
+    frame: Frame | None = None  # once it is restated
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

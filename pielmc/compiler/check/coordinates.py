@@ -7,6 +7,7 @@ from sympy import Symbol
 from pielmc import limits
 from pielmc.compiler.check.checked import Parameters
 from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.outline import Outline, is_open_or_moving, read_outline
 from pielmc.compiler.check.parameters import numbers_behind, value_of
 from pielmc.compiler.check.wording import counted, joined
 from pielmc.errors import ProblemError
@@ -41,7 +42,9 @@ def read_coordinates(problem: Problem) -> tuple[Symbol, ...]:
     return coordinates
 
 
-def read_domain(problem: Problem, parameters: Parameters) -> tuple[Shape | None, set[Symbol]]:
+def read_domain(
+    problem: Problem, parameters: Parameters, time: Symbol | None
+) -> tuple[Shape | Outline | None, set[Symbol]]:
     """The domain in numbers, and the parameters that went into it."""
     if bool(problem.space) != (problem.domain is not None):
         raise ProblemError(
@@ -51,9 +54,15 @@ def read_domain(problem: Problem, parameters: Parameters) -> tuple[Shape | None,
     if problem.domain is None:
         return None, set()
     shape = as_shape(problem.domain)
-    used = numbers_behind(shape.free_symbols, parameters, "the domain")
-    values = {s.name: _real(value_of(s, parameters), "the domain") for s in shape.free_symbols}
-    domain = shape.resolved(values, problem.folder)
+    symbols = shape.free_symbols - {time}
+    used = numbers_behind(symbols, parameters, "the domain")
+    values = {s.name: _real(value_of(s, parameters), "the domain") for s in symbols}
+
+    domain: Shape | Outline
+    if is_open_or_moving(shape, time):
+        domain = read_outline(shape, time, values, problem.folder)
+    else:
+        domain = shape.resolved(values, problem.folder)
     if domain.dimension != len(problem.space):
         raise ProblemError(
             f"the domain has {counted(domain.dimension, 'dimension')}, but space lists "

@@ -8,6 +8,7 @@ from sympy.core.relational import Relational
 
 from pielmc.compiler.check.checked import Kind, Statement
 from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.outline import Outline
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Shape
@@ -18,7 +19,7 @@ from pielmc.language.trees import quoted
 _ARRAYS = (MatrixBase, MatrixExpr, NDimArray)
 
 
-def read_statements(problem: Problem, domain: Shape | None) -> list[Statement]:
+def read_statements(problem: Problem, domain: Shape | Outline | None) -> list[Statement]:
     statements = list(_read("equation", "equations", problem.equations))
     if not statements:
         raise ProblemError("the problem has no equations. Add equations=[Eq(..., ...)].")
@@ -30,7 +31,7 @@ def read_statements(problem: Problem, domain: Shape | None) -> list[Statement]:
     return statements
 
 
-def _parts(key: Any, domain: Shape | None) -> tuple[str, ...]:
+def _parts(key: Any, domain: Shape | Outline | None) -> tuple[str, ...]:
     if domain is None:
         raise ProblemError(
             "boundary needs `space` and `domain`. For an ODE in time, put the conditions in "
@@ -60,7 +61,10 @@ def _scalars(item: Any, place: str) -> list[tuple[Basic, Any, Any]]:
     if isinstance(item, And):
         return [scalar for equation in item.args for scalar in _scalars(equation, place)]
     if isinstance(item, Relational) and not isinstance(item, Eq):
-        raise UnsupportedError(f"{place} is an inequality, {quoted(item)}. Only Eq is supported.")
+        raise UnsupportedError(
+            f"{place} is an inequality, {quoted(item)}. Only Eq is supported. For an obstacle on a "
+            "line and in time, make the place of contact a moving end; or add a smooth penalty."
+        )
     left, right = item.args if isinstance(item, Eq) else (item, S.Zero)
     if not isinstance(left, _ARRAYS) and not isinstance(right, _ARRAYS):
         left = as_expression(left, place)

@@ -1,6 +1,6 @@
 """Finds the unknown functions, the coordinates that each takes, and whether they are complex."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from sympy import Abs, Basic, Expr, MatrixBase, S, Symbol, Ynm, arg, hankel1, hankel2, im, re
@@ -16,12 +16,14 @@ COMPLEX_FUNCTIONS = (hankel1, hankel2, Ynm)
 REAL_VALUED = (re, im, Abs, arg)
 
 
-def applications(statements: Iterable[Statement]) -> dict[str, list[Expr]]:
+def applications(
+    statements: Iterable[Statement], fronts: Collection[Expr]
+) -> dict[str, list[Expr]]:
     """Each unknown's name, with every way in which it is applied."""
     found: dict[str, list[Expr]] = {}
     for node in walk(*(side for s in statements for side in (s.left, s.right))):
         if isinstance(node, AppliedUndef):
-            if any(holds(argument, AppliedUndef) for argument in node.args):
+            if any(n not in fronts for n in walk(*node.args) if isinstance(n, AppliedUndef)):
                 raise UnsupportedError(
                     f"{quoted(node)} has an unknown in the argument of another unknown. "
                     "Give the outer function a formula with Unknown constants, or a table."
@@ -31,12 +33,16 @@ def applications(statements: Iterable[Statement]) -> dict[str, list[Expr]]:
 
 
 def read_unknowns(
-    statements: Sequence[Statement], coordinates: tuple[Symbol, ...], complex_problem: bool
+    statements: Sequence[Statement],
+    coordinates: tuple[Symbol, ...],
+    complex_problem: bool,
+    fronts: Collection[Expr],
 ) -> dict[str, UnknownFunction]:
-    found = applications(statements)
+    found = applications(statements, fronts)
     real = {name for name, uses in found.items() if all(u.is_extended_real for u in uses)}
     if len(real) == len(found):
         real = set()  # real=True on every unknown is a habit, and says nothing against I
+    real |= {front.name for front in fronts}
     return {
         name: UnknownFunction(
             name, _arguments(name, uses, coordinates), complex_problem and name not in real

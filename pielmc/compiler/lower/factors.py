@@ -15,6 +15,10 @@ from pielmc.compiler.terms import forward_problem, terms_of
 
 ROOM_FOR_A_REMARK = 70  # in characters: a longer line has none left for the name of its term
 
+# Of the rows that keep a front the same all along the axis. With no more weight than the rest, it
+# would bend to absorb the misfit of a sudden start. Far more slows the iteration.
+FRONT_WEIGHT = 1e3
+
 
 class FactorWriter:
     """To these functions an unknown constant is one more parameter."""
@@ -35,12 +39,19 @@ class FactorWriter:
         for condition in self.analysis.conditions:
             statement = statement_of(self.statements, condition)
             arguments = self._arguments(condition.name, condition.residual, statement)
+            weight = f", weight={FRONT_WEIGHT!r}" if self._holds_a_front_still(condition) else ""
             for grid in self._grids(condition):
-                yield f"GridCondition({arguments}, {grid})"
+                yield f"GridCondition({arguments}, {grid}{weight})"
 
         for number, interface in enumerate(self.analysis.interfaces, start=1):
             stem = f"interface_{number}" if len(self.analysis.interfaces) > 1 else "interface"
             yield from self._matches(stem, interface)
+
+    def _holds_a_front_still(self, condition: Condition) -> bool:
+        frame = self.analysis.frame
+        jets = self.analysis.jets_in(condition.residual)
+        is_of_fronts = frame is not None and all(jet.field.unknown in frame.fronts for jet in jets)
+        return is_of_fronts and condition.kind == "equation"
 
     def measured(self, condition: Condition) -> Function:
         """What a data set is missed by. Its samples stand in for the grid."""

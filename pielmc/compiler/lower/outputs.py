@@ -61,6 +61,7 @@ class OutputWriter:
         lines = []
         for symbol in by_name(set().union(*(each.free_symbols for each in expressions))):
             if symbol in self.formulas.slots:
+                lines += self._assignments(self.formulas.slots[symbol].at, scope, indent)  # a front
                 value = self._jet(symbol, scope)
             elif symbol in self.formulas.reductions:
                 arguments = [

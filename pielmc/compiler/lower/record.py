@@ -54,3 +54,6 @@ class Lowered:
     membership: str | None  # tells which `places` are in the domain, if no class is needed for it
     splines: Mapping[str, tuple[str, str]]  # for each table's function: its constant and its curve
     outputs: tuple[Function, ...] = ()  # the last gives them, and those before it their derivatives
+    restating: tuple[Function, ...] = ()  # see `FrameWriter`
+    stated: tuple[str, ...] = ()  # the identifiers of the problem's own coordinates
+    solve: str = "solve"  # the function that solves the analysed problem

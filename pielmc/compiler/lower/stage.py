@@ -15,6 +15,7 @@ from pielmc.compiler.lower.network import (
 )
 from pielmc.compiler.lower.outputs import OutputWriter
 from pielmc.compiler.lower.record import Lowered
+from pielmc.compiler.lower.restating import FrameWriter
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.plan.scales.data_weight import data_size
@@ -128,6 +129,9 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         membership=blocks.random.membership("places") if blocks.random else None,
         splines=splines,
         outputs=outputs,
+        restating=FrameWriter(writer, analysis.frame).functions() if analysis.frame else (),
+        stated=tuple(writer.names[x] for x in analysis.stated_coordinates),
+        solve=writer.names.fresh("solve_mapped") if analysis.frame else "solve",
     )
 
 

@@ -24,7 +24,8 @@ class Writer:
         ]
         constants = [constant.symbol for constant in analysis.constants]
         # The user's own names come first, so that ours are the ones to give way.
-        for symbol in (*analysis.coordinates, *self.adjustable, *constants, *analysis.jets):
+        coordinates = (*analysis.stated_coordinates, *analysis.coordinates)
+        for symbol in (*coordinates, *self.adjustable, *constants, *analysis.jets):
             self.names[symbol]
         self.coordinates = [self.names[symbol] for symbol in analysis.coordinates]
         self._locals: dict[str, Symbol] = {}
@@ -42,7 +43,9 @@ class Writer:
     def local(self, text: str) -> Symbol:
         """The symbol of a local variable: the same in every function, and none of the user's."""
         if text not in self._locals:
-            taken = text == "z" and text in self.coordinates
+            taken = text == "z" and text in [
+                self.names[x] for x in self.analysis.stated_coordinates
+            ]
             self._locals[text] = Dummy(self.names.fresh("theta" if taken else text), real=True)
             self.names.bind(self._locals[text], self._locals[text].name)
         return self._locals[text]

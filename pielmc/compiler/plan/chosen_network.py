@@ -56,4 +56,5 @@ def chosen_plan(planner: Planner, degrees: Array) -> Plan:
 
 def _is_in_the_paper(analysis: Analysis) -> bool:
     """Whether the problem is one linear system, on features that all its unknowns share."""
-    return analysis.linear and analysis.shares_features and analysis.spectrum is None
+    is_plain = analysis.spectrum is None and analysis.frame is None
+    return is_plain and analysis.linear and analysis.shares_features

@@ -103,7 +103,8 @@ def weighted_blocks(
         if not block.is_equation:
             heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
             blocks[index] = block._replace(weights=heavier * block.weights)
-    return blocks
+    pairs = zip(blocks, conditions, strict=True)
+    return [block._replace(weights=own.weight * block.weights) for block, own in pairs]
 
 
 def largest_column(block: GridBlock, units: Array) -> float:

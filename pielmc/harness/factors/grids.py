@@ -64,6 +64,7 @@ class GridCondition(NamedTuple):
     terms: Callable[[Grid, Array], list[Term]]
     residual: Callable[[Grid, Array], Array]
     grid: Grid
+    weight: float = 1.0  # multiplies the rows
 
 
 def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:

@@ -39,7 +39,7 @@ class Effort:
 
 def with_sizes(values: Array) -> Array:
     """Exact values, as the three rows of an integrand."""
-    return np.array([values, np.abs(values), 0 * values])
+    return np.array([values, np.abs(values), np.zeros(values.shape)])
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import Any
 from sympy import Add, Eq, Function, Symbol
 
 from pielmc.compiler.driver import Compiled
+from pielmc.compiler.restate.derivation import steps_of
 from pielmc.families import FAMILIES, PHASE
 from pielmc.report.explain import pictures
 from pielmc.report.explain.cards import cards_of
@@ -13,7 +14,7 @@ from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.facts import bare_parts, plan_facts, problem_facts
 from pielmc.report.explain.listing import Listing, highlighted, highlighting_rules
 from pielmc.report.explain.preview import GridPreview, Preview, preview_of
-from pielmc.report.explain.readings import readings_of
+from pielmc.report.explain.readings import readings_of, stated_readings_of
 from pielmc.report.explain.rendering import render
 from pielmc.version import __version__
 
@@ -32,6 +33,8 @@ def page_of(compiled: Compiled) -> str:
         paragraphs=[text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
         facts=problem_facts(analysis),
         readings=readings_of(analysis),
+        stated_readings=stated_readings_of(analysis),
+        restatement=list(steps_of(analysis.frame)) if analysis.frame else [],
         bare_parts=bare_parts(analysis),
         plan_facts=plan_facts(analysis, plan),
         **_features(compiled, deriver),

@@ -28,6 +28,12 @@ def readings_of(analysis: Analysis) -> list[Reading]:
     return [Reading(*key, read) for key, read in found.items()]
 
 
+def stated_readings_of(analysis: Analysis) -> list[Reading]:
+    """Before the problem was restated, if it was."""
+    statements = analysis.frame.statements if analysis.frame else ()
+    return [Reading("equation", where, written, []) for written, where in statements]
+
+
 def written_form(condition: Condition) -> Basic:
     statement = condition.statement
     if not isinstance(statement, Expr):

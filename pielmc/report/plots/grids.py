@@ -8,6 +8,7 @@ from sympy import cos
 from pielmc.families import FAMILIES, PHASE
 from pielmc.harness.arrays import Array
 from pielmc.report.plots.views import View
+from pielmc.solution.frame_points import RestatedNetwork
 from pielmc.solution.network import Expansion, Network
 from pielmc.solution.product_network import ProductNetwork
 
@@ -16,6 +17,7 @@ MOST_ACTIVATIONS = 6e7  # for a plane whose features must be evaluated point by 
 PRODUCTS_AN_ACTIVATION = 200  # multiplications, in a product of matrices, in the time of a cosine
 _ALONG_A_LINE = 800, 12_000
 _ALONG_A_PATCH = 24
+_ALONG_A_MAPPED_LINE = 3000  # several to a pixel, since its features say nothing of its waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Grid:
 def grid_on(view: View, network: Network, modes: list[int], count: int | None = None) -> Grid:
     """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
     plane = len(view.axes) == 2
-    is_plain = not isinstance(network, ProductNetwork) and network.family != "poles"
+    is_plain = type(network) is Network and network.family != "poles"
     separable = FAMILIES[network.family].activation == cos(PHASE) and is_plain
     if count is None and plane:
         widest = _activations_a_point(network)
@@ -56,6 +58,8 @@ def grid_on(view: View, network: Network, modes: list[int], count: int | None = 
 
 
 def _activations_a_point(network: Network) -> float:
+    if isinstance(network, RestatedNetwork):
+        return _activations_a_point(network.points.mapped.network)
     if not isinstance(network, ProductNetwork):
         return network.neurons.max()
     cosines = sum(len(pieces[0].basis) for pieces in network.factors)
@@ -90,6 +94,9 @@ def _along_line(view: View, network: Network) -> Array:
     (axis,), ((low, high),) = view.axes, view.box
     if isinstance(network, ProductNetwork):
         return _along_factor(network, axis).clip(low, high)
+
+    if isinstance(network, RestatedNetwork):
+        return np.linspace(low, high, _ALONG_A_MAPPED_LINE)
 
     fastest = max(np.abs(each.features.k[axis]).max() for each in network.expansions[0])
     even = np.linspace(low, high, int(np.clip(4 * fastest * (high - low), *_ALONG_A_LINE)))

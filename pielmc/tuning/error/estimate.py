@@ -6,6 +6,7 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.resolution.foci import NARROWEST_AT_A_JUMP
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference, relative_change
+from pielmc.tuning.error.stated_size import solved_share
 
 # The error may fall more slowly than the misfit does; this allows for it.
 SAFETY = 4.0
@@ -60,7 +61,8 @@ def estimate_error(analysis: Analysis, coarse: Attempt, fine: Attempt) -> float:
     from_noise = roughness * relative_change(analysis, fine, fine.response, fine.constant_response)
     from_data = fine.evidence.bending + fine.evidence.neglect
     share = LEAST_SHARE_WITH_FOCI if fine.plan.has_foci else LEAST_SHARE_OF_MISFIT
-    return max(from_change, from_noise, share * fine.misfit, from_data, LEAST_ERROR)
+    of_solved = max(from_change, from_noise, share * fine.misfit, from_data)
+    return max(solved_share(analysis, fine) * of_solved, LEAST_ERROR)
 
 
 def is_limited_by_noise(attempt: Attempt) -> bool:

@@ -8,8 +8,9 @@ from pielmc.tuning.error.estimate import LEAST_ERROR
 from pielmc.tuning.error.growth import FOLLOWED_GROWTH, MOST_E_FOLDS, e_folds_by_slab
 from pielmc.tuning.error.outputs import compare_outputs
 from pielmc.tuning.error.smooth_residual import smooth_defect
+from pielmc.tuning.error.stated_size import solved_share
 from pielmc.tuning.error.thin_zones import hidden_defect
-from pielmc.tuning.error.unbounded_outputs import unbounded_output
+from pielmc.tuning.error.unbounded_outputs import extreme_at_a_source, unbounded_output
 from pielmc.tuning.error.unseen_data import worst_unseen
 from pielmc.tuning.verdict import Cause, Reason
 
@@ -19,13 +20,14 @@ LARGEST_HIDDEN_ERROR = 1.0  # past this an answer is simply unknown
 def add_hidden_errors(region: SampledRegion, attempt: Attempt) -> None:
     """Raise the estimate to cover them, and note the cause."""
     place = region.analysis.place_text
+    share = solved_share(region.analysis, attempt)
     if unseen := worst_unseen(region, attempt):
         cause = Reason.UNSEEN_DATA(name=unseen.name, place=place(unseen.point))
-        _cover(attempt, unseen.share, cause)
+        _cover(attempt, share * unseen.share, cause)
     if defect := hidden_defect(region, attempt):
         cause = Reason.HIDDEN_SOURCE(name=defect.name, place=place(defect.point))
-        _cover(attempt, defect.error, cause)
-    attempt.estimate = max(attempt.estimate, smooth_defect(region, attempt))
+        _cover(attempt, share * defect.error, cause)
+    attempt.estimate = max(attempt.estimate, share * smooth_defect(region, attempt))
     _cover_growth(region, attempt)
 
 
@@ -33,7 +35,10 @@ def add_output_errors(region: SampledRegion, other: Attempt, attempt: Attempt) -
     """Raise the estimate to cover the outputs too, by their distance from the `other` solve's."""
     compare_outputs(region.analysis, other, attempt)
     for name, error in attempt.output_errors.items():
-        if error > attempt.plan.tolerance and (cause := unbounded_output(region, attempt, name)):
+        cause = extreme_at_a_source(region, attempt, name)
+        if cause is None and error > attempt.plan.tolerance:
+            cause = unbounded_output(region, attempt, name)
+        if cause:
             attempt.unbounded[name] = cause
             attempt.output_errors[name] = np.inf
         else:

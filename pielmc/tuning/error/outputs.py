@@ -7,12 +7,14 @@ from sympy import Expr, Symbol
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.cubature_cuts import accuracy_for
+from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.quantities.reducer import Reduced
 from pielmc.language.trees import by_name
 from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.extent import Extent
 from pielmc.tuning.attempt import Attempt, OutputValue
+from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import LEAST_ERROR
 
 SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
@@ -23,6 +25,8 @@ ZERO_IN_ERRORS = 100
 ZERO_SHARE = 1e-11
 NUDGE = 1e-6  # of a term's size, by which an output's slope is found
 HISTORY_TIMES = 60
+HISTORY_STRIDES = (30, 15, 5, 1)  # through those times, in turn
+HISTORY_GRACE = 0.5  # seconds past the limit, in which most histories are complete
 
 
 def evaluator_of(analysis: Analysis, attempt: Attempt, tolerance: float) -> Evaluator:
@@ -65,14 +69,27 @@ def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt) -> Non
         )
 
 
-def output_history(analysis: Analysis, attempt: Attempt, tolerance: float) -> Array:
-    """Rows of a time and each output. The start is left out, where a flux may be infinite."""
+def output_history(analysis: Analysis, attempt: Attempt, budget: Budget) -> Array:
+    """Rows of a time and each output. The start is left out, where a flux may be infinite.
+
+    When the time limit is reached, it has fewer rows, which still span the whole time.
+    """
     assert analysis.span is not None and analysis.time is not None
-    times = np.linspace(*analysis.span, HISTORY_TIMES + 1)[1:]
-    evaluator = evaluator_of(analysis, attempt, tolerance)
-    scope = {**numbers_of(analysis, attempt), analysis.time: times}
-    columns = [evaluator.values(each, scope) for each in analysis.outputs.expressions.values()]
-    return np.column_stack(np.broadcast_arrays(times, *columns))
+    frame = analysis.frame
+    span = frame.span if frame and frame.span else analysis.span
+    times = np.linspace(*span, HISTORY_TIMES + 1)[1:]
+    own = to_function(frame.inverse[-1], frame.stated[-1:])(times) if frame else times
+    evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+
+    rows = {HISTORY_TIMES - 1: [each.value for each in output_values(analysis, attempt).values()]}
+    waiting = (i for stride in HISTORY_STRIDES for i in range(stride - 1, HISTORY_TIMES, stride))
+    for index in (index for index in waiting if index not in rows):
+        if budget.elapsed > budget.seconds + HISTORY_GRACE:
+            break
+        scope = {**numbers_of(analysis, attempt), analysis.time: own[index]}
+        expressions = analysis.outputs.expressions.values()
+        rows[index] = [float(evaluator.values(each, scope)) for each in expressions]
+    return np.array([[times[index], *rows[index]] for index in sorted(rows)])
 
 
 def _value(

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.harness.arrays import TINY_DIVISOR
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.stated_size import solved_share
 from pielmc.tuning.norms import quadrature_for
 
 POINTS_A_NEURON = 0.5  # more than tuning used, and so at other points
@@ -20,6 +22,7 @@ def true_errors(region: SampledRegion, attempt: Attempt) -> dict[str, float | No
         size = np.linalg.norm(truth)
     elif any(field.exact is not None for field in analysis.fields):
         error, size = _of_fields(region, attempt)
+        size /= solved_share(analysis, attempt) + TINY_DIVISOR
     else:
         return {"relative_l2": None, "absolute_l2": None}
     return {"relative_l2": float(error / size) if size else None, "absolute_l2": float(error)}

@@ -1,4 +1,4 @@
-"""Outputs that have no finite value, since what they sum up grows too fast toward a corner."""
+"""Outputs that have no finite value, since what they sum up grows too fast toward a point."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pielmc.compiler.analysis import Reduction
 from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.collocation import Cell, boundary_points, box_points
 from pielmc.harness.lattice import evenly
@@ -17,6 +18,7 @@ from pielmc.tuning.verdict import Cause, Reason
 # Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
 RING_RADII = (3e-2, 3e-3, 3e-4)
 RING_RESOLUTION = 20
+SOURCE_RADII = (1e-3, 1e-6, 1e-9)  # a formula gives what is singular there, however near
 POWER_SLACK = 0.1  # by which a power that is measured so may be off
 
 
@@ -35,6 +37,31 @@ def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Caus
                     f"{x} = {at:.4g}" for x, at in zip(analysis.space, corner, strict=True)
                 )
                 return Reason.UNBOUNDED_OUTPUT(name=name, place=place)
+    return None
+
+
+def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> Cause | None:
+    """Two solves would agree on it, since they share the source's own part."""
+    analysis = region.analysis
+    frame = analysis.frame
+    if frame is None or not frame.points or frame.dimension < 2:
+        return None
+    formulas = analysis.outputs
+    evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+    inverse = to_function(frame.inverse[: frame.dimension], frame.stated[: frame.dimension])
+
+    for symbol in by_name(formulas.expressions[name].free_symbols & set(formulas.reductions)):
+        kind, _, parts = formulas.reductions[symbol]
+        function = evaluator.integrand(symbol, numbers_of(analysis, attempt))
+        for point in frame.points if kind in ("largest", "smallest") and not parts else ():
+            steps = np.outer(np.ptp(region.box[: frame.dimension], axis=1), SOURCE_RADII)
+            columns = np.array(inverse(*point))[:, None] + steps
+            rises = np.diff(function(*columns, *0 * columns)) * (1 if kind == "largest" else -1)
+            if rises[0] > 0 and rises[1] > rises[0] / 2:  # a bounded one rises ever less
+                place = ", ".join(
+                    f"{x} = {at:.4g}" for x, at in zip(frame.stated, point, strict=False)
+                )
+                return Reason.EXTREME_AT_A_SOURCE(name=name, place=place)
     return None
 
 

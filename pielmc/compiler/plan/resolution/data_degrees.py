@@ -96,6 +96,8 @@ class DataDegrees:
 
         overall = _size(function(*region.samples.T))
         for pinned, certain in self._places(condition):
+            if not certain and self.analysis.frame and self.analysis.frame.sources:
+                continue  # its values inside hold the source's own singularity
             typical = _size(function(*_pin(region.samples, pinned).T))
             size = max(typical, PEAK_SHARE * _size(function(*_pin(peaks, pinned).T)))
             if size > ROUNDING_VALUE * overall:

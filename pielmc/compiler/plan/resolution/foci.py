@@ -80,6 +80,8 @@ def first_foci(operator: FrozenOperator) -> FirstFoci:
     formulas = _relative_formulas(operator)
     for axis, length in enumerate(lengths):
         for centre, share in (*_layers(operator, axis), *_peaks(operator, formulas, axis)):
+            if operator.analysis.is_made_singular(axis, centre):
+                continue
             if share == 0:
                 singular[axis] = True
                 rough.add((axis, centre))

@@ -54,6 +54,9 @@ def gauge_of(operator: FrozenOperator) -> Gauge | None:
     if analysis.spectrum is None or len(analysis.fields) > 1 or max(analysis.fields[0].orders) != 2:
         return None
 
+    if analysis.frame and analysis.frame.far_faces:  # the map itself makes a drift
+        return None
+
     places = np.linspace(region.box[:, 0], region.box[:, 1], LINE_POINTS, axis=1)
     rates = [_growth_rates(operator, axis, along) for axis, along in enumerate(places)]
     exponents = cumulative_trapezoid(rates, places, initial=0)
