@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pielmc
-from benchmarks.draws import ILL_POSED, ROUGH, WELL_POSED, drawn
+from benchmarks.draws import ILL_POSED, ROUGH, WELL_POSED, WIDER, drawn
 from benchmarks.measure import (
     Row,
     announced,
@@ -23,7 +23,7 @@ from benchmarks.measure import (
 )
 from pielmc.errors import PielmcError
 
-COUNTS = {"smooth": 504, **dict.fromkeys(ROUGH, 56), ILL_POSED: 112}
+COUNTS = {"smooth": 504, **dict.fromkeys(ROUGH, 56), **dict.fromkeys(WIDER, 40), ILL_POSED: 119}
 SECONDS = 30.0
 GIB = 2.0
 # So many of each family are solved again, under limits that they are likely to meet.
@@ -70,7 +70,7 @@ def outcome(trial: Trial, verbose: bool = False) -> Row:
         return row
     return row | {
         "converged": solution.converged,
-        "error": case.error(solution),
+        "error": float(case.error(solution)),
         "estimate": solution.error_estimate,
         "warnings": " ".join(solution.warnings),
     }

@@ -162,7 +162,7 @@ def solve(
         return first._replace(beta=normalised(beta, first.values_at(even_points(cell))))
 
     values, weights, system = lowest_modes(pose, linear_solver, shift, spacing, count, rng)
-    return Modes(values, list(map(mode, values, weights)))
+    return real_modes(values, mode, weights)
 
 
 def report(u):
@@ -1017,10 +1017,11 @@ def lowest_modes(
 
     block = rng.standard_normal((len(scale), count + SPARE_VECTORS))
     mu, vectors = dominant_pairs(apply, block, count)
+    vectors = told_apart(mu, real_parts(mu, vectors))
 
     with np.errstate(all="ignore"):  # a problem may have fewer eigenvalues than are asked for
-        values = shift + np.nan_to_num((1 / mu).real, nan=step, posinf=step)
-    order = np.argsort(values / spacing)
+        values = shift + np.nan_to_num(1 / mu, nan=step, posinf=step)
+    order = np.argsort(values.real / spacing)
     return values[order], system.solve(vectors[:, order] / scale).T, system
 
 
@@ -1038,7 +1039,7 @@ VAIN_RESTARTS = 0.7
 def dominant_pairs(
     apply: Callable[[Array], Array], block: Array, count: int
 ) -> tuple[Array, Array]:
-    """The largest eigenvalues of a linear map, with real eigenvectors, by block Arnoldi.
+    """The largest eigenvalues of a real linear map, with their vectors, by block Arnoldi.
 
     A rough vector takes huge weights, so rounding spoils its image. Each restart begins with
     smoother vectors, whose images are accurate, and needs the rough ones only for a correction.
@@ -1051,8 +1052,8 @@ def dominant_pairs(
         basis = np.linalg.qr(block)[0]
         images = apply(basis)
         mu, mixes = largest_first(basis.T @ images, count)
-        vectors = basis @ real_parts(mu, mixes)
-        residuals = np.linalg.norm(images @ mixes - basis @ mixes * mu, axis=0)
+        vectors = basis @ mixes
+        residuals = np.linalg.norm(images @ mixes - vectors * mu, axis=0)
         miss = np.max(residuals / (abs(mu) + TINY_DIVISOR))
 
         slow = miss > SLOW_RESTART * misses[-1]
@@ -1066,7 +1067,7 @@ def dominant_pairs(
         if slow and not deepest:  # close eigenvalues take longer to tell apart
             depth *= 2
         block = restarted_block(apply, basis, images, depth)
-    return mu, told_apart(mu, vectors)
+    return mu, vectors
 
 
 def restarted_block(
@@ -1260,7 +1261,7 @@ def spell_out_on_console() -> None:
 
 
 class Modes(NamedTuple):
-    """The eigenvalues, lowest first, and a mode for each. Calling it evaluates one mode."""
+    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
 
     values: Array
     modes: list[Callable[..., Array]]
@@ -1279,6 +1280,18 @@ class Modes(NamedTuple):
             for mode, value in enumerate(self.values)
             for field in fields
         ]
+
+
+class RealModes(Modes):
+    """Those of a real problem. What was left out of `values` is rounding, unless it is complex."""
+
+    imaginary_parts: Array
+
+
+def real_modes(values: Array, mode: Callable[[float, Array], Callable], weights: Array) -> Modes:
+    found = RealModes(values.real, list(map(mode, values.real, weights)))
+    found.imaginary_parts = values.imag
+    return found
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1524,4 +1537,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: dd0b4522
+# A checksum of the lines above, by which pielmc tells whether they were edited: ba89020e

@@ -961,6 +961,7 @@ class GridCondition(NamedTuple):
     terms: Callable[[Grid, Array], list[Term]]
     residual: Callable[[Grid, Array], Array]
     grid: Grid
+    weight: float = 1.0  # multiplies the rows
 
 
 def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
@@ -1203,7 +1204,8 @@ def weighted_blocks(
         if not block.is_equation:
             heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
             blocks[index] = block._replace(weights=heavier * block.weights)
-    return blocks
+    pairs = zip(blocks, conditions, strict=True)
+    return [block._replace(weights=own.weight * block.weights) for block, own in pairs]
 
 
 def largest_column(block: GridBlock, units: Array) -> float:
@@ -2350,4 +2352,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 3b95f112
+# A checksum of the lines above, by which pielmc tells whether they were edited: 96efc35a

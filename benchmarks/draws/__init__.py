@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.draws import (
+    complex_spectra,
     corners,
+    deltas,
+    fronts,
     ill_posed,
     jumps,
     layers,
     noisy,
+    outputs,
     pulses,
     spectra,
     spots,
     unstable,
+    without_end,
 )
 from benchmarks.draws.case import Case, Random
 from benchmarks.draws.smooth import smooth
@@ -32,7 +37,14 @@ ROUGH: dict[str, tuple[Callable[[Random], Case], ...]] = {
     "eigenvalues": spectra.KINDS,
     "noisy": noisy.KINDS,
 }
-WELL_POSED = {"smooth": (smooth,), **ROUGH}
+WIDER: dict[str, tuple[Callable[[Random], Case], ...]] = {
+    "outputs": outputs.KINDS,
+    "fronts": fronts.KINDS,
+    "unbounded": without_end.KINDS,
+    "deltas": deltas.KINDS,
+    "complex": complex_spectra.KINDS,
+}
+WELL_POSED = {"smooth": (smooth,), **ROUGH, **WIDER}
 ILL_POSED = "ill-posed"
 
 

@@ -84,6 +84,21 @@ def error_against(
     return error
 
 
+def error_at(answer: Callable[..., Array], **points: Array) -> Callable[[Solution], float]:
+    """The relative L2 error of u at these points."""
+    return lambda solution: relative_l2(solution.evaluate("u", **points), answer(*points.values()))
+
+
+def error_of_outputs(**right: float) -> Callable[[Solution], float]:
+    """The largest relative error. One that has no value counts as wrong."""
+
+    def error(solution: Solution) -> float:
+        found = np.array([solution.outputs[name] for name in right], dtype=float)
+        return float(np.nan_to_num(np.abs(found / list(right.values()) - 1), nan=np.inf).max())
+
+    return error
+
+
 def _product_of(rules: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     sizes = [len(nodes) for nodes, _ in rules]
     count = int(np.prod(sizes))

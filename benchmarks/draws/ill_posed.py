@@ -1,7 +1,7 @@
 """Problems with no solution, with many, or with one that no data could pin down."""
 
 import numpy as np
-from sympy import Eq, Expr, Function, cos, exp, pi, sin, symbols
+from sympy import Eq, Expr, Function, cos, exp, oo, pi, sin, symbols
 
 from benchmarks.draws.case import Random, between, one_of, spread
 from pielmc import Disk, Interval, Problem, Rectangle, Unknown, div, dn, grad, laplacian
@@ -146,6 +146,43 @@ def twin_constants(rng: Random) -> Problem:
     )
 
 
+def wrong_limit(rng: Random) -> Problem:
+    """Every bounded solution tends to zero."""
+    u = Function("u")(x)
+    return Problem(
+        space=x,
+        domain=Interval(0, oo),
+        equations=Eq(u.diff(x, 2), spread(rng, 1e-4, 1e4) * u),
+        boundary={"left": Eq(u, 1), "right": Eq(u, between(rng, 0.1, 2))},
+    )
+
+
+def twice_decaying(rng: Random) -> Problem:
+    slow = spread(rng, 1e-2, 1e2)
+    fast = slow * between(rng, 1.2, 5)
+    u = Function("u")(x)
+    return Problem(
+        space=x,
+        domain=Interval(0, oo),
+        equations=u.diff(x, 2) + (slow + fast) * u.diff(x) + slow * fast * u,
+        boundary={"left": Eq(u, 1), "right": u},
+    )
+
+
+def lawless_front(rng: Random) -> Problem:
+    u = Function("u")(x, t)
+    s = Function("s")(t)
+    first = one_of(rng, 0, between(rng, 0.5, 2))
+    return Problem(
+        space=x,
+        domain=Interval(0, s),
+        time=(t, 0, between(rng, 0.1, 1)),
+        equations=Eq(u.diff(t), u.diff(x, 2)),
+        boundary={"left": Eq(u, 1), "right": u},
+        initial=[Eq(s, first), Eq(u, 1 - x / (first or 1))],
+    )
+
+
 KINDS = (
     fluxes_only,
     resonance,
@@ -161,4 +198,7 @@ KINDS = (
     past_the_fold,
     blow_up,
     twin_constants,
+    wrong_limit,
+    twice_decaying,
+    lawless_front,
 )

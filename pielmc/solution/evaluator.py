@@ -94,7 +94,8 @@ class Evaluator:
         domain = self.extent.domain
         assert domain is not None
         integrand = self.formulas.reductions[symbol].integrand
-        cuts = cuts_of_weights(integrand, self.space, domain.bounds, outer)
+        real = {s: value for s, value in outer.items() if not isinstance(value, complex)}
+        cuts = cuts_of_weights(integrand, self.space, domain.bounds, real)
         for axis, ends in enumerate(domain.bounds):
             pieces = network.line_pieces(axis) if isinstance(network, ProductNetwork) else []
             foci = [focus for piece in pieces for focus in piece.foci]

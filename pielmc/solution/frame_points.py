@@ -65,6 +65,10 @@ class FramePoints:
     def _stated_values(self, name: str, points: Array, fronts: list[Array]) -> Array:
         network = self.mapped.network
         rows = [network.fields.index(field) for field in self.mapped.fields[name]]
+        lacked = [axis for axis in range(points.shape[1]) if axis not in self.frame.axes_of(name)]
+        points = points.copy()
+        points[:, lacked] = self.mapped.extent.box[lacked].mean(axis=1)
+
         inside = self.mapped.extent.in_box(points).all(axis=1)
         parts = np.full((len(rows), network.modes, len(points)), np.nan)
         if inside.any():

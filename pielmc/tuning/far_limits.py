@@ -16,7 +16,7 @@ NEARER_GAP = 3e-2
 FARTHER_GAP = 1e-3
 # Between those, a tail as slow as the fourth root of the distance still falls to this share.
 APPROACH = 0.5
-GAP_IN_TOLERANCES = 10  # what is left of a limit is no fault below this
+GAP_IN_ERRORS = 10  # what is left of a limit is no fault below this
 
 # A mode decays if, at this gap, it falls as fast as this power of the distance. Slower ones are
 # smooth in the mapped coordinate, so that the matrix shows them.
@@ -36,7 +36,7 @@ def unreached_limit(region: SampledRegion, attempt: Attempt) -> Cause | None:
         )
         for field, size in enumerate(sizes):
             left = rms(farther[field] - limit[field])
-            is_large = left > GAP_IN_TOLERANCES * attempt.plan.tolerance * size
+            is_large = left > GAP_IN_ERRORS * max(attempt.plan.tolerance, attempt.estimate) * size
             if is_large and left > APPROACH * rms(nearer[field] - limit[field]):
                 return Reason.UNREACHED_LIMIT(name=analysis.fields[field].unknown, part=face.part)
     return None

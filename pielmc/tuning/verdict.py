@@ -145,6 +145,10 @@ class Reason(Enum):
         'The output "{name}" has no finite value: what it takes grows without bound toward '
         "{place}. Round that corner, make the conditions agree there, or leave that place out."
     )
+    UNBOUNDED_FAR_OUT = (
+        'The output "{name}" has no finite value: what it takes dies out too slowly toward '
+        "infinity, or not at all. Subtract the limit, or take it over a bounded part."
+    )
     EXTREME_AT_A_SOURCE = (
         'The output "{name}" has no finite value: what it takes is infinite at the point source, '
         "{place}. Take it at a distance, or spread the source over a small disk."

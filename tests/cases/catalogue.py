@@ -11,10 +11,18 @@ from pathlib import Path
 import matplotlib.path
 import numpy as np
 from numpy import cos, exp, hypot, pi, sin
-from scipy.special import erf, y0
+from scipy.special import erf, erfc, y0
 
 from tests.cases import references
-from tests.cases.measures import eigenvalue_error, field_error, point_error, relative_l2, worst_of
+from tests.cases.measures import (
+    complex_eigenvalue_error,
+    eigenvalue_error,
+    field_error,
+    output_error,
+    point_error,
+    relative_l2,
+    worst_of,
+)
 
 EXAMPLES = Path(__file__).parents[2] / "problems"
 OTHERS = Path(__file__).parent / "problems"
@@ -23,7 +31,7 @@ OTHERS = Path(__file__).parent / "problems"
 @dataclass(frozen=True)
 class Case:
     name: str
-    group: str  # "smooth", "wider", "sharp" or "rough"
+    group: str  # "smooth", "wider", "sharp", "rough" or "quantities"
     path: Path
     bound: float  # the tolerance to ask for, and the largest error allowed
     quick_bound: float  # the same, but loose enough for every run of the tests
@@ -186,6 +194,26 @@ ROUGH = grouped(
     ("tall_spike", 1e-8, field_error({"y": lambda x: 1 / (1e-4 + x**2)}, x=BOTH)),
     ("floating_conductor", 1e-6, u_error(lambda x: (x - x.clip(0.2, 0.5) + 0.2) / 0.7, x=UNIT)),
 )
+
+# Outputs, moving ends, domains without end, point sources and complex eigenvalues.
+QUANTITIES = grouped(
+    "quantities",
+    ("torsion", 1e-8, 1e-5, output_error({"stiffness": 0.140577014955, "peak": 0.147342706563})),
+    ("pipe_wall", 1e-9, 1e-6, output_error({"loss": 2 * pi / np.log(2)})),
+    ("degree_of_consolidation", 1e-6, 1e-4, output_error({"degree": 0.5040878202})),
+    ("melting_ice", 1e-5, output_error({"front": 0.01546743253})),
+    ("deep_ground", 1e-5, u_error(lambda x, t: erfc(x / 2 / t**0.5), x=(0, 12), t=(1e-6, 1))),
+    ("blasius_to_infinity", 1e-9, output_error({"shear": 0.332057336215})),
+    ("open_oscillator", 1e-9, eigenvalue_error("E", np.array([1, 3, 5, 7]))),
+    ("scattering", 1e-8,
+     field_error({"p": references.soft_cylinder}, lambda x, y: hypot(x, y) > 1,
+                 x=(-6, 6), y=(-6, 6))),
+    ("point_in_a_disk", 1e-8,
+     u_error(lambda x, y: references.green_of_a_disk(x + 1j * y, 0.3 + 0.2j),
+             lambda x, y: hypot(x, y) < 1, x=BOTH, y=BOTH)),
+    ("channel_flow", 1e-7, complex_eigenvalue_error("c", 0.23752649 + 0.00373967j)),
+    ("damped_string", 1e-9, complex_eigenvalue_error("lam", -0.5 + 0.5j * 3**0.5)),
+)
 # fmt: on
 
-CASES = [*SMOOTH, *WIDER, *SHARP, *ROUGH]
+CASES = [*SMOOTH, *WIDER, *SHARP, *ROUGH, *QUANTITIES]

@@ -62,14 +62,30 @@ def eigenvalue_error(name, right):
     return error
 
 
+def complex_eigenvalue_error(name, first):
+    def error(solution):
+        found = complex(*(solution.parameters[f"{name}_{part}"][0] for part in ("re", "im")))
+        return abs(found / first - 1)
+
+    return error
+
+
+def output_error(answers):
+    def error(solution):
+        return max(abs(solution.outputs[name] / right - 1) for name, right in answers.items())
+
+    return error
+
+
 class ModuleAnswer:
     """What a generated module returned, in the form that the measures above take."""
 
     def __init__(self, analysis, solution, report):
-        self.coordinates = [coordinate.name for coordinate in analysis.coordinates]
+        self.coordinates = [coordinate.name for coordinate in analysis.stated_coordinates]
         self.unknowns = list(dict.fromkeys(field.unknown for field in analysis.fields))
         self.solution = solution
         self.parameters = report["parameters"]
+        self.outputs = report.get("outputs")
 
     def evaluate(self, name, **points):
         values = self.solution(*(points[coordinate] for coordinate in self.coordinates))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from scipy.special import j0, j1, jn_zeros
+from scipy.special import hankel1, j0, j1, jn_zeros, jv
 
 VISCOSITY = 0.01 / np.pi
 SNAPSHOTS = 50  # a spectral run keeps the times 0, 1/50, ..., 1
@@ -176,3 +176,14 @@ def quenched_disk(x, y, t, terms=1000):
     roots = jn_zeros(0, terms)
     modes = j0(np.multiply.outer(np.hypot(x, y), roots)) * np.exp(-np.multiply.outer(t, roots**2))
     return modes @ (2 / (roots * j1(roots)))
+
+
+def soft_cylinder(x, y, k=10):
+    """What a unit cylinder scatters of exp(i k x), as a series of Hankel functions."""
+    n = np.arange(5 * k)[:, None]
+    weights = np.where(n == 0, 1, 2) * 1j**n * jv(n, k) / hankel1(n, k)
+    return -np.sum(weights * hankel1(n, k * np.hypot(x, y)) * np.cos(n * np.arctan2(y, x)), axis=0)
+
+
+def green_of_a_disk(z, source):
+    return np.log(np.abs(1 - z * np.conj(source)) / np.abs(z - source)) / (2 * np.pi)

@@ -12,6 +12,7 @@ from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.compiler.driver import compile_plan, compile_problem
 from pielmc.compiler.plan import Planner
+from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
 from tests.cases.catalogue import CASES
 from tests.cases.measures import ModuleAnswer
@@ -54,7 +55,7 @@ def test_there_is_a_module_for_each_problem_and_no_other():
 @pytest.mark.parametrize("name", NAMES)
 def test_a_module_is_what_the_compiler_makes_of_its_plan(name):
     path, problem = GENERATED / f"{name}.py", problem_of(name)
-    analysis = analyse(check(problem))
+    analysis = analyse(restate(check(problem)))
     plan = recorded_plan(Planner(analysis, problem.method), path)
     assert compile_plan(analysis, plan, name).source == path.read_text(encoding="utf-8"), REFRESH
 

@@ -30,6 +30,8 @@ __all__ = ["analyse"]
 
 
 def analyse(checked: Checked) -> Analysis:
+    if checked.outline is not None:
+        raise TypeError("a domain that moves or has no end must go through `restate` first")
     region, splines = Region(checked.domain, checked.span), Splines(checked.folder)
     symbols, residuals = _lower(checked, checked.fixed, splines)
     if placing := placing_parameters(checked, residuals, symbols):

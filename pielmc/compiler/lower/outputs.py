@@ -36,10 +36,11 @@ class OutputWriter:
         time = [self.analysis.time] if self.analysis.time else []
         body += self._assignments(list(expressions.values()), time, STEP)
 
-        body.append("    return {")
+        found = self.writer.local("outputs").name
+        body.append(f"    {found} = {{}}")
         for name, expression in expressions.items():
-            body += wrap(f"{string_literal(name)}: {self._code(expression)},", 2 * STEP)
-        body.append("    }")
+            body += wrap(f"{found}[{string_literal(name)}] = {self._code(expression)}")
+        body.append(f"    return {found}")
 
         arguments = [self.probe, self.reducer, *(self.names[symbol] for symbol in time)]
         numbers = tuple(self.names[symbol] for symbol in dict.fromkeys(self.numbers))

@@ -87,8 +87,14 @@ class Masks:
     def _can_expand(self, base: Expr, power: Expr) -> bool:
         if not (2 * power).is_Integer or abs(power) > HIGHEST_EXPANDED_POWER:
             return False
+        if power < 0 and any(map(self._varies_in_space, base.atoms(Function))):
+            return False  # multiplied out, a divisor such as cosh(x) would overflow
         is_known = not holds_unknown([base], self.frame)
         return is_known or (power.is_Integer and power > 0 and not base.is_Add)
+
+    def _varies_in_space(self, function: Expr) -> bool:
+        in_space = set(self.frame.mapped[: self.frame.dimension]) - set(self.frame.angles)
+        return not symbols_of(function).isdisjoint(in_space)
 
     def _power(self, base: Expr, power: Expr) -> Expr:
         masked = self(base)

@@ -293,14 +293,20 @@ class Rewriter:
         if len(ends) != 2 or axis is None:
             return Integral(self._rewrite(body), (variable, *map(self._rewrite, ends)))
 
-        # Where one mapped coordinate follows the variable, it can reach a front or infinity.
         frame = self.frame
+        is_open = any(end.is_infinite for end in ends) and holds(body, AppliedUndef)
+        if is_open and (frame.dimension > 1 or not frame.far_faces):
+            raise UnsupportedError(
+                f"{quoted(node)} integrates an unknown over an infinite range. Use total, over the "
+                "domain or a part of its boundary."
+            )
+
+        # Where one mapped coordinate follows the variable, it can reach a front or infinity.
         if self.jacobian[:, axis].values() == [self.jacobian[axis, axis]] and not frame.is_polar:
             along = frame.mapped[axis]
             low, high = (self._moved_to({axis: self._rewrite(end)})[along] for end in ends)
             integrand = self._rewrite(body) * self.jacobian[axis, axis]
-            is_open = any(end.is_infinite for end in ends) and holds(body, AppliedUndef)
-            if is_open and frame.dimension == 1:  # a total knows when to stop
+            if is_open:  # a total knows when to stop
                 return total(integrand * (Heaviside(along - low) - Heaviside(along - high)))
             return Integral(integrand, (along, low, high))
 

@@ -10,7 +10,11 @@ from pielmc.tuning.error.outputs import compare_outputs
 from pielmc.tuning.error.smooth_residual import smooth_defect
 from pielmc.tuning.error.stated_size import solved_share
 from pielmc.tuning.error.thin_zones import hidden_defect
-from pielmc.tuning.error.unbounded_outputs import extreme_at_a_source, unbounded_output
+from pielmc.tuning.error.unbounded_outputs import (
+    extreme_at_a_source,
+    unbounded_far_out,
+    unbounded_output,
+)
 from pielmc.tuning.error.unseen_data import worst_unseen
 from pielmc.tuning.verdict import Cause, Reason
 
@@ -37,7 +41,8 @@ def add_output_errors(region: SampledRegion, other: Attempt, attempt: Attempt) -
     for name, error in attempt.output_errors.items():
         cause = extreme_at_a_source(region, attempt, name)
         if cause is None and error > attempt.plan.tolerance:
-            cause = unbounded_output(region, attempt, name)
+            at_a_corner = unbounded_output(region, attempt, name)
+            cause = at_a_corner or unbounded_far_out(region, other, attempt, name)
         if cause:
             attempt.unbounded[name] = cause
             attempt.output_errors[name] = np.inf

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.cubature_cuts import accuracy_for
@@ -96,6 +96,9 @@ def _value(
     evaluator: Evaluator, attempt: Attempt, expression: Expr, numbers: dict[Symbol, float]
 ) -> OutputValue:
     """The error and the size of each term count by the output's slope along it."""
+    expression = expression.xreplace(
+        {s: S(v) for s, v in numbers.items() if isinstance(v, complex)}
+    )
     terms = list(_terms(evaluator, attempt, expression, numbers))
     values, errors, sizes = np.reshape(terms, (-1, 3)).T
     function = evaluator.function(expression)

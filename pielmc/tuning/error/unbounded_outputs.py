@@ -1,6 +1,7 @@
 """Outputs that have no finite value, since what they sum up grows too fast toward a point."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from pielmc.tuning.verdict import Cause, Reason
 # Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
 RING_RADII = (3e-2, 3e-3, 3e-4)
 RING_RESOLUTION = 20
+FAR_GAPS = (3e-2, 3e-3)  # likewise, of the mapped box from a side at infinity
+SHARED = 1e-2  # two digits do not agree by chance
 SOURCE_RADII = (1e-3, 1e-6, 1e-9)  # a formula gives what is singular there, however near
 POWER_SLACK = 0.1  # by which a power that is measured so may be off
 
@@ -62,6 +65,39 @@ def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> C
                     f"{x} = {at:.4g}" for x, at in zip(frame.stated, point, strict=False)
                 )
                 return Reason.EXTREME_AT_A_SOURCE(name=name, place=place)
+    return None
+
+
+def unbounded_far_out(
+    region: SampledRegion, other: Attempt, attempt: Attempt, name: str
+) -> Cause | None:
+    """A solution's error also grows there, but two solves do not agree on that."""
+    analysis = region.analysis
+    formulas = analysis.outputs
+    symbols = by_name(formulas.expressions[name].free_symbols & set(formulas.reductions))
+    for (axis, place), symbol in product(formulas.far, symbols):
+        kind, _, parts = formulas.reductions[symbol]
+        points = np.tile(region.samples[:, None, : region.space], (1, len(FAR_GAPS), 1))
+        points[..., axis] = place * (1 - np.array(FAR_GAPS))
+        columns = np.moveaxis(points, -1, 0)
+
+        ours, theirs = (
+            np.mean(
+                evaluator_of(analysis, each, each.plan.tolerance).integrand(
+                    symbol, numbers_of(analysis, each)
+                )(*columns, *0 * columns)
+                + 0 * columns[0],
+                axis=0,
+            )
+            for each in (attempt, other)
+        )
+        nearer, farther = {"total": np.abs(ours) * FAR_GAPS, "largest": ours, "smallest": -ours}[
+            kind
+        ]
+        least_growth = 10 ** (-POWER_SLACK if kind == "total" else POWER_SLACK)
+        is_shared = np.all(np.abs(ours - theirs) < SHARED * np.abs(ours))
+        if is_shared and not parts and farther > least_growth * nearer > 0:
+            return Reason.UNBOUNDED_FAR_OUT(name=name)
     return None
 
 

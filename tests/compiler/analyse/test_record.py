@@ -13,6 +13,7 @@ from sympy import Eq, I, Integral, Sum, Symbol, cos, cosh, erf, exp, pi, sin, sq
 from pielmc import Box, Interval, dn, laplacian
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
+from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
 from tests.compiler.analyse.common import (
     U,
@@ -152,8 +153,8 @@ def without_exact(analysis):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_exact_changes_nothing_else(path):
     problem = load_problem(path)
-    bare = analyse(check(replace(problem, exact=None)))
-    assert without_exact(analyse(check(problem))) == without_exact(bare)
+    bare = analyse(restate(check(replace(problem, exact=None))))
+    assert without_exact(analyse(restate(check(problem)))) == without_exact(bare)
 
 
 def test_the_record_is_the_same_in_every_process():
@@ -162,7 +163,7 @@ def test_the_record_is_the_same_in_every_process():
         "from pielmc.compiler.analyse import analyse\n"
         "from pielmc.compiler.check import check\n"
         "from pielmc.language import load_problem\n"
-        "for path in sys.argv[1:]: print(analyse(check(load_problem(path))))\n"
+        "for path in sys.argv[1:]: print(analyse(restate(check(load_problem(path)))))\n"
     )
     command = [sys.executable, "-c", script, *map(str, EXAMPLES)]
     first, second = (
