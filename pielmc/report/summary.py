@@ -87,6 +87,6 @@ def _outputs(solution: Solution) -> list[tuple[str, str]]:
 
 
 def _number(value: Any, digits: int = 10) -> str:
-    if isinstance(value, int | float | complex):
-        return f"{value:.{digits}g}"
-    return "undetermined" if value is None else str(value)
+    if value is None or value != value:  # NaN differs from itself
+        return "undetermined"
+    return f"{value:.{digits}g}" if isinstance(value, int | float | complex) else str(value)

@@ -96,7 +96,7 @@ def on_convergence(search: Search, attempt: Attempt) -> Verdict:
     if cause := of_frame or spare_decay(region, attempt):
         attempt.estimate = np.inf
         return Verdict(Status.ILL_POSED, attempt, (cause,))
-    if not search.analysis.linear and (cause := not_unique(search.region, attempt)):
+    if not search.analysis.linear and (cause := not_unique(region, attempt, is_final=True)):
         attempt.estimate = np.inf  # there is no one answer to be near to
         return Verdict(Status.ILL_POSED, attempt, (cause,))
 

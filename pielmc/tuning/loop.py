@@ -56,8 +56,7 @@ def _follow(strategy: Strategy, runner: Runner) -> Verdict | None:
 
 def _judge(search: Search, step: Step, attempt: Attempt) -> Verdict | None:
     # The symbols of a linear problem say the same of every answer, so the first will do.
-    is_first = search.analysis.linear and search.kept == [attempt]
-    if is_first and (cause := not_unique(search.region, attempt)):
+    if search.kept == [attempt] and (cause := not_unique(search.region, attempt, is_final=False)):
         return Verdict(Status.ILL_POSED, attempt, (cause,))
     if is_enough(step.coarser, attempt):
         return on_convergence(search, attempt)

@@ -34,8 +34,11 @@ RIPPLE_E_FOLDS = 1e3
 RIPPLE_STRIDE = 10
 
 
-def not_unique(region: SampledRegion, attempt: Attempt) -> Cause | None:
-    """Data, constraints and terms that reach to other points may stand in for any condition."""
+def not_unique(region: SampledRegion, attempt: Attempt, is_final: bool) -> Cause | None:
+    """Data, constraints and terms that reach to other points may stand in for any condition.
+
+    A nonlinear problem's symbols depend on its solution, so most tests wait for the final one.
+    """
     analysis = region.analysis
     is_square = len(analysis.of_kind("equation")) == len(analysis.fields)
     if not is_square or not analysis.shares_features or analysis.spectrum:
@@ -44,11 +47,12 @@ def not_unique(region: SampledRegion, attempt: Attempt) -> Cause | None:
         return None
     if not all(is_pointwise(analysis, condition.residual) for condition in analysis.conditions):
         return None
-    if not analysis.linear and not attempt.settled:
-        return None
 
     symbol = _Symbol(region, attempt)
-    return _no_start(symbol) or _backward(symbol) or _bare_part(symbol) or _unfed_paths(symbol)
+    if not (analysis.linear or (is_final and attempt.settled)):
+        return _too_few_on_a_line(symbol)
+    tests = (_no_start, _backward, _bare_part, _too_few_on_a_line, _unfed_paths)
+    return next(filter(None, (test(symbol) for test in tests)), None)
 
 
 class _Symbol:
@@ -107,6 +111,10 @@ class _Symbol:
 
     def is_regular(self, points: Array, directions: Array, orders: list[int]) -> Array:
         """Where the equations can be solved for those derivatives, with bounded coefficients."""
+        return self.singular_equations(points, directions, orders) == 0
+
+    def singular_equations(self, points: Array, directions: Array, orders: list[int]) -> Array:
+        """How many of them cannot, at each point."""
         sizes = np.zeros((len(points), len(orders)))
         for (row, jet, _), values in zip(self.terms, self.coefficients(points), strict=True):
             sizes[:, row] += np.abs(values) / np.prod(self.extent**jet.orders)
@@ -114,10 +122,9 @@ class _Symbol:
         lengths = np.abs(directions * self.extent).max(axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
             matrices = self.along(points, directions / lengths, orders) / sizes[:, :, None]
-        is_finite = np.isfinite(sizes).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
-        return is_finite & (
-            np.linalg.svd(np.nan_to_num(matrices), compute_uv=False)[:, -1] > VANISHING
-        )
+        is_finite = np.isfinite(sizes) & np.isfinite(matrices).all(axis=2)
+        matrices[~is_finite] = 0
+        return np.sum(np.linalg.svd(matrices, compute_uv=False) <= VANISHING, axis=1)
 
 
 def _no_start(symbol: _Symbol) -> Cause | None:
@@ -209,6 +216,30 @@ def _bare_part(symbol: _Symbol) -> Cause | None:
         elif symbol.is_regular(points, normals, orders).mean() > MOST:
             return Reason.BARE_PART(part=part)
     return None
+
+
+def _too_few_on_a_line(symbol: _Symbol) -> Cause | None:
+    """An equation of odd order with no time derivative needs one more condition, at either end.
+
+    That of a front is one: it says that the front's place is the same all along the line.
+    """
+    analysis = symbol.analysis
+    if symbol.region.space != 1 or analysis.time is None or not symbol.rims:
+        return None
+
+    orders = symbol.orders_in_space
+    needed = sum(order - order % 2 for order in orders)
+    for equation in analysis.of_kind("equation"):
+        in_space, in_time = np.max([jet.orders for jet in analysis.jets_in(equation.residual)], 0)
+        needed += in_space % 2 if in_time == 0 else 0
+
+    given = 0
+    for part, (points, normals) in symbol.rims.items():
+        implied = np.median(symbol.singular_equations(points, normals, orders))
+        given += (symbol.conditions_on(part) + implied) * len(np.unique(points[:, 0]))
+    if given >= needed:
+        return None
+    return Reason.LAWLESS_FRONT() if analysis.frame and analysis.frame.fronts else Reason.TOO_FEW()
 
 
 def degenerate_wall(region: SampledRegion, attempt: Attempt) -> Cause | None:

@@ -128,6 +128,11 @@ class Reason(Enum):
         'The solution is not unique: the boundary part "{part}" has too few conditions. None is '
         "implied: for zero flux, write Eq(dn(u), 0)."
     )
+    TOO_FEW = "The solution is not unique: the equations need one more boundary condition."
+    LAWLESS_FRONT = (
+        "The solution is not unique: nothing says how the end moves. Give it one more condition, "
+        "such as Eq(s.diff(t), -u.diff(x))."
+    )
     NO_INFLOW = (
         'The solution is not unique: the flow comes in through "{part}", which has too few '
         "conditions. One where it flows out cannot take their place."

@@ -7,7 +7,10 @@ import pytest
 
 import pielmc
 from pielmc.language import load_problem
-from tests.cases.catalogue import CASES, path_of
+from pielmc.tuning.driver import compile_verified
+from tests.cases.catalogue import CASES, QUANTITIES, path_of
+from tests.cases.measures import ModuleAnswer
+from tests.modules.running import imported, run
 
 TRUE_RATE = 7.8e8
 
@@ -36,6 +39,19 @@ def test_case_meets_its_bound(case):
     solution = pielmc.solve(load_problem(case.path), tol=case.quick_bound)
     assert solution.converged, solution.warnings
     assert case.error(solution) <= case.quick_bound
+
+
+@pytest.mark.parametrize("case", QUANTITIES, ids=lambda case: case.name)
+def test_a_compiled_module_meets_the_bound_alone(case, tmp_path):
+    problem = load_problem(case.path)
+    compiled, doubts = compile_verified(problem, problem.method.overridden(tol=case.bound))
+    path = tmp_path / "solver.py"
+    path.write_text(compiled.source, encoding="utf-8")
+
+    report = run(path, "--json").report
+    assert report["status"] == "converged", doubts
+    answer = ModuleAnswer(compiled.analysis, imported(path).solve(), report)
+    assert case.error(answer) <= case.bound
 
 
 def test_conflicting_conditions_are_reported():

@@ -37,7 +37,9 @@ def test_a_compiled_module_finds_the_eigenvalues(name, tmp_path):
 def test_complex_eigenvalues_are_not_passed_off_as_real():
     drifting = Eq(-u.diff(x, 2) + u.diff(x), E * u)
     ring = on_line(drifting, [0, 1, 1], (0, 2 * np.pi), periodic=[x])
-    assert not pielmc.solve(ring.problem, max_seconds=3).converged
+    solution = pielmc.solve(ring.problem)
+    assert solution.converged, solution.warnings
+    np.testing.assert_allclose(solution.eigenvalues["E"], [0, 1 - 1j, 1 + 1j], atol=1e-6)
 
 
 def test_eigenvalues_that_do_not_exist_are_not_made_up():

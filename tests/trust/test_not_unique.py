@@ -4,7 +4,7 @@ import pytest
 from sympy import Eq, Function, pi, sin, symbols
 
 import pielmc
-from pielmc import Interval, Problem, Rectangle, laplacian
+from pielmc import Interval, Problem, Rectangle, dn, laplacian
 
 x, y, t = symbols("x y t", real=True)
 u, w = Function("u")(x, t), Function("w")(x, y)
@@ -94,3 +94,61 @@ def test_steady_transport_needs_a_condition_on_every_characteristic(held):
 
     sides = {held: wave, {"left": "bottom", "top": "right"}[held]: wave}
     assert pielmc.solve(Problem(**SQUARE, equations=equation, boundary=sides), tol=1e-3).converged
+
+
+def _front(equation, boundary, first=1):
+    u, s = Function("u")(x, t), Function("s")(t)
+    return Problem(
+        space=x,
+        domain=Interval(0, s),
+        time=(t, 0, 0.2),
+        equations=equation(u),
+        boundary=boundary(u, s),
+        initial=[Eq(s, first), *[Eq(u, 1 - x**2)] * first],
+    )
+
+
+def _plane(u):
+    return u.diff(t) - u.diff(x, 2)
+
+
+def _sphere(u):
+    return x * _plane(u) - 2 * u.diff(x)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        _front(_plane, lambda u, s: {"left": u - 1, "right": u}),
+        _front(_plane, lambda u, s: {"left": u - 1, "right": u}, first=0),
+        _front(_plane, lambda u, s: {"left": dn(u), "right": s.diff(t) + u.diff(x)}),
+        _front(_sphere, lambda u, s: {"right": u}),
+    ],
+)
+def test_a_front_needs_a_law(problem):
+    solution = pielmc.solve(problem, tol=1e-3, max_seconds=10)
+    assert not solution.converged
+    assert "nothing says how the end moves" in solution.warnings[-1]
+
+
+def test_the_centre_of_a_sphere_needs_no_condition_beside_a_front():
+    problem = _front(_sphere, lambda u, s: {"right": [u, s.diff(t) + u.diff(x)]})
+    assert pielmc.solve(problem, tol=1e-3).converged
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_field_that_is_integrated_along_the_line_needs_a_value(power):
+    u, v = Function("u")(x, t), Function("v")(x, t)
+    stated = {
+        "space": x,
+        "domain": Interval(0, 1),
+        "time": (t, 0, 0.2),
+        "equations": [_plane(u), v.diff(x) - u**power],
+        "initial": u - sin(pi * x),
+    }
+    assert pielmc.solve(
+        Problem(**stated, boundary={"left": [u, v], "right": u}), tol=1e-3
+    ).converged
+    solution = pielmc.solve(Problem(**stated, boundary=u), tol=1e-3, max_seconds=10)
+    assert not solution.converged
+    assert "not unique" in solution.warnings[-1] or "many solutions" in solution.warnings[-1]

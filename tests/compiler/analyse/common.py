@@ -6,6 +6,7 @@ from sympy import Eq, Function, Symbol, expand, symbols
 from pielmc import Interval, Problem, Rectangle, laplacian
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
+from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 
 x, y, t, s, k, a = symbols("x y t s k a", real=True)
@@ -14,7 +15,7 @@ u, v, u_xy, u_xt, u_t = U(x), V(x), U(x, y), U(x, t), U(t)
 
 
 def analysed(defaults, overrides=None, **changes):
-    return analyse(check(Problem(**{**defaults, **changes}), overrides or {}))
+    return analyse(restate(check(Problem(**{**defaults, **changes}), overrides or {})))
 
 
 def line(**changes):

@@ -162,6 +162,7 @@ def test_the_record_is_the_same_in_every_process():
         "import sys\n"
         "from pielmc.compiler.analyse import analyse\n"
         "from pielmc.compiler.check import check\n"
+        "from pielmc.compiler.restate import restate\n"
         "from pielmc.language import load_problem\n"
         "for path in sys.argv[1:]: print(analyse(restate(check(load_problem(path)))))\n"
     )
