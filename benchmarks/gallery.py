@@ -4,7 +4,6 @@ python benchmarks/gallery.py              every example
 python benchmarks/gallery.py kovasznay    only this one's picture
 """
 
-import re
 from io import BytesIO
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import pielmc
 from pielmc.files import staged_file, write_text
 from pielmc.language import load_problem
 from pielmc.report.plots.sheet import rendered
+from pielmc.solution.record import SAMPLES
 
 ROOT = Path(__file__).resolve().parents[1]
 DPI = 80
@@ -23,8 +23,7 @@ TOLERANCE = 1e-4  # finer than a picture can show
 IN_FULL = "helmholtz_bat"
 INTRODUCTION = f"""# Gallery
 
-Each picture is the computed solution of one file in [`problems/`](../problems). Start a problem of
-your own from any of them with `pielmc new NAME --like EXAMPLE`.
+Each file explains its problem. Start your own from one with `pielmc new NAME --like EXAMPLE`.
 
 `python benchmarks/gallery.py` writes this page. It solves to a tolerance of {TOLERANCE:g},
 except for the bat, whose error is shown.
@@ -39,7 +38,9 @@ def draw(example: Path, path: Path) -> pielmc.Solution:
     if in_full:
         solution.plot(path)
         return solution
-    picture = Image.open(BytesIO(rendered(solution.plot(errors=False), "png", DPI))).convert("RGB")
+    kind = "fit" if solution.pictures_of(SAMPLES) else "solution"
+    figure = solution.plot(kind=kind, errors=False)
+    picture = Image.open(BytesIO(rendered(figure, "png", DPI))).convert("RGB")
     with staged_file(path) as file:
         # A palette makes the file a third of the size.
         picture.quantize(255, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
@@ -47,12 +48,9 @@ def draw(example: Path, path: Path) -> pielmc.Solution:
 
 
 def entry(example: Path) -> str:
-    problem, name = load_problem(example), example.stem
-    description = re.sub(r"([*<])", r"\\\1", problem.description)
-    return (
-        f"## {problem.title.removesuffix('.')}\n\n{description}\n\n"
-        f"[`{name}.py`](../problems/{name}.py)\n\n![The solution of {name}](images/{name}.png)\n"
-    )
+    name = example.stem
+    title = load_problem(example).title
+    return f"[`{name}`](../problems/{name}.py): {title}\n\n![{name}](images/{name}.png)\n"
 
 
 @click.command(help=__doc__)

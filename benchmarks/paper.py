@@ -14,8 +14,6 @@ from typing import Any
 if not __package__:  # run as a file
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-import numpy as np
-
 import pielmc
 from benchmarks.measure import QUICK_RESULTS, RESULTS, ROOT, Row, machine, parser_for, shown
 from benchmarks.paper_runs import PARTS, WIDE, Run
@@ -36,8 +34,7 @@ def measure(run: Run) -> Row:
         more = {"delta": report["delta"], "rounds": [r["delta"] for r in report["delta_rounds"]]}
     else:
         module = _module(run)
-        cutoff = {"cutoff": run.cutoff} if run.cutoff else {}
-        report, more = module.report(module.solve(run.seed, **cutoff)), {}
+        report, more = module.report(module.solve(run.seed)), {}
     figures = {key: report[key] for key in ("mse", "relative_l2", "neurons", "rows")}
     return (
         figures | report.get("parameters", {}) | more | {"cpu_seconds": time.process_time() - began}
@@ -57,10 +54,7 @@ def _source(name: str, radius: float | None, **flags: Any) -> str:
 
 
 def _module(run: Run) -> Any:
-    module: Any = load(Emitted(_source(run.problem, run.radius, **run.flags), {}))
-    if run.even:
-        module.random_inside = lambda rng, count, box, in_domain: np.linspace(*box.T, count)
-    return module
+    return load(Emitted(_source(run.problem, run.radius, **run.flags), {}))
 
 
 def read(path: Path) -> Row:
@@ -85,8 +79,7 @@ def run_missing(runs: list[Run], path: Path) -> None:
 
 def draw_figures() -> None:
     solution = pielmc.solve(_path("helmholtz_bat"), neurons=2500, delta=WIDE, tune_delta=True)
-    for kind in ("solution", "delta"):
-        solution.plot(PAGE.parent / "images" / f"paper_{kind}.png", kind=kind)
+    solution.plot(PAGE.parent / "images" / "paper_delta.png", kind="delta")
 
 
 def main() -> None:

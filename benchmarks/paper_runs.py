@@ -32,8 +32,6 @@ PUBLISHED_ALPHA = {"tanh": 2.17, "gff": 1.00}
 
 PACMAN = "advection_diffusion_pacman"
 WIDE = (1, 1000)
-CUTOFFS = (1e-12, 1e-13, 1e-14, 1e-15, 1e-16)
-CUTOFF_TRIALS = ("helmholtz_monster", "advection_diffusion_1d")
 RECIPES = {"plain": True, "scaled": None}
 
 
@@ -42,8 +40,6 @@ class Run(NamedTuple):
     column: str
     seed: int
     flags: dict[str, Any]
-    cutoff: float | None = None  # in place of the pseudo-inverse's own
-    even: bool = False  # evenly spaced interior points, in place of random ones
     radius: float | None = None  # of Pacman, in place of 0.5
 
     @property
@@ -56,21 +52,12 @@ def network_runs(quick: bool) -> Iterator[Run]:
     for seed in range(2 if quick else 20):
         for family in ("gff", "tanh", "ff"):
             yield _network(SMALL, family, seed, {})
-        yield _network(SMALL, "gff", seed, {})._replace(column="gff even", even=True)
         for scale in PUBLISHED_SWEEP:
-            run = Run(SMALL, f"L={scale}", seed, {"plain": True, "scale": scale})
-            yield from (run, run._replace(column=f"L={scale} even", even=True))
+            yield Run(SMALL, f"L={scale}", seed, {"plain": True, "scale": scale})
     size = {"neurons": 300, "boundary_points": 50} if quick else {}
     for family, seeds in (("gff", 1 if quick else 3), ("tanh", 1), ("ff", 1)):
         for seed in range(seeds):
             yield from (_network(problem, family, seed, size) for problem in LARGE)
-
-
-def cutoff_runs(quick: bool) -> Iterator[Run]:
-    seeds, size = range(2 if quick else 20), {"neurons": 300 if quick else 1800}
-    runs = [_network(SMALL, family, seed, {}) for family in ("gff", "tanh") for seed in seeds]
-    for run in runs + [_network(problem, "gff", 0, size) for problem in CUTOFF_TRIALS]:
-        yield from (run._replace(column=f"{run.column} cut {c:g}", cutoff=c) for c in CUTOFFS)
 
 
 def tuning_runs(quick: bool) -> Iterator[Run]:
@@ -87,13 +74,11 @@ def pacman_runs(quick: bool) -> Iterator[Run]:
     run = _network(PACMAN, "gff", 0, {"neurons": 300} if quick else {})
     yield run._replace(column="radius 0.4", radius=0.4)
     yield run._replace(column="1600 boundary points", flags=run.flags | {"boundary_points": 1600})
-    yield run._replace(column="cutoff 1e-12", cutoff=1e-12)
 
 
 PARTS = {
     "networks": network_runs,
     "pacman": pacman_runs,
-    "cutoff": cutoff_runs,
     "tuning": tuning_runs,
 }
 

@@ -6,8 +6,6 @@ import numpy as np
 
 from benchmarks.measure import Row, markdown
 from benchmarks.paper_runs import (
-    CUTOFF_TRIALS,
-    CUTOFFS,
     LARGE,
     PUBLISHED,
     PUBLISHED_ALPHA,
@@ -32,6 +30,9 @@ class Results:
         values = self.values(problem, column, figure)
         return float(np.median(values)) if values else np.nan
 
+    def middle(self, problem: str, column: str, figure: str = "relative_l2") -> str:
+        return _short(self.median(problem, column, figure))
+
     def spread(self, problem: str, column: str, figure: str = "relative_l2") -> str:
         """The median, with the range if there are several seeds."""
         values, middle = self.values(problem, column, figure), self.median(problem, column, figure)
@@ -45,10 +46,8 @@ def tables(stored: Row) -> dict[str, str]:
         "errors": _networks(results, "relative_l2"),
         "mse": _networks(results, "mse"),
         "sweep": _sweep(results),
-        "even": _even(results),
         "pacman": _pacman(results),
         "alpha": _alpha(results),
-        "cutoff": _cutoff(results),
         "tuning-1d": [_small_tuning(results, recipe) for recipe in RECIPES],
         **{f"tuning-{recipe}": _large_tuning(results, recipe) for recipe in RECIPES},
     }
@@ -81,17 +80,17 @@ def _ends(interval: tuple[float, float]) -> str:
 
 def _networks(results: Results, figure: str) -> list[Row]:
     rows, index = [], int(figure == "relative_l2")
+    cell = results.middle
     for name, paper in PUBLISHED.items():
         row = {"Problem": f"`{name}`"}
         row |= {"δ": _ends(paper.delta)} if index else {}
         row |= {
             "GFF, paper": _short(paper.gff[index], 2),
-            "GFF": results.spread(name, "gff", figure),
+            "GFF": cell(name, "gff", figure),
         }
-        row |= {"Ours / paper": _ratio(results.median(name, "gff") / paper.gff[1])} if index else {}
         row |= {"tanh, paper": _short(paper.tanh[index], 2)}
-        row |= {"tanh": results.spread(name, "tanh", figure)}
-        rows.append(row | {"FF": results.spread(name, "ff", figure)})
+        row |= {"tanh": cell(name, "tanh", figure)}
+        rows.append(row | {"FF": cell(name, "ff", figure)})
     return rows
 
 
@@ -100,19 +99,11 @@ def _sweep(results: Results) -> list[Row]:
         {
             "L": scale,
             "MSE, paper": _short(mse, 2),
-            "MSE": results.spread(SMALL, f"L={scale}", "mse"),
+            "MSE": results.middle(SMALL, f"L={scale}", "mse"),
             "Error, paper": _short(error, 2),
             "Error": results.spread(SMALL, f"L={scale}"),
         }
         for scale, (mse, error) in PUBLISHED_SWEEP.items()
-    ]
-
-
-def _even(results: Results) -> list[Row]:
-    columns = {"GFF": "gff even"} | {f"tanh, L = {s}": f"L={s} even" for s in PUBLISHED_SWEEP}
-    return [
-        {"Network": name, "MSE": results.spread(SMALL, c, "mse"), "Error": results.spread(SMALL, c)}
-        for name, c in columns.items()
     ]
 
 
@@ -135,15 +126,6 @@ def _alpha(results: Results) -> list[Row]:
             "α, by seed": ", ".join(f"{a:.9g}" for a in results.values(INVERSE, family, "alpha")),
         }
         for family, name in {"gff": "GFF", "tanh": "tanh", "ff": "FF"}.items()
-    ]
-
-
-def _cutoff(results: Results) -> list[Row]:
-    trials = [(SMALL, "gff"), (SMALL, "tanh"), *((name, "gff") for name in CUTOFF_TRIALS)]
-    return [
-        {"Problem": f"`{name}`, {family}"}
-        | {f"{c:g}": _short(results.median(name, f"{family} cut {c:g}")) for c in CUTOFFS}
-        for name, family in trials
     ]
 
 

@@ -1,7 +1,7 @@
 """Poisson's equation in one dimension, with a slow and a fast wave.
 
-The solution holds the frequencies 3 pi and 60 pi. A tanh network learns the first and misses the
-second; Fourier features find both.
+The solution holds the frequencies 3 pi and 60 pi. At the paper's settings, a tanh network misses
+the fast wave, and what it leaves unfitted spoils the slow one too. Fourier features find both.
 
     u_xx = -9*pi**2*(sin(3*pi*x) + 80*sin(60*pi*x))    in the domain
     u = sin(3*pi*x) + sin(60*pi*x)/5    on left, right
@@ -244,6 +244,13 @@ CACHED_ENTRIES = 2**17  # a megabyte of numbers, which stays in a core's cache
 FEWEST_BLOCK_ROWS = 16  # with fewer, Python's own overhead is most of the time
 
 
+def usable_cores() -> int:
+    """Those that this process may run on. A container or a job on a cluster may have only a few."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[Outcome]:
     """Do `work` on `count` rows of this `width`, a block at a time and on all cores."""
     height = max(CACHED_ENTRIES // width, FEWEST_BLOCK_ROWS)
@@ -251,7 +258,7 @@ def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[
         return [work(slice(0, count))]
 
     blocks = [slice(start, min(start + height, count)) for start in range(0, count, height)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(work, blocks))
 
 
@@ -1342,4 +1349,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 71f562f8
+# A checksum of the lines above, by which pielmc tells whether they were edited: eb7612e7

@@ -35,7 +35,7 @@ class Family:
     activation: Expr  # of PHASE. sympy finds every derivative from it.
     formula: str  # of one feature, as text
     summary: str  # for `explain`
-    relation: str = ""  # to the paper's letters, for a module's header
+    relation: str = ""  # to the paper's letters, for a module's header and the page
     lesson: str = ""  # for the explanation page, with a blank for each setting
     slope: str = "k"  # the paper's name for the slopes of the phase
     layered: bool = False  # the phase is itself a curved function of the coordinates

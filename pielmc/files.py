@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from secrets import token_hex
 
 from pielmc.errors import SettingsError
+
+FILE_SUFFIXES = (".py", ".npz", ".json", ".csv", ".txt", ".vtu", ".pvd", ".html", ".png", ".pdf")
 
 
 @contextmanager
@@ -19,9 +21,9 @@ def staged(folder: str | PathLike[str]) -> Iterator[Path]:
     folder = Path(folder)
     try:
         # On the same file system, so that each move is one rename.
-        with TemporaryDirectory(prefix=".pielmc-", dir=_nearest_existing(folder)) as stage:
-            yield Path(stage)
-            files = sorted(Path(stage).iterdir())
+        with _scratch_folder(_nearest_existing(folder)) as stage:
+            yield stage
+            files = sorted(stage.iterdir())
             for file in files:
                 _require_replaceable(folder / file.name)
                 with file.open("r+b") as written:
@@ -32,6 +34,17 @@ def staged(folder: str | PathLike[str]) -> Iterator[Path]:
                 file.replace(folder / file.name)
     except OSError as error:
         raise _cannot_write(folder, error.strerror or str(error)) from error
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """One from tempfile is private to its owner, and on Windows its files stay so when moved."""
+    folder = parent / f".pielmc-{token_hex(8)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -59,6 +72,16 @@ def require_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] 
                 raise _cannot_write(target, "that would overwrite the input")
             if _is_problem_file(target):
                 raise _cannot_write(target, "that would overwrite a problem file")
+
+
+def require_folder_name(folder: Path, written: str) -> None:
+    """Refuse to make a folder that was meant as a file. `written` is a file that would go in it."""
+    if folder.suffix.lower() in FILE_SUFFIXES and not os.path.lexists(folder):
+        meant = folder.with_suffix("")
+        raise SettingsError(
+            f"-o names a folder, but {folder} looks like a file. For {meant / written}, write:\n"
+            f"    -o {meant}"
+        )
 
 
 def back_up(files: Sequence[Path], reason: str) -> str:
@@ -106,3 +129,8 @@ def _cannot_write(place: Path, cause: str) -> SettingsError:
 def as_cell_text(name: str) -> str:
     """A spreadsheet would take a name that starts with a sign for a formula."""
     return "'" + name if name.startswith(("=", "+", "-", "@")) else name
+
+
+def cell_name(text: str) -> str:
+    """The name that `as_cell_text` made this of."""
+    return text[1:] if as_cell_text(text[1:]) == text else text

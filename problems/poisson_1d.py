@@ -1,7 +1,7 @@
 """Poisson's equation in one dimension, with a slow and a fast wave.
 
-The solution holds the frequencies 3 pi and 60 pi. A tanh network learns the first and misses the
-second; Fourier features find both.
+The solution holds the frequencies 3 pi and 60 pi. At the paper's settings, a tanh network misses
+the fast wave, and what it leaves unfitted spoils the slow one too. Fourier features find both.
 """
 
 from sympy import Eq, Function, pi, sin, symbols

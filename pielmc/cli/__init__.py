@@ -11,6 +11,7 @@ from pielmc.cli.eval import eval_command
 from pielmc.cli.explain import explain_command
 from pielmc.cli.export import export_command
 from pielmc.cli.new import new_command
+from pielmc.cli.plot import plot_command
 from pielmc.cli.solve import solve_command
 from pielmc.cli.sweep import sweep_command
 from pielmc.cli.terminal import INTERRUPTED
@@ -57,6 +58,7 @@ for command in (
     solve_command,
     sweep_command,
     eval_command,
+    plot_command,
     export_command,
 ):
     main.add_command(command)

@@ -10,7 +10,7 @@ import click
 from pielmc.cli.options import PATH, plan_options, seconds_option, set_option
 from pielmc.cli.terminal import blamed_on, live_status, output_guarded, tell, warn
 from pielmc.errors import SettingsError
-from pielmc.files import back_up, require_writable, staged
+from pielmc.files import back_up, require_folder_name, require_writable, staged
 
 if TYPE_CHECKING:
     from pielmc.compiler.driver import Compiled
@@ -90,6 +90,7 @@ def _one_for_each_stem(files: tuple[Path, ...], out: Path) -> list[Path]:
                     f"{rival} would also be written to {out / file.stem}.py. Rename one of them, "
                     "or compile them into different folders."
                 )
+            require_folder_name(out, f"{file.stem}.py")
             require_writable(out, [f"{file.stem}.py"], inputs=files)
     return list(by_stem.values())
 

@@ -8,7 +8,10 @@ import click
 from pielmc.cli.compile import compiled_from
 from pielmc.cli.options import PATH, plan_options, set_option
 from pielmc.cli.terminal import blamed_on
+from pielmc.errors import SettingsError
 from pielmc.files import require_writable, write_text
+
+PAGE_SUFFIXES = ("", ".html", ".htm", ".xhtml")
 
 
 @click.command("explain")
@@ -32,5 +35,14 @@ def explain_command(file: Path, out: Path | None, overrides: Any, **flags: Any) 
             click.echo(explain_text(compiled_from(file, overrides, flags)).rstrip("\n"))
         else:
             require_writable(out.parent, [out.name], inputs=[file])
+            _require_a_page(out)
             write_text(out, explain_page(compiled_from(file, overrides, flags)))
             click.echo(out)
+
+
+def _require_a_page(out: Path) -> None:
+    if out.suffix.lower() not in PAGE_SUFFIXES and out.suffix[1:].isalpha():
+        raise SettingsError(
+            f"the explanation is a web page, so it cannot be {out.name}. A browser prints it to "
+            f"PDF, and without -o it comes as text. Write:\n    -o {out.with_suffix('.html')}"
+        )

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share. `Method` checks the values."""
 
 import cmath
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,31 @@ def _values(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, li
             raise click.BadParameter(f"the values of {name} must be finite.")
         values[name] = list(dict.fromkeys([*values.get(name, []), *numbers]))
     return values
+
+
+def _points(_context: Any, _option: Any, texts: tuple[str, ...]) -> list[dict[str, float]]:
+    return [_point(text) for text in texts]
+
+
+def _point(text: str) -> dict[str, float]:
+    """The coordinates in x=0.5,y=0.2."""
+    point = {}
+    for setting in text.split(","):
+        name, _, value = (part.strip() for part in setting.rpartition("="))
+        try:
+            number = float(value)
+        except ValueError:
+            number = math.nan
+        if not name or not math.isfinite(number):
+            raise click.BadParameter(f"{text!r} is not names and numbers, as in x=0.5,y=0.2.")
+        if name in point:
+            raise click.BadParameter(f"{name} is given twice in {text}.")
+        point[name] = number
+    return point
+
+
+def at_option(text: str) -> Callable[[Any], Any]:
+    return _option("--at", "NAME=VALUE,...", str, text, multiple=True, callback=_points)
 
 
 def _seeds(_context: Any, _option: Any, text: str | None) -> list[int]:

@@ -24,7 +24,10 @@ def report_text(solution: "Solution", plots: Sequence[str] = ()) -> str:
 
 def files_of(solution: "Solution") -> list[str]:
     """The names of all but its plots."""
-    return [*RESULTS, *solution.tables, *[HISTORY] * ("outputs" in solution.pictures)]
+    names = [*RESULTS, *solution.tables]
+    if "outputs" in solution.pictures:
+        names.append(HISTORY)
+    return names
 
 
 def _history_text(solution: "Solution") -> str:

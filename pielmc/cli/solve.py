@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from pielmc.cli.options import PATH, plan_options, scheduler_option, set_option, tuning_options
-from pielmc.cli.run_folder import RESULTS, add_plots, files_of, report_text, write_results
+from pielmc.cli.run_folder import RESULTS, SOLUTION, add_plots, files_of, report_text, write_results
 from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
-from pielmc.files import require_writable
+from pielmc.files import require_folder_name, require_writable
 
 
 @click.command("solve")
@@ -37,6 +37,7 @@ def solve_command(
     folder = out or Path("runs", file.stem)
     plots: list[str] = []
     with blamed_on(file), output_guarded(), live_status("planning") as show:
+        require_folder_name(folder, SOLUTION)
         require_writable(folder, RESULTS, inputs=[file])
         from pielmc.api import solve
         from pielmc.report.summary import progress_line, summary

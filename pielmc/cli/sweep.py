@@ -22,7 +22,7 @@ from pielmc.cli.run_folder import write_results
 from pielmc.cli.sweep_folder import Row, Run, row_of
 from pielmc.cli.terminal import NOT_CONVERGED, blamed_on, live_status, output_guarded, tell, warn
 from pielmc.errors import ClusterError, PielmcError, SettingsError
-from pielmc.files import require_writable
+from pielmc.files import require_folder_name, require_writable
 from pielmc.limits import refuse_above
 from pielmc.version import __version__
 
@@ -67,6 +67,7 @@ def sweep_command(
     folder = out or Path("runs", f"{file.stem}-sweep")
     with blamed_on(file), output_guarded(), live_status("checking") as show:
         _require_a_sweep(values, seeds, flags["seed"])
+        require_folder_name(folder, sweep_folder.TABLE)
         require_writable(folder, [sweep_folder.TABLE], inputs=[file])
         from pielmc.language import load_problem
         from pielmc.parallel.cluster import connected

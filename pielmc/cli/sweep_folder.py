@@ -69,7 +69,7 @@ def write_table(folder: Path, rows: Sequence[Row]) -> list[str]:
     lines = [
         Line(
             given=_texts(row["set"]),
-            outcome=_texts({key: row[key] for key in OUTCOME}),
+            outcome={key: as_cell_text(_text(row[key])) for key in OUTCOME},
             found=_texts(_found(row)),
         )
         for row in rows
@@ -84,19 +84,16 @@ def write_plot(folder: Path, title: str, rows: Sequence[Row]) -> bool:
     from pielmc.report.plots.outputs import plot_sweep
 
     solved = [row for row in rows if row["outputs"]]
-    real = [
-        name for name in rows[0]["set"] if not any(isinstance(r["set"][name], str) for r in rows)
-    ]
-    if not solved or not real:
+    complex_names = {name for row in rows for name, v in row["set"].items() if isinstance(v, str)}
+    real_names = [name for name in rows[0]["set"] if name not in complex_names]
+    if not solved or not real_names:
         return False
 
-    across = max(real, key=lambda name: len({row["set"][name] for row in solved}))
+    across = max(real_names, key=lambda name: len({row["set"][name] for row in solved}))
     groups: dict[str, list[Row]] = {}
     for row in solved:
-        label = ", ".join(
-            f"{name} = {value}" for name, value in row["set"].items() if name != across
-        )
-        groups.setdefault(label, []).append(row)
+        others = (f"{name} = {value}" for name, value in row["set"].items() if name != across)
+        groups.setdefault(", ".join(others), []).append(row)
 
     def curve(name: str, group: list[Row]) -> tuple[Any, Any, Any]:
         x = np.array([row["set"][across] for row in group], dtype=float)
@@ -112,7 +109,11 @@ def write_plot(folder: Path, title: str, rows: Sequence[Row]) -> bool:
 
 
 def _texts(cells: Mapping[str, Any]) -> dict[str, str]:
-    return {name: "" if value is None else str(value) for name, value in cells.items()}
+    return {name: _text(value) for name, value in cells.items()}
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value)
 
 
 def table_text(rows: Sequence[Row]) -> str:
@@ -128,6 +129,8 @@ def table_text(rows: Sequence[Row]) -> str:
         others = [_cell(own.get(name), ".10g") for name in varied]
         note = "resumed" if row["resumed"] else "factors reused" * (row["factorisations"] == 0)
         lines.append([*given, str(row["seed"]), row["status"], *figures, *others, note])
+
+    # A table from rich would be cut to the terminal's width, digits and all.
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
@@ -145,7 +148,7 @@ def _found(row: Row) -> dict[str, Any]:
             found |= {f"{name}_{mode}": each for mode, each in enumerate(value)}
         elif name not in given:
             found[name] = value
-    return found | {as_cell_text(name): value for name, value in (row["outputs"] or {}).items()}
+    return found | (row["outputs"] or {})
 
 
 def _fingerprint(folder: Path, inputs: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from pielmc.files import back_up, write_text
+from pielmc.files import as_cell_text, back_up, cell_name, write_text
 
 FIGURES = ("error_estimate", "relative_l2", "neurons", "seconds")
 OUTCOME = ("seed", "status", *FIGURES, "folder", "error")
@@ -70,7 +70,7 @@ def _text(lines: Sequence[Line]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*given, *OUTCOME, *found])
+    writer.writerow(map(as_cell_text, [*given, *OUTCOME, *found]))
     for line in lines:
         cells = [*map(line.given.get, given), *line.outcome.values(), *map(line.found.get, found)]
         writer.writerow(cells)
@@ -85,6 +85,7 @@ def _read(path: Path) -> list[Line] | None:
     except (OSError, ValueError, csv.Error):
         return None
 
+    header = list(map(cell_name, header))
     starts = [i for i in range(len(header)) if tuple(header[i : i + len(OUTCOME)]) == OUTCOME]
     if not starts or any(len(row) != len(header) for row in rows):
         return None

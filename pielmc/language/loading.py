@@ -13,6 +13,7 @@ from types import ModuleType
 
 from pielmc.errors import PielmcError, ProblemError
 from pielmc.language.problem import Problem
+from pielmc.language.slips import hidden_divergence, slip_behind
 
 MODULE_NAME = "__pielmc_problem__"
 _HINTS = {
@@ -20,6 +21,7 @@ _HINTS = {
     "Cannot convert expression to float": " Take functions such as sin from sympy, not from math.",
     "loop of ufunc does not support": " Take functions such as sin from sympy, not from NumPy.",
     "for ^": " A power is written **.",
+    "is not callable": " A product needs its sign, as in k * (x + 1).",
 }
 
 
@@ -57,7 +59,9 @@ def _run(file: Path) -> ModuleType:
             exec(compile(source, str(file), "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
         kind = type(error) if isinstance(error, PielmcError) else ProblemError
-        raise kind(_place(error, file) + _cause(error)) from error
+        raise kind(_place(error, file) + (_slip(error, file, source) or _cause(error))) from error
+    if slip := hidden_divergence(source, vars(module)):
+        raise ProblemError(slip)
     return module
 
 
@@ -87,6 +91,15 @@ def _place(error: BaseException, file: Path) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == str(file)]
     return f"line {lines[-1]}: " if lines else ""
+
+
+def _slip(error: BaseException, file: Path, source: bytes) -> str | None:
+    steps = traceback.walk_tb(error.__traceback__)
+    own = [(frame, line) for frame, line in steps if frame.f_code.co_filename == str(file)]
+    if not own or isinstance(error, NameError | RecursionError | SystemExit):
+        return None
+    frame, line = own[-1]
+    return slip_behind(source, line, {**frame.f_globals, **frame.f_locals}, error)
 
 
 def _cause(error: BaseException) -> str:

@@ -12,18 +12,18 @@ from sympy import Derivative, Symbol
 
 from pielmc.compiler.check.wording import joined
 from pielmc.errors import SettingsError, UnsupportedError
-from pielmc.files import staged, staged_file
+from pielmc.files import as_cell_text, staged, staged_file
 from pielmc.harness.arrays import Array
 from pielmc.harness.lattice import evenly
 from pielmc.solution import Solution
-from pielmc.solution.meshing import mesh_of
+from pielmc.solution.meshing import cells_between_layers, mesh_of
 
 ROWS_AT_ONCE = 2**16
 MOST_POINTS = 20_000_000
 SCATTERED_POINTS = 20_000
 # By the dimension of space: the points along an axis without and with time, and the times.
 _DEFAULTS = {0: (1, 1, 2001), 1: (2001, 401, 201), 2: (201, 101, 21), 3: (31, 25, 11)}
-_SIMPLICES = {2: "line", 3: "triangle", 4: "tetra"}
+_SIMPLICES = {1: "vertex", 2: "line", 3: "triangle", 4: "tetra"}
 
 
 def write_csv(
@@ -38,7 +38,8 @@ def write_csv(
         block = points[start : start + ROWS_AT_ONCE]
         columns = _columns(solution, block, modes, along)
         if start == 0:
-            csv.writer(stream, lineterminator="\n").writerow([*solution.coordinates, *columns])
+            header = map(as_cell_text, [*solution.coordinates, *columns])
+            csv.writer(stream, lineterminator="\n").writerow(header)
         rows = np.column_stack([block, *columns.values()]).tolist()
         stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows))
 
@@ -141,11 +142,10 @@ def _write_vtu(
     """Several layers, one a time, are joined along the first axis that space leaves free."""
     import meshio  # slow to import, and `eval` does without it
 
-    points, kind = np.vstack(layers), _SIMPLICES.get(cells.shape[1], "vertex")
+    points = np.vstack(layers)
+    kind = _SIMPLICES[cells.shape[1]]
     if len(layers) > 1:
-        kind = {"vertex": "line", "line": "quad", "triangle": "wedge"}[kind]
-        above = len(layers[0]) + (cells[:, ::-1] if kind == "quad" else cells)
-        slab = np.hstack([cells, above])
+        kind, slab = cells_between_layers(cells, len(layers[0]))
         cells = np.vstack([slab + step * len(layers[0]) for step in range(len(layers) - 1)])
     shown = points[:, : solution.extent.dimension + (len(layers) > 1)]
     # meshio puts names into its XML as they are.

@@ -61,12 +61,9 @@ def _size(report: Mapping[str, Any]) -> str:
 def _found(solution: Solution) -> list[tuple[str, str]]:
     """The parameters that were not given, and the uncertainty of fields recovered from data."""
     errors, lines = solution.standard_errors, []
-    paired = [name for name, value in solution.known.items() if complex(value).imag]
-    given = {*solution.known, *(name + part for name in paired for part in ("_re", "_im"))}
-    for name, value in solution.parameters.items():
-        if name not in given and not isinstance(value, list):
-            spread = f" +/- {_number(errors[name], 2)} (standard error)" if name in errors else ""
-            lines.append((name, _number(value) + spread))
+    for name, value in solution.found.items():
+        spread = f" +/- {_number(errors[name], 2)} (standard error)" if name in errors else ""
+        lines.append((name, _number(value) + spread))
     for name, values in solution.eigenvalues.items():
         lines += [(f"{name}, mode {mode}", _number(each)) for mode, each in enumerate(values)]
     fields = [name for name in errors if name not in solution.parameters]

@@ -32,7 +32,10 @@ class Evaluator:
         extent: Extent,
         accuracy: float,
         mode: int = 0,
+        checkpoint: Callable[[], None] = lambda: None,
     ) -> None:
+        """`checkpoint` is called before each batch of points, and may raise to stop the work."""
+        self.checkpoint = checkpoint
         self.formulas = formulas
         self.normals = normals
         self.network = network
@@ -105,6 +108,7 @@ class Evaluator:
 
     def _jet(self, slot: Slot, scope: Scope) -> Array:
         """NaN outside the extent. A coordinate that has no value is one that the field lacks."""
+        self.checkpoint()
         coordinates = self.network.coordinates
         absent = [
             axis for axis, x in enumerate(coordinates) if slot.at[axis] == x and x not in scope

@@ -38,6 +38,26 @@ def mesh_of(extent: Extent, patches: Array, resolution: int) -> tuple[Array, Arr
     return points[used], cells.reshape(-1, size + 1)
 
 
+def cells_between_layers(cells: Array, count: int) -> tuple[str, Array]:
+    """Their kind, and the cells that join a mesh of `count` points to a copy that follows it."""
+    if cells.shape[1] == 1:
+        return "line", np.hstack([cells, cells + count])
+    if cells.shape[1] == 2:
+        return "quad", np.hstack([cells, cells[:, ::-1] + count])
+
+    # Versions of VTK disagree on the order of a wedge's points, so each is cut into three
+    # tetrahedra. With sorted corners, two neighbours cut the face between them in the same way.
+    corners = np.sort(cells, axis=1)
+    wedges = np.hstack([corners, corners + count])
+    tetrahedra = wedges[:, [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]]
+
+    # Sorting turned a triangle over if it exchanged an odd number of pairs.
+    first, second, third = cells.T
+    is_turned = (first > second) ^ (first > third) ^ (second > third)
+    tetrahedra[is_turned] = tetrahedra[is_turned][..., [1, 0, 2, 3]]
+    return "tetra", tetrahedra.reshape(-1, 4)
+
+
 def _grid_in(box: Array, count: int) -> Array:
     return _tensor_grid([np.linspace(low, high, count) for low, high in box])
 

@@ -3,6 +3,7 @@
 Multiplied out into one weight a product of cosines, they would lose every digit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -56,15 +57,24 @@ class ProductNetwork(Network):
         weights = [np.tensordot(first.basis, field[spans], 1) for field in self.weights]
 
         def fill(block: slice) -> None:
-            def own(piece: FactorBasis) -> tuple[Array, Orders]:
-                return points[block, piece.axes], tuple(orders[axis] for axis in piece.axes)
-
-            rows = [first.feature_rows(*own(first)), *(each.rows(*own(each)) for each in others)]
+            rows = [_rows_at(first.feature_rows, first.axes, points[block], orders)]
+            rows += [_rows_at(each.rows, each.axes, points[block], orders) for each in others]
             found[:, 0, block] = [at_scattered_points(rows, field) for field in weights]
 
         if len(points):
             in_blocks(fill, len(points), max(weights[0][0].size, *weights[0].shape))
         return found
+
+
+def _rows_at(
+    rows: Callable[[Array, Orders], Array], axes: tuple[int, ...], points: Array, orders: Orders
+) -> Array:
+    """Of one factor. On a grid, or in a nested rule, a line's few places come again and again."""
+    own = tuple(orders[axis] for axis in axes)
+    if len(axes) > 1:
+        return rows(points[:, axes], own)
+    places, repeats = np.unique(points[:, axes[0]], return_inverse=True)
+    return rows(places[:, None], own)[repeats]
 
 
 def boxes_of(factors: tuple[tuple[FactorBasis, ...], ...]) -> Array:

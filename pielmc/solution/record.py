@@ -11,6 +11,10 @@ from pielmc.geometry import Shape
 from pielmc.harness.arrays import Array
 from pielmc.solution.network import Network
 
+# What the names of these pictures begin with. Each row has a point's coordinates, and then:
+SAMPLES = "samples_"  # the value that was measured, and the one that was fitted
+SPREAD = "spread_"  # the standard error of a field that was recovered
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionRecord:
@@ -24,8 +28,7 @@ class SolutionRecord:
     exact: Mapping[str, Expr]  # by field, of the coordinates alone; for pictures only
     report: Mapping[str, Any]  # the JSON report
     misfit_map: Array  # rows of coordinates, then the equations' relative misfit there
-    pictures: Mapping[str, Array]  # "delta_before", "delta_after": rows of (δ, |β|)
-    # and "outputs": rows of a time, and then each output at that time
+    pictures: Mapping[str, Array]  # tables to draw, which docs/solution-format.md lists
     source: str  # the module that reproduces this answer; text only, never run from here
     tables: Mapping[str, Array] = field(default_factory=dict)  # .npy files that `source` needs
 
@@ -42,6 +45,17 @@ class SolutionRecord:
     def parameters(self) -> dict[str, Any]:
         """The value of every parameter, given or found; a list for eigenvalues."""
         return dict(self.report["parameters"])
+
+    @property
+    def found(self) -> dict[str, float | None]:
+        """The constants that were not given. None for one that is not determined."""
+        paired = [name for name, value in self.known.items() if complex(value).imag]
+        given = {*self.known, *(name + part for name in paired for part in ("_re", "_im"))}
+        return {
+            name: value
+            for name, value in self.parameters.items()
+            if name not in given and not isinstance(value, list)
+        }
 
     @property
     def eigenvalues(self) -> dict[str, Array]:
@@ -74,6 +88,11 @@ class SolutionRecord:
     @property
     def warnings(self) -> list[str]:
         return list(self.report["warnings"])
+
+    def pictures_of(self, prefix: str) -> dict[str, Array]:
+        """By the rest of their names."""
+        own = (name for name in self.pictures if name.startswith(prefix))
+        return {name.removeprefix(prefix): self.pictures[name] for name in own}
 
     @property
     def coordinates(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from pielmc.rounding import rounded
 from pielmc.solution.evaluation import broadcast_coordinates, evaluate_formulas
 from pielmc.solution.extent import Extent
 from pielmc.solution.frame_points import FramePoints, RestatedExtent, RestatedNetwork
+from pielmc.solution.record import SAMPLES, SPREAD
 from pielmc.solution.saving import save
 from pielmc.solution.solution import Solution
 
@@ -129,9 +130,15 @@ def restated(mapped: Solution, frame: Frame) -> RestatedSolution:
         own.family, frame.stated, own.fields, box[None], np.zeros(1, int), (), (), points
     )
 
-    misfits = np.column_stack(
-        [points.to_stated(mapped.misfit_map[:, :-1]), mapped.misfit_map[:, -1]]
-    )
+    def at_stated_places(rows: Array) -> Array:
+        places, values = np.hsplit(rows, [len(box)])
+        return np.hstack([points.to_stated(places), values])
+
+    pictures = {
+        name: at_stated_places(rows) if name.startswith((SAMPLES, SPREAD)) else rows
+        for name, rows in mapped.pictures.items()
+    }
+    misfits = at_stated_places(mapped.misfit_map)
     is_shown = np.all((box[:, 0] <= misfits[:, :-1]) & (misfits[:, :-1] <= box[:, 1]), axis=1)
     changed = {
         "domain": window,
@@ -140,6 +147,7 @@ def restated(mapped: Solution, frame: Frame) -> RestatedSolution:
         "network": network,
         "exact": _stated_exact(mapped, frame),
         "misfit_map": misfits[is_shown],
+        "pictures": pictures,
         "report": {**mapped.report, **_regions(frame, box)},
     }
     kept = {field.name: getattr(mapped, field.name) for field in fields(mapped)}

@@ -80,7 +80,7 @@ def lay_out(
     marked = [
         (line, len(cells), {i for i, cell in enumerate(cells) if is_value(cell)})
         for line, cells in rows
-        if not is_comment(cells)
+        if not is_comment(cells) and not are_units(cells)
     ]
     # Notes above the header may hold numbers too, so the later rows say what data look like.
     with_numbers = [row for row in marked if row[2]]

@@ -4,7 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from pielmc.tables.numbers import is_number
+
 TRAILING_UNIT = re.compile(r"(?<=.)(\[[^\[]*\]|\((?:[^()]|\([^()]*\))*\)|\{[^{]*\})$")
+DASHES = "-\u2010\u2012\u2013\u2014\u2212"
 BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 SYMBOL = r"[^\x00-\x7f]{1,2}"  # the degree or micro sign, as any code page spells it
 SI_UNIT = (
@@ -38,9 +41,10 @@ def mentions(heading: str, name: str) -> bool:
 
 
 def are_units(cells: Sequence[str]) -> bool:
-    """Whether a row under the header holds units, such as m, W/m2 or [anything]."""
+    """Whether a row under the header holds units, such as m, W/m2, [anything], or - for none."""
     texts = [unicodedata.normalize("NFKC", cell).strip() for cell in cells]
-    units = [text for text in texts if text not in ("", "-")]
-    return bool(units) and all(
-        BRACKETED.fullmatch(unit) or (UNIT.fullmatch(unit) and unit != "1") for unit in units
+    units = [text for text in texts if text.strip(DASHES)]
+    return any(texts) and all(
+        BRACKETED.fullmatch(unit) or (UNIT.fullmatch(unit) and not is_number(unit))
+        for unit in units
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +29,31 @@ def read_table(path: str | Path, expected: Sequence[str] = ()) -> Table:
     if layout.names is None:
         refuse_numbered_header(cells, len(names), f"{label}, row {numbers[0]}")
     columns = [cells[i :: len(names)] for i in range(len(names))]
+    return _table_of(label, layout, names, numbers, columns)
 
+
+def _table_of(
+    label: str, layout: Layout, names: tuple[str, ...], lines: list[int], columns: list[list[str]]
+) -> Table:
     @cache
     def table_marks() -> set[str]:
         proven = {mark for column in columns for mark in proven_marks(respell(column))}
         # Semicolons are the custom where 1.234 is a thousand and more, so there it needs proof.
         return proven or (set() if layout.separator == ";" else {"."})
 
+    def without_blanks(positions: Sequence[int]) -> Table:
+        rows = zip(*(columns[position] for position in positions), strict=True)
+        is_filled = [all(map(str.strip, cells)) for cells in rows]
+        kept = [list(compress(column, is_filled)) for column in columns]
+        return _table_of(label, layout, names, list(compress(lines, is_filled)), kept)
+
     return Table(
         label,
         names,
-        numbers,
+        lines,
         lambda position: parse_column(columns[position], table_marks),
         has_header=layout.names is not None,
+        without_blanks=without_blanks,
     )
 
 

@@ -23,6 +23,8 @@ class Table:
     has_header: bool = True
     line_word: str = "row"
     claims: dict[int, str] = field(default_factory=dict)  # the name each column was read under
+    # The table without the rows in which one of these columns is blank. Arrays have no blanks.
+    without_blanks: Callable[[Sequence[int]], "Table"] | None = None
 
     def __len__(self) -> int:
         return len(self.lines)

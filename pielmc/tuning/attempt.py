@@ -62,6 +62,7 @@ class Attempt:
     doubt: object = None  # the cause, if the estimate covers an error that two solves could share
     evidence: DataEvidence = field(default_factory=DataEvidence)
     standard_errors: dict[str, float] = field(default_factory=dict)
+    spreads: Array | None = None  # the fields' standard errors: (field, point of the quadrature)
     undetermined: list[str] = field(default_factory=list)
 
     outputs: dict[str, OutputValue] | None = None  # once they are needed

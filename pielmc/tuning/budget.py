@@ -6,6 +6,7 @@ from pielmc.language.method import DEFAULT_SECONDS, Method
 from pielmc.tuning.verdict import Reason, Status, Stop
 
 RESERVED_SHARE = 0.1  # while there is no fair answer: for one at a looser tolerance
+GRACE = 0.5  # seconds past the limit, in which most outputs are complete
 
 
 class Budget:
@@ -20,6 +21,10 @@ class Budget:
     @property
     def is_half_spent(self) -> bool:
         return self.elapsed > self.seconds / 2
+
+    def require_grace(self) -> None:
+        """For work that finishes an answer which is already there."""
+        self.require_time(-GRACE)
 
     def require_time(self, seconds: float = 0.0) -> None:
         if self.elapsed + seconds > self.seconds:

@@ -8,6 +8,8 @@ from pielmc.compiler.printing import to_function
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.verdict import Cause, Reason
 
+ERRORS_AT_A_POINT = 3  # the error at an end of the span is about so many times the mean
+
 
 def crossed_ends(analysis: Analysis, attempt: Attempt) -> Cause | None:
     frame = analysis.frame
@@ -22,6 +24,9 @@ def crossed_ends(analysis: Analysis, attempt: Attempt) -> Cause | None:
 
     solved = [attempt.values[names.index(name), 0] for name in fronts]
     widths, times = function(*attempt.quadrature.points.T, *solved)
-    if np.all(widths > 0):
+
+    # One that starts from nothing may seem to be below that at first, by its error.
+    is_open = widths > -ERRORS_AT_A_POINT * attempt.estimate * np.max(widths, initial=0)
+    if np.all(is_open):
         return None
-    return Reason.CROSSED_ENDS(time=frame.stated[-1].name, now=times[~(widths > 0)].min())
+    return Reason.CROSSED_ENDS(time=frame.stated[-1].name, now=times[~is_open].min())

@@ -1,5 +1,6 @@
 """The `Solution` that a verdict amounts to, with its report."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from pielmc.harness.results.misfit import mean_square
 from pielmc.solution import Solution
 from pielmc.solution.restated import restated
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.inspection import misses_at
 from pielmc.tuning.error.outputs import output_history, output_values
 from pielmc.tuning.error.true_error import true_errors
+from pielmc.tuning.inverse.fit_pictures import fit_pictures
 from pielmc.tuning.inverse.uncertainty_warnings import uncertainty_warnings
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.standalone import standalone_plan
@@ -45,7 +48,7 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         "delta": plan.method.delta,
         "parameters": _parameters(analysis, attempt, known),
         "standard_errors": attempt.standard_errors,
-        **_outputs(analysis, attempt),
+        **_outputs(analysis, attempt, runner.budget),
         "misfits": attempt.own_misfits(),
         "warnings": [
             *analysis.warnings,
@@ -77,6 +80,8 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         source=emitted.source,
         tables=emitted.tables,
     )
+    pictures |= fit_pictures(analysis, attempt, solution)
+    solution = replace(solution, pictures=pictures)
     return restated(solution, analysis.frame) if analysis.frame else solution
 
 
@@ -105,8 +110,8 @@ def _size_and_mse(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def _outputs(analysis: Analysis, attempt: Attempt) -> dict[str, Any]:
-    found = output_values(analysis, attempt)
+def _outputs(analysis: Analysis, attempt: Attempt, budget: Budget) -> dict[str, Any]:
+    found = output_values(analysis, attempt, budget)
     return {
         "outputs": {
             name: None if name in attempt.unbounded else found[name].value for name in found

@@ -108,7 +108,7 @@ class Runner:
             if is_enough(coarser, attempt):
                 add_hidden_errors(self.search.region, attempt)
             if is_enough(coarser, attempt):
-                add_output_errors(self.search.region, coarser, attempt)
+                add_output_errors(self.search.region, coarser, attempt, self.budget)
             self.search.compared = coarser.plan, attempt.plan
         attempt.release_factors()
         self.search.keep(attempt)

@@ -165,7 +165,8 @@ def _backward(symbol: _Symbol) -> Cause | None:
         for half_waves in RIPPLES
     )
     if np.mean((coarse > RIPPLE_E_FOLDS) & (fine > 2 * coarse)) > MOST:
-        return Reason.BACKWARD(time=analysis.coordinates[-1].name)
+        x, *_, time = analysis.stated_coordinates
+        return Reason.BACKWARD(u=analysis.fields[0].unknown, x=x.name, time=time.name)
     return None
 
 

@@ -143,8 +143,9 @@ class Reason(Enum):
     )
     BACKWARD = (
         "The problem is ill-posed forward in {time}: the finer a ripple, the faster it grows. "
-        "Check the sign of the highest derivative. If the condition is given at the end, as a "
-        "payoff is, write the problem in the time that is left."
+        "Check the sign of the highest derivative: diffusion is Eq({u}.diff({time}), "
+        "k * {u}.diff({x}, 2)), with k > 0. If the condition is given at the end, as a payoff is, "
+        "write the problem in the time that is left."
     )
     UNBOUNDED_OUTPUT = (
         'The output "{name}" has no finite value: what it takes grows without bound toward '

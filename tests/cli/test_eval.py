@@ -1,5 +1,8 @@
 """pielmc eval."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +84,34 @@ def test_many_rows_have_one_header_and_a_closed_pipe_is_quiet(run, start):
         assert process.stdout.readline() == "x,u\n"
         process.stdout.close()
         assert process.stderr.read() == ""
+
+
+def test_points_by_name(run, plate):
+    result = run(["eval", "plate.npz", "--at", "x=0.5,y=0.2", "--at", "y = 0, x = 1e-1"])
+    header, (a, b, u, _) = table(result.stdout)
+    assert (header, a.tolist(), b.tolist()) == ("x,y,u,v", [0.5, 0.1], [0.2, 0])
+    np.testing.assert_array_equal(u, plate.evaluate("u", x=a, y=b))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "--at"),
+        ("--at x=0.5", "as in --at x=0.5,y=0"),
+        ("--at x=0,y=0,z=0", "the coordinates are x, y"),
+        ("--at x=0,x=1", "x is given twice"),
+        ("--at 0.5,0.2", "as in x=0.5,y=0.2"),
+        ("--at x=nan,y=0", "as in x=0.5,y=0.2"),
+        ("--at x=0,y=0 --at x=1,y=7", "outside the domain, where y is 0 to 1"),
+    ],
+)
+def test_a_mistaken_point_prints_no_values(run, plate, flags, message):
+    result = run(f"eval plate.npz {flags}", status=2)
+    assert message in result.stderr and result.stdout == ""
+
+
+def test_the_table_is_utf8_on_any_console_and_its_names_stay_text():
+    rod(fields=("θ", "=1+1", "-v")).save("rod.npz")
+    command = [sys.executable, "-m", "pielmc", "eval", "rod.npz", "--at", "x=0"]
+    written = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp437"})
+    assert written.decode("utf-8").splitlines()[0] == "x,θ,'=1+1,'-v"

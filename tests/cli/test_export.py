@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sympy import symbols
 
-from pielmc import Ball, Box, Interval
+from pielmc import Ball, Box, Interval, Rectangle
 from tests.solution.built import PLATE, build, formula, on_points, rod, t, x, y, z
 
 CUBE = Box((0, 1), (0, 1), (0, 1))
@@ -28,7 +28,7 @@ def assert_holds_the_solution(mesh, solution, name="u", field=0, mode=0, **fixed
         (Interval(0, 1), (x,), "line"),
         (Interval(0, 1), (x, t), "quad"),
         (PLATE, (x, y), "triangle"),
-        (PLATE, (x, y, t), "wedge"),
+        (PLATE, (x, y, t), "tetra"),
         (Ball((0, 0, 0), 1), (x, y, z), "tetra"),
     ],
 )
@@ -105,3 +105,18 @@ def test_refusals_write_nothing(run, snapshot, line, message):
     build(Ball([0] * 4, 1), FOUR).save("four.npz")
     before = snapshot()
     assert message in run(f"export {line}", status=2).stderr and snapshot() == before
+
+
+def test_a_plane_in_time_is_filled_by_positive_tetrahedra_that_meet_face_to_face(run):
+    build(Rectangle((0, 2), (0, 1)), (x, y, t), span=(1, 4)).save("s.npz")
+    run("export s.npz -o s.vtu --resolution 7 --frames 3")
+    mesh = meshio.read("s.vtu")
+    cells = mesh.cells_dict["tetra"]
+    volumes = np.linalg.det(mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]) / 6
+    assert volumes.min() > 0 and volumes.sum() == pytest.approx(6)
+
+    faces = np.sort(np.vstack([np.delete(cells, corner, axis=1) for corner in range(4)]), axis=1)
+    faces, uses = np.unique(faces, axis=0, return_counts=True)
+    centres = mesh.points[faces[uses == 1]].mean(axis=1)
+    is_outer = np.isclose(centres, [0, 0, 1]) | np.isclose(centres, [2, 1, 4])
+    assert is_outer.any(axis=1).all()

@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 import pielmc
+from benchmarks import tables
 from pielmc import limits
 from pielmc.cli import main
 from pielmc.compiler.printing.scopes import MOST_TERMS
@@ -115,3 +116,31 @@ def test_the_stated_limits_are_those_in_force():
         MOST_TERMS,
         limits.OUTLINE_VERTICES,
     ]
+
+
+def test_links_lead_to_headings():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.M)
+        return {re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    missing = [
+        f"{page.name}: {file}#{anchor}"
+        for page in PAGES
+        for file, anchor in re.findall(
+            r"\]\(([^)#\s]*)#([^)]+)\)", page.read_text(encoding="utf-8")
+        )
+        if anchor not in anchors(page.parent / file if file else page)
+    ]
+    assert missing == []
+
+
+def test_the_tables_of_performance_are_those_of_the_stored_results():
+    page = tables.PAGE.read_text(encoding="utf-8")
+    assert "| smooth |" in page and tables.with_tables(page) == page
+
+
+def test_the_readme_quotes_the_paper_module_as_it_is():
+    module = (ROOT / "generated/paper/gff/helmholtz_bat.py").read_text(encoding="utf-8")
+    blocks = BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    (quoted,) = (block for _, block in blocks if block.startswith("def equation_rows"))
+    assert set(quoted.splitlines()) <= set(module.splitlines())

@@ -1,5 +1,6 @@
 """Solves and sweeps on a real cluster of two worker processes."""
 
+import json
 import os
 import socket
 import subprocess
@@ -19,6 +20,7 @@ from pielmc.parallel import pickling
 from pielmc.parallel.distributed_qr import ClusterQR, TreeLeastSquares
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
+from tests.modules.running import EXAMPLES
 from tests.paper.common import drum
 from tests.parallel.problems import (
     cooling,
@@ -221,3 +223,16 @@ def test_without_an_address_dask_is_not_imported(rod):
     packages = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "sympy" in packages
     assert packages.isdisjoint({"dask", "distributed", "cloudpickle"})
+
+
+def test_a_restated_problem_is_solved_and_swept_on_the_cluster(address, run, tmp_path):
+    ice = EXAMPLES / "melting_ice.py"
+    front = 0.01546743253
+    solution = pielmc.solve(ice, tol=1e-4, scheduler=address)
+    assert solution.converged and solution.outputs["front"] == pytest.approx(front, rel=1e-4)
+
+    flags = ["--set", "k=0.6,2.4", "--tol", "1e-4", "--scheduler", address, "--json"]
+    runs = json.loads(run(["sweep", str(ice), "-o", str(tmp_path), *flags]).stdout)["runs"]
+    assert [each["outputs"]["front"] for each in runs] == pytest.approx(
+        [front, 2 * front], rel=1e-4
+    )

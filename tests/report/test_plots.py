@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sympy import Rational, Symbol, sin, sqrt, symbols
+from sympy import Rational, Symbol, exp, sin, sqrt, symbols
 
 from pielmc import Ball, Box, Disk, Interval, Rectangle
 from pielmc.errors import SettingsError
@@ -247,3 +247,30 @@ def test_drawing_needs_no_backend_and_changes_no_setting(tmp_path, monkeypatch):
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert (tmp_path / "rod.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_no_estimate_is_drawn_between_two_solves_that_had_one():
+    history = [HISTORY[1], HISTORY[0], HISTORY[1]]
+    estimates = rod(report={"history": history}).plot(kind="convergence").axes[0].lines[0]
+    assert (list(estimates.get_xdata()), estimates.get_linestyle()) == ([0, 2], "None")
+
+
+def test_the_misfit_map_is_smooth():
+    rng = np.random.default_rng(0)
+    points = rng.random((300, 2)) * (2, 1)
+    solution = build(misfit_map=np.column_stack([points, abs(rng.standard_normal(300))]))
+    sizes = np.log(solution.plot(kind="misfit").axes[0].images[0].get_array())[:30]
+    steps = abs(np.diff(sizes))
+    assert np.mean(steps == 0) < 0.01 and steps.max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("rate", "last_title"), [(0.5, ""), (6, " (own scale)"), (25, " (flat to within the error)")]
+)
+def test_each_frame_of_a_decay_can_be_read(rate, last_title):
+    solution = build(PLATE, (x, y, t), (0, 1))
+    figure = replace(solution, exact={"u": 20 + exp(-rate * t) * x}).plot()
+    last = figure.axes[6]
+    assert last.get_title().replace("\n", " ") == "exact u at t = 1" + last_title
+    spanned = np.exp(-rate) if last_title == " (own scale)" else 1
+    assert np.ptp(last.images[0].get_clim()) == pytest.approx(2 * spanned, rel=0.02)

@@ -104,3 +104,11 @@ def test_two_solves_that_agree_by_chance_at_a_focus_are_not_believed():
     _, case, tolerance = drawn("jumps", 100025)
     solution = pielmc.solve(case.problem, tol=tolerance, max_seconds=14)
     assert case.error(solution) < 3 * tolerance or not solution.converged
+
+
+def test_the_rounding_of_an_unstable_start_is_counted_though_every_solve_shares_it():
+    _, case, _ = drawn("unstable", 500065)  # it grows 3e8 times, from 1 + 3e-9
+    solution = pielmc.solve(case.problem, tol=1e-9)
+    assert not solution.converged and "unstable" in solution.warnings[0]
+    assert case.error(solution) < 3 * solution.error_estimate
+    assert pielmc.solve(case.problem, tol=1e-6).converged

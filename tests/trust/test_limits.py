@@ -10,6 +10,8 @@ import pielmc
 from pielmc import Disk, Interval, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
 from pielmc.tuning import runner
+from pielmc.tuning.budget import Budget
+from pielmc.tuning.verdict import Status, Stop
 from tests.cases.catalogue import path_of
 
 x, y, t, k = symbols("x y t k", real=True)
@@ -109,3 +111,13 @@ def test_a_stronger_preconditioner_keeps_within_the_memory():
     finally:
         tracemalloc.stop()
     assert solution.error_estimate < 1e-4 and peak < 0.1 * 2**30
+
+
+def test_outputs_that_the_time_limit_cuts_short_are_not_verified(monkeypatch):
+    def always_late(budget):
+        raise Stop(Status.LIMITED)
+
+    monkeypatch.setattr(Budget, "require_grace", always_late)
+    solution = pielmc.solve(path_of("pipe_wall"), tol=1e-6, max_seconds=2)
+    assert not solution.converged
+    assert solution.outputs["loss"] == pytest.approx(2 * np.pi / np.log(2), rel=1e-3)

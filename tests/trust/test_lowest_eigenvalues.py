@@ -67,3 +67,22 @@ def test_a_strong_drift_leaves_no_coarse_patch_to_act_as_a_wall(length, speed, t
     expected = speed**2 / 4 + (np.pi * np.array([1, 2]) / length) ** 2
     assert solution.converged
     assert solution.parameters["lam"] == pytest.approx(expected, rel=tolerance)
+
+
+@pytest.mark.parametrize("waves", [7.5, 25.95, 26.4, 30.1, 31.3])
+def test_a_strut_on_any_bed_has_its_loads_in_order(waves):
+    """The bed is such that the least load has so many half waves, were they not whole."""
+    bed = (waves * np.pi) ** 4
+    x, load = symbols("x load")
+    w = Function("w")(x)
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1),
+        equations=w.diff(x, 4) + load * w.diff(x, 2) + bed * w,
+        boundary=[w, w.diff(x, 2)],
+        parameters={load: Eigenvalue(3)},
+    )
+    squares = (np.pi * np.arange(1, 60)) ** 2
+    solution = pielmc.solve(problem, tol=1e-8)
+    assert solution.converged, solution.warnings
+    assert solution.parameters["load"] == pytest.approx(np.sort(squares + bed / squares)[:3], 1e-8)

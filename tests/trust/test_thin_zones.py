@@ -71,3 +71,13 @@ def test_flux_that_leaks_at_the_joints_around_a_spot_is_counted():
     solution = pielmc.solve(case.problem, tol=1e-3)
     assert solution.converged
     assert case.error(solution) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"), [("pulses", 300034), ("fronts", 300013), ("unbounded", 300003)]
+)
+def test_a_thin_patch_a_thin_start_and_a_far_end_are_judged_rightly(family, seed):
+    _, case, tolerance = drawn(family, seed)
+    solution = pielmc.solve(case.problem, tol=tolerance)
+    assert solution.converged, solution.warnings
+    assert case.error(solution) <= tolerance

@@ -1,7 +1,7 @@
 """Poisson's equation in one dimension, with a slow and a fast wave.
 
-The solution holds the frequencies 3 pi and 60 pi. A tanh network learns the first and misses the
-second; Fourier features find both.
+The solution holds the frequencies 3 pi and 60 pi. At the paper's settings, a tanh network misses
+the fast wave, and what it leaves unfitted spoils the slow one too. Fourier features find both.
 
     u_xx = -9*pi**2*(sin(3*pi*x) + 80*sin(60*pi*x))    in the domain
     u = sin(3*pi*x) + sin(60*pi*x)/5    on left, right
@@ -745,4 +745,4 @@ def plot_panels(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: bef33940
+# A checksum of the lines above, by which pielmc tells whether they were edited: 72fc4821

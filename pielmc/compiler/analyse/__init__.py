@@ -36,7 +36,7 @@ def analyse(checked: Checked) -> Analysis:
     symbols, residuals = _lower(checked, checked.fixed, splines)
     if placing := placing_parameters(checked, residuals, symbols):
         symbols, residuals = _lower(checked, checked.fixed | placing, splines)
-    jets, warnings = symbols.jets, list[str]()
+    jets, warnings = symbols.jets, list(checked.warnings)
 
     held = make_conditions(checked, residuals, Placer(symbols, region), warnings)
     held = split_conditions(held, symbols)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sympy import Expr, S
+from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse.complexes import split
 from pielmc.compiler.analyse.measurements import measure
@@ -71,10 +72,13 @@ def _require_unknown(statement: Statement, residual: Expr, symbols: Symbols) -> 
     if symbols.jets.is_known(residual) and not (
         on_constants and symbols_of(residual) & symbols.sought
     ):
-        if statement.kind in ("boundary", "initial") and statement.left.is_number:
+        is_a_value = statement.right == 0 and not statement.left.has(AppliedUndef)
+        if statement.kind in ("boundary", "initial") and is_a_value and symbols.fields:
+            equation = f"Eq({next(iter(symbols.fields))}, {quoted(statement.left)})"
             raise ProblemError(
-                f"{quoted(statement.written)} holds no unknown function. A value alone is not a "
-                "condition: say what has it, as in Eq(u, 1) or Eq(dn(u), 1)."
+                f"{quoted(statement.left)} holds no unknown function. A value alone is not a "
+                "condition: say what has it, as in:\n    "
+                + (f"initial={equation}" if statement.kind == "initial" else equation)
             )
         raise ProblemError(
             f"{quoted(statement.written)} holds no unknown function, or its unknowns cancel. An "

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sympy import Expr, Integral, Piecewise, Sum, Symbol
+from sympy import Expr, Integral, Or, Piecewise, Sum, Symbol, true
 
 from pielmc.compiler.analyse.region import SLACK, Region
 from pielmc.compiler.analyse.samples import (
@@ -70,6 +70,7 @@ class _Probe:
     unknown: Collection[Symbol]
 
     def require_finite(self, expression: Expr, values: Values) -> None:
+        self._require_branches(expression, values)
         for part in self._known_parts(expression):
             if (row := first_undefined(evaluate(part, values))) is None:
                 continue
@@ -86,6 +87,22 @@ class _Probe:
             if isinstance(node, Spline) and symbols_of(node).isdisjoint(self.unknown):
                 self._require_covered(node, values)
         require_inside(self.analysis, self.region, self.condition, expression, values)
+
+    def _require_branches(self, expression: Expr, values: Values) -> None:
+        for node in walk(expression, opaque=_GUARDS):
+            if not isinstance(node, Piecewise) or node.args[-1].cond == true:
+                continue
+            is_covered = Or(*(branch.cond for branch in node.args))
+            if not symbols_of(is_covered).isdisjoint(self.unknown):
+                continue
+            is_gap = evaluate(Piecewise((0, is_covered), (1, True)), values)
+            if is_gap.any():
+                place = described(self.analysis.coordinates, values, int(is_gap.argmax()))
+                branches = ", ".join(quoted(branch) for branch in node.args)
+                raise ProblemError(
+                    f"no branch of a Piecewise in {self._where} holds at {place}. End it with a "
+                    f"default, as in:\n    Piecewise({branches}, (0, True))"
+                )
 
     @property
     def _where(self) -> str:

@@ -6,6 +6,7 @@ from types import MappingProxyType
 from sympy import Product, Sum, Symbol
 
 from pielmc.compiler.check.answers import read_exact_parameters, read_formulas
+from pielmc.compiler.check.arguments import idle_coordinates, require_coordinates
 from pielmc.compiler.check.checked import Checked, Parameters, Statement
 from pielmc.compiler.check.coordinates import read_coordinates, read_domain, read_span
 from pielmc.compiler.check.data import read_data, value_columns
@@ -37,8 +38,10 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     span, in_span = read_span(problem, parameters)
 
     statements = read_statements(problem, domain)
+    require_coordinates(problem, statements, declared)
     _require_values(statements, declared)
-    data = read_data(problem, read_unknowns(statements, coordinates, False, fronts))
+    warnings: list[str] = []
+    data = read_data(problem, read_unknowns(statements, coordinates, False, fronts), warnings)
     _require_values(data, declared)
     names = [coordinate.name for coordinate in coordinates]
     complex_data = any(len(value_columns(statement, names)) == 2 for statement in data)
@@ -46,6 +49,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     degree = eigenvalue_degree(statements, parameters)
     complex_problem = complex_data or degree > 1 or is_complex(statements, parameters)
     unknowns = read_unknowns(statements, coordinates, complex_problem, fronts)
+    warnings += idle_coordinates(statements, unknowns, coordinates)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
         name=str(problem.name),
@@ -67,6 +71,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         outputs=read_outputs(problem.outputs, unknowns, declared),
         eigenvalue_degree=degree,
         outline=None if isinstance(domain, Shape) else domain,
+        warnings=tuple(warnings),
     )
 
 

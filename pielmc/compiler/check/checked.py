@@ -70,6 +70,7 @@ class Checked:
     eigenvalue_degree: int = 0
     outline: Outline | None = None  # of a domain that moves or has no end, until it is restated
     frame: Frame | None = None  # once it is restated
+    warnings: tuple[str, ...] = ()
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

@@ -2,7 +2,7 @@
 
 import math
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from pielmc import limits
 from pielmc.compiler.check.checked import Parameters
@@ -25,7 +25,10 @@ def read_coordinates(problem: Problem) -> tuple[Symbol, ...]:
         raise ProblemError(f"space is a tuple of symbols, as in (x, y): {quoted(problem.space)}.")
     coordinates = (*problem.space, *time[:1])
     if not coordinates:
-        raise ProblemError("the problem has no coordinates. Give `space` and `domain`, or `time`.")
+        raise ProblemError(
+            "the problem has no coordinates. Give `space` and `domain`, as in space=(x,), "
+            "domain=Interval(0, 1); or `time`, as in time=(t, 0, 1)."
+        )
     limits.refuse_above(
         limits.DIMENSIONS, len(coordinates), "The number of coordinates", "Use fewer."
     )
@@ -81,8 +84,19 @@ def read_span(
     used = numbers_behind(symbols_of(ends[0]) | symbols_of(ends[1]), parameters, "time")
     start, end = (_real(value_of(end, parameters), "time") for end in ends)
     if not start < end:
-        raise ProblemError(f"time must end after it starts, but runs from {start:g} to {end:g}.")
+        raise ProblemError(
+            f"time must end after it starts, but runs from {start:g} to {end:g}."
+            + _terminal_condition(listed(problem.time)[0], *ends) * (end < start)
+        )
     return (start, end), used
+
+
+def _terminal_condition(time: Symbol, last: Expr, first: Expr) -> str:
+    return (
+        " To solve back from a terminal condition, such as an option's payoff, use the time that "
+        f"is left, tau = {last - time}. Replace each u.diff({time}) by -u.diff(tau), give that "
+        f"condition in `initial`, and write:\n    time=(tau, 0, {last - first})"
+    )
 
 
 def _real(number: complex, where: str) -> float:

@@ -1,6 +1,7 @@
 """Reads the tables that `data` and `tabulated` name."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,20 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from pielmc.compiler.check.checked import Statement, UnknownFunction
 from pielmc.compiler.check.expressions import as_expression
 from pielmc.compiler.check.unknowns import name_of
-from pielmc.errors import ProblemError
+from pielmc.compiler.check.wording import counted, joined
+from pielmc.errors import ProblemError, TableError
 from pielmc.language import Problem
+from pielmc.language.problem import listed
 from pielmc.language.trees import quoted
 from pielmc.tables import Table, read_table, table_from_arrays
 
+ROWS_NAMED = 5  # in a warning
 
-def read_data(problem: Problem, unknowns: Mapping[str, UnknownFunction]) -> list[Statement]:
+
+def read_data(
+    problem: Problem, unknowns: Mapping[str, UnknownFunction], warnings: list[str]
+) -> list[Statement]:
+    coordinates = [str(x) for x in (*problem.space, *listed(problem.time)[:1])]
     statements = []
     for key, source in problem.data.items():
         for quantity in key if isinstance(key, tuple | MatrixBase) else [key]:
@@ -26,8 +34,28 @@ def read_data(problem: Problem, unknowns: Mapping[str, UnknownFunction]) -> list
             measured = as_expression(quantity, "a key of data")
             label = f"the data for {quoted(measured)}"
             table = open_table(source, problem.folder, label, _expected_columns(measured))
-            statements.append(Statement("data", measured, measured, S.Zero, table=table))
+            statement = Statement("data", measured, measured, S.Zero, table=table)
+            filled = _measured_rows(table, value_columns(statement, coordinates), warnings)
+            statements.append(replace(statement, table=filled))
     return statements
+
+
+def _measured_rows(table: Table, columns: Sequence[str], warnings: list[str]) -> Table:
+    """A blank value is a reading that was not taken. The row may still serve another column."""
+    if table.without_blanks is None:
+        return table
+    filled = table.without_blanks([table.position(name) for name in columns])
+    place = f"{table.label}, column {' or '.join(columns)}"
+    if not len(filled):
+        raise TableError(f"{place}: every cell is empty. Fill it in, or remove it from `data`.")
+
+    if blank := sorted(set(table.lines) - set(filled.lines)):
+        rows = joined(blank[:ROWS_NAMED]) + ", ..." * (len(blank) > ROWS_NAMED)
+        warnings.append(
+            f"{place}: left out {counted(len(blank), 'blank measurement')} of {len(table)}, in "
+            f"{'rows' if len(blank) > 1 else 'row'} {rows}."
+        )
+    return filled
 
 
 def _expected_columns(measured: Expr) -> list[str]:

@@ -1,9 +1,10 @@
 """Turns equations and conditions, in any spelling, into scalar statements."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sympy import And, Basic, Eq, MatrixBase, MatrixExpr, NDimArray, S, flatten
+from sympy import And, Basic, Eq, Expr, MatrixBase, MatrixExpr, NDimArray, S, flatten
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from pielmc.compiler.check.checked import Kind, Statement
@@ -12,6 +13,7 @@ from pielmc.compiler.check.outline import Outline
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Shape
+from pielmc.geometry.shape import Combination
 from pielmc.language import Problem
 from pielmc.language.problem import listed
 from pielmc.language.trees import quoted
@@ -24,6 +26,11 @@ def read_statements(problem: Problem, domain: Shape | Outline | None) -> list[St
     if not statements:
         raise ProblemError("the problem has no equations. Add equations=[Eq(..., ...)].")
     for key, given in problem.boundary.items():
+        if isinstance(key, Expr) and key.has(AppliedUndef) and given:
+            raise ProblemError(
+                f"the keys of boundary are the names of its parts, not {quoted(key)}. For a "
+                f"condition at a point, write:\n    constraints=[Eq({key}, {quoted(given[0])})]"
+            )
         parts = _parts(key, domain)
         statements += _read("boundary", f"boundary {quoted(repr(key))}", given, parts)
     statements += _read("initial", "initial", problem.initial)
@@ -42,14 +49,32 @@ def _parts(key: Any, domain: Shape | Outline | None) -> tuple[str, ...]:
         if name not in (*domain.parts, "all", "rest"):
             raise ProblemError(
                 f'boundary names "{name}", but the domain\'s parts are: {joined(domain.parts)}.'
-                + did_you_mean(str(name), (*domain.parts, "all", "rest"))
+                + (
+                    did_you_mean(str(name), (*domain.parts, "all", "rest"))
+                    or _how_to_name(str(name), domain)
+                )
             )
     return tuple(dict.fromkeys(names))
+
+
+def _how_to_name(name: str, domain: Shape | Outline) -> str:
+    """In a combination, the missing part is usually a hole, which is written last."""
+    if not isinstance(domain, Combination):
+        return ""
+    shape = domain.primitives()[0 if name.lower().startswith("out") else -1]
+    call = shape.describe().removesuffix(")")
+    return f' To give a shape\'s part that name, write:\n    {call}, name="{name}")'
 
 
 def _read(kind: Kind, where: str, given: Any, parts: tuple[str, ...] = ()) -> Iterator[Statement]:
     for number, item in enumerate(listed(given), start=1):
         place = f"entry {number} of {where}"
+        if isinstance(item, Mapping):
+            pairs = (f"Eq({quoted(left)}, {quoted(right)})" for left, right in item.items())
+            raise ProblemError(
+                f"{where} takes equations, not a dict. Write:\n    "
+                + (f"[{joined(pairs)}]" if kind == "boundary" else f"{where}=[{joined(pairs)}]")
+            )
         for written, left, right in _scalars(item, place):
             sides = as_expression(left, place), as_expression(right, place)
             yield Statement(kind, written, *sides, parts=parts)

@@ -52,9 +52,8 @@ class Restatement:
         data = (each for each in checked.statements if each.kind == "data")
         statements += [mapped_data(each, rewrite, self._box()) for each in data]
 
-        guesses = self._formulas(
-            checked.guesses, rewrite, self.ends.guesses(frame) if self.ends else {}
-        )
+        of_fronts = self.ends.guesses(frame) if self.ends else {}
+        guesses = _mapped_formulas(checked.guesses, rewrite, of_fronts)
         return replace(
             checked,
             space=frame.mapped[: frame.dimension],
@@ -69,7 +68,7 @@ class Restatement:
             fixed=checked.fixed | self.numbers.used,
             statements=tuple(statements),
             guesses=guesses,
-            exact_functions=self._formulas(checked.exact_functions, rewrite, {}),
+            exact_functions=_mapped_formulas(checked.exact_functions, rewrite, {}),
             outputs={name: rewrite.plain(own) for name, own in checked.outputs.items()},
             outline=None,
             frame=frame,
@@ -133,9 +132,8 @@ class Restatement:
     def _surroundings(self) -> Surroundings:
         frame = self.frame
         if self.checked.domain is not None:
-            return Surroundings(
-                float(np.linalg.norm(np.ptp(self.checked.domain.bounds, axis=1))), False, 0
-            )
+            diagonal = np.linalg.norm(np.ptp(self.checked.domain.bounds, axis=1))
+            return Surroundings(float(diagonal), False, 0)
 
         halfway = dict.fromkeys(frame.mapped, Rational(1, 2))
         lengths = [
@@ -152,23 +150,20 @@ class Restatement:
         offsets = {name: frame.offsets.get(name, 0) + own for name, own in sources.items()}
 
         # Where the coordinates themselves are singular, a bounded solution needs no condition.
-        implied = dict(self.implied) | {
-            face.name: EVERY_CONDITION for face in frame.faces if not face.part
-        }
+        singular = [face.name for face in frame.faces if not face.part]
+        implied = dict(self.implied) | dict.fromkeys(singular, EVERY_CONDITION)
         if self.ends and self.ends.is_thin:
             implied[START] = EVERY_CONDITION
-        statements = tuple(
-            dict.fromkeys((s.written, self._where(s)) for s in self.stated.statements)
-        )
+
+        statements = dict.fromkeys((s.written, self._where(s)) for s in self.stated.statements)
+        points = [own.values() for own in self.sources.marks if len(own) == frame.dimension]
         return replace(
             frame,
             offsets={**frame.offsets, **offsets},
             sources=sources,
-            points=tuple(
-                tuple(own.values()) for own in self.sources.marks if len(own) == frame.dimension
-            ),
+            points=tuple(map(tuple, points)),
             implied=implied,
-            statements=statements,
+            statements=tuple(statements),
         )
 
     def _where(self, statement: Statement) -> str:
@@ -182,12 +177,8 @@ class Restatement:
         if not frame.faces:
             space = [] if self.checked.domain is None else self.checked.domain.bounds.tolist()
             return np.array([*space, *filter(None, [frame.span])])
-        return np.array(
-            [
-                *np.reshape([face.place for face in frame.faces], (-1, 2)),
-                *frame.shown[frame.dimension :],
-            ]
-        )
+        in_space = np.reshape([face.place for face in frame.faces], (-1, 2))
+        return np.array([*in_space, *frame.shown[frame.dimension :]])
 
     def _domain(self) -> Shape | None:
         frame = self.frame
@@ -207,11 +198,9 @@ class Restatement:
 
     def _arguments(self, name: str) -> tuple[Symbol, ...]:
         frame = self.frame
-        return (
-            frame.mapped
-            if name in frame.fronts
-            else tuple(frame.mapped[a] for a in frame.axes_of(name))
-        )
+        if name in frame.fronts:
+            return frame.mapped
+        return tuple(frame.mapped[axis] for axis in frame.axes_of(name))
 
     # The statements.
 
@@ -230,10 +219,10 @@ class Restatement:
         named = tuple(part for each in self.checked.statements for part in each.parts)
         if "all" in statement.parts:
             return faces
-        is_rest = "rest" in statement.parts and "all" not in named
-        return faces_named(statement.parts) + [
-            f for f in faces if is_rest and f not in faces_named(named)
-        ]
+        own = faces_named(statement.parts)
+        if "rest" in statement.parts and "all" not in named:
+            own += [face for face in faces if face not in faces_named(named)]
+        return own
 
     def _statements(self, rewrite: Rewriter) -> Iterator[Statement]:
         frame = self.frame
@@ -242,9 +231,7 @@ class Restatement:
                 continue
             statement = self.sources.subtracted(index)
             if not frame.faces:
-                yield _with_sides(
-                    statement, *(self._renamed(s) for s in (statement.left, statement.right))
-                )
+                yield self._renamed(statement)
             elif statement.kind == "boundary":
                 yield from self._on_faces(index, statement, rewrite)
             elif statement.kind == "initial":
@@ -258,9 +245,10 @@ class Restatement:
             slope = Derivative(Function(name)(*frame.mapped), frame.mapped[0])
             yield Statement("equation", Eq(slope, 0, evaluate=False), slope, S.Zero)
 
-    def _renamed(self, expression: Expr) -> Expr:
-        return expression.xreplace(
-            dict(zip(self.checked.coordinates, self.frame.stated, strict=True))
+    def _renamed(self, statement: Statement) -> Statement:
+        names = dict(zip(self.checked.coordinates, self.frame.stated, strict=True))
+        return _with_sides(
+            statement, statement.left.xreplace(names), statement.right.xreplace(names)
         )
 
     def _mapped(
@@ -301,19 +289,18 @@ class Restatement:
 
         mapped = self._mapped(replace(statement, left=residual, right=S.Zero), rewrite)
         if is_of_space:
-            starts = {Function(name)(*self.frame.mapped): at for name, at in ends.starts.items()}
-            sides = (
-                s.xreplace(
-                    {
-                        jet: starts[jet]
-                        for jet in starts
-                        if not s.has(jet.diff(self.frame.mapped[-1]))
-                    }
-                )
-                for s in (mapped.left, mapped.right)
-            )
+            sides = (self._with_first_places(side, ends) for side in (mapped.left, mapped.right))
             mapped = _with_sides(mapped, *sides)
         yield mapped
+
+    def _with_first_places(self, expression: Expr, ends: MovingEnds) -> Expr:
+        """A front whose speed is in the expression stays, or that speed would become zero."""
+        time = self.frame.mapped[-1]
+        for name, place in ends.starts.items():
+            front = Function(name)(*self.frame.mapped)
+            if not expression.has(front.diff(time)):
+                expression = expression.xreplace({front: place})
+        return expression
 
     def _face_of_law(self, statement: Statement) -> Face | None:
         """How a front moves may be listed among the equations, though it holds on one end."""
@@ -324,27 +311,25 @@ class Restatement:
         places = [place for name, place in self.frame.fronts.items() if name in moving]
         return next((face for face in self.frame.faces if face.place in places), None)
 
-    def _formulas(
-        self, given: Mapping[str, Expr], rewrite: Rewriter, defaults: dict[str, Expr]
-    ) -> dict[str, Expr]:
-        """Guesses or exact solutions, as those of the mapped unknowns."""
-        frame = rewrite.frame
-        found = dict(defaults)
-        for name in sorted(given, key=lambda name: name not in frame.fronts):
-            offset = frame.offsets.get(name, S.Zero)
-            formula = (rewrite.plain(given[name]) - offset) * exp(
-                -frame.exponents.get(name, S.Zero)
-            )
-            fronts = [front for front in frame.fronts if front in found]
-            formula = with_front_values(
-                formula, {n: frame.stated_value(n, found[n]) for n in fronts}
-            )
-            formula = formula.xreplace(
-                {u: found[u.name] for u in formula.atoms(AppliedUndef) if u.name in found}
-            )
-            if not formula.atoms(AppliedUndef):
-                found[name] = formula
-        return found
+
+def _mapped_formulas(
+    given: Mapping[str, Expr], rewrite: Rewriter, defaults: dict[str, Expr]
+) -> dict[str, Expr]:
+    """Guesses or exact solutions, as those of the mapped unknowns. The others need the fronts'."""
+    frame = rewrite.frame
+    found = dict(defaults)
+    for name in sorted(given, key=lambda name: name not in frame.fronts):
+        offset = frame.offsets.get(name, S.Zero)
+        exponent = frame.exponents.get(name, S.Zero)
+        formula = (rewrite.plain(given[name]) - offset) * exp(-exponent)
+
+        fronts = {n: frame.stated_value(n, found[n]) for n in frame.fronts if n in found}
+        formula = with_front_values(formula, fronts)
+        known = {use: found[use.name] for use in formula.atoms(AppliedUndef) if use.name in found}
+        formula = formula.xreplace(known)
+        if not formula.atoms(AppliedUndef):
+            found[name] = formula
+    return found
 
 
 def _with_sides(statement: Statement, left: Expr, right: Expr) -> Statement:

@@ -139,9 +139,8 @@ class Answer:
 
         t = self.checked.coordinates[-1]
         elapsed = t - self.delta.moment
-        jump = -self.delta.strength / self._frozen(*[self.time] * self.order).subs(
-            t, self.delta.moment
-        )
+        inertia = self._frozen(*[self.time] * self.order).subs(t, self.delta.moment)
+        jump = -self.delta.strength / inertia
         power = elapsed ** (self.order - 1) / factorial(self.order - 1)
         return self._part(jump * Piecewise((power, elapsed >= 0), (0, True)))
 
@@ -152,16 +151,13 @@ class Answer:
         x, y, *more = self.axes
         terms = [(x,) * 4, (x, x, y, y), (y,) * 4]
         along_x, mixed, along_y = (self._frozen(*axes) for axes in terms)
-        if (
-            more
-            or self.delta.moment is not None
-            or (mixed - 2 * along_x, along_y - along_x) != (0, 0)
-        ):
+        is_biharmonic = (mixed - 2 * along_x, along_y - along_x) == (0, 0)
+        if more or self.delta.moment is not None or not is_biharmonic:
             raise self._refusal("is in an equation of order 4 that is not a plate's")
         self._require_steady_strength()
-        return self._part(
-            self.delta.strength * fundamental.of_a_plate(self._offset()) / along_x, *terms
-        )
+
+        G = fundamental.of_a_plate(self._offset())
+        return self._part(self.delta.strength * G / along_x, *terms)
 
     def _operator(self) -> tuple[Frozen, Expr]:
         """Divided by its first coefficient, and that coefficient."""

@@ -102,11 +102,9 @@ class Sources:
         for x in sorted(along, key=lambda x: x != checked.time):
             value = Derivative(value, x) if is_rough and x != checked.time else value.diff(x)
         moved = {x: at for x, at in zip(arguments, use.args, strict=True) if x != at}
-        return (
-            Subs(value, *zip(*moved.items(), strict=True))
-            if moved and is_rough
-            else value.xreplace(moved)
-        )
+        if moved and is_rough:
+            return Subs(value, tuple(moved), tuple(moved.values()))
+        return value.xreplace(moved)
 
     def _own_jets(self, residual: Expr, part: SingularPart) -> Iterator[Expr]:
         return (jet for jet in jets_in(residual) if unknown_of(jet).name == part.unknown)
@@ -121,6 +119,25 @@ class Sources:
         if any(level.has(*checked.space) for _, level in switches(residual)):
             return self._with_part(residual, part)  # the flux across an interface must stay whole
 
+        coefficients, others = self._annulled_terms(residual, part)
+        frozen = {jet: part.annulling[orders_of(jet, checked)] for jet in coefficients}
+        leading = next(iter(part.annulling))
+        first = next(jet for jet in coefficients if orders_of(jet, checked) == leading)
+        ratio = coefficients[first] / frozen[first]
+
+        total = self._with_part(others, part)
+        for jet, own in coefficients.items():
+            excess = (own - ratio * frozen[jet]).expand()
+            total += own * jet + excess * self._of_part(jet, part)
+        return total
+
+    def _annulled_terms(self, residual: Expr, part: SingularPart) -> tuple[dict[Expr, Expr], Expr]:
+        """The coefficient of each jet that the annulling operator has too, and the other terms."""
+
+        def is_annulled(jet: Expr) -> bool:
+            is_own = unknown_of(jet).name == part.unknown
+            return is_own and orders_of(jet, self.checked) in part.annulling
+
         explicit = self.numbers.fixed_in(expand_mul(residual.doit(), deep=False))
         coefficients: dict[Expr, Expr] = {}
         others = []
@@ -128,26 +145,11 @@ class Sources:
             jets = jets_in(term)
             symbol = Dummy()
             slope = term.xreplace(dict.fromkeys(jets, symbol)).diff(symbol)
-            is_linear = len(jets) == 1 and not slope.has(symbol)
-            if (
-                is_linear
-                and unknown_of(jets[0]).name == part.unknown
-                and orders_of(jets[0], checked) in part.annulling
-            ):
+            if len(jets) == 1 and not slope.has(symbol) and is_annulled(jets[0]):
                 coefficients[jets[0]] = coefficients.get(jets[0], 0) + slope
             else:
                 others.append(term)
-
-        first, frozen = next(iter(part.annulling.items()))
-        ratio = (
-            next(own for jet, own in coefficients.items() if orders_of(jet, checked) == first)
-            / frozen
-        )
-        total = self._with_part(Add(*others), part)
-        for jet, own in coefficients.items():
-            excess = (own - ratio * part.annulling[orders_of(jet, checked)]).expand()
-            total += own * jet + excess * self._of_part(jet, part)
-        return total
+        return coefficients, Add(*others)
 
     def _require_one_kicked_equation(self, answer: Answer, index: int) -> None:
         for other, statement in enumerate(self.checked.statements):

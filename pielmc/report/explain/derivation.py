@@ -26,8 +26,12 @@ class Deriver:
         self.feature = self._unused("phi", "psi", "chi")
         self.bias = Symbol(self._unused("b", "c"))
         self.weight = self._unused("beta", "w")
-        letter = self._unused("k", "q", "kappa", suffixes=[x.name for x in analysis.coordinates])
-        self.frequencies = [Symbol(f"{letter}_{x.name}") for x in analysis.coordinates]
+        self.index = self._unused("m", "j", "n")
+        self.count = self._unused("M", "J", "N")
+
+        names = [x.name for x in analysis.coordinates]
+        self.letter = self._unused("k", "q", "kappa", suffixes=names)
+        self.frequencies = [Symbol(f"{self.letter}_{name}") for name in names]
 
     def derive(self, residual: Expr) -> Derivation:
         analysis, terms = self.analysis, terms_of(self.analysis, residual)

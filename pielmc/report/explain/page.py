@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sympy import Add, Eq, Function, Symbol
+from sympy import Add, Eq, Function, Sum, Symbol
 
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.restate.derivation import steps_of
@@ -24,12 +24,13 @@ def page_of(compiled: Compiled) -> str:
     deriver, listing = Deriver(analysis, plan.family), Listing(compiled.source)
     preview, cards = preview_of(compiled), cards_of(compiled, deriver, listing)
     frequencies = [symbol.name for symbol in deriver.frequencies]
+    in_slabs = plan.layout == "slabs" or bool(analysis.time and plan.cuts and plan.cuts[-1])
     return render(
         "page.html.j2",
         version=__version__,
         analysis=analysis,
         plan=plan,
-        in_slabs=plan.layout == "slabs" or bool(analysis.time and plan.cuts and plan.cuts[-1]),
+        in_slabs=in_slabs,
         paragraphs=[text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
         facts=problem_facts(analysis),
         readings=readings_of(analysis),
@@ -43,7 +44,7 @@ def page_of(compiled: Compiled) -> str:
         columns=_columns(compiled, preview),
         entries={card.name: card.derivation.entries for card in cards},
         parts_picture=pictures.parts_picture(analysis),
-        points_picture=pictures.points_picture(analysis, preview),
+        points_picture=pictures.points_picture(analysis, preview, in_slabs),
         frequency_pictures=pictures.frequency_pictures(compiled, preview, frequencies),
         chart_pictures=pictures.chart_pictures(compiled),
         coupling_picture=pictures.coupling_picture(preview),
@@ -62,12 +63,26 @@ def _features(compiled: Compiled, deriver: Deriver) -> dict[str, Any]:
     return {
         "deriver": deriver,
         "lesson": FAMILIES[plan.family].lesson.format(**vars(plan.method)),
+        "relation": FAMILIES[plan.family].relation.replace("Here k ", f"Here {deriver.letter} "),
         "weight": Symbol(deriver.weight),
+        "expansions": _expansions(compiled, deriver),
         "feature": Eq(Function(deriver.feature)(*coordinates), activation, evaluate=False),
         "phase": None
         if FAMILIES[plan.family].layered
         else Eq(deriver.phase, phase + deriver.bias, evaluate=False),
     }
+
+
+def _expansions(compiled: Compiled, deriver: Deriver) -> list[Eq]:
+    """u = Σ β φ, for each field."""
+    index = Symbol(deriver.index)
+    equations = []
+    for field in compiled.analysis.fields:
+        feature = Function(f"{deriver.feature}_{index}")(*field.coordinates)
+        term = Symbol(f"{deriver.weight}_{index}") * feature
+        total = Sum(term, (index, 1, Symbol(deriver.count)))
+        equations.append(Eq(Function(field.name)(*field.coordinates), total, evaluate=False))
+    return equations
 
 
 def _columns(compiled: Compiled, preview: Preview | GridPreview) -> dict[str, int]:

@@ -44,10 +44,10 @@ def parts_picture(analysis: Analysis) -> Figure | None:
             times = np.linspace(*analysis.span, _ALONG_A_PART[1])
             points = np.column_stack([points.repeat(len(times)), np.tile(times, len(points))])
         groups[part] = points
-    return _dots(analysis, "the parts of the boundary", groups)
+    return _dots(analysis, extent, "the parts of the boundary", groups)
 
 
-def points_picture(analysis: Analysis, preview: Preview | GridPreview) -> Figure:
+def points_picture(analysis: Analysis, preview: Preview | GridPreview, is_marched: bool) -> Figure:
     """Conditions that hold in the same place share a colour."""
     places = {
         c.name: place_of(analysis, c) if c.kind == "boundary" else c.kind
@@ -57,7 +57,14 @@ def points_picture(analysis: Analysis, preview: Preview | GridPreview) -> Figure
     for name, points in preview.points():
         place = places.get(name, name.split()[0])
         groups.setdefault(place, []).append(points[:, : len(analysis.coordinates)])
-    return _dots(analysis, "the points", {name: np.vstack(each) for name, each in groups.items()})
+    stacked = {name: np.vstack(each) for name, each in groups.items()}
+
+    # The first slab may be a sliver of the span, in which its points would make one line.
+    span, title = analysis.span, "the points"
+    if span and is_marched:
+        span = span[0], max(points[:, -1].max(initial=span[0]) for points in stacked.values())
+        title += f" of the first slab, to {analysis.time} = {span[1]:.3g}"
+    return _dots(analysis, Extent(analysis.domain, span), title, stacked)
 
 
 def frequency_pictures(
@@ -118,9 +125,9 @@ def coupling_picture(preview: Preview | GridPreview) -> Figure | None:
     return sheet_of("", [[Panel(draw, 3.0, 3.0)]])
 
 
-def _dots(analysis: Analysis, title: str, groups: Mapping[str, Array]) -> Figure:
+def _dots(analysis: Analysis, extent: Extent, title: str, groups: Mapping[str, Array]) -> Figure:
     """Space alone if it has two dimensions or more; beyond two, as seen from a corner."""
-    extent, names = Extent(analysis.domain, analysis.span), [x.name for x in analysis.coordinates]
+    names = [x.name for x in analysis.coordinates]
     thinned = [points[:: 1 + len(points) // MOST_DOTS] for points in groups.values()]
     legend = [literal(name[:22] + "..." * (len(name) > 22)) for name in groups][:MOST_LABELS]
 

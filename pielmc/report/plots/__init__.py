@@ -12,6 +12,7 @@ from pielmc.compiler.check.wording import joined
 from pielmc.errors import SettingsError
 from pielmc.report.plots.choices import chosen_slice, chosen_unknowns
 from pielmc.report.plots.fields import profile_rows, solution_rows
+from pielmc.report.plots.fit import fit_rows
 from pielmc.report.plots.misfit import misfit_panels
 from pielmc.report.plots.outputs import history_rows
 from pielmc.report.plots.patches import patch_rows
@@ -19,6 +20,7 @@ from pielmc.report.plots.sheet import DPI, Panel, in_rows, save, sheet_of
 from pielmc.report.plots.spectrum import spectrum_rows
 from pielmc.report.plots.tuning import convergence_rows, delta_rows
 from pielmc.solution import Solution
+from pielmc.solution.record import SPREAD
 
 __all__ = ["plot_solution", "write_plots"]
 
@@ -28,6 +30,7 @@ KINDS = {
     "solution": "an unknown",
     "profiles": "an unknown of time and one other coordinate",
     "outputs": "outputs, and time",
+    "fit": "measurements",
     "spectrum": "eigenvalues",
     "misfit": "a map of its misfit",
     "convergence": "a history of solves",
@@ -70,7 +73,7 @@ def write_plots(solution: Solution, folder: Path) -> list[Path]:
     """Every picture that applies, as PNG files. The misfit stands in for an unknown error."""
     unknowns = list(solution.unknowns)
     pages = {kind: _rows(solution, kind, unknowns, {}) for kind in KINDS if kind != "misfit"}
-    if len(pages["solution"]) > MOST_ROWS and len(unknowns) > 1:
+    if len(pages["solution"]) - len(pages["fit"]) > MOST_ROWS and len(unknowns) > 1:
         del pages["solution"]
         # Numbered, since U and u are one name to some file systems.
         stems = [
@@ -78,6 +81,9 @@ def write_plots(solution: Solution, folder: Path) -> list[Path]:
         ]
         own = [_rows(solution, "solution", [unknown], {}) for unknown in unknowns]
         pages = dict(zip(stems, own, strict=True)) | pages
+    else:
+        del pages["fit"]  # the solution's own picture ends with it
+
     paths = {Path(folder, f"{stem}.png"): rows for stem, rows in pages.items() if rows}
     for path, rows in paths.items():
         save(sheet_of(_title(solution), rows), path)
@@ -93,9 +99,10 @@ def _rows(
     errors: bool = True,
 ) -> Rows:
     makers: dict[str, Callable[[], Rows]] = {
-        "solution": lambda: solution_rows(solution, unknowns, at, mode, errors),
+        "solution": lambda: _with_fit(solution, unknowns, at, mode, errors),
         "profiles": lambda: profile_rows(solution, unknowns, at),
         "outputs": lambda: history_rows(solution),
+        "fit": lambda: fit_rows(solution),
         "spectrum": lambda: spectrum_rows(solution),
         "misfit": lambda: in_rows(misfit_panels(solution, at)),
         "convergence": lambda: convergence_rows(solution),
@@ -103,6 +110,25 @@ def _rows(
         "delta": lambda: delta_rows(solution),
     }
     return makers[kind]()
+
+
+def _with_fit(
+    solution: Solution,
+    unknowns: Sequence[str],
+    at: Mapping[int, float],
+    mode: int | None,
+    errors: bool,
+) -> Rows:
+    """The whole picture of an inverse problem shows its data, in place of the misfit."""
+    is_whole = errors and not at and len(unknowns) == len(solution.unknowns)
+    fit = fit_rows(solution) if is_whole else []
+    if not fit:
+        return solution_rows(solution, unknowns, at, mode, errors)
+
+    # The fit shows each field that was recovered, but not beside its exact formula.
+    in_fit = solution.pictures_of(SPREAD).keys() - solution.exact.keys()
+    others = [name for name in unknowns if in_fit.isdisjoint(solution.fields[name])]
+    return solution_rows(solution, others, at, mode, errors=bool(solution.exact)) + fit
 
 
 def _title(solution: Solution) -> str:

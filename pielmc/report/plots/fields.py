@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pielmc.harness.arrays import Array
 from pielmc.report.plots.grids import Grid, grid_on
 from pielmc.report.plots.lines import curve_panel, family_panel, size_panel
 from pielmc.report.plots.misfit import misfit_panels
-from pielmc.report.plots.planes import colours_for, error_colours, image_panel
+from pielmc.report.plots.planes import error_colours, frame_colours, image_panel
 from pielmc.report.plots.quantities import (
     Quantity,
     axes_of,
@@ -23,6 +24,14 @@ from pielmc.solution import Solution
 
 MOST_MODES = 12
 PROFILE_TIMES = (0, 1 / 8, 1 / 4, 1 / 2, 1)  # of the span: most things change fastest at first
+
+
+class _Frame(NamedTuple):
+    """A quantity on one of its grids."""
+
+    quantity: Quantity
+    place: int
+    error: float  # relative, of the whole solution
 
 
 def solution_rows(
@@ -48,10 +57,11 @@ def solution_rows(
         for layer, each in enumerate(modes):
             note = _mode_note(each, *spectrum) if spectrum else ""
             for quantity in quantities_of(solution, unknown, grids, layer, errors and each == 0):
+                frames = [_Frame(quantity, i, solution.error_estimate) for i in range(len(grids))]
                 if quantity.exact is None:
-                    alone += [_values_panel(quantity, i, note) for i in range(len(grids))]
+                    alone += [_values_panel(frame, note) for frame in frames]
                 else:
-                    compared += [_comparison(quantity, i, note) for i in range(len(grids))]
+                    compared += [_comparison(frame, note) for frame in frames]
     if errors and not compared:
         alone += misfit_panels(solution, at)[: 1 if spectrum else None]
     return compared + in_rows(alone, max(map(len, compared), default=3))
@@ -83,24 +93,31 @@ def _mode_note(mode: int, name: str, values: Array) -> str:
     return f", mode {mode}" + (f": {name} = {values[mode]:.7g}" if is_known else "")
 
 
-def _values_panel(quantity: Quantity, index: int, note: str, prefix: str = "") -> Panel:
-    name, grid, values = quantity.name, quantity.grids[index], quantity.values[index]
-    title = f"{prefix}{name}{grid.view.caption}{note}"
+def _values_panel(frame: _Frame, note: str, prefix: str = "") -> Panel:
+    quantity, place, error = frame
+    grid, values = quantity.grids[place], quantity.values[place]
+    title = f"{prefix}{quantity.name}{grid.view.caption}{note}"
     if values.ndim == 1:
-        exact = quantity.exact[index] if quantity.exact else None
-        return curve_panel(grid, title, name, values, exact)
-    return image_panel(grid.view, title, values, grid.inside, colours_for(quantity.values))
+        exact = quantity.exact[place] if quantity.exact else None
+        return curve_panel(grid, title, quantity.name, values, exact)
+
+    colours, remark = frame_colours(values, quantity.values, error)
+    return image_panel(grid.view, title + remark, values, grid.inside, colours)
 
 
-def _comparison(quantity: Quantity, index: int, note: str) -> list[Panel]:
+def _comparison(frame: _Frame, note: str) -> list[Panel]:
+    quantity, place, _ = frame
     assert quantity.exact is not None
-    grid, error = quantity.grids[index], abs(quantity.values[index] - quantity.exact[index])
-    view, title = grid.view, f"absolute error of {quantity.name}"
+    grid = quantity.grids[place]
+    error = abs(quantity.values[place] - quantity.exact[place])
+    title = f"absolute error of {quantity.name}"
     if error.ndim == 1:
-        errors = size_panel(title, view.labels[0], "error", grid.ticks[0], error, "-")
-        return [_values_panel(quantity, index, note), errors]
+        errors = size_panel(title, grid.view.labels[0], "error", grid.ticks[0], error, "-")
+        return [_values_panel(frame, note), errors]
+
+    exact = frame._replace(quantity=quantity._replace(values=quantity.exact))
     return [
-        _values_panel(quantity._replace(values=quantity.exact), index, "", "exact "),
-        _values_panel(quantity, index, note, "predicted "),
-        image_panel(view, title, error, grid.inside, error_colours(error)),
+        _values_panel(exact, "", "exact "),
+        _values_panel(frame, note, "predicted "),
+        image_panel(grid.view, title, error, grid.inside, error_colours(error)),
     ]

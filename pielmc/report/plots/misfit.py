@@ -3,19 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from scipy.spatial import KDTree
 
 from pielmc.report.plots.lines import size_panel
-from pielmc.report.plots.planes import error_colours, image_panel, plane_panel
+from pielmc.report.plots.planes import error_colours, plane_panel
+from pielmc.report.plots.scattered import size_map
 from pielmc.report.plots.sheet import Panel
 from pielmc.report.plots.views import View, views_of
 from pielmc.solution import Solution
-
-_PIXELS = 150
-# A misfit changes sign from point to point, so the map shows the largest of the nearest few.
-_NEIGHBOURS = 3
 
 
 def misfit_panels(solution: Solution, at: Mapping[int, float]) -> list[Panel]:
@@ -34,7 +29,7 @@ def _panel(solution: Solution, view: View) -> Panel:
     title = f"relative misfit of the {'conditions' if on_edges else 'equations'}"
     if len(view.axes) == 1:
         return size_panel(title, view.labels[0], "misfit", points[:, view.axes[0]], misfits, ".")
-    name, scale = colours = error_colours(misfits)
+    name, scale = error_colours(misfits)
 
     def dots(axes: Axes) -> Any:
         order = misfits.argsort()
@@ -45,8 +40,5 @@ def _panel(solution: Solution, view: View) -> Panel:
 
     if on_edges:
         return plane_panel(view, title, dots)
-    ticks, lengths = view.centres(_PIXELS), solution.extent.extent
-    ranks = np.arange(min(_NEIGHBOURS, len(points))) + 1
-    nearest = KDTree(points / lengths).query(view.points(ticks) / lengths, ranks)[1]
     title = f"relative misfit{view.caption}" if view.caption else title
-    return image_panel(view, title, misfits[nearest].max(axis=-1), view.inside(ticks), colours)
+    return size_map(view, title, solution.misfit_map)

@@ -16,6 +16,8 @@ from pielmc.report.plots.views import View
 
 Colours = tuple[str, Normalize]
 MOST_SLENDER = 25  # a domain more slender than this would be a mere line if drawn to scale
+FAINT = 0.2  # of a colour bar: a frame that spans less shows few shades
+ABOVE_NOISE = 10  # the error at a point can be this many times its mean
 _SIDE, _BAR = 2.8, 0.85  # inches
 
 
@@ -74,6 +76,21 @@ def colours_for(arrays: Sequence[Array]) -> Colours:
     if min(-low, high) > 0.1 * (size := max(-low, high)):
         return "RdBu_r", Normalize(-size, size)
     return "viridis", Normalize(low, high)
+
+
+def frame_colours(values: Array, frames: Sequence[Array], error: float) -> tuple[Colours, str]:
+    """The scale of all the frames, unless this one would look flat on it; and a remark if so.
+
+    A frame that varies by no more than the relative `error` keeps that scale, since its own would
+    show noise as if it were detail.
+    """
+    low, high = _range_of(frames)
+    spread = np.ptp(_range_of([values]))
+    if spread == 0 or spread >= FAINT * (high - low):
+        return colours_for(frames), ""
+    if spread > ABOVE_NOISE * error * max(-low, high):
+        return colours_for([values]), " (own scale)"
+    return colours_for(frames), " (flat to within the error)"
 
 
 def error_colours(errors: Array) -> Colours:

@@ -38,9 +38,9 @@ class Sheet(Figure):
 
 def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
     """The margins are fixed, since matplotlib's layout engines would double the time."""
-    pitch = _LEFT + max(panel.width + panel.aside for row in rows for panel in row)
+    pitches = [_LEFT + max(panel.width + panel.aside for panel in row) for row in rows]
     heights = [_ABOVE + max(panel.height for panel in row) + _BELOW for row in rows]
-    width = pitch * max(map(len, rows))
+    width = max(pitch * len(row) for pitch, row in zip(pitches, rows, strict=True))
     lines = textwrap.wrap(title, int(10 * width), max_lines=2, placeholder=" ...")
     height = sum(heights) + 0.25 * len(lines)
     sheet = Sheet((width, height))
@@ -50,7 +50,7 @@ def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
     for down, row in enumerate(rows):
         middle = sum(heights[down + 1 :]) + (heights[down] + _BELOW - _ABOVE) / 2
         for across, panel in enumerate(row):
-            left, bottom = across * pitch + _LEFT, middle - panel.height / 2
+            left, bottom = across * pitches[down] + _LEFT, middle - panel.height / 2
             place = left / width, bottom / height, panel.width / width, panel.height / height
             axes = sheet.add_axes(place)
             axes.ticklabel_format(scilimits=PLAIN_DIGITS)

@@ -19,11 +19,12 @@ def convergence_rows(solution: Solution) -> list[Sequence[Panel]]:
 
     def draw(axes: Axes) -> None:
         steps, sizes = np.arange(len(history)), [report["tolerance"]]
-        for key, style in ("error_estimate", "o-"), ("misfit", "s:"):
+        # A line between the estimates would show one for the solves that had none.
+        for key, style in ("error_estimate", "o"), ("misfit", "s:"):
             values = np.array([row[key] for row in history], dtype=float)
             known = np.isfinite(values)
             if known.any():
-                axes.plot(steps[known], values[known], style, ms=4, label=key.replace("_", " "))
+                axes.plot(steps[known], values[known], style, ms=5, label=key.replace("_", " "))
                 sizes += list(values[known])
         axes.axhline(report["tolerance"], color="0.3", ls="--", lw=1, label="tolerance")
         if error := report.get("relative_l2"):

@@ -110,6 +110,10 @@ def _error_over_change(analysis: Analysis, coarse: Attempt, fine: Attempt, chang
     # The misfit shows neither what an iteration left undone nor what happens at a focus.
     if fine.plan.layout == "factors":
         return SAFETY_WITHOUT_RATE if fine.plan.has_foci else max(factor, SAFETY_WITHOUT_RATE)
-    if is_far or not coarse.settled:
+
+    # Toward a side at infinity the derivatives across it vanish, so they smooth no residual. The
+    # error gathers there, and falls far more slowly than the misfit, which other terms then scale.
+    is_open = bool(analysis.frame and analysis.frame.far_faces) and len(analysis.box) > 1
+    if is_far or is_open or not coarse.settled:
         factor = max(factor, 1.0)
     return factor

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from pielmc.compiler.analysis import Analysis, Jet
 from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.harness.arrays import Array
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 
@@ -36,17 +36,44 @@ def e_folds_by_slab(region: SampledRegion, attempt: Attempt) -> Array:
     if not region.can_march or not all(is_pointwise(analysis, e.residual) for e in equations):
         return np.zeros(len(spans))
 
+    points = _sample_points(region, spans)
+    rates = growth_rates(region, attempt, points.reshape(-1, len(region.box)))
+    worst = rates.reshape(points.shape[:-1]).max(axis=2).clip(0)
+    return np.minimum(worst.mean(axis=1) * np.diff(spans)[:, 0], MOST_E_FOLDS)
+
+
+def delay_amplification(region: SampledRegion, attempt: Attempt) -> float:
+    """How much a relative error grows by making the solution a little early or late.
+
+    Where it lingers, an error ε |u| delays it by ε |u| / |u_t|, and it stays late once it moves.
+    """
+    spans = np.unique(attempt.network.boxes[:, -1], axis=0)
+    points = _sample_points(region, spans)
+    slabs, times, places, axes = points.shape
+    units = np.array(attempt.plan.units)[:, None]
+
+    def sizes(order: int) -> Array:
+        values = attempt.network.values(points.reshape(-1, axes), (0,) * (axes - 1) + (order,))
+        return np.linalg.norm(
+            (values[:, 0] / units).reshape(-1, slabs * times, places), axis=(0, 2)
+        )
+
+    size, speed = sizes(0), sizes(1)
+    delays = np.maximum.accumulate(size / (speed + TINY_DIVISOR))
+    weights = np.sqrt(np.diff(spans)[:, 0].repeat(times))
+    with np.errstate(over="ignore"):
+        return rms(weights * delays * speed) / (rms(weights * size) + TINY_DIVISOR)
+
+
+def _sample_points(region: SampledRegion, spans: Array) -> Array:
+    """By slab, time and place."""
     count = int(np.clip(MOST_TIMES // len(spans), 2, TIMES_A_SLAB))
     times = spans[:, :1] + np.diff(spans) * (np.arange(count) + 0.5) / count
-    places = (
-        region.samples[:: len(region.samples) // PLACES + 1] if region.space else region.samples[:1]
-    )
-    points = np.repeat(places[None], times.size, axis=0)
-    points[..., -1] = times.reshape(-1, 1)
+    stride = len(region.samples) // PLACES + 1 if region.space else len(region.samples)
 
-    rates = growth_rates(region, attempt, points.reshape(-1, len(region.box)))
-    worst = rates.reshape(*times.shape, -1).max(axis=2).clip(0)
-    return np.minimum(worst.mean(axis=1) * np.diff(spans)[:, 0], MOST_E_FOLDS)
+    points = np.tile(region.samples[::stride], (*times.shape, 1, 1))
+    points[..., -1] = times[..., None]
+    return points
 
 
 def growth_rates(

@@ -4,8 +4,14 @@ import numpy as np
 
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import LEAST_ERROR
-from pielmc.tuning.error.growth import FOLLOWED_GROWTH, MOST_E_FOLDS, e_folds_by_slab
+from pielmc.tuning.error.growth import (
+    FOLLOWED_GROWTH,
+    MOST_E_FOLDS,
+    delay_amplification,
+    e_folds_by_slab,
+)
 from pielmc.tuning.error.outputs import compare_outputs
 from pielmc.tuning.error.smooth_residual import smooth_defect
 from pielmc.tuning.error.stated_size import solved_share
@@ -35,9 +41,11 @@ def add_hidden_errors(region: SampledRegion, attempt: Attempt) -> None:
     _cover_growth(region, attempt)
 
 
-def add_output_errors(region: SampledRegion, other: Attempt, attempt: Attempt) -> None:
+def add_output_errors(
+    region: SampledRegion, other: Attempt, attempt: Attempt, budget: Budget
+) -> None:
     """Raise the estimate to cover the outputs too, by their distance from the `other` solve's."""
-    compare_outputs(region.analysis, other, attempt)
+    compare_outputs(region.analysis, other, attempt, budget)
     for name, error in attempt.output_errors.items():
         cause = extreme_at_a_source(region, attempt, name)
         if cause is None and error > attempt.plan.tolerance:
@@ -59,9 +67,15 @@ def _cover(attempt: Attempt, error: float, cause: Cause) -> None:
 def _cover_growth(region: SampledRegion, attempt: Attempt) -> None:
     e_folds = e_folds_by_slab(region, attempt)
     attempt.e_folds = float(e_folds.max())
-    if e_folds.sum() > FOLLOWED_GROWTH and attempt.estimate > attempt.plan.tolerance:
+    if e_folds.sum() > FOLLOWED_GROWTH:
         in_all = np.exp(min(e_folds.sum(), MOST_E_FOLDS))
-        attempt.doubt = attempt.doubt or Reason.UNSTABLE(growth=in_all)
+        cause = Reason.UNSTABLE(growth=in_all)
+        if attempt.estimate > attempt.plan.tolerance:
+            attempt.doubt = attempt.doubt or cause
+
+        # Every solve rounds the start alike. The bound tells a late forcing from growth.
+        growth = min(delay_amplification(region, attempt), in_all)
+        _cover(attempt, min(LEAST_ERROR * growth, LARGEST_HIDDEN_ERROR), cause)
 
     if attempt.e_folds > FOLLOWED_GROWTH:
         growth = np.exp(attempt.e_folds)

@@ -1,6 +1,8 @@
 """The outputs of a solve, and their errors: from another solve, and from their own rules."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from sympy import Expr, S, Symbol
@@ -16,6 +18,7 @@ from pielmc.solution.extent import Extent
 from pielmc.tuning.attempt import Attempt, OutputValue
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import LEAST_ERROR
+from pielmc.tuning.verdict import Stop
 
 SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
 # An output that is within so many of its errors of zero has no relative error, if it is also this
@@ -26,13 +29,17 @@ ZERO_SHARE = 1e-11
 NUDGE = 1e-6  # of a term's size, by which an output's slope is found
 HISTORY_TIMES = 60
 HISTORY_STRIDES = (30, 15, 5, 1)  # through those times, in turn
-HISTORY_GRACE = 0.5  # seconds past the limit, in which most histories are complete
+HURRIED_TOLERANCE = 1.0  # so that the first panels of a rule nearly always do
 
 
-def evaluator_of(analysis: Analysis, attempt: Attempt, tolerance: float) -> Evaluator:
+def evaluator_of(
+    analysis: Analysis, attempt: Attempt, tolerance: float, **options: Any
+) -> Evaluator:
     extent = Extent(analysis.domain, analysis.span)
     accuracy = accuracy_for(tolerance)
-    return Evaluator(analysis.outputs, analysis.normals, attempt.network, extent, accuracy)
+    return Evaluator(
+        analysis.outputs, analysis.normals, attempt.network, extent, accuracy, **options
+    )
 
 
 def numbers_of(analysis: Analysis, attempt: Attempt) -> dict[Symbol, float]:
@@ -46,21 +53,34 @@ def numbers_of(analysis: Analysis, attempt: Attempt) -> dict[Symbol, float]:
     return numbers
 
 
-def output_values(analysis: Analysis, attempt: Attempt) -> dict[str, OutputValue]:
+def output_values(analysis: Analysis, attempt: Attempt, budget: Budget) -> dict[str, OutputValue]:
+    """If the time runs out they come from a coarse rule, whose error shows in theirs."""
+    numbers = numbers_of(analysis, attempt)
+
+    def found_by(evaluator: Evaluator) -> dict[str, OutputValue]:
+        expressions = analysis.outputs.expressions.items()
+        return {name: _value(evaluator, attempt, each, numbers) for name, each in expressions}
+
     if attempt.outputs is None:
-        evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
-        numbers = numbers_of(analysis, attempt)
-        attempt.outputs = {
-            name: _value(evaluator, attempt, expression, numbers)
-            for name, expression in analysis.outputs.expressions.items()
-        }
+        try:
+            attempt.outputs = found_by(_within(budget, analysis, attempt))
+        except Stop:
+            hurried = evaluator_of(analysis, attempt, HURRIED_TOLERANCE)
+            attempt.outputs = {
+                name: each._replace(error=each.error + hurried.accuracy * each.size)
+                for name, each in found_by(hurried).items()
+            }
     return attempt.outputs
 
 
-def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt) -> None:
+def _within(budget: Budget, analysis: Analysis, attempt: Attempt) -> Evaluator:
+    return evaluator_of(analysis, attempt, attempt.plan.tolerance, checkpoint=budget.require_grace)
+
+
+def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt, budget: Budget) -> None:
     """Set the attempt's `output_errors`."""
-    theirs = output_values(analysis, other)
-    for name, (value, of_rule, size) in output_values(analysis, attempt).items():
+    theirs = output_values(analysis, other, budget)
+    for name, (value, of_rule, size) in output_values(analysis, attempt, budget).items():
         error = SAFETY * abs(value - theirs[name].value) + of_rule
         is_zero = abs(value) < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
         relative = error / ((size if is_zero else abs(value)) + TINY_DIVISOR)
@@ -79,16 +99,16 @@ def output_history(analysis: Analysis, attempt: Attempt, budget: Budget) -> Arra
     span = frame.span if frame and frame.span else analysis.span
     times = np.linspace(*span, HISTORY_TIMES + 1)[1:]
     own = to_function(frame.inverse[-1], frame.stated[-1:])(times) if frame else times
-    evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+    evaluator = _within(budget, analysis, attempt)
 
-    rows = {HISTORY_TIMES - 1: [each.value for each in output_values(analysis, attempt).values()]}
+    at_the_end = output_values(analysis, attempt, budget).values()
+    rows = {HISTORY_TIMES - 1: [each.value for each in at_the_end]}
     waiting = (i for stride in HISTORY_STRIDES for i in range(stride - 1, HISTORY_TIMES, stride))
-    for index in (index for index in waiting if index not in rows):
-        if budget.elapsed > budget.seconds + HISTORY_GRACE:
-            break
-        scope = {**numbers_of(analysis, attempt), analysis.time: own[index]}
-        expressions = analysis.outputs.expressions.values()
-        rows[index] = [float(evaluator.values(each, scope)) for each in expressions]
+    with suppress(Stop):
+        for index in (index for index in waiting if index not in rows):
+            scope = {**numbers_of(analysis, attempt), analysis.time: own[index]}
+            expressions = analysis.outputs.expressions.values()
+            rows[index] = [float(evaluator.values(each, scope)) for each in expressions]
     return np.array([[times[index], *rows[index]] for index in sorted(rows)])
 
 

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.harness.quadrature import gauss_rule
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.joint_leaks import leaks_by_patch
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
@@ -57,7 +58,10 @@ def _of_equation(region: SampledRegion, attempt: Attempt, equation: Condition) -
         smooth = [zones[index] for index in np.flatnonzero(is_smooth)]
         parts[is_smooth] *= _residual_sizes(region, attempt, equation, smooth)[:, None]
     if attempt.plan.patches:
-        parts[:, 0] += leaks_by_patch(region, attempt, equation)[[zone.piece for zone in zones]]
+        pieces = [zone.piece for zone in zones]
+        if region.space == 1:
+            parts[:, 0] = _net_residuals(region, attempt, equation)[pieces]
+        parts[:, 0] += leaks_by_patch(region, attempt, equation)[pieces]
     if not parts.any():
         return None
 
@@ -114,6 +118,21 @@ def _residual_sizes(
     (residual,) = evaluated(region, attempt, [equation.residual], np.vstack(some))
     by_zone = np.split(np.abs(residual), np.cumsum([len(points) for points in some])[:-1])
     return np.array([np.median(own) for own in by_zone])
+
+
+def _net_residuals(region: SampledRegion, attempt: Attempt, equation: Condition) -> Array:
+    """The size of its mean on each patch of a line, where Gauss's rule is cheap.
+
+    A few ripples do not cancel, and samples cannot tell what they leave from their own scatter.
+    """
+    network = attempt.network
+    nodes, weights = gauss_rule(int(network.neurons.max()))
+    starts, ends = network.boxes[:, 0].T
+    points = starts[:, None] + np.outer(ends - starts, nodes)
+    (residual,) = evaluated(region, attempt, [equation.residual], points.reshape(-1, 1))
+    is_own = network.patch_of(points.reshape(-1, 1)) == np.arange(len(starts)).repeat(len(nodes))
+    is_own &= region.inside(points.reshape(-1, 1))
+    return np.abs(np.where(is_own, residual, 0).reshape(points.shape) @ weights)
 
 
 def _middle_point(zone: _Zone) -> Array:

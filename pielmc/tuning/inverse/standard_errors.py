@@ -47,6 +47,7 @@ def add_uncertainty(analysis: Analysis, attempt: Attempt) -> None:
     scatter = 0.0
     if len(patterns) > sought:  # with no sample to spare, nothing shows how large the noise is
         attempt.standard_errors = named_errors(analysis, attempt, *spreads)
+        attempt.spreads = spreads[0]
         scatter = relative_change(analysis, attempt, *spreads)
 
     attempt.evidence = DataEvidence(

@@ -54,7 +54,7 @@ class Reference:
             self._solve(runner, max(min(LOOSEST, wanted), tightest))
 
         if self.answer is not None and attempt.settled:
-            add_output_errors(runner.search.region, self.answer, attempt)
+            add_output_errors(runner.search.region, self.answer, attempt, runner.budget)
 
     def _solve(self, runner: Runner, tolerance: float) -> None:
         seed = runner.search.planner.base.seed + 1

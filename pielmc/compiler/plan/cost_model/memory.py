@@ -1,6 +1,5 @@
 """The memory that a plan will take, worked out before any of it is allocated."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from pielmc.harness.features.degrees import neurons_for
 from pielmc.harness.linalg.dense import factor_entries, panel_columns
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.harness.solvers.complex_eigen import SPARE_EIGENVALUES
-from pielmc.harness.threads import CACHED_ENTRIES
+from pielmc.harness.threads import CACHED_ENTRIES, usable_cores
 from pielmc.language.method import Method
 from pielmc.machine import memory_bytes
 
@@ -108,7 +107,7 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
         )
         passing += 2 * spectrum.degree * rows * KRYLOV_VECTORS * (vectors + 2)
 
-    in_threads = min(CACHED_ENTRIES * (os.cpu_count() or 1), largest.rows * largest.weights)
+    in_threads = min(CACHED_ENTRIES * usable_cores(), largest.rows * largest.weights)
     sought = len(analysis.constants) + sum(map(neurons_for, map(np.array, plan.recovered.values())))
     patterns = min(analysis.sample_count, sought + SPARE_PATTERNS)
     with_rows = rows * (PER_ROW + PATTERN_COPIES * patterns)

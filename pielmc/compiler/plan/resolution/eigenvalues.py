@@ -166,8 +166,13 @@ class EigenvalueForecast:
         best = int(np.argmin(sign * typical))
         if sign * step < 0 and 0 < best < len(HALF_WAVES) - 1:
             self.half_waves = HALF_WAVES[np.argmin(sign * scan, axis=0).max()]
-            beyond = np.median(at(HALF_WAVES[best] + 1, some)) - typical[best]
-            return float(sign * np.min(sign * scan)), float(beyond)
+
+            # The least lies between two of the scan's, by at most this much if it is a parabola's.
+            overshoot = np.abs(np.diff(scan[best - 1 : best + 2], 2, axis=0)).max() / 8
+            # The slope there has either sign, so the step to the next comes from the curvature.
+            neighbours = [np.median(at(HALF_WAVES[best] + more, some)) for more in range(3)]
+            curvature = np.diff(neighbours, 2)[0] / 2
+            return float(sign * (np.min(sign * scan) - overshoot)), float(sign * abs(curvature))
 
         # A mode gains little from a narrow well, since it must bend to fit into it.
         ranks = np.arange(1, usable.sum() + 1)
