@@ -74,9 +74,8 @@ register(
             "random, and b is 0 or π/2."
         ),
         lesson=(
-            "The frequencies are spread evenly over a band that is estimated from the problem's "
-            "data. Each comes twice, as a cosine and a sine, by a shift of the phase. Half of the "
-            "band is enough, since the opposite frequency is the same wave."
+            "So each frequency has a cosine and a sine. The band is estimated from the problem's "
+            "data, and half of it is enough, since the opposite frequency is the same wave."
         ),
         slope="δ w",
     )

@@ -19,6 +19,11 @@ from pielmc.version import __version__
 
 
 class Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0].endswith(".py"):
+            raise click.UsageError(f"Give a command first, as in: pielmc solve {args[0]}", ctx)
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
@@ -45,7 +50,7 @@ def main() -> None:
 
     \b
     Exit status:
-      0  done, and converged
+      0  done; for solve and sweep, converged
       2  bad input
       3  solved, but the tolerance was not reached or not verified
     """

@@ -27,7 +27,8 @@ from pielmc.files import require_writable
     metavar="KIND",
     default="solution",
     show_default=True,
-    help="Or profiles, outputs, fit, spectrum, misfit, convergence, patches or delta.",
+    help="solution; profiles or outputs, in time; fit, to data; spectrum; or how it was solved: "
+    "misfit, convergence, patches or delta.",
 )
 @at_option("Hold coordinates, for a slice, as in t=0.5.")
 @click.option("--unknown", metavar="NAME", help="Draw this one alone.")
@@ -37,7 +38,7 @@ from pielmc.files import require_writable
 def plot_command(
     file: Path, out: Path | None, at: list[dict[str, float]], no_errors: bool, **options: Any
 ) -> None:
-    """Draw a saved solution.
+    """Draw a saved solution, given its file or its folder.
 
     \b
     Example:

@@ -118,6 +118,7 @@ class Spectrum:
     exact: tuple[complex, ...] | None  # for reporting only
     near: complex | None = None
     degree: int = 1  # of the polynomial
+    is_even: bool = False  # as with ω², so that each eigenvalue's negative is one too
 
     @property
     def is_complex(self) -> bool:
@@ -128,12 +129,25 @@ class Spectrum:
         """Otherwise it wants the nearest: to `near`, or to zero."""
         return self.near is None and self.degree == 1
 
+    @property
+    def has_mirrors(self) -> bool:
+        """Whether the nearest come in pairs ±λ with one mode, of which one is wanted."""
+        return self.is_even and self.near is None
+
     def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """The lists of a report. With `near` it has the two parts, even if one is zero."""
         name = self.symbol.name
         whole = {} if self.is_complex else {name: values}
         parts = {f"{name}_re": values.real, f"{name}_im": values.imag}
         return whole | parts if self.is_complex or self.near is not None else whole
+
+
+@dataclass(frozen=True)
+class SymmetryAxis:
+    """A side on which a coordinate is a radius of zero."""
+
+    axis: int  # of that coordinate
+    parts: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +220,7 @@ class Analysis:
     warnings: tuple[str, ...]
     outputs: Formulas = field(default_factory=Formulas)  # real; no solve reads them
     frame: Frame | None = None  # if the problem was restated; all else here is of the result
+    symmetry_axes: tuple[SymmetryAxis, ...] = ()
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:
@@ -263,6 +278,9 @@ class Analysis:
         sides = [face.place for face in made if face.axis == axis]
         sides += [0.0] if axis == len(self.space) and self.implied(START) else []
         return any(abs(place - side) < BESIDE_A_SIDE * np.ptp(self.box[axis]) for side in sides)
+
+    def is_on_an_axis(self, part: str) -> bool:
+        return any(part in each.parts for each in self.symmetry_axes)
 
     def implied(self, where: str) -> int:
         """How many conditions on a part, or at the start, every bounded solution meets."""

@@ -1,6 +1,7 @@
 """Whether an outline meets itself, by Shamos and Hoey's sweep in exact arithmetic.
 
-A search among bounding boxes takes quadratic time on a star or a comb; the sweep takes n log n.
+It takes n log n. shapely's test searches among bounding boxes, which takes quadratic time on a
+star or a comb, and it does not say which edges meet.
 """
 
 from bisect import bisect_left

@@ -84,6 +84,9 @@ class Shape(ABC):
     def __repr__(self) -> str:
         return self.describe()
 
+    def __add__(self, other: object) -> "Shape":
+        raise ProblemError(f"shapes are joined with |, as in:\n    {self} | {other}")
+
     def __sub__(self, other: object) -> "Shape":
         return _combine("-", self, other)
 

@@ -13,11 +13,18 @@ from types import ModuleType
 
 from pielmc.errors import PielmcError, ProblemError
 from pielmc.language.problem import Problem
-from pielmc.language.slips import hidden_divergence, slip_behind
+from pielmc.language.silent_slips import silent_slip
+from pielmc.language.slips import slip_behind
 
 MODULE_NAME = "__pielmc_problem__"
 _HINTS = {
-    "cannot determine truth value": " For a case distinction, use Piecewise; to join, & and |.",
+    "cannot determine truth value": (
+        " For a case distinction, use Piecewise. Join its conditions as in (x > 0) & (x < 1)."
+    ),
+    "for &": " Each comparison needs brackets, as in (x > 0) & (x < 1).",
+    "SympifyError": " Give a formula, as in sin(pi * x), and not a function.",
+    "First variable cannot be a number": " Name the coordinate, as in u.diff(x, 2).",
+    "NonSquareMatrixError": " For the Laplacian, write laplacian(u); for |g|², g.dot(g).",
     "Cannot convert expression to float": " Take functions such as sin from sympy, not from math.",
     "loop of ufunc does not support": " Take functions such as sin from sympy, not from NumPy.",
     "for ^": " A power is written **.",
@@ -60,7 +67,9 @@ def _run(file: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         kind = type(error) if isinstance(error, PielmcError) else ProblemError
         raise kind(_place(error, file) + (_slip(error, file, source) or _cause(error))) from error
-    if slip := hidden_divergence(source, vars(module)):
+
+    problem = getattr(module, "problem", None)
+    if isinstance(problem, Problem) and (slip := silent_slip(source, vars(module), problem)):
         raise ProblemError(slip)
     return module
 
@@ -113,8 +122,12 @@ def _cause(error: BaseException) -> str:
     if text.startswith("Problem.__init__()"):
         names = ", ".join(inspect.signature(Problem).parameters)
         return f"{text.replace('.__init__()', '')}. Its arguments go by name: {names}."
-    hint = next((hint for symptom, hint in _HINTS.items() if symptom in text), "")
-    return f"{type(error).__name__}: {text}.{hint}"
+    if isinstance(error, SyntaxError) and "'=='" in text and "assign" in text:
+        return "`=` does not make an equation, and nor does `==`. Write Eq(left, right)."
+
+    kind = type(error).__name__
+    text = f"{kind}: {text.removeprefix(f'{kind}: ')}".removesuffix(": ")
+    return f"{text}." + next((hint for symptom, hint in _HINTS.items() if symptom in text), "")
 
 
 def _absence(module: ModuleType) -> str:

@@ -1,25 +1,24 @@
-"""Common slips in a problem file, recognised from its source, each with its corrected line."""
+"""Slips that make a problem file fail with a message that hides them, and their corrected lines."""
 
 import ast
-from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from typing import Any
 
 import sympy
-from sympy import Basic, Symbol
+from sympy import Basic
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-Names = Mapping[str, Any]  # what the file has defined, at the moment in question
+from pielmc.language.silent_slips import hidden_divergence
+from pielmc.language.source import Names, calls_of, coordinates_in, import_order, unparsed
 
 # A star import of sympy replaces these with its own, which take other arguments.
-SHARED_NAMES = ("div", "Ellipse", "Polygon", "Interval")
+SHARED_NAMES = ("div", "Ellipse", "Polygon")
 
 
 def slip_behind(source: bytes, line: int, names: Names, error: BaseException) -> str | None:
     """What made the file fail on this line, if it is a slip that Python's message hides."""
-    if slip := hidden_divergence(source, names):
-        return slip
     tree = ast.parse(source)
+    if slip := hidden_divergence(tree, names):
+        return slip
     statement = _statement_on(tree, line)
     if statement is None:
         return None
@@ -28,31 +27,12 @@ def slip_behind(source: bytes, line: int, names: Names, error: BaseException) ->
     return _never_applied(tree, statement, line, names) or _hidden_shape(statement, line, names)
 
 
-def hidden_divergence(source: bytes, names: Names) -> str | None:
-    """sympy's `div` of an unknown may also fail silently, by returning a quotient and a rest."""
-    if names.get("div") is not sympy.div:
-        return None
-    for call in _calls(ast.parse(source), "div"):
-        operands = (names.get(node.id) for node in ast.walk(call) if isinstance(node, ast.Name))
-        if any(isinstance(each, Basic) and each.has(AppliedUndef) for each in operands):
-            return _import_order("div", "polynomial division")
-    return None
-
-
 def _hidden_shape(statement: ast.AST, line: int, names: Names) -> str | None:
     for name in SHARED_NAMES:
-        is_called = any(_spans(call, line) for call in _calls(statement, name))
+        is_called = any(_spans(call, line) for call in calls_of(name, statement))
         if is_called and names.get(name) is getattr(sympy, name):
-            return _import_order(name, "own, which takes other arguments")
+            return import_order(name, "own, which takes other arguments")
     return None
-
-
-def _import_order(name: str, meaning: str) -> str:
-    return (
-        f"{name} is sympy's {meaning}. Import from pielmc last:\n"
-        "    from sympy import *\n"
-        "    from pielmc import *"
-    )
 
 
 def _never_applied(tree: ast.Module, statement: ast.AST, line: int, names: Names) -> str | None:
@@ -65,24 +45,11 @@ def _never_applied(tree: ast.Module, statement: ast.AST, line: int, names: Names
         if not isinstance(node, ast.Name) or node in allowed or node.lineno < line:
             continue
         if isinstance(function := names.get(node.id), UndefinedFunction):
-            arguments = ", ".join(_coordinates(tree, names))
             return (
                 f"{node.id} is a function that was never given its arguments. Define it as:\n"
-                f'    {node.id} = Function("{function.__name__}")({arguments})'
+                f'    {node.id} = Function("{function.__name__}")({coordinates_in(tree, names)})'
             )
     return None
-
-
-def _coordinates(tree: ast.Module, names: Names) -> list[str]:
-    """As `space` and `time` list them, whether or not the file got as far as its Problem."""
-    given = {node.arg: node.value for node in ast.walk(tree) if isinstance(node, ast.keyword)}
-
-    def symbols_in(argument: str) -> list[str]:
-        nodes = ast.walk(given[argument]) if argument in given else ()
-        used = [node.id for node in nodes if isinstance(node, ast.Name)]
-        return [name for name in used if isinstance(names.get(name), Symbol)]
-
-    return [*symbols_in("space"), *symbols_in("time")[:1]] or ["x"]
 
 
 def _called_again(statement: ast.AST, line: int, names: Names) -> str | None:
@@ -91,11 +58,9 @@ def _called_again(statement: ast.AST, line: int, names: Names) -> str | None:
     piece = next((node for node in pieces if _spans(node, line)), statement)
 
     corrector = _Substitutions(names)
-    corrected = ast.unparse(corrector.visit(deepcopy(piece)))
+    corrected = unparsed(corrector.visit(deepcopy(piece)))
     if corrector.unknown is None:
         return None
-    if '"' not in corrected:
-        corrected = corrected.replace("'", '"')
     return (
         f"{corrector.unknown} has its arguments already, so it cannot be called again. For a "
         f"value at a point, substitute:\n    {corrected}"
@@ -150,9 +115,3 @@ def _statement_on(tree: ast.Module, line: int) -> ast.stmt | None:
 
 def _spans(node: ast.stmt | ast.expr | ast.keyword, line: int) -> bool:
     return node.lineno <= line <= (node.end_lineno or node.lineno)
-
-
-def _calls(tree: ast.AST, name: str) -> Iterator[ast.Call]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == name:
-            yield node

@@ -59,7 +59,8 @@ def load(path: str | PathLike[str]) -> Solution:
 
 def _arrays(stream: Any) -> dict[str, Array]:
     foreign = SolutionFileError(
-        "this is not a solution saved by pielmc. Give the solution.npz that `pielmc solve` writes."
+        "this is not a solution saved by pielmc. Give the solution.npz that `pielmc solve` writes, "
+        "or its folder, runs/NAME."
     )
     if stream.read(2) != b"PK":
         raise foreign

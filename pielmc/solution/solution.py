@@ -54,6 +54,13 @@ class Solution(SolutionRecord):
         given = {str(getattr(key, "name", key)): value for key, value in (at or {}).items()}
         if twice := sorted(set(given) & set(coordinates)):
             raise SettingsError(f"{twice[0]} is given twice. Remove one.")
+        if isinstance(expr, int | float | Array) and not (given or coordinates):
+            at_names = ", ".join(f"{name}=..." for name in self.coordinates)
+            raise SettingsError(
+                "evaluate takes an unknown first, and then the coordinates by name:\n"
+                f'    evaluate("{next(iter(self.unknowns))}", {at_names})'
+            )
+
         shape, entries = _entries(expr)
         values = self._values_of(entries, given | coordinates, mode)
         return values.reshape((*shape, *values.shape[1:]))[()]

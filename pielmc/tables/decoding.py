@@ -54,6 +54,7 @@ def decode(raw: bytes, label: str) -> str:
         text = raw.decode(wide_encoding(raw) or "utf-8")
     except UnicodeDecodeError:
         # Digits and separators are the same in every code page, so the choice changes no number.
+        # charset-normalizer has only the header to go by, and takes a lone ° or µ for Chinese.
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise TableError(f"{label} is a binary or damaged file, not text. Save the table as CSV.")

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.errors import PielmcError
-from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import RESERVED_SHARE
 from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
@@ -40,17 +39,20 @@ def improved(runner: Runner, strategies: Sequence[Strategy], verdict: Verdict) -
         if found.status is Status.INTERRUPTED or found.status.blames_the_problem:
             break
         if presumed_error(found.attempt) < presumed_error(verdict.attempt):
-            verdict = _with_answer(runner, verdict, found.attempt)
-        if not found.converged:
+            verdict = _with_answer(runner, verdict, found)
+        if verdict.converged or not found.converged:
             break
         digits += 1
     return verdict
 
 
-def _with_answer(runner: Runner, verdict: Verdict, attempt: Attempt) -> Verdict:
+def _with_answer(runner: Runner, verdict: Verdict, found: Verdict) -> Verdict:
+    attempt = found.attempt
     runner.note(attempt, "looser", f"asked for {attempt.plan.tolerance:g}")
     asked = runner.search.planner.base
     attempt.plan = replace(attempt.plan, tolerance=asked.tolerance, method=asked.method)
+    if found.converged and attempt.estimate <= asked.tolerance:  # it did better than it aimed to
+        return found
     return Verdict(
         verdict.status, attempt, (shortfall(runner.analysis, attempt), verdict.causes[-1])
     )

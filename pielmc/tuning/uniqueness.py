@@ -257,6 +257,8 @@ def degenerate_wall(region: SampledRegion, attempt: Attempt) -> Cause | None:
     symbol = _Symbol(region, attempt)
     orders = symbol.orders_in_space
     for part, (points, normals) in symbol.rims.items():
+        if analysis.is_on_an_axis(part) and not _gives_a_value(analysis, part):
+            continue
         inside = region.samples[:1]
         is_lost = not symbol.is_regular(points, normals, orders).any()
         if (
@@ -266,6 +268,11 @@ def degenerate_wall(region: SampledRegion, attempt: Attempt) -> Cause | None:
         ):
             return Reason.DEGENERATE(part=part)
     return None
+
+
+def _gives_a_value(analysis: Analysis, part: str) -> bool:
+    own = (each for each in analysis.of_kind("boundary") if part in each.parts)
+    return any(not any(jet.orders) for each in own for jet in analysis.jets_in(each.residual))
 
 
 def _incoming(symbol: _Symbol, points: Array, normals: Array) -> Array:

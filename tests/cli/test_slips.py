@@ -2,7 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from pielmc import PielmcError
+from tests.solution.built import rod
 
 IMPORTS = "from sympy import *\nfrom pielmc import *\n"
 HEAT = (
@@ -75,6 +79,8 @@ SLIPS = [
     (PLATE, 'Disk((0, 0), 1, name="inner")', "Disk((0, 0), 1)"),
     (PLATE, IMPORTS, SWAPPED),
     (ROD, IMPORTS, SWAPPED),
+    (HEAT, 'u = Function("u")(x, t)', 'u = symbols("u")'),
+    (DECAY, 'u = Function("u")(t)', 'u = Symbol("u")'),
 ]
 
 
@@ -114,6 +120,22 @@ def test_the_message_has_the_corrected_line(run, sound, right, wrong):
         (HEAT, "u.diff(x, 2))", "Piecewise((u.diff(x, 2), x < 0.5)))", "(0, True))"),
         (PLATE, "Disk((0, 0), 2)", "Disk((0, 0), T(2))", "NameError"),
         (PLATE, "space=(x, y)", "space=(x,)", "one coordinate per dimension"),
+        (HEAT, '"left": ', '"left" and "right": ', '("left", "right"): Eq(u, 0)'),
+        (HEAT, '"left": ', '"left, right": ', '("left", "right")'),
+        (HEAT, '"right": Eq(u, 0)', '"left": dn(u)', '"left": [Eq(u, 0), dn(u)]'),
+        (HEAT, "u.diff(x, 2)", "laplacian(u, x, t)", "laplacian(u, x)"),
+        (HEAT, "u.diff(x, 2)", "diff(u, 2)", "u.diff(x, 2)"),
+        (HEAT, "sin(pi*x)", "lambda x: x", "as in sin(pi * x)"),
+        (HEAT, "Eq(u, sin(pi*x))", "Eq(Function('u')(0, 2 * x), x)", "in the order (x, t)"),
+        (HEAT, "initial=", "parameters={E: 2}, initial=", 'E = symbols("E")'),
+        (HEAT, "initial=", "parameters={'I': 2}, initial=", 'I = symbols("I")'),
+        (HEAT, "initial=", "parameters={2: 2}, initial=", "Remove the line"),
+        (DECAY, "Eq(u.diff(t), -u)", "[u.diff(t) = -u]", "Eq(left, right)"),
+        (DECAY, "Eq(u.diff(t), -u)", "(u.diff(t), 8)", "Eq(..., 8)"),
+        (ROD, "x < 0.5", "0.2 < x < 0.5", "(x > 0) & (x < 1)"),
+        (ROD, "x < 0.5", "x > 0.2 & x < 0.5", "(x > 0) & (x < 1)"),
+        (PLATE, "2) - Disk", "2) + Disk", "Disk((0, 0), 2) | Disk"),
+        (PLATE, "div(grad(u, x, y), x, y)", "grad(u, x, y)**2", "laplacian(u)"),
         (ROD, "2 * u.diff(x)", "x(1 + x) * u.diff(x)", "k * (x + 1)"),
     ],
 )
@@ -125,6 +147,30 @@ def test_an_unknown_that_lacks_a_coordinate_is_warned_of_where_it_might_be_meant
     text = HEAT.replace('("u")(x, t)', '("u")(x)')
     said = said_of(run, text, 3, "solve --no-plots --max-seconds 2")
     assert 'u = Function("u")(x, t)' in said
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "corrected"),
+    [
+        ("u.diff(x, 2))", "E * I * u.diff(x, 2))", 'E, I = symbols("E I")'),
+        ("u.diff(x, 2))", "div(E * u.diff(x), x))", 'E, I = symbols("E I")'),
+        ("Eq(u, sin(pi*x))", "Eq(Function('u')(0, x), x)", "u(x, 0)"),
+        ('"left": Eq(u, 0)', '"all": Eq(u, 1)', '"rest": Eq(u(x, t), 1)'),
+        ('{"left": Eq(u, 0), "right": Eq(u, 0)}', "[Eq(u, 0), Eq(u, 1)]", 'boundary={"left": '),
+    ],
+)
+def test_what_is_valid_but_seldom_meant_is_warned_of(run, right, wrong, corrected):
+    assert corrected in said_of(run, HEAT.replace(right, wrong), 0, "compile --no-verify")
+
+
+def test_a_file_in_place_of_a_command(run):
+    assert "pielmc solve rod.py" in run("rod.py", 2).stderr
+
+
+@pytest.mark.parametrize("place", [0.5, 1, np.linspace(0, 1, 3)])
+def test_a_place_alone_is_not_taken_for_a_constant_formula(place):
+    with pytest.raises(PielmcError, match=r'evaluate\("u", x=...\)'):
+        rod().evaluate(place)
 
 
 def test_heat_with_the_wrong_sign(run):

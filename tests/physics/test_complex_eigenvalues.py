@@ -30,6 +30,9 @@ def damped(n):
 CASES = {
     "real, near a high one": (string(CURVATURE + c * u, count=3, near=400), [400, 361, 441]),
     "a frequency": (string(CURVATURE + c**2 * u, count=2, near=3.2), [3, 4]),
+    "frequencies, without their mirrors": (string(CURVATURE + c**2 * u, count=3), [1, 2, 3]),
+    "rates, without theirs": (string(CURVATURE - (2 * c) ** 2 * u, count=2), [0.5j, 1j]),
+    "an unstable mode": (string(CURVATURE + (c**2 + 2) * u, count=2), [1j, 2**0.5]),
     "by real part, then imaginary": (
         string(Eq(CURVATURE, (c**2 + c) * u), count=4),
         damped(np.array([-2, -1, 1, 2])),
@@ -100,3 +103,20 @@ def test_the_spectrum_is_drawn_in_the_plane():
 def test_near_must_be_a_number(near):
     with pytest.raises(ProblemError, match="`near` must be a finite number"):
         Eigenvalue(near=near)
+
+
+def test_a_cantilever_in_its_frequency_has_a_real_output():
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1),
+        equations=Eq(u.diff(x, 4), c**2 * u),
+        boundary={"left": [u, u.diff(x)], "right": [u.diff(x, 2), u.diff(x, 3)]},
+        parameters={c: Eigenvalue(count=3)},
+        outputs={"f": c / (2 * pi)},
+    )
+    solution = pielmc.solve(problem)
+    assert solution.converged, solution.warnings
+    roots = np.array([1.875104068712, 4.694091132974, 7.854757438238])
+    np.testing.assert_allclose(solution.eigenvalues["c"], roots**2, rtol=1e-6)
+    assert solution.outputs["f_re"] == pytest.approx(roots[0] ** 2 / (2 * np.pi), rel=1e-6)
+    assert [axes.get_ylabel() for axes in solution.plot(errors=False).axes] == ["Re u"] * 3

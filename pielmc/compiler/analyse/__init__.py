@@ -20,6 +20,7 @@ from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.spectrum import make_spectrum
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.symbols import Symbols, declare_symbols
+from pielmc.compiler.analyse.symmetry import axes_of_symmetry
 from pielmc.compiler.analyse.to_jets import Lowering
 from pielmc.compiler.analysis import Analysis, Constant, Jet
 from pielmc.compiler.check import Checked
@@ -92,6 +93,7 @@ def analyse(checked: Checked) -> Analysis:
         frame=checked.frame,
     )
     require_defined(analysis, region)
+    analysis = replace(analysis, symmetry_axes=tuple(axes_of_symmetry(analysis, region)))
     warnings += missing_conditions(analysis, region)
     analysis = replace(analysis, warnings=tuple(dict.fromkeys(warnings)))
     analysis = with_known_values(analysis, region, jets)

@@ -57,6 +57,7 @@ def _on_a_line(analysis: Analysis, region: Region) -> Iterator[str]:
     if analysis.space[0] in analysis.periodic:
         return
     covered = [part for condition in analysis.of_kind("boundary") for part in condition.parts]
+    covered += filter(analysis.is_on_an_axis, region.parts * len(_governed(analysis)))
     ends = {part: len(set(region.boundary([part])[0][:, 0])) for part in region.parts}
     constraints = _standing_in(analysis, 0)
     given, needed = sum(map(ends.__getitem__, covered)) + len(constraints), _needed(analysis, 0)
@@ -75,7 +76,9 @@ def _on_parts(analysis: Analysis, region: Region) -> Iterator[str]:
     joined, _ = periodic_faces(region, axes)
     open_axes = [axis for axis in range(region.dimension) if axis not in axes]
     wanting = 0
-    for part in (part for part in region.parts if part not in joined):
+    for part in (
+        part for part in region.parts if part not in joined and not analysis.is_on_an_axis(part)
+    ):
         normals = region.boundary([part])[1]
         across = [axis for axis in open_axes if (abs(normals[:, axis]) > 1e-9).any()]
         orders = [max((f.orders[axis] for axis in across), default=0) for f in _governed(analysis)]

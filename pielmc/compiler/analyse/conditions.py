@@ -73,6 +73,11 @@ def _require_unknown(statement: Statement, residual: Expr, symbols: Symbols) -> 
         on_constants and symbols_of(residual) & symbols.sought
     ):
         is_a_value = statement.right == 0 and not statement.left.has(AppliedUndef)
+        if statement.kind == "equation" and is_a_value and symbols.fields:
+            raise ProblemError(
+                f"{quoted(statement.left)} holds no unknown function. If it is a right-hand side, "
+                f"write:\n    Eq(..., {quoted(statement.left)})"
+            )
         if statement.kind in ("boundary", "initial") and is_a_value and symbols.fields:
             equation = f"Eq({next(iter(symbols.fields))}, {quoted(statement.left)})"
             raise ProblemError(

@@ -69,7 +69,8 @@ def _recovered(conditions: Sequence[Condition], symbols: Symbols) -> set[str]:
             raise ProblemError(
                 f"no equation is left for {unknown}: the unknowns are {joined(fields)}, with "
                 f"{counted(len(written), 'equation')}. If {unknown} is known, write out its "
-                "formula; otherwise add an equation, or `data` to recover it from."
+                "formula; otherwise add an equation, or `data` to recover it from. A weak form "
+                "must be written as its differential equation, with no test function."
             )
     return set(surplus)
 

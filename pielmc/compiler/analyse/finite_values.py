@@ -100,8 +100,9 @@ class _Probe:
                 place = described(self.analysis.coordinates, values, int(is_gap.argmax()))
                 branches = ", ".join(quoted(branch) for branch in node.args)
                 raise ProblemError(
-                    f"no branch of a Piecewise in {self._where} holds at {place}. End it with a "
-                    f"default, as in:\n    Piecewise({branches}, (0, True))"
+                    f"a Piecewise in {self._where} is not a finite real number at {place}, where "
+                    "none of its branches holds. End it with a default, as in:\n"
+                    f"    Piecewise({branches}, (0, True))"
                 )
 
     @property

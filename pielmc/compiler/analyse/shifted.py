@@ -38,8 +38,9 @@ def require_inside(
             raise kind(
                 f"{quoted(condition.statement)} needs {jet.field.unknown} at "
                 f"{described(jet.field.coordinates, moved, int(inside.argmin()))}, outside the "
-                "domain. Keep points and limits of integration inside it; a delay needs its "
-                "history, as in Piecewise((history, t < 1), (U(t - 1), True))."
+                f"domain. Its arguments go in the order ({', '.join(jet.field.arguments)}). Keep "
+                "points and limits of integration inside the domain; a delay needs its history, "
+                "as in Piecewise((history, t < 1), (U(t - 1), True))."
             )
 
 

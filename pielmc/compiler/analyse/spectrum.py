@@ -45,7 +45,16 @@ def make_spectrum(
             raise UnsupportedError(f"an eigenproblem must be linear in its unknowns: {written}.")
     (request,) = checked.parameters.eigenvalues.values()
     near = None if request.near is None else complex(request.near)
-    return Spectrum(symbol, int(request.count), None, near, checked.eigenvalue_degree)
+    power = checked.eigenvalue_degree
+    return Spectrum(symbol, int(request.count), None, near, power, power > 1 and _is_even(checked))
+
+
+def _is_even(checked: Checked) -> bool:
+    (symbol,) = checked.parameters.eigenvalues
+    residuals = (
+        (s.left - s.right).xreplace(checked.parameters.derived) for s in checked.statements
+    )
+    return all(each.xreplace({symbol: -symbol}) == each for each in residuals)
 
 
 def _are_all_complex_fields(symbols: Symbols) -> bool:

@@ -15,6 +15,7 @@ from pielmc.compiler.check.outline import Ranges
 from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
+from pielmc.compiler.check.suspicions import suspicions
 from pielmc.compiler.check.symbols import declare, require_values
 from pielmc.compiler.check.unknowns import is_complex, read_unknowns
 from pielmc.errors import ProblemError
@@ -50,6 +51,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     complex_problem = complex_data or degree > 1 or is_complex(statements, parameters)
     unknowns = read_unknowns(statements, coordinates, complex_problem, fronts)
     warnings += idle_coordinates(statements, unknowns, coordinates)
+    warnings += suspicions(statements, unknowns)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
         name=str(problem.name),

@@ -57,12 +57,17 @@ def value_of(expression: Expr, parameters: Parameters) -> complex:
 
 
 def _symbol(key: Any) -> Symbol:
-    if not isinstance(key, Symbol):
+    if isinstance(key, Symbol):
+        return key
+    if str(key) in ("E", "I"):
+        hint = f'sympy has a constant of that name, so first write:\n    {key} = symbols("{key}")'
+    elif isinstance(key, str):
         hint = "Use the symbol itself, without quotes."
-        if not isinstance(key, str):
-            hint = "Write a known function as an expression, directly in the equations."
-        raise ProblemError(f"the keys of parameters are symbols, not {quoted(repr(key))}. {hint}")
-    return key
+    elif _is_finite(key):
+        hint = f"Remove the line that sets the symbol's name to {key}."
+    else:
+        hint = "Write a known function as an expression, directly in the equations."
+    raise ProblemError(f"the keys of parameters are symbols, not {quoted(repr(key))}. {hint}")
 
 
 def _value(key: Symbol, value: Any) -> Expr | Unknown | Eigenvalue:

@@ -1,5 +1,6 @@
 """Turns equations and conditions, in any spelling, into scalar statements."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -49,18 +50,20 @@ def _parts(key: Any, domain: Shape | Outline | None) -> tuple[str, ...]:
         if name not in (*domain.parts, "all", "rest"):
             raise ProblemError(
                 f'boundary names "{name}", but the domain\'s parts are: {joined(domain.parts)}.'
-                + (
-                    did_you_mean(str(name), (*domain.parts, "all", "rest"))
-                    or _how_to_name(str(name), domain)
-                )
+                + _part_meant(str(name), domain)
             )
     return tuple(dict.fromkeys(names))
 
 
-def _how_to_name(name: str, domain: Shape | Outline) -> str:
-    """In a combination, the missing part is usually a hole, which is written last."""
-    if not isinstance(domain, Combination):
-        return ""
+def _part_meant(name: str, domain: Shape | Outline) -> str:
+    named = [f'"{word}"' for word in re.findall(r"\w+", name) if word in domain.parts]
+    if len(named) > 1:
+        return f" For several parts, write:\n    ({joined(named)})"
+    near = did_you_mean(name, (*domain.parts, "all", "rest"))
+    if near or not isinstance(domain, Combination):
+        return near
+
+    # The part that is missing is usually a hole, which is written last.
     shape = domain.primitives()[0 if name.lower().startswith("out") else -1]
     call = shape.describe().removesuffix(")")
     return f' To give a shape\'s part that name, write:\n    {call}, name="{name}")'

@@ -1,4 +1,8 @@
-"""Wrapping of one printed statement into lines, much as `ruff format` would break it."""
+"""Wrapping of one printed statement into lines, much as `ruff format` would break it.
+
+black takes about as long as a solve. It and ruff put each number of a table on a line of its own,
+leave long strings whole, and lay code out differently from one version to the next.
+"""
 
 import re
 import textwrap

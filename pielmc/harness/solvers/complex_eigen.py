@@ -107,3 +107,10 @@ def by_real_part(values: Array, weights: Array, spacing: float, count: int) -> t
     """The first `count`: by real part, in the direction of `spacing`, then by imaginary part."""
     order = np.argsort(np.sign(spacing) * values.real + EQUAL_REAL_PARTS * values.imag)[:count]
     return values[order], weights[order]
+
+
+def one_of_each_pair(values: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """Of ±λ, the one on the right, or else the upper; and of those the smallest `count`."""
+    is_mirror = values.real + EQUAL_REAL_PARTS * values.imag < 0
+    order = np.lexsort((np.abs(values), is_mirror))[:count]
+    return values[order], weights[order]

@@ -63,7 +63,7 @@ def plot_solution(
     rows = _rows(solution, kind, chosen_unknowns(solution, unknown, held), held, mode, errors)
     if not rows:
         raise SettingsError(f'a picture of kind "{kind}" needs a solution with {KINDS[kind]}.')
-    figure = sheet_of(_title(solution), rows)
+    figure = _titled(solution, rows)
     if path is not None:
         save(figure, path, dpi)
     return figure
@@ -86,7 +86,7 @@ def write_plots(solution: Solution, folder: Path) -> list[Path]:
 
     paths = {Path(folder, f"{stem}.png"): rows for stem, rows in pages.items() if rows}
     for path, rows in paths.items():
-        save(sheet_of(_title(solution), rows), path)
+        save(_titled(solution, rows), path)
     return list(paths)
 
 
@@ -131,5 +131,8 @@ def _with_fit(
     return solution_rows(solution, others, at, mode, errors=bool(solution.exact)) + fit
 
 
-def _title(solution: Solution) -> str:
-    return "NOT CONVERGED: " * (not solution.converged) + solution.title.removesuffix(".")
+def _titled(solution: Solution, rows: Rows) -> Figure:
+    title = solution.title.removesuffix(".")
+    if solution.converged:
+        return sheet_of(title, rows)
+    return sheet_of(f"NOT CONVERGED: {title}", rows, color="red", weight="bold")

@@ -8,9 +8,11 @@ import numpy as np
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import Array
 from pielmc.report.plots.grids import Grid, grid_on
+from pielmc.report.plots.planes import ABOVE_NOISE
 from pielmc.report.plots.views import View, views_of
 from pielmc.solution import Solution
 
+INVISIBLE = 1e-3  # of a curve's height, which is less than a pixel
 _COMPLEX_PARTS: dict[str, Callable[[Array], Array]] = {
     "Re {}": np.real,
     "Im {}": np.imag,
@@ -65,11 +67,21 @@ def quantities_of(
             for grid, parts in zip(grids, found, strict=True)
         ]
         exact = _scaled_like(values, exact) if eigenvalues_of(solution) else exact
+
     parts = _COMPLEX_PARTS if len(fields) == 2 else {"{}": np.real}
+    if len(fields) == 2 and solution.eigenvalues and _is_real(values, solution.error_estimate):
+        parts = {"Re {}": np.real}
     return [
         Quantity(name.format(unknown), grids, [*map(part, values)], exact and [*map(part, exact)])
         for name, part in parts.items()
     ]
+
+
+def _is_real(values: list[Array], error: float) -> bool:
+    """To within its error, so that a picture of the imaginary part would show only noise."""
+    everywhere = np.nan_to_num(np.concatenate([each.ravel() for each in values]))
+    allowed = min(ABOVE_NOISE * error, INVISIBLE)
+    return bool(np.abs(everywhere.imag).max() <= allowed * np.abs(everywhere).max())
 
 
 def _scaled_like(values: list[Array], exact: list[Array]) -> list[Array]:

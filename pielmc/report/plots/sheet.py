@@ -36,7 +36,7 @@ class Sheet(Figure):
         return rendered(self, "png", DPI)
 
 
-def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
+def sheet_of(title: str, rows: Sequence[Sequence[Panel]], **title_style: str) -> Sheet:
     """The margins are fixed, since matplotlib's layout engines would double the time."""
     pitches = [_LEFT + max(panel.width + panel.aside for panel in row) for row in rows]
     heights = [_ABOVE + max(panel.height for panel in row) + _BELOW for row in rows]
@@ -46,7 +46,7 @@ def sheet_of(title: str, rows: Sequence[Sequence[Panel]]) -> Sheet:
     sheet = Sheet((width, height))
     sheet.set_layout_engine("none")
     FigureCanvasAgg(sheet)
-    sheet.suptitle("\n".join(map(literal, lines)), y=1 - 0.08 / height)
+    sheet.suptitle("\n".join(map(literal, lines)), y=1 - 0.08 / height, **title_style)
     for down, row in enumerate(rows):
         middle = sum(heights[down + 1 :]) + (heights[down] + _BELOW - _ABOVE) / 2
         for across, panel in enumerate(row):

@@ -80,13 +80,24 @@ def _within(budget: Budget, analysis: Analysis, attempt: Attempt) -> Evaluator:
 def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt, budget: Budget) -> None:
     """Set the attempt's `output_errors`."""
     theirs = output_values(analysis, other, budget)
-    for name, (value, of_rule, size) in output_values(analysis, attempt, budget).items():
+    ours = output_values(analysis, attempt, budget)
+    for name, (value, of_rule, size) in ours.items():
         error = SAFETY * abs(value - theirs[name].value) + of_rule
-        is_zero = abs(value) < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
-        relative = error / ((size if is_zero else abs(value)) + TINY_DIVISOR)
+        modulus = _modulus(name, ours)
+        is_zero = modulus < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
+        relative = error / ((size if is_zero else modulus) + TINY_DIVISOR)
         attempt.output_errors[name] = (
             max(relative, LEAST_ERROR) if np.isfinite(relative) else np.inf
         )
+
+
+def _modulus(name: str, outputs: dict[str, OutputValue]) -> float:
+    """The parts of a complex output are judged by the whole, since one of them may be zero."""
+    stem, _, part = name.rpartition("_")
+    names = [f"{stem}_re", f"{stem}_im"]
+    if part not in ("re", "im") or not outputs.keys() >= set(names):
+        names = [name]
+    return float(np.hypot.reduce([abs(outputs[each].value) for each in names]))
 
 
 def output_history(analysis: Analysis, attempt: Attempt, budget: Budget) -> Array:

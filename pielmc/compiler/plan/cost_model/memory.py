@@ -102,9 +102,9 @@ def predicted_bytes(analysis: Analysis, plan: Plan) -> float:
     passing = _passing(plan, merges, largest)
     if analysis.spectrum:
         spectrum = analysis.spectrum
-        vectors = (
-            2 * (spectrum.count + SPARE_EIGENVALUES) if spectrum.is_complex else spectrum.count
-        )
+        vectors = spectrum.count * (2 if spectrum.has_mirrors else 1)
+        if spectrum.is_complex:
+            vectors = 2 * (vectors + SPARE_EIGENVALUES)
         passing += 2 * spectrum.degree * rows * KRYLOV_VECTORS * (vectors + 2)
 
     in_threads = min(CACHED_ENTRIES * usable_cores(), largest.rows * largest.weights)

@@ -5,9 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from pielmc.compiler.analyse.switches import switches
+from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.frozen_operator import FrozenOperator
 from pielmc.compiler.plan.record import Foci
 from pielmc.compiler.plan.resolution.clashes import clashes_at_edges, clashes_at_start
@@ -167,9 +168,16 @@ def _relative_formulas(operator: FrozenOperator) -> list[Expr]:
         leading = max(terms.slopes, key=lambda symbol: sum(analysis.jets[symbol].orders))
         divisor = terms.slopes[leading].xreplace(operator.state)
         if divisor != 0:
-            own = (terms.data, *terms.slopes.values())
+            own = [terms.data]
+            own += [slope for jet, slope in terms.slopes.items() if not _is_radial(analysis, jet)]
             formulas += [each.xreplace(operator.state) / divisor for each in own]
     return [formula for formula in formulas if formula.has(*analysis.coordinates)]
+
+
+def _is_radial(analysis: Analysis, symbol: Symbol) -> bool:
+    """Whether it is the u_r of  u_r / r,  whose peak at the axis the solution does not share."""
+    orders = analysis.jets[symbol].orders
+    return sum(orders) == 1 and any(orders[each.axis] for each in analysis.symmetry_axes)
 
 
 def _peaks(
