@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.errors import PielmcError
+from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.budget import RESERVED_SHARE
 from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import POOR_ERROR, presumed_error
 from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Status, Verdict
+from pielmc.tuning.verdict import Reason, Status, Verdict
 
 LOOSEST_DIGITS = 2
 
@@ -39,20 +40,21 @@ def improved(runner: Runner, strategies: Sequence[Strategy], verdict: Verdict) -
         if found.status is Status.INTERRUPTED or found.status.blames_the_problem:
             break
         if presumed_error(found.attempt) < presumed_error(verdict.attempt):
-            verdict = _with_answer(runner, verdict, found)
-        if verdict.converged or not found.converged:
+            verdict = _with_answer(runner, verdict, found.attempt)
+        if not found.converged:
             break
         digits += 1
     return verdict
 
 
-def _with_answer(runner: Runner, verdict: Verdict, found: Verdict) -> Verdict:
-    attempt = found.attempt
-    runner.note(attempt, "looser", f"asked for {attempt.plan.tolerance:g}")
+def _with_answer(runner: Runner, verdict: Verdict, attempt: Attempt) -> Verdict:
+    aim = attempt.plan.tolerance
+    runner.note(attempt, "looser", f"asked for {aim:g}")
     asked = runner.search.planner.base
     attempt.plan = replace(attempt.plan, tolerance=asked.tolerance, method=asked.method)
-    if found.converged and attempt.estimate <= asked.tolerance:  # it did better than it aimed to
-        return found
-    return Verdict(
-        verdict.status, attempt, (shortfall(runner.analysis, attempt), verdict.causes[-1])
-    )
+
+    # It may do better than it aimed to, but its checks were only as strict as that aim.
+    known = shortfall(runner.analysis, attempt)
+    if attempt.estimate <= asked.tolerance:
+        known = Reason.CHECKED_LOOSELY(aim=aim, tolerance=asked.tolerance)
+    return Verdict(verdict.status, attempt, (known, verdict.causes[-1]))

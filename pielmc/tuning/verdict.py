@@ -31,6 +31,7 @@ class Reason(Enum):
     )
     UNCONFIRMED = "The answer is not verified: no second solve confirms it. {unmet}"
     UNSETTLED = DIVERGED + " {unmet}"
+    CHECKED_LOOSELY = "The answer is verified to {aim:g}, but not to {tolerance:g}."
     CHECK_FELL_SHORT = (
         "The answer is not verified to {tolerance:g}: the independent solve that checks it fell "
         "short. {cause}"

@@ -7,11 +7,13 @@ import pytest
 from sympy import Eq, Function, Piecewise, cos, pi, sin, symbols
 
 import pielmc
-from pielmc import Disk, Interval, Problem, Rectangle, Unknown, laplacian
+from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
 from pielmc.tuning import runner
 from pielmc.tuning.budget import Budget
-from pielmc.tuning.verdict import Status, Stop
+from pielmc.tuning.driver import solve_to_tolerance
+from pielmc.tuning.strategies.order import STRATEGIES
+from pielmc.tuning.verdict import Reason, Status, Stop
 from tests.cases.catalogue import path_of
 
 x, y, t, k = symbols("x y t k", real=True)
@@ -121,3 +123,21 @@ def test_outputs_that_the_time_limit_cuts_short_are_not_verified(monkeypatch):
     solution = pielmc.solve(path_of("pipe_wall"), tol=1e-6, max_seconds=2)
     assert not solution.converged
     assert solution.outputs["loss"] == pytest.approx(2 * np.pi / np.log(2), rel=1e-3)
+
+
+def test_a_looser_search_that_overshoots_claims_no_more_than_it_checked():
+    class OnlyWhenLoose:
+        def applies(self, search):
+            return True
+
+        def steps(self, search):
+            if search.tolerance < 1e-2:
+                raise Stop(Status.STALLED, Reason.STAGNATED())
+            for strategy in (each for each in STRATEGIES if each.applies(search)):
+                yield from strategy.steps(search)
+
+    w = Function("u")(x)
+    problem = Problem(space=x, domain=Interval(0, 1), equations=w.diff(x, 2) - w, boundary=w - 1)
+    solution = solve_to_tolerance(problem, Method(tol=5e-3), strategies=[OnlyWhenLoose()])
+    assert not solution.converged and solution.error_estimate < 5e-3
+    assert solution.warnings[0] == "The answer is verified to 0.01, but not to 0.005."
