@@ -10,6 +10,7 @@ import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
 from pielmc.tuning import runner
+from pielmc.tuning import looser
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES
@@ -125,7 +126,9 @@ def test_outputs_that_the_time_limit_cuts_short_are_not_verified(monkeypatch):
     assert solution.outputs["loss"] == pytest.approx(2 * np.pi / np.log(2), rel=1e-3)
 
 
-def test_a_looser_search_that_overshoots_claims_no_more_than_it_checked():
+def test_a_looser_search_that_overshoots_claims_no_more_than_it_checked(monkeypatch):
+    monkeypatch.setattr(looser, "presumed_error", lambda attempt: min(attempt.estimate, 1))
+
     class OnlyWhenLoose:
         def applies(self, search):
             return True
