@@ -274,3 +274,9 @@ def test_each_frame_of_a_decay_can_be_read(rate, last_title):
     assert last.get_title().replace("\n", " ") == "exact u at t = 1" + last_title
     spanned = np.exp(-rate) if last_title == " (own scale)" else 1
     assert np.ptp(last.images[0].get_clim()) == pytest.approx(2 * spanned, rel=0.02)
+
+
+def test_ripples_on_a_level_start_are_not_magnified():
+    solution = replace(build(PLATE, (x, y, t), (0, 1)), exact={"u": sin(40 * x) / 200 + t * x})
+    first, last = (solution.plot().axes[index].images[0].get_clim() for index in (0, 6))
+    assert first == last

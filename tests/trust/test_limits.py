@@ -9,8 +9,7 @@ from sympy import Eq, Function, Piecewise, cos, pi, sin, symbols
 import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
-from pielmc.tuning import runner
-from pielmc.tuning import looser
+from pielmc.tuning import looser, runner
 from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES

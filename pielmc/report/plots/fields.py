@@ -10,7 +10,7 @@ from pielmc.harness.arrays import Array
 from pielmc.report.plots.grids import Grid, grid_on
 from pielmc.report.plots.lines import curve_panel, family_panel, size_panel
 from pielmc.report.plots.misfit import misfit_panels
-from pielmc.report.plots.planes import error_colours, frame_colours, image_panel
+from pielmc.report.plots.planes import colours_for, error_colours, frame_colours, image_panel
 from pielmc.report.plots.quantities import (
     Quantity,
     axes_of,
@@ -101,7 +101,10 @@ def _values_panel(frame: _Frame, note: str, prefix: str = "") -> Panel:
         exact = quantity.exact[place] if quantity.exact else None
         return curve_panel(grid, title, quantity.name, values, exact)
 
-    colours, remark = frame_colours(values, quantity.values, error)
+    # At a sudden start the error is far above its mean, and its own scale would show only that.
+    colours, remark = colours_for(quantity.values), ""
+    if place > 0:
+        colours, remark = frame_colours(values, quantity.values, error)
     return image_panel(grid.view, title + remark, values, grid.inside, colours)
 
 

@@ -16,7 +16,7 @@ from pielmc.report.plots.views import View
 
 Colours = tuple[str, Normalize]
 MOST_SLENDER = 25  # a domain more slender than this would be a mere line if drawn to scale
-FAINT = 0.2  # of a colour bar: a frame that spans less shows few shades
+FAINT = 0.4  # of a colour bar: a frame that spans less shows few shades
 ABOVE_NOISE = 10  # the error at a point can be this many times its mean
 _SIDE, _BAR = 2.8, 0.85  # inches
 
