@@ -6,6 +6,7 @@ from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.harness.arrays import Array
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.crossed_ends import crossed_ends
+from pielmc.tuning.error.estimate import AGREED_SHARE
 from pielmc.tuning.error.hidden import add_hidden_errors
 from pielmc.tuning.far_limits import spare_decay, unreached_limit
 from pielmc.tuning.inverse.identifiability import scaling_together
@@ -29,7 +30,6 @@ LARGEST_PLAIN_MISFIT = 0.02
 PLAIN_MISFIT_IN_TOLERANCES = 10
 
 ROUNDING_MISFIT = 1e-12
-AGREED_SHARE = 1e-2  # two digits do not agree by chance
 LARGEST_CONFIRMED_ERROR = 1e-2
 
 

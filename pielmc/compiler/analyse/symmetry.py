@@ -17,7 +17,7 @@ from pielmc.language.trees import symbols_of
 
 BESIDE = 1e-8  # of the domain: so near to the side that only the terms in 1/r count
 WHOLE = 1e-4  # m is a whole number to within this, if the coefficients vary no faster than that
-POINTS = 5
+POINTS = 5  # along the side, so that an m which varies there is not whole by chance
 
 
 def axes_of_symmetry(analysis: Analysis, region: Region) -> Iterator[SymmetryAxis]:

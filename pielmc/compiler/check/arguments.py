@@ -18,11 +18,11 @@ def require_coordinates(
     problem: Problem, statements: Sequence[Statement], declared: Mapping[str, Symbol]
 ) -> None:
     """A symbol that an unknown takes is a coordinate, even if the problem forgot to list it."""
-    for statement in statements:
+    for statement in (each for each in statements if each.kind == "equation"):
         sides = statement.left, statement.right
         unlisted = {x for side in sides for x in symbols_of(side) if x.name not in declared}
         uses = (node for node in walk(*sides) if isinstance(node, AppliedUndef))
-        for use in uses if unlisted and statement.kind == "equation" else ():
+        for use in uses:
             for symbol in by_name(unlisted.intersection(use.args)):
                 raise ProblemError(
                     f"{quoted(use)} depends on {symbol}, which is no coordinate. "

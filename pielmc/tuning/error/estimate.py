@@ -30,6 +30,7 @@ LEAST_SHARE_WITH_FOCI = 0.01
 # Rounding grows as a focus narrows, and shows in the last decade before the narrowest of use.
 ROUNDED_FOCUS = 10 * NARROWEST_AT_A_JUMP
 
+AGREED_SHARE = 1e-2  # two digits do not agree by chance
 FAR = 0.2  # two solves that differ by more show no rate of convergence
 RESOLVED_MISFIT = 0.03  # below this, the features follow the solution
 NOISE_SHARE = 0.3  # with more of its misfit from the data's pull, a solve is limited by noise

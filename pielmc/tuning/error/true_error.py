@@ -40,6 +40,7 @@ def _of_fields(region: SampledRegion, attempt: Attempt) -> tuple[Any, Any]:
         if region.analysis.spectrum.is_complex:
             found, truth = found[::2] + 1j * found[1::2], truth[::2] + 1j * truth[1::2]
         found *= np.vdot(found, truth) / np.vdot(found, found)
-    return np.linalg.norm(quadrature.norm(abs(found - truth))), np.linalg.norm(
-        quadrature.norm(abs(truth))
-    )
+
+    error = np.linalg.norm(quadrature.norm(abs(found - truth)))
+    size = np.linalg.norm(quadrature.norm(abs(truth)))
+    return error, size

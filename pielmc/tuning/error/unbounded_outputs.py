@@ -1,11 +1,12 @@
 """Outputs that have no finite value, since what they sum up grows too fast toward a point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import product
 
 import numpy as np
+from sympy import Symbol
 
-from pielmc.compiler.analysis import Reduction
+from pielmc.compiler.analysis import Analysis, Reduction
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
@@ -13,6 +14,7 @@ from pielmc.harness.collocation import Cell, boundary_points, box_points
 from pielmc.harness.lattice import evenly
 from pielmc.language.trees import by_name
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.estimate import AGREED_SHARE
 from pielmc.tuning.error.outputs import evaluator_of, numbers_of
 from pielmc.tuning.verdict import Cause, Reason
 
@@ -20,7 +22,6 @@ from pielmc.tuning.verdict import Cause, Reason
 RING_RADII = (3e-2, 3e-3, 3e-4)
 RING_RESOLUTION = 20
 FAR_GAPS = (3e-2, 3e-3)  # likewise, of the mapped box from a side at infinity
-SHARED = 1e-2  # two digits do not agree by chance
 SOURCE_RADII = (1e-3, 1e-6, 1e-9)  # a formula gives what is singular there, however near
 POWER_SLACK = 0.1  # by which a power that is measured so may be off
 
@@ -30,16 +31,13 @@ def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Caus
     formulas = analysis.outputs
     evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
     numbers = numbers_of(analysis, attempt)
-    symbols = by_name(formulas.expressions[name].free_symbols & set(formulas.reductions))
+    symbols = _reductions_in(analysis, name)
 
     for corner in region.singular_points if region.space == 2 else ():
         for symbol in symbols:
             function = evaluator.integrand(symbol, numbers)
             if _grows_too_fast(region, formulas.reductions[symbol], function, corner):
-                place = ", ".join(
-                    f"{x} = {at:.4g}" for x, at in zip(analysis.space, corner, strict=True)
-                )
-                return Reason.UNBOUNDED_OUTPUT(name=name, place=place)
+                return Reason.UNBOUNDED_OUTPUT(name=name, place=_place(analysis.space, corner))
     return None
 
 
@@ -53,7 +51,7 @@ def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> C
     evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
     inverse = to_function(frame.inverse[: frame.dimension], frame.stated[: frame.dimension])
 
-    for symbol in by_name(formulas.expressions[name].free_symbols & set(formulas.reductions)):
+    for symbol in _reductions_in(analysis, name):
         kind, _, parts = formulas.reductions[symbol]
         function = evaluator.integrand(symbol, numbers_of(analysis, attempt))
         for point in frame.points if kind in ("largest", "smallest") and not parts else ():
@@ -61,9 +59,7 @@ def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> C
             columns = np.array(inverse(*point))[:, None] + steps
             rises = np.diff(function(*columns, *0 * columns)) * (1 if kind == "largest" else -1)
             if rises[0] > 0 and rises[1] > rises[0] / 2:  # a bounded one rises ever less
-                place = ", ".join(
-                    f"{x} = {at:.4g}" for x, at in zip(frame.stated, point, strict=False)
-                )
+                place = _place(frame.stated[: frame.dimension], point)
                 return Reason.EXTREME_AT_A_SOURCE(name=name, place=place)
     return None
 
@@ -74,31 +70,41 @@ def unbounded_far_out(
     """A solution's error also grows there, but two solves do not agree on that."""
     analysis = region.analysis
     formulas = analysis.outputs
-    symbols = by_name(formulas.expressions[name].free_symbols & set(formulas.reductions))
-    for (axis, place), symbol in product(formulas.far, symbols):
+    for (axis, place), symbol in product(formulas.far, _reductions_in(analysis, name)):
         kind, _, parts = formulas.reductions[symbol]
+        if parts:
+            continue
+
         points = np.tile(region.samples[:, None, : region.space], (1, len(FAR_GAPS), 1))
         points[..., axis] = place * (1 - np.array(FAR_GAPS))
-        columns = np.moveaxis(points, -1, 0)
+        ours = _mean_at_each_gap(analysis, attempt, symbol, points)
+        theirs = _mean_at_each_gap(analysis, other, symbol, points)
 
-        ours, theirs = (
-            np.mean(
-                evaluator_of(analysis, each, each.plan.tolerance).integrand(
-                    symbol, numbers_of(analysis, each)
-                )(*columns, *0 * columns)
-                + 0 * columns[0],
-                axis=0,
-            )
-            for each in (attempt, other)
-        )
-        nearer, farther = {"total": np.abs(ours) * FAR_GAPS, "largest": ours, "smallest": -ours}[
-            kind
-        ]
+        growing = {"total": np.abs(ours) * FAR_GAPS, "largest": ours, "smallest": -ours}
+        nearer, farther = growing[kind]
         least_growth = 10 ** (-POWER_SLACK if kind == "total" else POWER_SLACK)
-        is_shared = np.all(np.abs(ours - theirs) < SHARED * np.abs(ours))
-        if is_shared and not parts and farther > least_growth * nearer > 0:
+        is_shared = np.all(np.abs(ours - theirs) < AGREED_SHARE * np.abs(ours))
+        if is_shared and farther > least_growth * nearer > 0:
             return Reason.UNBOUNDED_FAR_OUT(name=name)
     return None
+
+
+def _mean_at_each_gap(analysis: Analysis, attempt: Attempt, symbol: Symbol, points: Array) -> Array:
+    """Of a reduction's integrand. The points are by sample, gap and axis."""
+    evaluator = evaluator_of(analysis, attempt, attempt.plan.tolerance)
+    integrand = evaluator.integrand(symbol, numbers_of(analysis, attempt))
+    columns = np.moveaxis(points, -1, 0)
+    normals = 0 * columns
+    return np.mean(integrand(*columns, *normals) + 0 * columns[0], axis=0)
+
+
+def _reductions_in(analysis: Analysis, name: str) -> list[Symbol]:
+    formulas = analysis.outputs
+    return by_name(formulas.expressions[name].free_symbols & set(formulas.reductions))
+
+
+def _place(coordinates: Iterable[Symbol], point: Iterable[float]) -> str:
+    return ", ".join(f"{x} = {at:.4g}" for x, at in zip(coordinates, point, strict=True))
 
 
 def _grows_too_fast(
