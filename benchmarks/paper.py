@@ -22,7 +22,7 @@ from pielmc import Disk
 from pielmc.compiler.emit import Emitted
 from pielmc.files import write_text
 from pielmc.language import load_problem
-from pielmc.tuning.modules import load
+from pielmc.methods.loading import load
 
 PAGE = ROOT / "docs" / "paper.md"
 

@@ -158,6 +158,24 @@ class Measurements:
     is_noise_free: bool = False  # they come from a formula, and not from a table
 
 
+class Divergence(NamedTuple):
+    """`weight` times the derivative of `flux` along an axis."""
+
+    weight: Expr
+    axis: int
+    flux: Expr
+
+
+@dataclass(frozen=True)
+class TypedFluxes:
+    """An equation with a jump under a derivative. Expanding it would lose what is continuous."""
+
+    divergences: tuple[Divergence, ...]
+    rest: Expr
+    slots: Mapping[Symbol, Slot]  # of all the jets in those
+    is_regular: bool  # it has no delta, and no jump under a second derivative
+
+
 @dataclass(frozen=True)
 class Condition:
     """One real scalar equation, `residual = 0`, and where it holds.
@@ -174,6 +192,7 @@ class Condition:
     parts: tuple[str, ...] = ()
     pinned: tuple[tuple[Symbol, float], ...] = ()
     measurements: Measurements | None = None
+    typed: TypedFluxes | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -221,6 +240,7 @@ class Analysis:
     outputs: Formulas = field(default_factory=Formulas)  # real; no solve reads them
     frame: Frame | None = None  # if the problem was restated; all else here is of the result
     symmetry_axes: tuple[SymmetryAxis, ...] = ()
+    periodic_parts: tuple[str, ...] = ()  # those that periodicity joins to another
 
     @property
     def coordinates(self) -> tuple[Symbol, ...]:

@@ -13,7 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.embed import WIDTH, embed
 from pielmc.compiler.lower import Lowered
-from pielmc.compiler.module_header import introduction
+from pielmc.compiler.module_header import Account, account_of, introduction
 from pielmc.compiler.output_settings import output_settings
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import string_literal, wrap
@@ -36,27 +36,41 @@ class Emitted(NamedTuple):
 
 def emit(analysis: Analysis, plan: Plan, lowered: Lowered, stem: str | None = None) -> Emitted:
     """The module. Large tables go in files named after `stem`; without one, all are embedded."""
+    templates = _body_of(plan), "tables"
+    context = _context(analysis, plan, lowered)
+    return assembled(analysis, lowered, account_of(analysis, plan), templates, context, stem)
+
+
+def assembled(
+    analysis: Analysis,
+    lowered: Lowered,
+    account: Account,
+    templates: tuple[str, str],
+    own_context: Mapping[str, Any],
+    stem: str | None,
+) -> Emitted:
+    """Any method's module, from its templates for the body and for the tables at the end."""
     files = {
         name: f"{stem}_{name.lower()}.npy"
         for name, rows in lowered.tables.items()
         if stem is not None and rows.size > LARGEST_EMBEDDED
     }
-    context = _context(analysis, plan, lowered, files)
-    parts = {
-        "body": _rendered(_body_of(plan), context),
-        "tables": _rendered("tables", context),
-    }
-    embedded = embed("\n".join(parts.values()))
+    context = {**_common_context(analysis, lowered, account), "files": files, **own_context}
+    body, tables = (_rendered(name, context) for name in templates)
+    embedded = embed(f"{body}\n{tables}")
 
-    template = _environment().get_template("module.py.j2")
-    source = template.render(
-        parts,
-        introduction=introduction(analysis, plan, lowered, stem),
-        imports=embedded.imports,
-        support=embedded.support,
+    source = (
+        _environment()
+        .get_template("module.py.j2")
+        .render(
+            body=body,
+            tables=tables,
+            introduction=introduction(analysis, account, lowered, stem),
+            imports=embedded.imports,
+            support=embedded.support,
+        )
     )
-    tables = {file: lowered.tables[name] for name, file in files.items()}
-    return Emitted(with_checksum(source), tables)
+    return Emitted(with_checksum(source), {file: lowered.tables[n] for n, file in files.items()})
 
 
 def _body_of(plan: Plan) -> str:
@@ -69,32 +83,19 @@ def _rendered(name: str, context: dict[str, Any]) -> str:
     return _tidied(_environment().get_template(f"{name}.py.j2").render(context))
 
 
-def _context(
-    analysis: Analysis, plan: Plan, lowered: Lowered, files: Mapping[str, str]
-) -> dict[str, Any]:
+def _common_context(analysis: Analysis, lowered: Lowered, account: Account) -> dict[str, Any]:
     constants, shape = analysis.domain.source() if analysis.domain else ([], "Everywhere()")
     if lowered.membership:  # it has no use for the names of a polygon's edges
         constants = [constant for constant in constants if constant.startswith("OUTLINE")]
 
-    family = FAMILIES[plan.family]
-    settings = settings_of(analysis, plan)
-    keywords = keywords_of(settings, lowered)
     unknowns = list(dict.fromkeys(field.unknown for field in analysis.fields))
     return {
         "analysis": analysis,
-        "plan": plan,
-        "family": family,
-        "family_arguments": [keywords.get(s.constant, s.constant) for s in family.settings],
-        "own_draw": _own_draw(family),
         "lowered": lowered,
-        "settings": settings,
-        "checks": checks_of(analysis, plan, has_exact=lowered.exact is not None),
+        "verification": account.verification,
+        "is_recipe": False,
+        "settings": {},
         "name": lowered.keywords,
-        "arguments": Signatures(tuple(lowered.parameters.values()), keywords),
-        "OF_CONDITIONS": OF_CONDITIONS,
-        "OF_POSE": OF_POSE,
-        "mesh": mesh_of(plan),
-        "files": files,
         "shape_constants": constants,
         "shape": shape.replace("\n", "\n    "),
         "box": [tuple(row) for row in analysis.box.tolist()],
@@ -103,6 +104,25 @@ def _context(
         "unknowns": unknowns,
         "is_complex": len(unknowns) < len(analysis.fields),
         "periodic": [analysis.coordinates.index(coordinate) for coordinate in analysis.periodic],
+    }
+
+
+def _context(analysis: Analysis, plan: Plan, lowered: Lowered) -> dict[str, Any]:
+    family = FAMILIES[plan.family]
+    settings = settings_of(analysis, plan)
+    keywords = keywords_of(settings, lowered)
+    return {
+        "plan": plan,
+        "is_recipe": plan.recipe,
+        "family": family,
+        "family_arguments": [keywords.get(s.constant, s.constant) for s in family.settings],
+        "own_draw": _own_draw(family),
+        "settings": settings,
+        "checks": checks_of(analysis, plan, has_exact=lowered.exact is not None),
+        "arguments": Signatures(tuple(lowered.parameters.values()), keywords),
+        "OF_CONDITIONS": OF_CONDITIONS,
+        "OF_POSE": OF_POSE,
+        "mesh": mesh_of(plan),
         "field_axes": [
             axes_of(analysis, f) if has_own(analysis, f) else None for f in analysis.fields
         ],
@@ -173,29 +193,32 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {
-        "literal": _literal,
+        "literal": literal,
         "looked_up": ', parameters["{}"]'.format,
         "packed": _packed,
     }
     return environment
 
 
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
     """Python text for plain data, in which a user's text stays text."""
     if isinstance(value, str):
         return string_literal(value)
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple):
-        items = ", ".join(map(_literal, value))
+        items = ", ".join(map(literal, value))
         return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
     return repr(value.item() if isinstance(value, np.generic) else value)
 
 
 def _packed(rows: Iterable[Any], indent: int = 4) -> str:
-    """The items of a list, as many to a line as fit."""
+    """The items of a list or a dictionary, as many to a line as fit."""
     lines = [" " * indent]
-    for item in (_literal(row) + "," for row in rows):
+    items = map(literal, rows)
+    if isinstance(rows, Mapping):
+        items = map(": ".join, zip(items, map(literal, rows.values()), strict=True))
+    for item in (text + "," for text in items):
         if len(lines[-1]) + len(item) >= WIDTH and lines[-1].strip():
             lines.append(" " * indent)
         lines[-1] += (" " if lines[-1].strip() else "") + item

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Field
-from pielmc.compiler.plan.record import Plan
+from pielmc.compiler.plan.record import Plan, Verification
 from pielmc.families import FAMILIES
 from pielmc.harness.features.degrees import band_for, neurons_for
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
@@ -188,25 +188,35 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
     if plan.recipe and has_exact:
         found["TOLERANCE"] = Setting(plan.tolerance, "a larger relative error is a failure")
     else:
-        why = "of the residual at fresh points, relative to the solution"
-        found["MISFIT_LIMIT"] = Setting(plan.misfit_limit, why)
-        if has_exact and not analysis.of_kind("data"):  # noise would pass for a mistake
-            limit = rounded(ERROR_LEEWAY * max(plan.tolerance, plan.misfit_limit), 2)
-            found["ERROR_LIMIT"] = Setting(limit, "a larger error against `exact` gets a warning")
+        # With data, noise would pass for a mistake.
+        is_compared = has_exact and not analysis.of_kind("data")
+        found |= misfit_checks(plan.misfit_limit, max(plan.tolerance, plan.misfit_limit), is_compared)
     if analysis.of_kind("data") and not plan.recipe:
         found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
 
-    verification = plan.verification
-    if verification is not None and verification.doubts:
-        found["DOUBTS"] = Setting(list(verification.doubts), "why it is not verified")
-    elif verification is not None:
-        why = "of the relative error, from the compiler's check"
-        found["ERROR_ESTIMATE"] = Setting(verification.estimate, why)
-
+    found |= verification_checks(plan.verification)
     if plan.published is not None:
         found["PUBLISHED_MSE"] = Setting(plan.published.mse, "the paper's own figures")
         found["PUBLISHED_L2"] = Setting(plan.published.relative_l2, "")
     return found
+
+
+def misfit_checks(misfit_limit: float, expected_error: float, has_exact: bool) -> dict[str, Setting]:
+    why = "of the residual at fresh points, relative to the solution"
+    found = {"MISFIT_LIMIT": Setting(misfit_limit, why)}
+    if has_exact:
+        limit = rounded(ERROR_LEEWAY * expected_error, 2)
+        found["ERROR_LIMIT"] = Setting(limit, "a larger error against `exact` gets a warning")
+    return found
+
+
+def verification_checks(verification: Verification | None) -> dict[str, Setting]:
+    if verification is None:
+        return {}
+    if verification.doubts:
+        return {"DOUBTS": Setting(list(verification.doubts), "why it is not verified")}
+    why = "of the relative error, from the compiler's check"
+    return {"ERROR_ESTIMATE": Setting(verification.estimate, why)}
 
 
 def mesh_of(plan: Plan) -> dict[str, list[Any]]:

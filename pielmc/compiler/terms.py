@@ -20,13 +20,13 @@ class Terms(NamedTuple):
 
 def terms_of(analysis: Analysis, residual: Expr) -> Terms:
     constants = (constant.symbol for constant in analysis.constants)
-    terms = _split(residual, (*analysis.jets, *analysis.integrals, *constants))
+    terms = split_terms(residual, (*analysis.jets, *analysis.integrals, *constants))
     inner = [analysis.integrals[s].integrand for s in terms.slopes if s in analysis.integrals]
     return terms._replace(affine=terms.affine and all(terms_of(analysis, i).affine for i in inner))
 
 
 @lru_cache(maxsize=256)
-def _split(residual: Expr, unknowns: Collection[Symbol]) -> Terms:
+def split_terms(residual: Expr, unknowns: Collection[Symbol]) -> Terms:
     wanted = set(unknowns)
     summands = [(term, term.free_symbols & wanted) for term in Add.make_args(residual)]
     slopes = {}

@@ -66,7 +66,7 @@ def inline_source(recipe: Recipe) -> str:
             return Recipe(value.kind, tuple(map(written_out, value.arguments)))
         return _value(value)
 
-    return _flat(written_out(recipe))
+    return flat_source(written_out(recipe))
 
 
 def _listings(recipe: Recipe) -> Iterator[Listing]:
@@ -90,7 +90,7 @@ def _packed(name: str, items: list) -> str:
 
 def _wrapped(value: Any, indent: str, taken: int) -> str:
     """On one line if that fits beside `taken` other columns, or else one item a line."""
-    text = _flat(value)
+    text = flat_source(value)
     if taken + _columns(text) <= WIDTH:
         return text
     if isinstance(value, str):
@@ -104,7 +104,7 @@ def _wrapped(value: Any, indent: str, taken: int) -> str:
     return "\n".join([opening, *lines, indent + closing])
 
 
-def _flat(value: Any) -> str:
+def flat_source(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).replace("e+", "e")
     if isinstance(value, str):
@@ -112,7 +112,7 @@ def _flat(value: Any) -> str:
     if isinstance(value, Listing):
         return value.name
     opening, items, closing = _brackets(value)
-    return opening + ", ".join(map(_flat, items)) + closing
+    return opening + ", ".join(map(flat_source, items)) + closing
 
 
 def _brackets(value: Recipe | tuple | list) -> tuple[str, tuple | list, str]:

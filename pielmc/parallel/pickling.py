@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 
 from pielmc.harness.results.misfit import Solved
-from pielmc.tuning.modules import NAME
+from pielmc.methods.loading import NAME
 
 _CACHED = type(cache(len))
 

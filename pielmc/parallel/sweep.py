@@ -10,18 +10,19 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan import Planner
 from pielmc.errors import LimitError, PielmcError
 from pielmc.language import Method
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Status
 from pielmc.parallel.cluster import Cluster
 from pielmc.parallel.digests import matrix_digest
 from pielmc.parallel.factor_cache import FactorCache
 from pielmc.parallel.reused_plans import ReusedPlans, demand_of, plans_to_reuse
 from pielmc.solution import Solution
 from pielmc.solution.product_network import ProductNetwork
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import tune
 from pielmc.tuning.json_report import solution_of
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
-from pielmc.tuning.verdict import Status, Verdict
+from pielmc.tuning.verdict import Verdict
 
 
 class Job(NamedTuple):

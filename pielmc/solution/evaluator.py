@@ -1,5 +1,6 @@
 """The values of formulas in a network's jets, with their integrals and reductions."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -23,28 +24,28 @@ from pielmc.solution.product_network import ProductNetwork
 Scope = Mapping[Symbol, Any]
 
 
-class Evaluator:
+class FormulaEvaluator(ABC):
+    """What the formulas need of a solution is left to `jet` and `reduce`."""
+
     def __init__(
         self,
         formulas: Formulas,
+        space: Sequence[Symbol],
         normals: Sequence[Symbol],
-        network: Network,
-        extent: Extent,
         accuracy: float,
-        mode: int = 0,
-        checkpoint: Callable[[], None] = lambda: None,
     ) -> None:
-        """`checkpoint` is called before each batch of points, and may raise to stop the work."""
-        self.checkpoint = checkpoint
         self.formulas = formulas
+        self.space = space
         self.normals = normals
-        self.network = network
-        self.extent = extent
         self.accuracy = accuracy
-        self.mode = mode
-        self.space = network.coordinates[: extent.dimension]
-        self._functions: dict[Expr, Callable[..., Array]] = {}
+        self.functions: dict[Expr, Callable[..., Array]] = {}
         self._reduced: dict[tuple, Reduced] = {}
+
+    @abstractmethod
+    def jet(self, slot: Slot, scope: Scope) -> Array: ...
+
+    @abstractmethod
+    def reduce(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> Reduced: ...
 
     def values(self, expression: Expr, scope: Scope) -> Array:
         symbols = by_name(expression.free_symbols)
@@ -52,13 +53,13 @@ class Evaluator:
 
     def function(self, expression: Expr) -> Callable[..., Array]:
         """Of its own symbols, in the order of their names."""
-        if expression not in self._functions:
-            self._functions[expression] = to_function(expression, by_name(expression.free_symbols))
-        return self._functions[expression]
+        if expression not in self.functions:
+            self.functions[expression] = to_function(expression, by_name(expression.free_symbols))
+        return self.functions[expression]
 
     def of_symbol(self, symbol: Symbol, scope: Scope) -> Any:
         if slot := self.formulas.slots.get(symbol):
-            return self._jet(slot, scope)
+            return self.jet(slot, scope)
         if term := self.formulas.integrals.get(symbol):
             return self._integral(term, len(term.limits) - 1, scope)
         if symbol not in self.formulas.reductions:
@@ -78,9 +79,7 @@ class Evaluator:
         """One reduction, for one value of each of its outer symbols."""
         key = symbol, *outer.values()
         if key not in self._reduced:
-            kind, _, parts = self.formulas.reductions[symbol]
-            reduce = getattr(self._reducer(symbol, outer), kind)
-            self._reduced[key] = reduce(self.integrand(symbol, outer), parts)
+            self._reduced[key] = self.reduce(symbol, outer)
         return self._reduced[key]
 
     def integrand(self, symbol: Symbol, outer: Scope) -> Callable[..., Array]:
@@ -91,6 +90,44 @@ class Evaluator:
             return self.values(self.formulas.reductions[symbol].integrand, {**outer, **inner})
 
         return function
+
+    def _integral(self, term: IntegralTerm, level: int, scope: Scope) -> Array:
+        """Over the limits up to this level, which are listed from the innermost."""
+        if level < 0:
+            return self.values(term.integrand, scope)
+        variable, low, high = term.limits[level]
+
+        def integrand(s: Array, *columns: Array) -> Array:
+            inner = dict(zip(scope, columns, strict=True)) | {variable: s}
+            return self._integral(term, level - 1, inner)
+
+        ends = self.values(low, scope), self.values(high, scope)
+        return integral_along(integrand, *ends, list(scope.values()), self.accuracy)
+
+
+class Evaluator(FormulaEvaluator):
+    """Of any network, with adaptive rules."""
+
+    def __init__(
+        self,
+        formulas: Formulas,
+        normals: Sequence[Symbol],
+        network: Network,
+        extent: Extent,
+        accuracy: float,
+        mode: int = 0,
+        checkpoint: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`checkpoint` is called before each batch of points, and may raise to stop the work."""
+        super().__init__(formulas, network.coordinates[: extent.dimension], normals, accuracy)
+        self.checkpoint = checkpoint
+        self.network = network
+        self.extent = extent
+        self.mode = mode
+
+    def reduce(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> Reduced:
+        kind, _, parts = self.formulas.reductions[symbol]
+        return getattr(self._reducer(symbol, outer), kind)(self.integrand(symbol, outer), parts)
 
     def _reducer(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> SpaceReducer | OpenReducer:
         network = self.network
@@ -106,7 +143,7 @@ class Evaluator:
         given = domain.runtime(), domain.bounds, surfaces_of(domain), cuts, self.accuracy
         return OpenReducer(*given, self.formulas.far) if self.formulas.far else SpaceReducer(*given)
 
-    def _jet(self, slot: Slot, scope: Scope) -> Array:
+    def jet(self, slot: Slot, scope: Scope) -> Array:
         """NaN outside the extent. A coordinate that has no value is one that the field lacks."""
         self.checkpoint()
         coordinates = self.network.coordinates
@@ -126,16 +163,3 @@ class Evaluator:
         field = self.network.fields.index(slot.field)
         found[covered] = self.network.values(points[covered], slot.orders)[field, self.mode]
         return found.reshape(columns[0].shape)
-
-    def _integral(self, term: IntegralTerm, level: int, scope: Scope) -> Array:
-        """Over the limits up to this level, which are listed from the innermost."""
-        if level < 0:
-            return self.values(term.integrand, scope)
-        variable, low, high = term.limits[level]
-
-        def integrand(s: Array, *columns: Array) -> Array:
-            inner = dict(zip(scope, columns, strict=True)) | {variable: s}
-            return self._integral(term, level - 1, inner)
-
-        ends = self.values(low, scope), self.values(high, scope)
-        return integral_along(integrand, *ends, list(scope.values()), self.accuracy)

@@ -5,8 +5,8 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.frame import front_symbol
 from pielmc.compiler.printing import to_function
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.verdict import Cause, Reason
 
 ERRORS_AT_A_POINT = 3  # the error at an end of the span is about so many times the mean
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.harness.arrays import Array
+from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.crossed_ends import crossed_ends
 from pielmc.tuning.error.estimate import AGREED_SHARE
@@ -12,7 +13,7 @@ from pielmc.tuning.far_limits import spare_decay, unreached_limit
 from pielmc.tuning.inverse.identifiability import scaling_together
 from pielmc.tuning.search import Search
 from pielmc.tuning.uniqueness import degenerate_wall, not_unique
-from pielmc.tuning.verdict import Cause, Reason, Status, Stop, Verdict
+from pielmc.tuning.verdict import Verdict
 
 # A problem that amplifies a misfit this much leaves some function undecided. The coarser solve must
 # show a good part of that too, or the features are to blame.

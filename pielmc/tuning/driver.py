@@ -11,8 +11,9 @@ from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Reason, Status
 from pielmc.solution import Solution
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.json_report import solution_of
 from pielmc.tuning.linear_solvers import Factoriser
 from pielmc.tuning.loop import refine
@@ -22,7 +23,7 @@ from pielmc.tuning.standalone import standalone_plan
 from pielmc.tuning.strategies.chosen_network import solve_chosen
 from pielmc.tuning.strategies.order import STRATEGIES
 from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Reason, Status, Verdict
+from pielmc.tuning.verdict import Verdict
 
 
 def solve_to_tolerance(

@@ -6,10 +6,10 @@ from scipy.linalg import eigvals
 from pielmc.compiler.frame import Face
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import unknown_sizes
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
-from pielmc.tuning.verdict import Cause, Reason
 
 # From a far side, in the mapped coordinate: about 100 and 3,000 of the solution's lengths out.
 NEARER_GAP = 3e-2

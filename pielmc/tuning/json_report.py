@@ -9,10 +9,10 @@ from sympy import Expr, Rational
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.results.misfit import mean_square
+from pielmc.methods.budget import Budget
 from pielmc.solution import Solution
 from pielmc.solution.restated import restated
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.inspection import misses_at
 from pielmc.tuning.error.outputs import output_history, output_values
 from pielmc.tuning.error.true_error import true_errors

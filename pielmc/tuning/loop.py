@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import fell_short, ill_posed, on_convergence, stagnation
 from pielmc.tuning.error.estimate import is_enough
@@ -10,7 +11,7 @@ from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategy import Step, Strategy
 from pielmc.tuning.uniqueness import not_unique
-from pielmc.tuning.verdict import Reason, Status, Stop, Verdict
+from pielmc.tuning.verdict import Verdict
 
 
 def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:

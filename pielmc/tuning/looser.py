@@ -10,14 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.errors import PielmcError
+from pielmc.methods.budget import RESERVED_SHARE
+from pielmc.methods.verdict import Reason, Status
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import RESERVED_SHARE
 from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.search import POOR_ERROR, presumed_error
 from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Reason, Status, Verdict
+from pielmc.tuning.verdict import Verdict
 
 LOOSEST_DIGITS = 2
 

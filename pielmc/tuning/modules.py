@@ -1,27 +1,14 @@
 """Generated modules, loaded in this process, and the settings to call them with."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.embed import RULE
 from pielmc.compiler.emit import Emitted, emit, keywords_of
 from pielmc.compiler.lower import Lowered, lower, shape_of
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.settings import settings_of
-from pielmc.errors import ProblemError
-
-STEM = "solver"
-NAME = "pielmc_generated_solver"
-KEPT_SECTIONS = 256  # several times the files of the harness
+from pielmc.methods.loading import STEM, load
 
 
 class Modules:
@@ -63,35 +50,3 @@ class Modules:
         return emit(self.analysis, plan, self.lowered(plan), STEM)
 
 
-def load(emitted: Emitted) -> ModuleType:
-    """Run a module's source. It stays out of `sys.modules`, so its functions pickle by value."""
-    module = ModuleType(NAME)
-    with TemporaryDirectory() as folder:
-        for name, rows in emitted.tables.items():
-            np.save(Path(folder) / name, rows)
-        module.__file__ = str(Path(folder) / f"{STEM}.py")
-        sys.modules[module.__name__] = module  # dataclasses look their module up while defined
-        try:
-            for section in emitted.source.split(f"\n{RULE}\n"):
-                exec(_bytecode(section), vars(module))
-        finally:
-            del sys.modules[module.__name__]
-    return module
-
-
-@lru_cache(maxsize=KEPT_SECTIONS)
-def _bytecode(section: str) -> CodeType:
-    """Most sections are alike in every module, and compiling takes as long as a small solve."""
-    return compile(section, f"{STEM}.py", "exec")
-
-
-@contextmanager
-def as_problem_errors() -> Iterator[None]:
-    """A module that meets a value that is not finite has found a mistake in the problem."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except FloatingPointError as error:
-        raise ProblemError(
-            f"{error}. Check where its terms are defined; a nonlinear problem may need a `guess`."
-        ) from None

@@ -17,18 +17,19 @@ from pielmc.harness.conditions import Piece
 from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.language import Method
+from pielmc.methods.budget import RESERVED_SHARE, Budget
+from pielmc.methods.loading import as_problem_errors
+from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import RESERVED_SHARE, Budget
 from pielmc.tuning.error.estimate import estimate_error, is_enough
 from pielmc.tuning.error.hidden import add_hidden_errors, add_output_errors
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
-from pielmc.tuning.modules import Modules, as_problem_errors
+from pielmc.tuning.modules import Modules
 from pielmc.tuning.paper_fit import fit_of
 from pielmc.tuning.search import POOR_ERROR, Search, history_row, presumed_error
-from pielmc.tuning.verdict import Reason, Status, Stop
 
 Progress = Callable[[dict[str, Any]], None]
 

@@ -14,10 +14,10 @@ from pielmc.compiler.frame import START
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.growth import INVERTIBLE, growth_rates
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
-from pielmc.tuning.verdict import Cause, Reason
 
 BOUNDARY_RESOLUTION = 2000  # as for so many points inside, which gives a flow to a few percent
 MOST = 0.5  # of the points: a fault at fewer may be a coefficient that only touches zero

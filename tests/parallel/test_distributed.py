@@ -15,10 +15,10 @@ from pielmc.cli import sweep_folder
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.dense import as_one_matrix
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
+from pielmc.methods.budget import Budget
 from pielmc.parallel import cluster as connection
 from pielmc.parallel import pickling
 from pielmc.parallel.distributed_qr import ClusterQR, TreeLeastSquares
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.runner import Runner
 from tests.modules.running import EXAMPLES
 from tests.paper.common import drum

@@ -16,7 +16,7 @@ from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.mathml import typeset
 from pielmc.report.explain.preview import preview_of
 from pielmc.report.explain.readings import in_full
-from pielmc.tuning.modules import load
+from pielmc.methods.loading import load
 from tests.report.examples import KINDS, compiled, compiled_from, page
 
 x, y, n = symbols("x y n")

@@ -9,11 +9,11 @@ from sympy import Eq, Function, Piecewise, cos, pi, sin, symbols
 import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning import looser, runner
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES
-from pielmc.tuning.verdict import Reason, Status, Stop
 from tests.cases.catalogue import path_of
 
 x, y, t, k = symbols("x y t k", real=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import pytest
 
 from pielmc import Method
-from pielmc.tuning.budget import Budget
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.strategy import Step
-from pielmc.tuning.verdict import Reason, Status, Stop
 from tests.tuning.made_up import attempt, planner
 
 NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())

@@ -10,11 +10,12 @@ from pielmc.compiler.analyse.exact import attach_exact
 from pielmc.compiler.analyse.fields import make_fields
 from pielmc.compiler.analyse.finite_values import require_defined
 from pielmc.compiler.analyse.fixed_parameters import placing_parameters
+from pielmc.compiler.analyse.fluxes import typed_fluxes
 from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
 from pielmc.compiler.analyse.known_values import with_known_values
 from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.outputs import make_outputs
-from pielmc.compiler.analyse.periodic import refuse_jumps_at_seams
+from pielmc.compiler.analyse.periodic import periodic_faces, refuse_jumps_at_seams
 from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.spectrum import make_spectrum
@@ -39,9 +40,13 @@ def analyse(checked: Checked) -> Analysis:
         symbols, residuals = _lower(checked, checked.fixed | placing, splines)
     jets, warnings = symbols.jets, list(checked.warnings)
 
-    held = make_conditions(checked, residuals, Placer(symbols, region), warnings)
+    seams = periodic_faces(region, {checked.coordinates.index(c): c for c in checked.periodic})
+    held = make_conditions(checked, residuals, Placer(symbols, region), seams, warnings)
     held = split_conditions(held, symbols)
-    conditions = [replace(c, residual=jets.released(c.residual)) for c in held]
+    conditions = [
+        replace(c, residual=jets.released(c.residual), typed=typed_fluxes(c.residual, jets))
+        for c in held
+    ]
     formula = Lowering(checked, symbols, splines, "formula")
     guesses = {name: formula(guess) for name, guess in checked.guesses.items()}
     arguments = {n: tuple(x.name for x in u.arguments) for n, u in checked.unknowns.items()}
@@ -91,6 +96,7 @@ def analyse(checked: Checked) -> Analysis:
         ),
         warnings=(),
         frame=checked.frame,
+        periodic_parts=tuple(sorted(seams[0])),
     )
     require_defined(analysis, region)
     analysis = replace(analysis, symmetry_axes=tuple(axes_of_symmetry(analysis, region)))

@@ -9,7 +9,6 @@ from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse.complexes import split
 from pielmc.compiler.analyse.measurements import measure
-from pielmc.compiler.analyse.periodic import periodic_faces
 from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.analysis import Condition
@@ -20,11 +19,14 @@ from pielmc.language.trees import quoted, symbols_of
 
 
 def make_conditions(
-    checked: Checked, residuals: Sequence[Expr], placer: Placer, warnings: list[str]
+    checked: Checked,
+    residuals: Sequence[Expr],
+    placer: Placer,
+    seams: tuple[set[str], set[str]],
+    warnings: list[str],
 ) -> list[Condition]:
     """The conditions before their split into real ones, except for data, which are split."""
-    periodic = {checked.coordinates.index(c): c for c in checked.periodic}
-    joined, partly_joined = periodic_faces(placer.region, periodic)
+    joined, partly_joined = seams
     free = [part for part in placer.region.parts if part not in joined]
     named = {part for statement in checked.statements for part in statement.parts}
     groups = {"rest": [part for part in free if part not in named], "all": free}

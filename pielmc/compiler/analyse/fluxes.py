@@ -1,12 +1,15 @@
 """Derivatives of what may jump. In an equation they are held, since they make an interface."""
 
-from sympy import DiracDelta, Expr, S, Symbol
+from sympy import DiracDelta, Dummy, Expr, S, Symbol
 
+from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.held_derivative import Held
+from pielmc.compiler.analyse.jets import Jets
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols
+from pielmc.compiler.analysis import Divergence, TypedFluxes
 from pielmc.errors import UnsupportedError
-from pielmc.language.trees import holds, quoted, symbols_of
+from pielmc.language.trees import holds, quoted, symbols_of, walk
 
 
 def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: str) -> Expr:
@@ -18,6 +21,24 @@ def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: 
         else:
             expression = symbols.jets.derivative(expression, along)
     return expression
+
+
+def typed_fluxes(residual: Expr, jets: Jets) -> TypedFluxes | None:
+    """What stands under its held derivatives, if it has any, or a delta."""
+    if not (holds(residual, Held) or holds(residual, DiracDelta)):
+        return None
+    held = [node for node in walk(residual, opaque=(Held,)) if isinstance(node, Held)]
+    if holds(residual, DiracDelta) or any(holds(node.flux, Held) for node in held):
+        return TypedFluxes((), S.Zero, {}, is_regular=False)
+
+    stand_ins = {node: Dummy(real=True) for node in held}
+    opened = residual.xreplace(stand_ins)
+    divergences = tuple(
+        Divergence(differentiate(opened, {own: S.One}), jets.coordinates.index(n.along), n.flux)
+        for n, own in stand_ins.items()
+    )
+    rest = opened.xreplace(dict.fromkeys(stand_ins.values(), S.Zero))
+    return TypedFluxes(divergences, rest, jets.slots_in(residual), is_regular=True)
 
 
 def lower_delta(node: DiracDelta, level: Expr, symbols: Symbols, role: str) -> Expr:

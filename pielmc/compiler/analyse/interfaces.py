@@ -35,7 +35,7 @@ def find_interfaces(
         _refuse_unplaced(switch, equations, symbols)
         level = switch.level
         used = symbols_of(level)
-        if _is_slight(switch):
+        if is_slight(switch):
             continue
         if not (used and used <= set(symbols.space) and is_real(level)):
             continue
@@ -55,7 +55,7 @@ def find_interfaces(
     return tuple(Interface(m.surface.level, m.matches(), _plane_of(m.surface)) for m in matchers)
 
 
-def _is_slight(switch: Switch) -> bool:
+def is_slight(switch: Switch) -> bool:
     """A table's curve needs no interface where it only bends, unless it is a few straight lines."""
     if not isinstance(switch.node, Spline) or switch.jumps:
         return False

@@ -8,7 +8,6 @@ from pielmc.compiler.analysis import IntegralTerm, Jet
 from pielmc.compiler.lower.pole_scope import scope_for
 from pielmc.compiler.lower.record import Function
 from pielmc.compiler.lower.writer import Writer
-from pielmc.compiler.plan.record import Plan
 from pielmc.compiler.printing import print_expression, string_literal, wrap
 from pielmc.language.trees import by_name
 
@@ -16,12 +15,13 @@ STEP = 4  # of indentation
 
 
 class OutputWriter:
-    def __init__(self, writer: Writer, plan: Plan) -> None:
+    def __init__(self, writer: Writer, by_orders: bool) -> None:
+        """`by_orders`: the probe takes a field's number and orders, and needs no function."""
         self.writer = writer
         self.analysis = writer.analysis
         self.formulas = writer.analysis.outputs
         self.names = writer.names
-        self.is_factored = plan.layout == "factors"
+        self.by_orders = by_orders
         self.probe = writer.local("probe").name
         self.reducer = writer.local("reducer").name
         self.derivatives: dict[tuple[str, tuple[int, ...]], Function] = {}
@@ -86,7 +86,7 @@ class OutputWriter:
             for axis, x in enumerate(self.analysis.coordinates)
         ]
         index = [own.name for own in self.analysis.fields].index(field)
-        which = repr((index, orders)) if self.is_factored else self._derivative(index, orders).name
+        which = repr((index, orders)) if self.by_orders else self._derivative(index, orders).name
         return f"{self.probe}({', '.join([which, *places])})"
 
     def _derivative(self, index: int, orders: tuple[int, ...]) -> Function:

@@ -30,30 +30,33 @@ class Crossing:
     matches: tuple[str, ...]  # expressions for conditions at `points`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Lowered:
+    # What every module has.
     coordinates: tuple[str, ...]
+    stated: tuple[str, ...]  # the identifiers of the problem's own coordinates
     parameters: Mapping[str, str]  # the user's name of each, and its identifier
-    eigenvalue: str | None
-    beta: str  # the identifier of the weights
-    feature_sets: tuple[str, ...]  # one for all fields, or one for each
-    network: tuple[Function, ...]  # features, their derivatives and the network itself
     functions: tuple[Function, ...]  # the equations and conditions
-    blocks: tuple[str, ...]  # expressions for the conditions on `cell`
-    continuous: tuple[tuple[str, ...], ...]  # for each axis, what may not jump across it
-    crossings: tuple[Crossing, ...]
-    data_sets: tuple[tuple[str, Function], ...]  # with factors: each one's arguments and residual
-    constants: tuple[str, ...]  # the identifier of each unknown constant
-    dispersion: Function | None
-    guess: Function | None
     exact: Function | None
     compared: tuple[int, ...]  # which unknowns `exact` gives
+    outputs: tuple[Function, ...]  # the last gives them, and those before it their derivatives
     tables: Mapping[str, np.ndarray]  # the constant that names each, and its rows
-    keywords: Mapping[str, str]  # the identifier of each keyword argument and template variable
-    draws: tuple[str, ...]  # statements that draw the recipe's points, before `blocks` use them
-    membership: str | None  # tells which `places` are in the domain, if no class is needed for it
     splines: Mapping[str, tuple[str, str]]  # for each table's function: its constant and its curve
-    outputs: tuple[Function, ...] = ()  # the last gives them, and those before it their derivatives
+    keywords: Mapping[str, str]  # the identifier of each keyword argument and template variable
+
+    # What those with collocation points add.
+    eigenvalue: str | None = None
+    beta: str = "beta"  # the identifier of the weights
+    feature_sets: tuple[str, ...] = ()  # one for all fields, or one for each
+    network: tuple[Function, ...] = ()  # features, their derivatives and the network itself
+    blocks: tuple[str, ...] = ()  # expressions for the conditions on `cell`
+    continuous: tuple[tuple[str, ...], ...] = ()  # for each axis, what may not jump across it
+    crossings: tuple[Crossing, ...] = ()
+    data_sets: tuple[tuple[str, Function], ...] = ()  # with factors: its arguments and residual
+    constants: tuple[str, ...] = ()  # the identifier of each unknown constant
+    dispersion: Function | None = None
+    guess: Function | None = None
+    draws: tuple[str, ...] = ()  # statements that draw the recipe's points, for `blocks` to use
+    membership: str | None = None  # tells which `places` are in the domain, if no class is needed
     restating: tuple[Function, ...] = ()  # see `FrameWriter`
-    stated: tuple[str, ...] = ()  # the identifiers of the problem's own coordinates
     solve: str = "solve"  # the function that solves the analysed problem

@@ -9,8 +9,8 @@ from pielmc.resources import templates_folder
 
 # In these templates no parameter of the problem is a variable, so their locals are free.
 _APART = """
-    hidden_layer in_domain linear_system main module new_problem outputs recipe_report report
-    report_parameters restated splines
+    hidden_layer in_domain judgement linear_system main module new_problem outputs recipe_report
+    report report_parameters restated splines
 """
 # Names that lowered functions write, or that templates make inside their tags.
 _WRITTEN = "activations dispersion exact feature_values guess integrand network report side_of"

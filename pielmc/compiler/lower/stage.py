@@ -1,5 +1,7 @@
 """From an analysis and a plan to the functions of the module."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from sympy import Expr
 
@@ -14,7 +16,7 @@ from pielmc.compiler.lower.network import (
     network_functions,
 )
 from pielmc.compiler.lower.outputs import OutputWriter
-from pielmc.compiler.lower.record import Lowered
+from pielmc.compiler.lower.record import Function, Lowered
 from pielmc.compiler.lower.restating import FrameWriter
 from pielmc.compiler.lower.writer import Writer
 from pielmc.compiler.plan.record import Plan
@@ -85,24 +87,13 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         functions = blocks.rows.functions
         crossings = [blocks.crossing(*numbered) for numbered in enumerate(analysis.interfaces)]
 
-    truths = by_unknown(writer, [field.exact for field in analysis.fields])
-    known = {index: truth for index, truth in enumerate(truths) if truth is not None}
-    known = {} if analysis.spectrum else known
-    exact = guess = None
-    if known:
-        summary = "The exact solution. It is for the report only: the solve never sees it."
-        caution = "If you change the problem, change this too, or ignore the errors against it."
-        exact = known_function(writer, "exact", [summary, caution], list(known.values()))
+    exact, compared = exact_function(writer)
+    guess = None
     if not analysis.linear:
         guess = known_function(writer, "guess", ["Where the iteration starts."], plan.guesses)
 
-    outputs = OutputWriter(writer, plan).functions()
-
-    splines = {}
-    for table in splines_in(_expressions(analysis, plan)):
-        name = writer.names.fresh(f"{table.name}_rows".upper())
-        splines[writer.names[table]] = name, CURVES[table.curve].__name__
-        blocks.tables[name] = np.column_stack([table.abscissae, table.values])
+    outputs = OutputWriter(writer, by_orders=plan.layout == "factors").functions()
+    splines, curves = spline_tables(writer, plan.guesses)
 
     return Lowered(
         coordinates=tuple(writer.coordinates),
@@ -122,8 +113,8 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         dispersion=dispersion_function(writer, plan.waves) if plan.waves else None,
         guess=guess,
         exact=exact,
-        compared=tuple(known),
-        tables=blocks.tables,
+        compared=compared,
+        tables=blocks.tables | curves,
         keywords={text: writer.keyword(text) for text in (*KEYWORDS.values(), *VARIABLES)},
         draws=tuple(blocks.draws),
         membership=blocks.random.membership("places") if blocks.random else None,
@@ -135,13 +126,36 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
     )
 
 
-def _expressions(analysis: Analysis, plan: Plan) -> list[Expr]:
+def exact_function(writer: Writer) -> tuple[Function | None, tuple[int, ...]]:
+    """And which of the unknowns it gives."""
+    truths = by_unknown(writer, [field.exact for field in writer.analysis.fields])
+    known = {index: truth for index, truth in enumerate(truths) if truth is not None}
+    if not known or writer.analysis.spectrum:
+        return None, ()
+    summary = "The exact solution. It is for the report only: the solve never sees it."
+    caution = "If you change the problem, change this too, or ignore the errors against it."
+    return known_function(writer, "exact", [summary, caution], list(known.values())), tuple(known)
+
+
+def spline_tables(
+    writer: Writer, guesses: Sequence[Expr] = ()
+) -> tuple[dict[str, tuple[str, str]], dict[str, np.ndarray]]:
+    """For each table's function, its constant and its curve; and each constant's rows."""
+    splines, rows = {}, {}
+    for table in splines_in(_expressions(writer.analysis, guesses)):
+        name = writer.names.fresh(f"{table.name}_rows".upper())
+        splines[writer.names[table]] = name, CURVES[table.curve].__name__
+        rows[name] = np.column_stack([table.abscissae, table.values])
+    return splines, rows
+
+
+def _expressions(analysis: Analysis, guesses: Sequence[Expr]) -> list[Expr]:
     return [
         *(condition.residual for condition in analysis.conditions),
         *(term.integrand for term in analysis.integrals.values()),
         *(match.quantity for interface in analysis.interfaces for match in interface.matches),
         *(field.exact for field in analysis.fields if field.exact is not None),
-        *plan.guesses,
+        *guesses,
         *analysis.outputs.expressions.values(),
         *(term.integrand for term in analysis.outputs.integrals.values()),
         *(reduction.integrand for reduction in analysis.outputs.reductions.values()),

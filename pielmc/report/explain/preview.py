@@ -19,7 +19,7 @@ from pielmc.harness.factors.grids import Grid
 from pielmc.harness.linalg.links import LinkedPiece
 from pielmc.harness.solvers.eigen import RIDGE_ROWS
 from pielmc.harness.solvers.inverse import STEP
-from pielmc.tuning.modules import as_problem_errors, load
+from pielmc.methods.loading import as_problem_errors, load
 from pielmc.tuning.networks import linked
 from pielmc.tuning.paper_fit import conditions_of, features_of
 

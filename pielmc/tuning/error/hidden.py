@@ -3,8 +3,9 @@
 import numpy as np
 
 from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import LEAST_ERROR
 from pielmc.tuning.error.growth import (
     FOLLOWED_GROWTH,
@@ -22,7 +23,6 @@ from pielmc.tuning.error.unbounded_outputs import (
     unbounded_output,
 )
 from pielmc.tuning.error.unseen_data import worst_unseen
-from pielmc.tuning.verdict import Cause, Reason
 
 LARGEST_HIDDEN_ERROR = 1.0  # past this an answer is simply unknown
 

@@ -13,12 +13,12 @@ from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.quantities.reducer import Reduced
 from pielmc.language.trees import by_name
+from pielmc.methods.budget import Budget
+from pielmc.methods.verdict import Stop
 from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.extent import Extent
 from pielmc.tuning.attempt import Attempt, OutputValue
-from pielmc.tuning.budget import Budget
 from pielmc.tuning.error.estimate import LEAST_ERROR
-from pielmc.tuning.verdict import Stop
 
 SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
 # An output that is within so many of its errors of zero has no relative error, if it is also this

@@ -13,10 +13,10 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.collocation import Cell, boundary_points, box_points
 from pielmc.harness.lattice import evenly
 from pielmc.language.trees import by_name
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.estimate import AGREED_SHARE
 from pielmc.tuning.error.outputs import evaluator_of, numbers_of
-from pielmc.tuning.verdict import Cause, Reason
 
 # Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
 RING_RADII = (3e-2, 3e-3, 3e-4)

@@ -7,6 +7,7 @@ from pielmc.compiler.plan import Plan, first_plan
 from pielmc.compiler.plan.chosen_network import PUBLISHED_NEURONS
 from pielmc.families import FAMILIES
 from pielmc.language.method import flag_of
+from pielmc.methods.verdict import Cause, Reason, Status
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
@@ -15,7 +16,7 @@ from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.delta_search import tuned_delta
 from pielmc.tuning.strategies.reference_solve import Reference, Verify
 from pielmc.tuning.strategy import Prefer, Solve, Steps, Strategy
-from pielmc.tuning.verdict import Cause, Reason, Status, Verdict
+from pielmc.tuning.verdict import Verdict
 
 FRUITLESS_DOUBLINGS = 2  # in a row, that did not halve the error
 # Features that miss their equations by less than the first, and the reference by more than the

@@ -7,6 +7,7 @@ import numpy as np
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.patches.patch import Patch
+from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.growth import FOLLOWED_GROWTH, e_folds_by_slab
 from pielmc.tuning.mesh.next_slab import next_slab
@@ -16,7 +17,6 @@ from pielmc.tuning.mesh.slab_length import shortening
 from pielmc.tuning.search import Search
 from pielmc.tuning.strategies.cutting import first_level
 from pielmc.tuning.strategy import SolveSlab, Step
-from pielmc.tuning.verdict import Reason, Status, Stop
 
 Marching = Generator[Step, Attempt, list[Attempt]]
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pielmc.errors import PielmcError
+from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference
 from pielmc.tuning.error.hidden import add_output_errors
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.strategy import Step, Strategy
-from pielmc.tuning.verdict import Cause, Reason, Status, Stop
 
 LOOSEST = 1e-2
 TIGHTEST_SHARE = 1 / 4  # of the tolerance, which leaves the rest to the network's own error

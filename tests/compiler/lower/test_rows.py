@@ -15,7 +15,7 @@ from pielmc.compiler.emit import Emitted
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.features.cosines import Features
 from pielmc.language import Method
-from pielmc.tuning.modules import load
+from pielmc.methods.loading import load
 
 COORDINATES, GAIN, STEP = symbols("x y z", real=True), *symbols("gain step", real=True)
 ACTIVATIONS = {"gff": cos, "tanh": tanh}

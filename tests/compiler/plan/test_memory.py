@@ -15,7 +15,7 @@ from pielmc.compiler.plan.cost_model.memory import GIB, predicted_bytes
 from pielmc.errors import LimitError
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
-from pielmc.tuning.budget import Budget
+from pielmc.methods.budget import Budget
 from pielmc.tuning.runner import Runner
 from tests.paper.common import drum
 from tests.parallel.problems import cooling, distance, layers, measured, planned, plate, tight_limit

@@ -3,7 +3,7 @@
 import time
 
 from pielmc.language.method import DEFAULT_SECONDS, Method
-from pielmc.tuning.verdict import Reason, Status, Stop
+from pielmc.methods.verdict import Reason, Status, Stop
 
 RESERVED_SHARE = 0.1  # while there is no fair answer: for one at a looser tolerance
 GRACE = 0.5  # seconds past the limit, in which most outputs are complete

@@ -1,0 +1,192 @@
+"""The rows of the faces: jumps between patches, and conditions on the boundary.
+
+Each is expanded in modes along its face. A mode of wavenumber λ reaches 1/λ into the patch, so a
+jump in its value has the energy k λ, and one in its flux 1/(k λ). The rows are weighted to match.
+
+The balances are further rows, which hold exactly: no face makes or loses any flux or moment.
+"""
+
+import numpy as np
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.bases import LocalBases
+from pielmc.harness.conserving.cutting import NO_PATCH, SPARE_POINTS
+from pielmc.harness.conserving.law import BoundaryRule, RowBatch, row_batch
+from pielmc.harness.conserving.legendre import legendre_features, mode_wavenumbers
+from pielmc.harness.conserving.ragged import padded_batches
+
+TALL_ROWS = 4  # a face with so many rows for each column is given the R of their QR in their place
+LEAST_FLUX_SHARE = 1e-12  # of a condition: with less, it only gives a value
+
+
+class FaceBatch:
+    """Faces whose patches have the same degrees, with a row of points each."""
+
+    def __init__(self, bases: LocalBases, faces: Array, at: Array, is_real: Array) -> None:
+        self.bases = bases
+        self.law = bases.law
+        self.layout = layout = bases.layout
+        self.is_flat = layout.is_flat[faces[0]]
+        self.points = layout.on_faces.points[at]
+        self.images = layout.on_faces.images[at]
+        self.normals = layout.on_faces.normals[at]
+        self.weights = layout.on_faces.weights[at] * is_real
+        self.offsets = self.points - layout.face_centres[faces, None]
+
+        # The weaker side decides what a jump in the value costs, and the stronger one in the flux.
+        is_joint = layout.sides[faces[0], 1] != NO_PATCH
+        self.sides = layout.sides[faces, : 1 + is_joint]
+        self.value_scales = bases.scales.value[self.sides].min(axis=1)
+        self.flux_scales = bases.scales.flux[self.sides].min(axis=1)
+
+        degree = layout.patches.degrees[self.sides[0]].max() + SPARE_POINTS[bases.axes] - 1
+        roots = np.sqrt(self.weights)[..., None]
+        self.modes, _ = np.linalg.qr(roots * legendre_features(layout.face_coordinates[at], degree))
+        if bases.axes > 1:
+            waves = mode_wavenumbers(layout.face_halves[faces], degree)
+        else:  # a face is a point, which has no wavenumber of its own
+            waves = 1 / layout.patches.halves[self.sides].min(axis=1)
+
+        # On a face that bends, the modes leave a remainder. It counts as a mode of middling length.
+        if not self.is_flat:
+            middling = np.median(waves, axis=1, keepdims=True)
+            waves = np.hstack([waves, np.repeat(middling, at.shape[1], axis=1)])
+        self.waves = np.hypot(
+            waves[:, :, None], bases.scales.decay[self.sides].min(axis=1)[:, None]
+        )
+
+    def in_modes(self, values: Array) -> Array:
+        """The coefficient of each mode; and if the face bends, the remainder at each point."""
+        weighted = np.sqrt(self.weights)[..., None] * values.reshape(*self.weights.shape, -1)
+        found = self.modes.swapaxes(1, 2) @ weighted
+        if not self.is_flat:
+            found = np.hstack([found, weighted - self.modes @ found])
+        return found.reshape(len(found), -1, *values.shape[2:])
+
+    def flux_slopes(self, points: Array, outward: int) -> tuple[Array, Array]:
+        """In the material behind the face, or with -1 in that beyond."""
+        behind = self.layout.nudged(points, outward * self.normals)
+        return self.law.scope.slopes(self.law.flux, behind, self.normals)
+
+    def motions(self) -> Array:
+        """What a flux defect must do no work on, by point, motion and field; each of unit energy."""
+        fields = self.bases.fields
+        shifts = np.broadcast_to(np.eye(fields), (*self.weights.shape, fields, fields))
+        turns = np.einsum("mia,fqa->fqmi", self.law.rotations, self.offsets)
+        motions = np.concatenate([shifts, turns], axis=2)
+
+        stiffness = self.waves[:, 0] / self.flux_scales**2
+        energies = np.einsum("fq,fqmi,fi->fm", self.weights, motions**2, stiffness)
+        return (
+            self.weights[..., None, None]
+            * motions
+            / np.sqrt(energies + TINY_DIVISOR)[:, None, :, None]
+        )
+
+    def rows(self, sides: list[Array], names: list[str]) -> RowBatch:
+        """From each side's residuals, by face, mode, condition and column."""
+        if sides[0].shape[1] > TALL_ROWS * sum(each.shape[-1] for each in sides):
+            joined = np.concatenate(sides, axis=-1).swapaxes(1, 2)
+            R = np.linalg.qr(joined, mode="r").swapaxes(1, 2)
+            sides = np.split(R, np.cumsum([each.shape[-1] for each in sides])[:-1], axis=-1)
+        return row_batch(self.sides, sides, names)
+
+    def joints(self) -> tuple[RowBatch, RowBatch]:
+        """The values agree, and so do the fluxes. Gives those rows, and the balances."""
+        fields = self.bases.fields
+        motions = self.motions()
+        roots = np.sqrt(self.waves)
+        weights = np.dstack([self.value_scales[:, None] * roots, self.flux_scales[:, None] / roots])
+
+        rows, balances = [], []
+        for patches, points, sign in zip(
+            self.sides.T, (self.points, self.images), (1, -1), strict=True
+        ):
+            traces = self.bases.traces(patches, points)
+            fluxes = formula_on_traces(*self.flux_slopes(points, sign), traces)
+            both = np.concatenate([traces[:, :, :fields], fluxes], axis=2)
+            rows.append(sign * weights[..., None] * self.in_modes(both))
+            balances.append(work_on(sign * motions, fluxes))
+        names = [*self.law.names, *self.law.names]
+        return self.rows(rows, names), row_batch(self.sides, balances, ())
+
+    def boundary(self, rule: BoundaryRule) -> tuple[RowBatch, RowBatch]:
+        """Each condition is read as  α u + β flux = g,  and weighted as that mix of the two."""
+        slopes, known = self.law.scope.slopes(rule.formula, self.points, self.normals)
+        of_flux, _ = self.flux_slopes(self.points, 1)
+
+        # β is what gives the condition its normal derivatives. Any others count with the value.
+        normal, of_flux_normal = (
+            np.einsum("fqcaj,fqa->fqjc", each[..., 1:, :], self.normals)
+            for each in (slopes, of_flux)
+        )
+        beta = np.linalg.solve(of_flux_normal, normal).swapaxes(2, 3)
+        oblique = slopes[..., 1:, :] - np.einsum("fqci,fqiaj->fqcaj", beta, of_flux[..., 1:, :])
+        longest = self.waves[:, None, :1].mean(axis=3)
+        alpha = np.abs(slopes[..., 0, :]) + longest[..., None] * np.abs(oblique).sum(axis=3)
+
+        of_value = np.linalg.norm(alpha / self.value_scales[:, None, None], axis=3) / np.sqrt(
+            longest
+        )
+        beta = beta / self.flux_scales[:, None, None]
+        lengths = np.linalg.norm(beta, axis=3)
+        sizes = of_value + lengths * np.sqrt(longest) + TINY_DIVISOR
+        flux_shares = 1 - of_value / sizes
+
+        residuals = formula_on_traces(
+            slopes, known, self.bases.traces(self.sides[:, 0], self.points)
+        )
+        shares = np.average(flux_shares, 1, np.broadcast_to(self.weights[..., None], sizes.shape))
+        ratios = np.sqrt(self.waves.mean(axis=2, keepdims=True) / longest)
+        weights = 1 / ((1 - shares[:, None]) / ratios + shares[:, None] * ratios)
+        rows = weights[..., None] * self.in_modes(residuals / sizes[..., None])
+
+        # The flux that is missing is the least one that accounts for the residuals.
+        has_flux = flux_shares > LEAST_FLUX_SHARE
+        inverse_lengths = has_flux / (lengths + TINY_DIVISOR)
+        directions = beta * inverse_lengths[..., None]
+        gram = directions @ directions.swapaxes(2, 3)
+        gram += np.eye(gram.shape[-1]) * (~has_flux + LEAST_FLUX_SHARE)[..., None]
+        missing = np.linalg.solve(gram, directions) * inverse_lengths[..., None]
+        missing /= self.flux_scales[:, None, None]
+        balances = work_on(self.motions() @ missing.swapaxes(2, 3), residuals)
+        return self.rows([rows], list(rule.names)), row_batch(self.sides, [balances], ())
+
+
+def formula_on_traces(slopes: Array, known: Array, traces: Array) -> Array:
+    """Its entries for each combination of features. The known term joins the last column."""
+    values = slopes.reshape(*known.shape, -1) @ traces
+    values[..., -1] += known
+    return values
+
+
+def work_on(motions: Array, fluxes: Array) -> Array:
+    """The sum over points and fields."""
+    faces, _, count, _ = motions.shape
+    flat = motions.swapaxes(1, 2).reshape(faces, count, -1)
+    return flat @ fluxes.reshape(faces, -1, fluxes.shape[-1])
+
+
+def face_rows(bases: LocalBases) -> tuple[list[RowBatch], list[RowBatch]]:
+    """The rows to be fitted, and the balances to be held."""
+    layout = bases.layout
+    rules = bases.law.boundary
+    is_joint = layout.sides[:, 1] != NO_PATCH
+    rule_of = np.where(is_joint, len(rules), NO_PATCH)
+    for number, rule in enumerate(rules):
+        rule_of[layout.on_parts(rule.parts)] = number
+
+    degrees = layout.patches.degrees[layout.sides] * (layout.sides != NO_PATCH)
+    sizes = (len(rules) + 2, *degrees.max(axis=0) + 1, 2)
+    kinds = np.ravel_multi_index((rule_of + 1, *degrees.T, layout.is_flat.astype(int)), sizes)
+    widths = (1 + bases.axes) * bases.fields * bases.sizes[layout.sides[:, 0]]
+
+    rows, balances = [], []
+    for faces, at, is_real in padded_batches(layout.face_of, kinds, widths):
+        number = rule_of[faces[0]]
+        if number != NO_PATCH:  # a periodic side is a joint, and an axis of symmetry needs nothing
+            batch = FaceBatch(bases, faces, at, is_real)
+            fitted, held = batch.joints() if is_joint[faces[0]] else batch.boundary(rules[number])
+            rows.append(fitted)
+            balances.append(held)
+    return rows, balances

@@ -1,0 +1,170 @@
+"""The fit on patches that conserve, from the problem and the boxes to the solution."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.bases import LocalBases
+from pielmc.harness.conserving.cutting import PatchBox
+from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
+from pielmc.harness.conserving.law import ConstraintRule, RowBatch
+from pielmc.harness.conserving.layout import PatchLayout
+from pielmc.harness.conserving.legendre import feature_count, frame_derivatives
+from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.ragged import padded_batches
+from pielmc.harness.conserving.system import BalancedLeastSquares
+from pielmc.harness.shapes.closure import evaluate_within
+
+LOWEST_DEGREE = 2  # at which a feature has a second derivative
+
+
+@dataclass(frozen=True, eq=False)
+class ConservingFit:
+    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+
+    network: Callable[[Array], Array]  # gives the unknowns, from the real fields
+    bases: LocalBases
+    beta: Array
+    residuals: Array  # of the rows of H, whose squares are energies
+    correction: Array  # what rounding may have left undone in β
+    system: BalancedLeastSquares
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def layout(self) -> PatchLayout:
+        return self.bases.layout
+
+    @cached_property
+    def field(self) -> PiecewiseField:
+        return PiecewiseField(self.layout.patches, self.bases.expanded(self.beta))
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        body = self.layout.body
+        return evaluate_within(self.values_at, body.shape.contains, body.box, coordinates)
+
+    def extended(self, *coordinates: Array) -> Array:
+        """The nearest patch's values, inside the domain or not."""
+        return self.values_at(np.column_stack(coordinates))
+
+    def values_at(self, points: Array) -> Array:
+        return self.network(self.field.values_at(points))
+
+    def by_patch(self, rows: Array) -> Array:
+        """The sum of a value for each row of H. The two sides of a face share theirs."""
+        sums = np.zeros(self.layout.count)
+        for batch, own in zip(self.system.H.batches, self.system.H.by_batch(rows), strict=True):
+            for patches in batch.patches.T:
+                sums += np.bincount(patches, own.sum(axis=1), len(sums)) / len(batch.matrices)
+        return sums
+
+
+def fit_with_constraints(
+    network: Callable[[Array], Array],
+    bases: LocalBases,
+    fitted: list[RowBatch],
+    balances: list[RowBatch],
+    factorise: Callable,
+) -> ConservingFit:
+    """A constraint may reach every patch, which would make the matrix dense.
+
+    So only its share on one patch is fitted, and the value of that share is left open. The fit is
+    linear in those few values, which are then chosen to meet the whole constraints.
+    """
+    rules = bases.law.constraints
+    constraints = [
+        bases.reduced(row) + (known,) for row, known in (constraint_row(bases, r) for r in rules)
+    ]
+    anchors = [
+        anchor_of(bases, rule.name, slopes)
+        for rule, (slopes, _, _) in zip(rules, constraints, strict=True)
+    ]
+    system = BalancedLeastSquares(
+        [*anchors, *fitted, *bases.leftovers],
+        balances,
+        bases.starts,
+        bases.layout.anchors,
+        factorise,
+    )
+
+    Y = np.column_stack([system.H.rhs, np.eye(len(system.H.rhs), len(rules))])
+    D = np.column_stack([system.C.rhs, np.zeros((len(system.C.rhs), len(rules)))])
+    betas, corrections = system.solve(Y, D)
+
+    mix = np.ones(1)
+    if rules:
+        misses = np.array([slopes for slopes, _, _ in constraints]) @ betas
+        misses[:, 0] += [particular + known for _, particular, known in constraints]
+        mix = np.append(1, np.linalg.lstsq(misses[:, 1:], -misses[:, 0])[0])
+    beta = betas @ mix
+    residuals = Y @ mix - system.H.times(beta[:, None])[:, 0]
+    return ConservingFit(network, bases, beta, residuals, corrections @ mix, system)
+
+
+def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, float]:
+    """As a linear function of the features' weights: its slopes, and its known term."""
+    layout = bases.layout
+    row = np.zeros((layout.patches.feature_starts[-1], bases.fields))
+    known = 0.0
+    for formula, place in rule.terms:
+        homes, points, weights = layout.inside
+        if place is not None:
+            points = np.array([place], dtype=float)
+            homes, weights = layout.patches.patch_of(points), np.ones(1)
+        (form,) = bases.law.scope.forms(formula, points)
+        row += summed_form(bases, form, homes, points, weights)
+        known += np.sum(weights * form.terms.get(KNOWN_TERM, 0))
+    return row, known
+
+
+def summed_form(
+    bases: LocalBases, form: LinearForm, homes: Array, points: Array, weights: Array
+) -> Array:
+    """The slopes of its weighted sum over points, by feature and field. The homes are in order."""
+    frames = bases.layout.patches
+    row = np.zeros((frames.feature_starts[-1], bases.fields))
+    terms = [(key, weights * value) for key, value in form.terms.items() if key is not KNOWN_TERM]
+
+    used, owners = np.unique(homes, return_inverse=True)
+    widths = np.diff(frames.feature_starts)[used]
+    for own, at, is_real in padded_batches(owners, frames.degrees[used], widths):
+        patches = used[own]
+        features = frames.features(patches, points[at])
+        slopes = frame_derivatives(frames.frames[patches], frames.degrees[patches[0]])
+        rows = frames.feature_starts[patches, None] + np.arange(features.shape[2])
+        for (field, along), weighted in terms:
+            sums = (weighted[at] * is_real)[:, None] @ features
+            for axis in along:
+                sums = sums @ slopes[:, axis]
+            row[rows, field] += sums[:, 0]
+    return row
+
+
+def anchor_of(bases: LocalBases, name: str, slopes: Array) -> RowBatch:
+    """A constraint's share on the patch where that is largest, weighted as a value on a face is."""
+    patch = np.add.reduceat(slopes**2, bases.starts[:-1]).argmax()
+    own = slopes[bases.starts[patch] : bases.starts[patch + 1]]
+    stiffness = bases.layout.volumes[patch] / bases.layout.patches.halves[patch].max() ** 2
+    row = np.sqrt(stiffness) * own / (np.linalg.norm(own) + TINY_DIVISOR)
+    return RowBatch(np.array([[patch]]), [row[None, None]], np.zeros((1, 1)), [name])
+
+
+def box_neurons(boxes: Sequence[PatchBox]) -> int:
+    return sum(feature_count(len(each.ranges), each.degree) for each in boxes)
+
+
+def with_neurons(boxes: Sequence[PatchBox], neurons: int) -> list[PatchBox]:
+    """The same boxes, with every degree moved alike, until they have about so many features."""
+
+    def moved(by: int) -> list[PatchBox]:
+        return [each._replace(degree=max(each.degree + by, LOWEST_DEGREE)) for each in boxes]
+
+    by = 0
+    while box_neurons(moved(by)) < neurons:
+        by += 1
+    while box_neurons(moved(by)) > box_neurons(moved(by - 1)) >= neurons:
+        by -= 1
+    return moved(by)

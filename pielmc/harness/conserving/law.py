@@ -1,0 +1,92 @@
+"""A problem as the patches take it: equations, their fluxes, and conditions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.conserving.forms import FormulaScope
+
+LinearFormula = Callable[..., Sequence[Any]]
+
+
+class BoundaryRule(NamedTuple):
+    """On these parts, each entry of the formula is zero. It has one for each field."""
+
+    names: Sequence[str]
+    parts: Sequence[str]
+    formula: LinearFormula
+
+
+class ConstraintRule(NamedTuple):
+    """The terms add up to zero. Each is a formula at a point; or with none, its integral."""
+
+    name: str
+    terms: Sequence[tuple[LinearFormula, ArrayLike | None]]
+
+
+class ConservationLaw(NamedTuple):
+    """Each equation is  div(flux) + source = 0,  and the n-th belongs to the n-th field."""
+
+    scope: FormulaScope
+    fields: Sequence[str]
+    names: Sequence[str]  # of the equations
+    equations: LinearFormula
+    flux: LinearFormula  # what enters through a surface, against its outward normal
+    source: LinearFormula
+    boundary: Sequence[BoundaryRule]
+    constraints: Sequence[ConstraintRule]
+    # Each moves the fields in proportion to the coordinates, and the fluxes do no work on it. Those
+    # of a solid are its rotations, and their balances are those of the moments.
+    rotations: Array
+    importance: Array  # of each field's energy in the fit
+
+
+class EnergyScales(NamedTuple):
+    """By patch and field: what makes the square of a value, or of a flux, an energy."""
+
+    value: Array
+    flux: Array
+    decay: Array  # the wavenumber that the equation's own undifferentiated term sets
+
+
+def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
+    """From the conductivity k at the points. In a solid, that is the stiffness."""
+    count, axes = points.shape
+    fields = law.scope.fields
+    tiled = np.repeat(points[:, None], axes, axis=1)
+    slopes, _ = law.scope.slopes(law.flux, tiled, np.broadcast_to(np.eye(axes), tiled.shape))
+
+    # Where it differs by direction, its geometric mean relates a face's values to its fluxes.
+    tensors = np.einsum("paibi->piab", slopes[:, :, :, 1:])
+    _, logarithms = np.linalg.slogdet((tensors + tensors.swapaxes(2, 3)) / 2)
+    k = np.exp(logarithms / axes)
+    if not (k > 0).all():
+        raise FloatingPointError("the flux vanishes in a part of the domain")
+
+    reactions = np.zeros((count, fields))
+    for field, form in enumerate(law.scope.forms(law.equations, points)):
+        reactions[:, field] = form.terms.get((field, ()), 0)
+    return EnergyScales(
+        value=np.sqrt(law.importance * k),
+        flux=np.sqrt(law.importance / k),
+        decay=np.sqrt(np.abs(reactions) / k),
+    )
+
+
+class RowBatch(NamedTuple):
+    """Rows of several faces or patches: the matrices, times their patches' weights, give `rhs`."""
+
+    patches: Array  # a row for each face, and a column for each of its sides
+    matrices: list[Array]  # for each side
+    rhs: Array
+    names: Sequence[str]  # of the conditions, which take turns along the rows
+
+
+def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:
+    """From residuals whose last column is their known term."""
+    flat = [each.reshape(len(each), -1, each.shape[-1]) for each in sides]
+    matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
+    return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)

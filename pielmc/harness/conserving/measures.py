@@ -1,0 +1,209 @@
+"""Numbers from a fit on patches: totals and extremes, the balance, and the misfit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.cutting import NO_PATCH, CutBoxes, PatchBox
+from pielmc.harness.conserving.fit import ConservingFit
+from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
+from pielmc.harness.conserving.layout import PatchLayout
+from pielmc.harness.conserving.piecewise import PiecewiseField, axes_of_orders
+from pielmc.harness.conserving.ragged import starts_a_run
+from pielmc.harness.quantities.reducer import Reduced
+
+PEAK_PATCHES = 3  # that are searched, since the best point need not be on the highest peak
+# A search looks at the points of a box of this degree. They are at most this share of its width
+# apart, which is how far the next box reaches from the best of them.
+SEARCH_DEGREE = 8
+SEARCH_SPACING = 0.17
+MOST_SEARCHES = 25
+# A field that is nearly constant has next to no energy. This share of its value then stands in.
+LEAST_VARIATION = 1e-6
+
+
+class PatchReducer:
+    """Each function takes the coordinates and then the normal's components, as arrays.
+
+    With no `parts`, it is taken over the whole domain.
+    """
+
+    def __init__(self, layout: PatchLayout, field: PiecewiseField, accuracy: float) -> None:
+        self.layout = layout
+        self.field = field
+        self.accuracy = accuracy
+        self.columns: tuple[Array, ...] = ()  # the coordinates that a function was last given
+        self.homes = np.empty(0, dtype=int)  # and their patches
+        self.known: dict[tuple[int, ...], Array] = {}  # and the derivatives there
+
+    def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
+        """One field's derivative of these orders, at coordinates that broadcast together."""
+        field, orders = derivative
+        derived = self.field.along(*axes_of_orders(orders))
+        if self.columns and all(a is b for a, b in zip(coordinates, self.columns, strict=True)):
+            if orders not in self.known:
+                self.known[orders] = derived.values_on(self.homes, np.column_stack(self.columns))
+            return self.known[orders][field]
+
+        arrays = np.broadcast_arrays(*coordinates)
+        points = np.column_stack([array.ravel() for array in arrays]).astype(float)
+        return derived.values_at(points)[field].reshape(arrays[0].shape)
+
+    def located(self, homes: Array, points: Array) -> tuple[Array, ...]:
+        """The points' coordinates. When `probe` is given these very arrays, it need not search."""
+        self.columns = tuple(points.T)
+        self.homes = homes
+        self.known = {}
+        return self.columns
+
+    def values(
+        self, function: Callable[..., Array], homes: Array, points: Array, normals: Array
+    ) -> Array:
+        with np.errstate(all="ignore"):
+            return function(*self.located(homes, points), *normals.T) + np.zeros(len(points))
+
+    def rule(self, parts: Sequence[str]) -> tuple[Array, Array, Array, Array]:
+        """The patches, points, normals and weights. Inside the domain, the normals are zero."""
+        layout = self.layout
+        if not parts:
+            homes, points, weights = layout.inside
+            return homes, points, np.zeros(points.shape), weights
+        faces = layout.on_faces
+        own = layout.on_parts(parts)[layout.face_of]
+        return faces.patches[own], faces.points[own], faces.normals[own], faces.weights[own]
+
+    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        *where, weights = self.rule(parts)
+        values = self.values(function, *where)
+        return Reduced(weights @ values, 0.0, weights @ np.abs(values))
+
+    def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        return Reduced(*np.divide(self.total(function, parts), self.rule(parts)[-1].sum()))
+
+    def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        return self.peak(function, parts)[0]
+
+    def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
+        return of_negative._replace(value=-of_negative.value)
+
+    def peak(self, function: Callable[..., Array], parts: Sequence[str]) -> tuple[Reduced, Array]:
+        """The largest value; and its point, followed by the normal there."""
+        body = self.layout.body
+        homes, points, normals, _ = self.rule(parts)
+        values = self.values(function, homes, points, normals)
+        size = np.abs(values).max()
+        if np.isnan(size):
+            return Reduced(np.nan, np.nan, np.nan), np.hstack([points[0], normals[0]])
+
+        best = best_of_each(homes, values)
+        best = best[np.argsort(-values[best])[:PEAK_PATCHES]]
+        heights, peaks = values[best], np.hstack([points, normals])[best]
+        reach = np.ptp(self.layout.patches.boxes[homes[best]], axis=2) / 2
+        spreads = np.full(len(best), np.inf)
+
+        for _ in range(MOST_SEARCHES):
+            is_open = (spreads > self.accuracy * size) & (heights + spreads >= heights.max())
+            searched = np.flatnonzero(is_open & (reach > SEARCH_DEGREE**2 * body.step).all(axis=1))
+            if not len(searched):
+                break
+            ends = peaks[searched, : len(body.box), None] + reach[searched, :, None] * [-1, 1]
+            owners, points, normals = self.points_in(ends.clip(*body.box.T[:, :, None]), parts)
+            homes = self.layout.patches.patch_of(self.layout.nudged(points, normals))
+            values = self.values(function, homes, points, normals)
+
+            best = best_of_each(owners, values)
+            own = searched[owners[best]]
+            spreads[searched] = 0
+            spreads[own] = SEARCH_SPACING * (values[best] - values[best_of_each(owners, -values)])
+            is_higher = values[best] > heights[own]
+            heights[own[is_higher]] = values[best[is_higher]]
+            peaks[own[is_higher]] = np.hstack([points, normals])[best[is_higher]]
+            reach[searched] *= 2 * SEARCH_SPACING
+
+        top = heights.argmax()
+        return Reduced(heights[top], spreads[top], size), peaks[top]
+
+    def points_in(self, boxes: Array, parts: Sequence[str]) -> tuple[Array, Array, Array]:
+        """Of the domain, or of these parts, within the boxes: each one's box, place and normal."""
+        cutter = CutBoxes(self.layout.body, [PatchBox(box, SEARCH_DEGREE) for box in boxes])
+        insides, faces = cutter.swept()
+        if not parts:
+            owners, _, points, _ = map(np.concatenate, zip(*insides, strict=True))
+            return owners, points, np.zeros(points.shape)
+        keys, _, rows, points, _, normals, _ = map(np.concatenate, zip(*faces, strict=True))
+        own = (rows != NO_PATCH) & np.isin(cutter.table.parts[rows], parts)
+        return keys[own, 0], points[own], normals[own]
+
+
+def best_of_each(owners: Array, values: Array) -> Array:
+    """The position of each owner's largest value."""
+    order = np.lexsort((-values, owners))
+    return order[starts_a_run(owners[order])]
+
+
+def form_values(
+    forms: list[LinearForm], field: PiecewiseField, homes: Array, points: Array
+) -> Array:
+    """A row for each form, which was made at these points."""
+    derivatives = {key[1] for form in forms for key in form.terms if key is not KNOWN_TERM}
+    jets = {along: field.along(*along).values_on(homes, points) for along in derivatives}
+    values = np.zeros((len(forms), len(points)))
+    for row, form in zip(values, forms, strict=True):
+        for key, coefficient in form.terms.items():
+            row += coefficient if key is KNOWN_TERM else coefficient * jets[key[1]][key[0]]
+    return values
+
+
+def balance_sheet(u: ConservingFit) -> dict[str, Any]:
+    """For each equation: what enters through each part, what the source gives, and their sum."""
+    layout, law = u.layout, u.bases.law
+    faces = layout.on_faces
+    own = faces.beyond == NO_PATCH
+    points, normals = faces.points[own], faces.normals[own]
+    forms = law.scope.forms(law.flux, layout.nudged(points, normals), normals)
+    entering = faces.weights[own] * form_values(forms, u.field, faces.patches[own], points)
+    parts = layout.parts[layout.face_of[own]]
+
+    homes, points, weights = layout.inside
+    made = form_values(law.scope.forms(law.source, points), u.field, homes, points) @ weights
+
+    sheet = {}
+    for name, flows, source in zip(law.fields, entering, made.tolist(), strict=True):
+        through = {layout.part_names[n]: float(flows[parts == n].sum()) for n in np.unique(parts)}
+        sheet[name] = {"enters": through, "source": source, "sum": sum(through.values()) + source}
+    return sheet
+
+
+def field_energies(u: ConservingFit) -> Array:
+    """The integral of k |grad u|² for each field, as the fit weighs it."""
+    homes, points, weights = u.layout.sample
+    scales = u.bases.scales
+    least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
+    squares = (np.hypot(scales.decay[homes].T, least) * u.field.values_on(homes, points)) ** 2
+    for axis in range(points.shape[1]):
+        squares += u.field.along(axis).values_on(homes, points) ** 2
+    return (scales.value[homes].T ** 2 * squares) @ weights
+
+
+def conserving_misfits(u: ConservingFit) -> dict[str, Any]:
+    """The energy of what the rows miss, against that of the solution: in all, and by condition."""
+    H = u.system.H
+    missed: dict[str, float] = {}
+    for batch, rows in zip(H.batches, H.by_batch(u.residuals**2), strict=True):
+        sums = rows.reshape(-1, len(batch.names)).sum(axis=0)
+        for name, total in zip(batch.names, sums.tolist(), strict=True):
+            missed[name] = missed.get(name, 0) + total
+
+    energy = field_energies(u).sum() + TINY_DIVISOR
+    return {
+        "neurons": len(u.field.weights),
+        "patches": u.layout.count,
+        "rows": len(H.rhs) + len(u.system.C.rhs),
+        "mse": float(np.mean(u.residuals**2)),
+        "misfit": float(np.sqrt(sum(missed.values()) / energy)),
+        "misfits": {name: float(np.sqrt(total / energy)) for name, total in missed.items()},
+    }

@@ -1,0 +1,136 @@
+"""A polynomial on each patch: which patch holds a point, and the values there."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.conserving.box_tree import BoxTree
+from pielmc.harness.conserving.cutting import ROUNDING_STEP, material_labels
+from pielmc.harness.conserving.legendre import feature_count, frame_derivatives, legendre_features
+from pielmc.harness.conserving.ragged import BATCH_ENTRIES, starts_a_run
+
+SEARCH_WIDENING = 1000  # of the reach, each time that a point has no patch within it
+
+
+@dataclass(frozen=True, eq=False)
+class PatchFrames:
+    """Where each patch is. Its features are of ξ = frame (v - centre), which spans (-1, 1)."""
+
+    boxes: Array
+    labels: Array  # its material and its side of a gap, among the patches of that box
+    dividers: Array  # a quadratic form of the offset from the box's centre and 1; or else zero
+    branches: Callable[..., Sequence[ArrayLike]]
+    centres: Array
+    frames: Array
+    degrees: Array
+
+    @cached_property
+    def feature_starts(self) -> Array:
+        """Of each patch's features among all of them; and then their number."""
+        sizes = [feature_count(self.centres.shape[1], p) for p in range(self.degrees.max() + 1)]
+        return np.append(0, np.cumsum(np.array(sizes)[self.degrees]))
+
+    @cached_property
+    def halves(self) -> Array:
+        """Half the width of each patch, along each axis of its frame."""
+        return 1 / np.linalg.norm(self.frames, axis=2)
+
+    @cached_property
+    def tree(self) -> BoxTree:
+        return BoxTree(self.boxes)
+
+    def of_degree(self) -> list[tuple[int, Array, Array]]:
+        """Each degree, the patches that have it, and the positions of their features."""
+        found = []
+        for degree in np.unique(self.degrees).tolist():
+            own = np.flatnonzero(self.degrees == degree)
+            count = feature_count(self.centres.shape[1], degree)
+            found.append((degree, own, self.feature_starts[own, None] + np.arange(count)))
+        return found
+
+    def features(self, patches: Array, points: Array) -> Array:
+        """For patches of one degree, with a row of points each."""
+        local = (points - self.centres[patches, None]) @ self.frames[patches].swapaxes(1, 2)
+        return legendre_features(local, self.degrees[patches[0]])
+
+    def patch_of(self, points: Array) -> Array:
+        """The patch that holds each point, or else the nearest."""
+        materials = material_labels(self.branches(*points.T), len(points))
+        step = ROUNDING_STEP * np.abs(self.boxes).max(axis=(0, 2))
+        homes = np.zeros(len(points), dtype=int)
+
+        waiting = np.flatnonzero(np.isfinite(points).all(axis=1))
+        reach = 4 * step
+        while len(waiting):
+            asked, patches = self.tree.meeting(points[waiting] - reach, points[waiting] + reach)
+            rows = waiting[asked]
+            boxes = self.boxes[patches]
+            sides = np.zeros(len(rows), dtype=int)
+            divided = np.flatnonzero(self.dividers.any(axis=(1, 2))[patches])
+            offsets = points[rows[divided]] - boxes[divided].mean(axis=2)
+            offsets = np.column_stack([offsets, np.ones(len(divided))])
+            forms = self.dividers[patches[divided]]
+            sides[divided] = np.einsum("pi,pij,pj->p", offsets, forms, offsets) > 0
+
+            # The right material counts for more than being a rounding error nearer.
+            outside = np.abs(points[rows] - points[rows].clip(boxes[..., 0], boxes[..., 1]))
+            is_other = self.labels[patches] != materials[rows] + sides
+            order = np.lexsort(((outside / reach).max(axis=1) + 2 * is_other, asked))
+            best = order[starts_a_run(asked[order])]
+            homes[rows[best]] = patches[best]
+
+            waiting = np.delete(waiting, asked[best])
+            reach = reach * SEARCH_WIDENING
+        return homes
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseField:
+    """`weights` has a row for each feature of each patch, and a column for each field."""
+
+    patches: PatchFrames
+    weights: Array
+    derivatives: dict[int, "PiecewiseField"] = field(default_factory=dict)
+
+    def along(self, *axes: int) -> "PiecewiseField":
+        """Its derivative along each of these axes in turn."""
+        if not axes:
+            return self
+        axis, *others = axes
+        if axis not in self.derivatives:
+            weights = np.empty_like(self.weights)
+            for degree, own, rows in self.patches.of_degree():
+                matrices = frame_derivatives(self.patches.frames[own][:, :, [axis]], degree)
+                weights[rows] = matrices[:, 0] @ self.weights[rows]
+            self.derivatives[axis] = PiecewiseField(self.patches, weights)
+        return self.derivatives[axis].along(*others)
+
+    def values_on(self, homes: Array, points: Array) -> Array:
+        """At each point, from that patch's features: a row for each field."""
+        patches = self.patches
+        values = np.empty((self.weights.shape[1], len(points)))
+        degrees = patches.degrees[homes]
+        for degree in np.unique(degrees).tolist():
+            count = feature_count(points.shape[1], degree)
+            alike = np.flatnonzero(degrees == degree)
+            for block in np.array_split(alike, 1 + 4 * len(alike) * count // BATCH_ENTRIES):
+                own = homes[block]
+                offsets = points[block] - patches.centres[own]
+                local = np.einsum("pab,pb->pa", patches.frames[own], offsets)
+                weights = self.weights[patches.feature_starts[own, None] + np.arange(count)]
+                values[:, block] = np.einsum(
+                    "pn,pnf->fp", legendre_features(local, degree), weights
+                )
+        return values
+
+    def values_at(self, points: Array) -> Array:
+        return self.values_on(self.patches.patch_of(points), points)
+
+
+def axes_of_orders(orders: Sequence[int]) -> list[int]:
+    """A derivative with the orders (1, 2) is taken along the axes 0, 1 and 1."""
+    return [axis for axis, order in enumerate(orders) for _ in range(order)]

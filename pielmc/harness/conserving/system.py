@@ -1,0 +1,166 @@
+"""The least-squares solution of  H β = Y,  among those that meet the balances  C β = D  exactly.
+
+With a multiplier μ for each balance, it solves
+
+    HᵀH β + Cᵀ μ = HᵀY,    C β = D.
+
+The normal equations alone would lose a slender part: it bends under a load that is so small that
+rounding hides its square. The balances carry such loads, and they are never squared.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.fronts import (
+    FrontMatrix,
+    arranged_fronts,
+    factored_fronts,
+    solved_by_fronts,
+)
+from pielmc.harness.conserving.law import RowBatch
+
+# Added to the diagonals, so that a free constant or a balance too many leaves no zero pivot. The
+# first is a share of each entry, and the second an energy. Refinement takes their effect out again.
+COLUMN_SHIFT = 1e-15
+MULTIPLIER_SHIFT = 1e-13
+MOST_REFINEMENTS = 12
+SETTLED_STEP = 1e-13  # of the solution: rounding leaves about this much in any case
+
+
+class BlockRows:
+    """A sparse matrix, as batches of dense blocks."""
+
+    def __init__(self, batches: Sequence[RowBatch], starts: Array) -> None:
+        self.batches = batches
+        self.rhs = np.concatenate([[], *(batch.rhs.ravel() for batch in batches)])
+        self.ends = np.cumsum([batch.rhs.size for batch in batches], dtype=int)
+        self.columns = [
+            [
+                starts[patches, None] + np.arange(matrix.shape[2])
+                for patches, matrix in zip(batch.patches.T, batch.matrices, strict=True)
+            ]
+            for batch in batches
+        ]
+        places = np.concatenate(
+            [np.empty(0, int), *(c.ravel() for own in self.columns for c in own)]
+        )
+        entries = np.ones(len(places)), (places, np.arange(len(places)))
+        self.summing = csr_array(entries, shape=(starts[-1], len(places)))
+
+    def by_batch(self, rows: Array) -> list[Array]:
+        """A value for each row, or a row of them, in the shapes of the batches."""
+        parts = zip(np.split(rows, self.ends), self.batches, strict=False)
+        return [own.reshape(*batch.rhs.shape, *rows.shape[1:]) for own, batch in parts]
+
+    def times(self, beta: Array) -> Array:
+        found = [np.empty((0, beta.shape[1]))]
+        for batch, columns in zip(self.batches, self.columns, strict=True):
+            sides = [
+                matrix @ beta[own] for matrix, own in zip(batch.matrices, columns, strict=True)
+            ]
+            found.append(sum(sides[1:], sides[0]).reshape(-1, beta.shape[1]))
+        return np.concatenate(found)
+
+    def transposed_times(self, rows: Array) -> Array:
+        found = [np.empty((0, rows.shape[1]))]
+        for batch, own in zip(self.batches, self.by_batch(rows), strict=True):
+            found += [(m.swapaxes(1, 2) @ own).reshape(-1, rows.shape[1]) for m in batch.matrices]
+        return self.summing @ np.concatenate(found)
+
+
+class BalancedLeastSquares:
+    def __init__(
+        self,
+        fitted: Sequence[RowBatch],
+        balances: Sequence[RowBatch],
+        starts: Array,
+        centres: Array,
+        factorise: Callable[[FrontMatrix], tuple] = factored_fronts,
+    ) -> None:
+        balances = [held_rows(batch) for batch in balances if any(map(np.any, batch.matrices))]
+        self.H = BlockRows(fitted, starts)
+        self.C = BlockRows(balances, starts)
+
+        sizes = np.diff(starts).tolist()
+        blocks = normal_blocks(fitted, sizes)
+        ties = [np.empty((0, 2), dtype=int)]
+        for batch in balances:
+            count, height = batch.rhs.shape
+            nodes = range(len(sizes), len(sizes) + count)
+            shift = -MULTIPLIER_SHIFT * np.eye(height)
+            blocks += [(node, node, shift) for node in nodes]
+            for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
+                blocks += zip(nodes, patches.tolist(), matrices, strict=True)
+            sizes += [height] * count
+            ties.append(batch.patches[:, [0, -1]])
+
+        root, self.order = arranged_fronts(centres, np.array(sizes), np.concatenate(ties), blocks)
+        self.factors, _ = factorise(root)
+
+    def solve(
+        self, Y: Array, D: Array, pull: Array | float = 0.0, steps: int = MOST_REFINEMENTS
+    ) -> tuple:
+        """β for each column of right-hand sides, and the last correction to it.
+
+        A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
+        """
+        count = self.H.summing.shape[0]
+        state = np.zeros((len(self.order), Y.shape[1]))
+        beta, multipliers = state[:count], state[count:]
+        residuals = np.vstack([self.H.transposed_times(Y) + pull, D])
+
+        last = np.full(Y.shape[1], np.inf)
+        for done in range(1, steps + 1):
+            step = np.empty_like(state)
+            step[self.order] = solved_by_fronts(self.factors, residuals[self.order])
+            state += step
+
+            # The steps shrink by a steady ratio, so the next is about the square of this one's.
+            sizes = np.linalg.norm(step[:count], axis=0) / (
+                np.linalg.norm(beta, axis=0) + TINY_DIVISOR
+            )
+            is_settled = (sizes**2 < SETTLED_STEP * np.minimum(last, 1)) | (sizes > last / 2)
+            if is_settled.all() or done == steps:
+                break
+            last = sizes
+
+            of_rows = self.H.transposed_times(Y - self.H.times(beta)) + pull
+            of_rows -= self.C.transposed_times(multipliers)
+            residuals = np.vstack([of_rows, D - self.C.times(beta)])
+        return beta, step[:count] * np.minimum(sizes / np.minimum(last, 1), 1)
+
+
+def held_rows(batch: RowBatch) -> RowBatch:
+    """Without the rows that are empty on every face, as where a value is given and no flux."""
+    is_used = np.any([matrix.any(axis=(0, 2)) for matrix in batch.matrices], axis=0)
+    matrices = [matrix[:, is_used] for matrix in batch.matrices]
+    return batch._replace(matrices=matrices, rhs=batch.rhs[:, is_used])
+
+
+def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[int, int, Array]]:
+    """Those of HᵀH: one for each patch, and one for each face between two."""
+    diagonal = [np.zeros((size, size)) for size in sizes]
+    blocks = []
+    for batch in batches:
+        for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
+            for patch, block in zip(
+                patches.tolist(), matrices.swapaxes(1, 2) @ matrices, strict=True
+            ):
+                diagonal[patch] += block
+        if len(batch.matrices) == 1:
+            continue
+        products = batch.matrices[0].swapaxes(1, 2) @ batch.matrices[1]
+        for (first, second), block in zip(batch.patches.tolist(), products, strict=True):
+            if first == second:  # it spans a whole period
+                diagonal[first] += block + block.T
+            else:
+                blocks.append((first, second, block))
+
+    for patch, block in enumerate(diagonal):
+        entries = block.reshape(-1)[:: len(block) + 1]
+        entries += COLUMN_SHIFT * (entries + COLUMN_SHIFT * entries.max()) + TINY_DIVISOR
+        blocks.append((patch, patch, block))
+    return blocks

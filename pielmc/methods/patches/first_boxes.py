@@ -1,0 +1,168 @@
+"""The first boxes. They follow the planes of the part, and are fine enough to miss nothing.
+
+Refinement goes by what a solve sees, so whatever its points could miss is resolved here, from the
+formulas: small holes and inclusions, narrow data, and waves.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from sympy import Expr, S
+
+from pielmc.compiler.analyse.differentiate import differentiate
+from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analyse.steep_places import sharp_parts, steep_places
+from pielmc.compiler.enclosures import Range, enclosure
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
+from pielmc.harness.conserving.cutting import CutBoxes, PatchBox, SolidBody
+from pielmc.harness.conserving.fit import LOWEST_DEGREE
+from pielmc.methods.patches.boxes import NO_GAP, Boxes
+from pielmc.methods.patches.statement import Statement
+
+# The degree at no digits, and what each digit adds. Columns cost far more in space.
+FIRST_DEGREES = {1: (4, 1.0), 2: (3, 0.5), 3: (2, 0.5)}
+WIDEST_IN_RADII = 1.5  # of a box that a round surface passes through
+WIDEST_IN_STEEP_CELLS = 8  # such a box has a point in about every cell
+STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
+WIDEST_IN_RADIANS = 1.0  # of a wave, for each degree: that is six points a wavelength
+NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
+MOST_FIRST_BOXES = 20_000
+
+# For each box and axis, how many times too wide it is.
+Excess = Callable[[Array], Array]
+
+
+def first_degree(axes: int, tolerance: float) -> int:
+    at_none, slope = FIRST_DEGREES[axes]
+    return int(np.ceil(at_none - slope * np.log10(tolerance) - 1e-9))
+
+
+def narrowest_widths(body: SolidBody) -> Array:
+    return NARROWEST_BOX * np.abs(body.box).max(axis=1)
+
+
+def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
+    degree = first_degree(len(body.box), tolerance)
+    ranges = np.array(list(_between_planes(body)))
+    boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
+
+    needs: list[Excess] = [partial(_for_round_surfaces, body)]
+    needs += [partial(_for_a_level, statement, level) for level in statement.levels]
+    needs += [partial(_for_steep_cells, cells) for cells in _steep_cells(statement)]
+    wavenumber = _wavenumber(statement)
+    needs.append(lambda own: np.ptp(own, axis=2) * wavenumber / (WIDEST_IN_RADIANS * degree))
+
+    # One axis at a time, so that a long box grows squarer as it shrinks.
+    done = []
+    while len(boxes.ranges):
+        excess = np.max([need(boxes.ranges) for need in needs], axis=0)
+        excess[boxes.widths < narrowest_widths(body)] = 0
+        count = len(boxes.ranges) + sum(len(each.ranges) for each in done)
+        is_wide = (excess.max(axis=1) > 1) & (count < MOST_FIRST_BOXES)
+        done.append(boxes.chosen(~is_wide))
+
+        boxes = boxes.chosen(is_wide)
+        is_worst = np.arange(len(body.box)) == excess[is_wide].argmax(axis=1)[:, None]
+        boxes, _ = boxes.cut(np.where(is_worst, boxes.places_at(0.5), np.nan))
+    return Boxes(*map(np.concatenate, zip(*done, strict=True)))
+
+
+def _between_planes(body: SolidBody) -> Iterator[Array]:
+    """Each box is cut at the square plane that has the most area in it, while any has some."""
+    table, step = body.table, body.step
+    axes = np.abs(table.forms[:, -1, :-1]).argmax(axis=1)
+    places = table.centres[np.arange(len(axes)), axes]
+    low, high = widened_boxes(body.box, -step)[axes].T
+    if not (table.is_square & (low < places) & (places < high)).any():
+        yield body.box
+        return
+
+    _, faces = CutBoxes(body, [PatchBox(body.box, LOWEST_DEGREE)]).swept()
+    _, _, _, points, _, normals, weights = map(np.concatenate, zip(*faces, strict=True))
+    own, across = np.nonzero((np.abs(normals) == 1) & (np.count_nonzero(normals, axis=1) == 1)[:, None])
+    points, weights = points[own], weights[own]
+
+    # A crossing is only within rounding of its plane, whose own number a user would expect.
+    planes = np.unique(np.column_stack([axes, places])[table.is_square], axis=0)
+    offsets = np.abs(points[np.arange(len(own)), across, None] - planes[:, 1])
+    offsets[across[:, None] != planes[:, 0]] = np.inf
+    plane_of = offsets.argmin(axis=1)
+
+    waiting = [(body.box, np.flatnonzero(offsets.min(axis=1) <= step[across]))]
+    while waiting:
+        box, held = waiting.pop()
+        low, high = widened_boxes(box, -2 * step).T
+        held = held[((low < points[held]) & (points[held] < high)).all(axis=1)]
+        if not len(held):
+            yield box
+            continue
+
+        # By the share of the box's section that it fills; and among those alike, the most central.
+        plane_axes = planes[:, 0].astype(int)
+        widths = np.ptp(box, axis=1)
+        filled = np.bincount(plane_of[held], weights[held], len(planes)) * widths[plane_axes]
+        off_centre = np.abs(planes[:, 1] - box.mean(axis=1)[plane_axes]) / widths[plane_axes]
+        best = np.argmax(filled * (1 - off_centre / 4))
+        for side in (0, 1):
+            half = box.copy()
+            half[plane_axes[best], side] = planes[best, 1]
+            waiting.append((half, held))
+
+
+def _for_round_surfaces(body: SolidBody, ranges: Array) -> Array:
+    table = body.table
+    excess = np.zeros(ranges.shape[:2])
+    if table.is_round.any():
+        owners, rows = table.near(ranges, body.step)
+        values, gradients = table.levels_at(rows, ranges[owners].mean(axis=2))
+        bends = np.einsum("paa->pa", table.forms[rows, :-1, :-1])
+
+        # On a sphere this is the gradient's length, wherever the box's centre is.
+        steepest = np.take_along_axis(bends, np.abs(bends).argmax(axis=1)[:, None], axis=1)[:, 0]
+        slopes = np.sqrt(np.abs(np.sum(gradients**2, axis=1) - 4 * steepest * values))
+        curvatures = 2 * np.sqrt(np.abs(bends * steepest[:, None])) / (slopes[:, None] + TINY_DIVISOR)
+        np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) * curvatures / WIDEST_IN_RADII)
+    return np.nan_to_num(excess)
+
+
+def _for_a_level(statement: Statement, level: Expr, ranges: Array) -> Array:
+    """Where it may be zero, it must rise steadily along some axis. No loop of it can then hide."""
+    space = statement.analysis.space
+    bounds = {x: Range(*ranges[:, axis].T) for axis, x in enumerate(space)}
+    is_doubtful = enclosure(level, bounds).holds(0)
+    for x in space:
+        is_doubtful &= enclosure(differentiate(level, {x: S.One}), bounds).holds(0)
+    widths = np.ptp(ranges, axis=2) * [level.has(x) for x in space]
+    return 2 * is_doubtful[:, None] * widths / widths.max(axis=1, keepdims=True)
+
+
+def _steep_cells(statement: Statement) -> Iterator[Array]:
+    analysis = statement.analysis
+    formulas = statement.formulas
+    parts = [p for each in formulas for p in sharp_parts(each, analysis.space, analysis.parameters)]
+    for part in dict.fromkeys(parts):
+        if part.func.__name__ == "Heaviside":  # a switch is a surface already
+            continue
+        for place in steep_places(part, analysis.space, analysis.box):
+            yield widened_boxes(np.stack([place.centres] * 2, axis=2), place.widths / 2)
+
+
+def _for_steep_cells(cells: Array, ranges: Array) -> Array:
+    widths = np.ptp(cells, axis=2)
+    owners, met = boxes_that_meet(ranges, widened_boxes(cells, STEEP_REACH * widths))
+    excess = np.zeros(ranges.shape[:2])
+    np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) / widths[met] / WIDEST_IN_STEEP_CELLS)
+    return excess
+
+
+def _wavenumber(statement: Statement) -> float:
+    """The highest that the equations allow. A term of the other sign makes layers, not waves."""
+    values = at_points(statement.analysis, statement.region.interior, {})
+    tensors = statement.conservation.tensors
+    squares = [0.0]
+    for field, balance in enumerate(statement.conservation.balances):
+        least = np.einsum("paa->pa", tensors[:, field, :, field]).min(axis=1)
+        squares.append(np.nanmax(evaluate(balance.equation.get((field, ()), S.Zero), values) / least))
+    return float(np.sqrt(max(squares)))

@@ -1,0 +1,127 @@
+"""The outputs of a fit on patches: their values, and their slopes along the features' weights."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from pielmc.compiler.analysis import Analysis, Slot
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.fit import ConservingFit, summed_form
+from pielmc.harness.conserving.forms import LinearForm
+from pielmc.harness.conserving.measures import PatchReducer
+from pielmc.harness.conserving.piecewise import axes_of_orders
+from pielmc.harness.quantities.reducer import Reduced
+from pielmc.language.trees import by_name
+from pielmc.solution.evaluator import FormulaEvaluator, Scope
+
+NUDGE = 1e-6  # of a term's size, by which a slope along it is found
+
+
+class Output(NamedTuple):
+    value: float
+    error: float  # of the search that found it from the solution
+    size: float  # of its terms
+    slopes: Array  # by feature and field
+    has_extreme: bool
+
+
+class PatchOutputs(FormulaEvaluator):
+    def __init__(self, analysis: Analysis, functions: dict[Expr, Callable[..., Array]]) -> None:
+        """`functions` keeps the printed formulas from one fit to the next."""
+        super().__init__(analysis.outputs, analysis.space, analysis.normals, accuracy=0.0)
+        self.analysis = analysis
+        self.functions = functions
+        self.fields = [field.name for field in analysis.fields]
+        self.peaks: dict[Symbol, Array] = {}
+
+    def of(self, fit: ConservingFit, accuracy: float) -> dict[str, Output]:
+        self.fit = fit
+        self.accuracy = accuracy
+        self.reducer = PatchReducer(fit.layout, fit.field, accuracy)
+        return {name: self._output(each) for name, each in self.formulas.expressions.items()}
+
+    def jet(self, slot: Slot, scope: Scope) -> Array:
+        pairs = zip(slot.at, self.space, strict=True)
+        places = [scope[x] if at == x else self.values(at, scope) for at, x in pairs]
+        return self.reducer.probe((self.fields.index(slot.field), slot.orders), *places)
+
+    def reduce(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> Reduced:
+        kind, _, parts = self.formulas.reductions[symbol]
+        function = self.integrand(symbol, outer)
+        if kind in ("total", "average"):
+            return getattr(self.reducer, kind)(function, parts)
+        sign = 1 if kind == "largest" else -1
+        found, self.peaks[symbol] = self.reducer.peak(lambda *x: sign * function(*x), parts)
+        return found._replace(value=sign * found.value)
+
+    def _output(self, expression: Expr) -> Output:
+        """The error and the size of each term count by the output's slope along it."""
+        symbols = by_name(expression.free_symbols)
+        terms = [self._term(symbol) for symbol in symbols]
+        values, errors, sizes = np.reshape([reduced for reduced, _ in terms], (-1, 3)).T
+        function = self.function(expression)
+        value = float(function(*values))
+
+        nudges = NUDGE * sizes + TINY_DIVISOR
+        rates = np.array([function(*(values + step)) - value for step in np.diag(nudges)]) / nudges
+        slopes = np.zeros(self.fit.field.weights.shape)
+        for rate, (_, own) in zip(np.nan_to_num(rates), terms, strict=True):
+            slopes += rate * own
+        has_extreme = not self.peaks.keys().isdisjoint(symbols)
+        return Output(value, np.abs(rates) @ errors, np.abs(rates) @ sizes, slopes, has_extreme)
+
+    def _term(self, symbol: Symbol) -> tuple[Reduced, Any]:
+        """Its value, and its slopes. An integral along a line is left to the field's own goal."""
+        numbers = dict(self.analysis.parameters)
+        patches = self.fit.layout.patches
+        if symbol in self.formulas.reductions:
+            reduced = self.reduced(symbol, {s: numbers[s] for s in self.outer_symbols(symbol)})
+            return reduced, self._of_reduction(symbol)
+
+        value = float(self.of_symbol(symbol, numbers))
+        slot = self.formulas.slots.get(symbol)
+        if slot is None:
+            return Reduced(value, 0.0, 0.0 if symbol in numbers else abs(value)), 0.0
+
+        field, along = self._derivative(slot)
+        homes, points, weights = self.fit.layout.sample
+        everywhere = self.fit.field.along(*along).values_on(homes, points)[field]
+        size = max(abs(value), np.sqrt(np.average(everywhere**2, weights=weights)))
+        point = np.array([[float(self.values(at, numbers)) for at in slot.at]])
+        form = LinearForm({(field, along): 1.0})
+        slopes = summed_form(self.fit.bases, form, patches.patch_of(point), point, np.ones(1))
+        return Reduced(value, 0.0, size), slopes
+
+    def _of_reduction(self, symbol: Symbol) -> Array:
+        kind, integrand, parts = self.formulas.reductions[symbol]
+        layout = self.fit.layout
+        if symbol in self.peaks:
+            points, normals = np.hsplit(self.peaks[symbol][None], 2)
+            homes, weights = layout.patches.patch_of(layout.nudged(points, normals)), np.ones(1)
+        else:
+            homes, points, normals, weights = self.reducer.rule(parts)
+            weights = weights / (weights.sum() if kind == "average" else 1)
+
+        scope: dict[Symbol, Any] = dict(self.analysis.parameters)
+        scope |= zip(self.space, self.reducer.located(homes, points), strict=True)
+        scope |= zip(self.normals, normals.T, strict=True)
+        form = LinearForm(dict(self._rates(integrand, scope)))
+        return summed_form(self.fit.bases, form, homes, points, weights)
+
+    def _rates(self, integrand: Expr, scope: Scope) -> Iterator[tuple[tuple, Array]]:
+        """Along each derivative that the integrand takes at its own point."""
+        symbols = by_name(integrand.free_symbols)
+        columns = [self.of_symbol(symbol, scope) for symbol in symbols]
+        function = self.function(integrand)
+        values = function(*columns)
+        for index, symbol in enumerate(symbols):
+            slot = self.formulas.slots.get(symbol)
+            if slot and slot.at == self.space:
+                nudge = NUDGE * np.abs(columns[index]).max() + TINY_DIVISOR
+                moved = function(*columns[:index], columns[index] + nudge, *columns[index + 1 :])
+                yield self._derivative(slot), np.nan_to_num((moved - values) / nudge)
+
+    def _derivative(self, slot: Slot) -> tuple[int, tuple[int, ...]]:
+        return self.fields.index(slot.field), tuple(axes_of_orders(slot.orders))

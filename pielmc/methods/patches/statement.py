@@ -1,0 +1,272 @@
+"""A problem as the patches take it, or the reason why they cannot.
+
+In goes an analysis. Out come its balances, its conditions by part, and every place where one of its
+formulas switches, each as a surface at which the boxes are cut.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Abs, Expr, Float, Max, Min, Piecewise, Poly, S, Symbol, evaluate
+from sympy.polys.polyerrors import PolynomialError
+
+from pielmc.compiler.analyse.crossings import roots
+from pielmc.compiler.analyse.interfaces import is_slight
+from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.analyse.switches import switches
+from pielmc.compiler.analysis import Analysis, Condition, IntegralTerm
+from pielmc.compiler.conservation import (
+    Conservation,
+    Linear,
+    NoFlux,
+    conservation_of,
+    linear_terms,
+    slots_of,
+    summed,
+    times,
+)
+from pielmc.compiler.terms import is_local, split_terms
+from pielmc.geometry import Ball, Box, Cylinder, Ellipse, Polygon
+from pielmc.harness.conserving.surfaces import QuadricSurface
+from pielmc.language.trees import symbols_of, walk
+
+MOST_AXES = 3
+MOST_CASES = 64  # into which Abs, Max and Min may split one level; past that, it stays a formula
+
+
+class Unsuited(Exception):
+    """The patches cannot take the problem. The message says why."""
+
+
+class PartConditions(NamedTuple):
+    parts: tuple[str, ...]
+    conditions: tuple[Condition, ...]  # one for each field
+    formulas: tuple[Linear, ...]
+
+
+class Constraint(NamedTuple):
+    condition: Condition
+    terms: tuple[tuple[Linear, tuple[float, ...] | None], ...]  # at a point, or integrated
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    analysis: Analysis
+    region: Region
+    conservation: Conservation
+    boundary: tuple[PartConditions, ...]
+    constraints: tuple[Constraint, ...]
+    branches: tuple[Expr, ...]  # whole numbers, which together tell the materials apart
+    quadrics: tuple[QuadricSurface, ...]  # on which those may change
+    levels: tuple[Expr, ...]  # likewise, where these are zero
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """All that the patches must follow."""
+        reduced = [each.integrand for each in self.analysis.outputs.reductions.values()]
+        return [*(condition.residual for condition in self.analysis.conditions), *reduced]
+
+
+def statement_of(analysis: Analysis) -> Statement:
+    """Raises Unsuited."""
+    _require_plain(analysis)
+    region = Region(analysis.domain, None)
+    boundary = tuple(_by_part(analysis))
+    constraints = tuple(_constraint(analysis, c) for c in analysis.of_kind("constraint"))
+    try:
+        conservation = conservation_of(analysis, region)
+    except NoFlux as reason:
+        raise Unsuited(str(reason)) from None
+
+    formulas = [condition.residual for condition in analysis.conditions]
+    formulas += [c for b in conservation.balances for flux in b.flux for c in flux.values()]
+    formulas += [each.integrand for each in analysis.outputs.reductions.values()]
+    formulas += [term.integrand for term in analysis.integrals.values()]
+    return Statement(
+        analysis,
+        region,
+        conservation,
+        boundary,
+        constraints,
+        *_materials(analysis, region, formulas),
+    )
+
+
+def _require_plain(analysis: Analysis) -> None:
+    if analysis.time is not None or analysis.domain is None:
+        raise Unsuited("it has time")
+    if not analysis.linear or analysis.spectrum or analysis.constants or analysis.of_kind("data"):
+        raise Unsuited("it is nonlinear, or has an eigenvalue or something to fit")
+    if analysis.frame or not analysis.shares_features or len(analysis.space) > MOST_AXES:
+        raise Unsuited("it is restated, or its unknowns are not of one to three coordinates")
+    known_shapes = Box | Ball | Ellipse | Cylinder | Polygon
+    if not all(isinstance(shape, known_shapes) for shape in analysis.domain.primitives()):
+        raise Unsuited("a shape does not give its surfaces")
+
+    for condition in (c for c in analysis.conditions if c.kind != "constraint"):
+        is_far = not all(is_local(analysis, jet) for jet in analysis.jets_in(condition.residual))
+        if is_far or not condition.residual.free_symbols.isdisjoint(analysis.integrals):
+            raise Unsuited(f'"{condition.name}" reaches to other points')
+
+
+def _first_order(condition: Condition, formula: Linear) -> Linear:
+    if any(len(key[1]) > 1 for key in formula if key):
+        raise Unsuited(f'"{condition.name}" has a second derivative')
+    return formula
+
+
+def _by_part(analysis: Analysis) -> Iterator[PartConditions]:
+    """Parts that have the same conditions go together."""
+    assert analysis.domain is not None
+    stated = analysis.of_kind("boundary")
+    groups: dict[tuple[int, ...], list[str]] = {}
+    for part in analysis.domain.parts:
+        own = tuple(number for number, condition in enumerate(stated) if part in condition.parts)
+        if own or not (analysis.is_on_an_axis(part) or part in analysis.periodic_parts):
+            groups.setdefault(own, []).append(part)
+
+    slots = slots_of(analysis)
+    for own, parts in groups.items():
+        if len(own) != len(analysis.fields):
+            raise Unsuited(f'"{parts[0]}" has not one condition for each unknown')
+        conditions = tuple(stated[number] for number in own)
+        formulas = (_first_order(c, linear_terms(analysis, c.residual, slots)) for c in conditions)
+        yield PartConditions(tuple(parts), conditions, tuple(formulas))
+
+
+def _constraint(analysis: Analysis, condition: Condition) -> Constraint:
+    pinned = {x: Float(at) for x, at in condition.pinned}
+    if len(pinned) < len(analysis.space):
+        raise Unsuited(f'"{condition.name}" holds along a line')
+
+    slots = slots_of(analysis)
+    terms = split_terms(condition.residual, (*analysis.jets, *analysis.integrals))
+    by_place: dict[tuple[float, ...] | None, list[Linear]] = {}
+    for symbol, slope in terms.slopes.items():
+        if symbol in analysis.integrals:
+            place, own = None, _over_the_domain(analysis, condition, analysis.integrals[symbol])
+        else:
+            place = tuple(float(at.xreplace(pinned)) for at in slots[symbol].at)
+            own = linear_terms(analysis, symbol, slots)
+        by_place.setdefault(place, []).append(times(slope.xreplace(pinned), own))
+
+    anywhere = tuple(float(pinned[x]) for x in analysis.space)
+    first = next((place for place in by_place if place), anywhere)
+    by_place.setdefault(first, []).append({None: -terms.data.xreplace(pinned)})
+    formulas = {place: _first_order(condition, summed(own)) for place, own in by_place.items()}
+    return Constraint(condition, tuple((own, place) for place, own in formulas.items() if own))
+
+
+def _over_the_domain(analysis: Analysis, condition: Condition, term: IntegralTerm) -> Linear:
+    """Its integrand, as a formula of the coordinates."""
+    ranges = {variable: (low, high) for variable, low, high in term.limits}
+    places = {jet.at for jet in analysis.jets_in(term.integrand)}
+    variables = next(iter(places))
+    is_whole = analysis.fills_box and len(places) == 1 and set(variables) == set(ranges)
+    if is_whole and all(end.is_number for ends in ranges.values() for end in ends):
+        ends = np.array([ranges[variable] for variable in variables], dtype=float)
+        if np.allclose(ends, analysis.box, rtol=1e-14, atol=0):
+            integrand = term.integrand.xreplace(dict(zip(variables, analysis.space, strict=True)))
+            return linear_terms(analysis, integrand, slots_of(analysis))
+    raise Unsuited(f'"{condition.name}" has an integral over a part of the domain')
+
+
+def _materials(
+    analysis: Analysis, region: Region, formulas: Sequence[Expr]
+) -> tuple[tuple[Expr, ...], tuple[QuadricSurface, ...], tuple[Expr, ...]]:
+    """The branches, and the surfaces on which they change: as quadrics, and as other levels."""
+    space = set(analysis.space)
+    numbers = {symbol: Float(value) for symbol, value in analysis.parameters.items()}
+    branches: dict[Expr, None] = {}
+    levels: dict[Expr, None] = {}
+    for switch in switches(*formulas):
+        level = switch.level.xreplace(numbers)
+        if is_slight(switch) or not symbols_of(level) or not symbols_of(level) <= space:
+            continue
+        levels[level] = None
+
+        # Where two cases of a Piecewise are apart, its levels run on through one material.
+        tests = [pair.cond for pair in switch.node.args] if switch.node.is_Piecewise else []
+        tests = [test.xreplace(numbers) for test in tests]
+        with evaluate(False):
+            if not tests or not all(symbols_of(test) <= space for test in tests):
+                tests = [level > 0, S.true]
+            branches[Piecewise(*((S(number), test) for number, test in enumerate(tests)))] = None
+
+    quadrics: dict[str, QuadricSurface] = {}
+    others = []
+    for level in levels:
+        found = _quadrics(level, analysis.space, region)
+        quadrics |= {repr(surface): surface for surface in found or ()}
+        others += [level] * (found is None)
+    return tuple(branches), tuple(quadrics.values()), tuple(others)
+
+
+def _quadrics(
+    level: Expr, space: tuple[Symbol, ...], region: Region
+) -> list[QuadricSurface] | None:
+    """Surfaces that hold every zero of the level. None, if planes and quadrics cannot."""
+    found: list[QuadricSurface] = []
+    waiting = [level]
+    for _ in range(MOST_CASES):
+        if not waiting:
+            return found
+        case = waiting.pop()
+        axes = [axis for axis, x in enumerate(space) if x in symbols_of(case)]
+        if len(axes) <= 1:
+            places = roots(case, space[axes[0]], axes[0], region) if axes else ()
+            found += [_plane(axes[0], float(place), region) for place in places]
+        elif cases := _cases(case):
+            waiting += cases
+        elif surface := _quadric(case, space, region):
+            found.append(surface)
+        else:
+            return None
+    return None
+
+
+def _cases(level: Expr) -> list[Expr]:
+    """Simpler levels, one of which is zero wherever this one is."""
+    for node in walk(level):
+        if isinstance(node, Abs):
+            return [level.xreplace({node: sign * node.args[0]}) for sign in (1, -1)]
+        if isinstance(node, Max | Min):
+            return [level.xreplace({node: each}) for each in node.args]
+        if node.is_Pow and node.exp == S.Half and not node.is_number:
+            rest = level.xreplace({node: S.Zero})
+            slope = level.xreplace({node: S.One}) - rest
+            if slope.is_number and (rest + slope * node - level).is_zero:
+                return [slope**2 * node.base - rest**2]
+    return []
+
+
+def _plane(axis: int, place: float, region: Region) -> QuadricSurface:
+    box = region.box.copy()
+    box[axis] = place
+    return QuadricSurface(
+        "", box[:, 0].tolist(), np.eye(len(box))[axis].tolist(), 0, 0, box.tolist()
+    )
+
+
+def _quadric(level: Expr, space: tuple[Symbol, ...], region: Region) -> QuadricSurface | None:
+    # About the middle of the domain, its coefficients lose no digits to a distant origin.
+    centre = region.box.mean(axis=1).tolist()
+    try:
+        shifted = level.xreplace({x: x + at for x, at in zip(space, centre, strict=True)})
+        polynomial = Poly(shifted, *space)
+    except PolynomialError:
+        return None
+    if polynomial.total_degree() > 2:
+        return None
+
+    form = np.zeros((len(space) + 1,) * 2)
+    for powers, coefficient in polynomial.terms():
+        first, second, *_ = [*np.repeat(np.arange(len(space)), powers), -1, -1]
+        form[first, second] += float(coefficient) / 2
+        form[second, first] += float(coefficient) / 2
+    slope, bend = (2 * form[-1, :-1]).tolist(), form[:-1, :-1].tolist()
+    is_flat = not np.any(bend)
+    value = -float(form[-1, -1])
+    return QuadricSurface("", centre, slope, 0 if is_flat else bend, value, region.box.tolist())
