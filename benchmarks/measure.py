@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_info
 
 import pielmc
 from pielmc.files import write_text
-from pielmc.tuning.json_report import plain_json
+from pielmc.methods.reporting import plain_json
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"

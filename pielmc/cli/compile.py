@@ -13,7 +13,7 @@ from pielmc.errors import SettingsError
 from pielmc.files import back_up, require_folder_name, require_writable, staged
 
 if TYPE_CHECKING:
-    from pielmc.compiler.driver import Compiled
+    from pielmc.methods.interface import Module as Compiled
 
 
 class Module(NamedTuple):
@@ -70,14 +70,16 @@ def compile_command(
     tell(backups)
 
 
-def compiled_from(file: Path, overrides: Any, flags: Any, stem: str | None = None) -> "Compiled":
-    """The module with a forecast of the plan."""
+def _forecast_from(file: Path, overrides: Any, flags: Any) -> "Compiled":
+    """Only the plans for cosines can be forecast. Patches take solves to find their boxes."""
     from pielmc.compiler.driver import compile_problem
     from pielmc.language.loading import load_problem
+    from pielmc.tuning.adapter import module_of
 
     with blamed_on(file), output_guarded():
         problem = load_problem(file)
-        return compile_problem(problem, problem.method.overridden(**flags), overrides, stem)
+        method = problem.method.overridden(**flags)
+        return module_of(compile_problem(problem, method, overrides, file.stem))
 
 
 def _one_for_each_stem(files: tuple[Path, ...], out: Path) -> list[Path]:
@@ -100,7 +102,7 @@ def _module_of(file: Path, overrides: Any, flags: Any, verify: bool) -> Module:
     if verify:
         compiled, doubts = _verified_from(file, overrides, flags)
     else:
-        compiled, doubts = compiled_from(file, overrides, flags, file.stem), []
+        compiled, doubts = _forecast_from(file, overrides, flags), []
     return Module(file, compiled, doubts, time.perf_counter() - began)
 
 
@@ -119,13 +121,12 @@ def _verified_from(file: Path, overrides: Any, flags: Any) -> tuple["Compiled", 
 
 
 def _verdict(module: Module) -> str:
-    plan = module.compiled.plan
-    if plan.verification is None:
+    estimate = module.compiled.estimate
+    if estimate is None:
         return "not verified"
-    estimate = plan.verification.estimate
     figure = f"{estimate:.1e}" if math.isfinite(estimate) else "unknown"
     verdict = "NOT VERIFIED" if module.doubts else "verified"
-    return f"{verdict}: error estimate {figure} (wanted {plan.tolerance:g})"
+    return f"{verdict}: error estimate {figure} (wanted {module.compiled.tolerance:g})"
 
 
 def _write(modules: list[Module], out: Path) -> list[str]:

@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from pielmc.cli.compile import compiled_from
 from pielmc.cli.options import PATH, plan_options, set_option
-from pielmc.cli.terminal import blamed_on
+from pielmc.cli.terminal import blamed_on, output_guarded
 from pielmc.errors import SettingsError
 from pielmc.files import require_writable, write_text
 
@@ -32,12 +31,21 @@ def explain_command(file: Path, out: Path | None, overrides: Any, **flags: Any) 
 
     with blamed_on(file):
         if out is None:
-            click.echo(explain_text(compiled_from(file, overrides, flags)).rstrip("\n"))
+            click.echo(explain_text(_first_design(file, overrides, flags)).rstrip("\n"))
         else:
             require_writable(out.parent, [out.name], inputs=[file])
             _require_a_page(out)
-            write_text(out, explain_page(compiled_from(file, overrides, flags)))
+            write_text(out, explain_page(_first_design(file, overrides, flags)))
             click.echo(out)
+
+
+def _first_design(file: Path, overrides: Any, flags: Any) -> Any:
+    from pielmc.language.loading import load_problem
+    from pielmc.tuning.driver import first_module
+
+    with output_guarded():
+        problem = load_problem(file)
+        return first_module(problem, problem.method.overridden(**flags), overrides).design
 
 
 def _require_a_page(out: Path) -> None:

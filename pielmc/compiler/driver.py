@@ -24,6 +24,10 @@ class Compiled:
     tables: Mapping[str, np.ndarray]  # .npy files that belong beside the module, by name
 
 
+def analysed(problem: Problem, overrides: Mapping[str, float] | None = None) -> Analysis:
+    return analyse(restate(check(problem, overrides or {})))
+
+
 def compile_problem(
     problem: Problem,
     method: Method,
@@ -31,8 +35,7 @@ def compile_problem(
     stem: str | None = None,
 ) -> Compiled:
     """With a `stem`, large tables go in files named after it instead of in the source."""
-    checked = check(problem, overrides or {})
-    analysis = analyse(restate(checked))
+    analysis = analysed(problem, overrides)
     plan = first_plan(Planner(analysis, method))
     return compile_plan(analysis, plan, stem)
 

@@ -1,12 +1,16 @@
 """The time that a search may take."""
 
 import time
+from collections.abc import Callable
 
 from pielmc.language.method import DEFAULT_SECONDS, Method
 from pielmc.methods.verdict import Reason, Status, Stop
 
 RESERVED_SHARE = 0.1  # while there is no fair answer: for one at a looser tolerance
 GRACE = 0.5  # seconds past the limit, in which most outputs are complete
+
+# To be called between blocks of work. It raises to stop them.
+Watch = Callable[[], None]
 
 
 class Budget:

@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache, lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import CodeType, ModuleType
+from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.embed import RULE
 from pielmc.compiler.emit import Emitted
@@ -51,3 +53,16 @@ def as_problem_errors() -> Iterator[None]:
         raise ProblemError(
             f"{error}. Check where its terms are defined; a nonlinear problem may need a `guess`."
         ) from None
+
+
+def blas_threads(count: int) -> AbstractContextManager[Any]:
+    return _blas().limit(limits=count, user_api="blas")
+
+
+def usual_blas_threads() -> int:
+    return max((pool["num_threads"] for pool in _blas().info() if pool["user_api"] == "blas"), default=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

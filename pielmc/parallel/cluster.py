@@ -4,14 +4,14 @@ import logging
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from pielmc.errors import ClusterError, SettingsError
-from pielmc.tuning.linear_solvers import Watch
+from pielmc.methods.budget import Watch
 from pielmc.version import __version__
 
 # In seconds: for the scheduler to answer, for a first worker, and for one to replace the last.
@@ -107,6 +107,13 @@ class Cluster:
             pass
         with self._as_cluster_errors():
             return future.result(TRANSFER)
+
+    def count(self, watch: Watch) -> int:
+        return self.await_workers(watch=watch)
+
+    def results(self, calls: Iterable[Callable[[], Any]], watch: Watch) -> list[Any]:
+        futures = [self.submit(call) for call in calls]
+        return [self.result(future, watch) for future in futures]
 
     def tell_workers(self, call: Callable[[], None]) -> None:
         """Runs `call` on each worker that can still be reached."""

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from pielmc.language import Method, Problem
+from pielmc.methods.interface import Progress
 from pielmc.parallel.cluster import connected
 from pielmc.parallel.distributed_qr import ClusterQR
 from pielmc.solution import Solution
 from pielmc.tuning.driver import solve_to_tolerance
-from pielmc.tuning.runner import Progress
 
 
 def solve_problem(
@@ -19,4 +19,4 @@ def solve_problem(
 ) -> Solution:
     with connected(scheduler) as cluster:
         linear_solver = None if cluster is None else ClusterQR(cluster)
-        return solve_to_tolerance(problem, method, overrides, progress, linear_solver=linear_solver)
+        return solve_to_tolerance(problem, method, overrides, progress, linear_solver=linear_solver, workers=cluster)

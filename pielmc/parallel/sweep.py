@@ -11,18 +11,19 @@ from pielmc.compiler.plan import Planner
 from pielmc.errors import LimitError, PielmcError
 from pielmc.language import Method
 from pielmc.methods.budget import Budget
+from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.verdict import Status
 from pielmc.parallel.cluster import Cluster
 from pielmc.parallel.digests import matrix_digest
 from pielmc.parallel.factor_cache import FactorCache
 from pielmc.parallel.reused_plans import ReusedPlans, demand_of, plans_to_reuse
 from pielmc.solution import Solution
+from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.product_network import ProductNetwork
-from pielmc.tuning.driver import tune
-from pielmc.tuning.json_report import solution_of
+from pielmc.tuning.adapter import Strategies
+from pielmc.tuning.choice import best_outcome
+from pielmc.tuning.driver import methods_for
 from pielmc.tuning.loop import refine
-from pielmc.tuning.runner import Runner
-from pielmc.tuning.verdict import Verdict
 
 
 class Job(NamedTuple):
@@ -113,34 +114,32 @@ def _run(job: Job, key: object) -> Result:
             _shared.factors.tidy()
             return failure(error)
         count = _shared.factors.tidy()
-        has_matrix = key and not isinstance(solution.network, ProductNetwork)
+        has_matrix = key and not isinstance(solution.network, ProductNetwork | PatchNetwork)
         return Result(solution, factorisations=count if has_matrix else None)
 
 
 def _solve(job: Job, shared: Shared | None) -> Solution:
     budget = Budget(job.method)
-    planner = Planner(*job)
-    new_runner = partial(Runner, planner, budget, linear_solver=shared.factors if shared else None)
+    factors = shared.factors if shared else None
 
     if shared and shared.plans:
-        runner = new_runner()
+        reusing = Strategies(Task(*job, budget), linear_solver=factors)
         with suppress(LimitError):  # a plan of its own may yet fit
-            if shared.plans.applies(runner.search):
-                verdict = _uninterrupted(refine(runner, [shared.plans]))
-                if verdict.converged:
-                    return solution_of(runner, verdict)
+            if shared.plans.applies(reusing.runner.search):
+                attempt = reusing.of_verdict(refine(reusing.runner, [shared.plans]), [shared.plans])
+                if _uninterrupted(attempt).converged:
+                    return reusing.solution(attempt)
 
-    runner = new_runner()
-    verdict = _uninterrupted(tune(runner))
-    if shared and verdict.converged:
-        shared.plans = plans_to_reuse(runner.search)
-    return solution_of(runner, verdict)
+    winner, attempt = best_outcome(methods_for(Task(*job, budget), factors))
+    if _uninterrupted(attempt).converged and shared and isinstance(winner, Strategies):
+        shared.plans = plans_to_reuse(winner.runner.search)
+    return winner.solution(attempt)
 
 
-def _uninterrupted(verdict: Verdict) -> Verdict:
-    if verdict.status is Status.INTERRUPTED:
+def _uninterrupted(attempt: Attempt) -> Attempt:
+    if attempt.status is Status.INTERRUPTED:
         raise KeyboardInterrupt  # the tuner took it to be meant for this solve alone
-    return verdict
+    return attempt
 
 
 def _forget() -> None:

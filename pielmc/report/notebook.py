@@ -1,8 +1,6 @@
 """How a notebook shows a problem and a solution."""
 
-from pielmc.compiler.analyse import analyse
-from pielmc.compiler.check import check
-from pielmc.compiler.restate import restate
+from pielmc.compiler.driver import analysed
 from pielmc.errors import PielmcError
 from pielmc.language import Problem
 from pielmc.report.explain.facts import bare_parts, problem_facts
@@ -15,7 +13,7 @@ from pielmc.solution import Solution
 def problem_html(problem: Problem) -> str:
     """The problem as the compiler reads it, or else what is wrong with it."""
     try:
-        analysis = analyse(restate(check(problem)))
+        analysis = analysed(problem)
     except PielmcError as error:
         return render("refusal.html.j2", error=str(error))
     return render(

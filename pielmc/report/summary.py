@@ -6,6 +6,8 @@ from typing import Any
 from pielmc.compiler.check.wording import counted
 from pielmc.solution import Solution
 
+ROUNDING_SHARE = 1e-9  # of the largest term of a balance
+
 
 def summary(solution: Solution) -> str:
     report = solution.report
@@ -28,7 +30,7 @@ def summary(solution: Solution) -> str:
         lines.append(
             (f"delta, round {number}", f"{_interval(tuning['delta'])}: {tuning['reason']}")
         )
-    lines += _found(solution) + _outputs(solution)
+    lines += _found(solution) + _outputs(solution) + _balance(report)
     width = max(len(label) for label, _ in lines)
     return "\n".join([solution.title, *(f"  {label:{width}}  {text}" for label, text in lines)])
 
@@ -81,6 +83,17 @@ def _outputs(solution: Solution) -> list[tuple[str, str]]:
         else (name, "no finite value")
         for name, value in solution.outputs.items()
     ]
+
+
+def _balance(report: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Terms that are only rounding errors are left out."""
+    lines = []
+    for name, sheet in report.get("balance", {}).items():
+        terms = [*sheet["enters"].items(), ("source", sheet["source"])]
+        least = ROUNDING_SHARE * max(abs(value or 0) for _, value in terms)
+        listed = [f"{part} {value:+.6g}" for part, value in terms if abs(value or 0) > least]
+        lines.append((f"balance of {name}", ", ".join([*listed, f"sum {_number(sheet['sum'], 1)}"])))
+    return lines
 
 
 def _number(value: Any, digits: int = 10) -> str:

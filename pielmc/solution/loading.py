@@ -17,6 +17,7 @@ from pielmc.harness.arrays import Array
 from pielmc.solution.frame_packing import frame_from_json
 from pielmc.solution.network import Network
 from pielmc.solution.packing import require, shaped, unpack
+from pielmc.solution.patch_network import FAMILY, PatchNetwork
 from pielmc.solution.pole_packing import unpack_poles
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.solution.product_packing import WEIGHTS, unpack_product
@@ -106,10 +107,14 @@ def _solution(arrays: Mapping[str, Array]) -> Solution:
 def _network(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Network:
     coordinates = tuple(Symbol(name, real=True) for name in _names(header["coordinates"]))
     family, fields = header["family"], _names(header["fields"])
+    levels = tuple(formula_of(level, coordinates) for level in header["levels"])
+    if family == FAMILY:
+        branches = tuple(formula_of(branch, coordinates) for branch in header["branches"])
+        return PatchNetwork.of(coordinates, fields, levels, branches, arrays)
+
     require(family in FAMILIES, f"there are no features called {family}")
     boxes = shaped(arrays, "boxes", "f", None, len(coordinates), 2)
     require(np.isfinite(boxes).all() and (np.diff(boxes) >= 0).all(), "a patch is no box")
-    levels = tuple(formula_of(level, coordinates) for level in header["levels"])
     sides = shaped(arrays, "sides", "i", len(boxes))
     require(0 <= sides.min() <= int(sides.max()) < 2 ** len(levels), "a patch has no interface")
     if WEIGHTS in arrays:

@@ -14,6 +14,7 @@ from pielmc.files import staged_file
 from pielmc.solution.formulas import formula_from_json, formula_to_json
 from pielmc.solution.frame_packing import frame_to_json
 from pielmc.solution.packing import pack, require
+from pielmc.solution.patch_network import PatchNetwork, patch_arrays
 from pielmc.solution.pole_packing import pack_poles
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.solution.product_packing import pack_product
@@ -21,7 +22,8 @@ from pielmc.solution.record import SolutionRecord
 from pielmc.version import __version__
 
 # A file has the lowest format that holds it, so that older versions read all that they can.
-FORMAT = 3  # with a frame
+FORMAT = 4  # with patches that conserve
+RESTATED_FORMAT = 3  # with a frame
 FACTORED_FORMAT = 2  # with factors or poles
 FIRST_FORMAT = 1
 # What the names of these arrays begin with.
@@ -30,7 +32,9 @@ TABLE = "table_"
 
 
 def save(solution: SolutionRecord, path: str | PathLike[str], frame: Frame | None = None) -> None:
-    if isinstance(solution.network, ProductNetwork):
+    if isinstance(solution.network, PatchNetwork):
+        version, of_network = FORMAT, patch_arrays(solution.network.field)
+    elif isinstance(solution.network, ProductNetwork):
         version, of_network = FACTORED_FORMAT, pack_product(solution.network)
     elif solution.network.family == "poles":
         version, of_network = FACTORED_FORMAT, pack_poles(solution.network)
@@ -39,7 +43,7 @@ def save(solution: SolutionRecord, path: str | PathLike[str], frame: Frame | Non
 
     header = _header(solution)
     if frame is not None:
-        version = FORMAT
+        version = RESTATED_FORMAT
         header["frame"] = frame_to_json(frame)
 
     arrays: dict[str, Any] = {
@@ -63,7 +67,9 @@ def _header(solution: SolutionRecord) -> dict[str, Any]:
             formula_of(nodes, solution.network.coordinates)  # what cannot be read is not written
             exact[name] = nodes
     try:
-        levels = [formula_to_json(level) for level in solution.network.levels]
+        formulas = {"levels": list(map(formula_to_json, solution.network.levels))}
+        if isinstance(solution.network, PatchNetwork):
+            formulas["branches"] = list(map(formula_to_json, solution.network.branches))
     except ValueError as error:
         raise UnsupportedError(f"{error} in an interface. Write it with other functions.") from None
     return {
@@ -76,7 +82,7 @@ def _header(solution: SolutionRecord) -> dict[str, Any]:
         "is_complex": bool(solution.is_complex),
         "fields": solution.network.fields,
         "family": solution.network.family,
-        "levels": levels,
+        **formulas,
         "known": {name: [complex(z).real, complex(z).imag] for name, z in solution.known.items()},
         "exact": exact,
         "report": dict(solution.report),

@@ -1,29 +1,32 @@
 """From a problem to its solution, or to a module whose plan was verified."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from pielmc.compiler.analyse import analyse
-from pielmc.compiler.check import check
-from pielmc.compiler.driver import Compiled, compile_plan
-from pielmc.compiler.plan import Planner, first_plan
-from pielmc.compiler.restate import restate
+import numpy as np
+
+from pielmc.compiler.driver import analysed
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
 from pielmc.methods.budget import Budget
+from pielmc.methods.interface import Module, Progress, SolutionMethod, Task, Workers
+from pielmc.methods.patches.method import ConservingPatches
 from pielmc.methods.verdict import Reason, Status
 from pielmc.solution import Solution
-from pielmc.tuning.json_report import solution_of
+from pielmc.tuning.adapter import Strategies
+from pielmc.tuning.choice import Outcome, best_outcome
 from pielmc.tuning.linear_solvers import Factoriser
-from pielmc.tuning.loop import refine
-from pielmc.tuning.looser import improved
-from pielmc.tuning.runner import Progress, Runner
-from pielmc.tuning.standalone import standalone_plan
-from pielmc.tuning.strategies.chosen_network import solve_chosen
-from pielmc.tuning.strategies.order import STRATEGIES
 from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Verdict
+
+METHODS: tuple[Callable[[Task], SolutionMethod], ...] = (ConservingPatches,)
+
+
+def methods_for(task: Task, linear_solver: Factoriser | None = None) -> list[SolutionMethod]:
+    """The strategies come last. They take any problem, and give some answer whatever the limits."""
+    methods = [method(task) for method in METHODS]
+    has_rival = any(np.isfinite(method.cost()) for method in methods)
+    return [*methods, Strategies(task, linear_solver=linear_solver, has_rival=has_rival)]
 
 
 def solve_to_tolerance(
@@ -32,21 +35,22 @@ def solve_to_tolerance(
     overrides: Mapping[str, float] | None = None,
     progress: Progress | None = None,
     *,
-    strategies: Sequence[Strategy] = STRATEGIES,
+    strategies: Sequence[Strategy] | None = None,
     linear_solver: Factoriser | None = None,
+    workers: Workers | None = None,
 ) -> Solution:
-    budget = Budget(method)
+    """Strategies of one's own, or a linear solver with no `workers`, leave out the other methods."""
 
-    def runner_for(posed: Problem) -> Runner:
-        planner = Planner(analyse(restate(check(posed, overrides or {}))), method)
-        return Runner(planner, budget, progress, linear_solver)
+    def methods(task: Task) -> list[SolutionMethod]:
+        if strategies is not None:
+            return [Strategies(task, strategies, linear_solver)]
+        if linear_solver is not None and workers is None:
+            return [Strategies(task, linear_solver=linear_solver)]
+        return methods_for(task, linear_solver)
 
-    runner = runner_for(problem)
-    verdict = tune(runner, strategies)
-    if _has_complex_eigenvalues(verdict):
-        runner = runner_for(_as_complex(problem))
-        verdict = tune(runner, strategies)
-    return solution_of(runner, verdict)
+    task = _task(problem, method, overrides, progress, workers)
+    winner, attempt = _outcome(task, methods, problem, overrides)
+    return winner.solution(attempt)
 
 
 def compile_verified(
@@ -55,35 +59,51 @@ def compile_verified(
     overrides: Mapping[str, float] | None = None,
     stem: str | None = None,
     progress: Progress | None = None,
-) -> tuple[Compiled, list[str]]:
+) -> tuple[Module, list[str]]:
     """The module with the best plan, and the reasons why it is not verified, if there are any."""
-    budget = Budget(method)
-    analysis = analyse(restate(check(problem, overrides or {})))
-    planner = Planner(analysis, method)
+    task = _task(problem, method, overrides, progress)
     try:
-        verdict = tune(Runner(planner, budget, progress))
+        winner, attempt = _outcome(task, methods_for, problem, overrides)
     except (PielmcError, MemoryError) as failure:
         # The module may yet run: on a larger machine, or with other parameters.
         cause = "the memory ran out." if isinstance(failure, MemoryError) else failure
-        forecast = compile_plan(analysis, first_plan(planner), stem)
+        forecast = Strategies(task).module(None, stem)
         return forecast, [f"No plan could be tried, so the module has a forecast: {cause}"]
 
-    if verdict.status is Status.INTERRUPTED:  # half a search is no reason to replace a module
+    if attempt.status is Status.INTERRUPTED:  # half a search is no reason to replace a module
         raise KeyboardInterrupt
-    if _has_complex_eigenvalues(verdict):
-        return compile_verified(_as_complex(problem), method, overrides, stem, progress)
-    return compile_plan(analysis, standalone_plan(analysis, verdict), stem), verdict.messages
+    return winner.module(attempt, stem), attempt.messages
 
 
-def tune(runner: Runner, strategies: Sequence[Strategy] = STRATEGIES) -> Verdict:
-    """If the user chose the features or their number, the strategies only check the answer."""
-    if runner.search.planner.method.is_chosen:
-        return solve_chosen(runner, checked_by=strategies)
-    return improved(runner, strategies, refine(runner, strategies))
+def first_module(problem: Problem, method: Method, overrides: Mapping[str, float] | None) -> Module:
+    """With the first plan of the method that would be tried first. Nothing is solved."""
+    methods = methods_for(_task(problem, method, overrides))
+    return min(methods, key=lambda each: each.cost()).module(None, None)
 
 
-def _has_complex_eigenvalues(verdict: Verdict) -> bool:
-    return any(cause.reason is Reason.COMPLEX_EIGENVALUES for cause in verdict.causes)
+def _task(
+    problem: Problem,
+    method: Method,
+    overrides: Mapping[str, float] | None,
+    progress: Progress | None = None,
+    workers: Workers | None = None,
+) -> Task:
+    budget = Budget(method)
+    return Task(analysed(problem, overrides), method, budget, progress or (lambda row: None), workers)
+
+
+def _outcome(
+    task: Task,
+    methods: Callable[[Task], list[SolutionMethod]],
+    problem: Problem,
+    overrides: Mapping[str, float] | None,
+) -> Outcome:
+    """If the eigenvalues prove complex, the search starts again in the time that is left."""
+    outcome = best_outcome(methods(task))
+    if any(cause.reason is Reason.COMPLEX_EIGENVALUES for cause in outcome.attempt.causes):
+        analysis = analysed(_as_complex(problem), overrides)
+        return best_outcome(methods(replace(task, analysis=analysis, history=[])))
+    return outcome
 
 
 def _as_complex(problem: Problem) -> Problem:

@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Rational
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.results.misfit import mean_square
+from pielmc.methods import interface
 from pielmc.methods.budget import Budget
+from pielmc.methods.interface import Task
+from pielmc.methods.reporting import MAP_POINTS, given_parameters, solution_from
 from pielmc.solution import Solution
 from pielmc.solution.restated import restated
 from pielmc.tuning.attempt import Attempt
@@ -23,10 +25,8 @@ from pielmc.tuning.standalone import standalone_plan
 from pielmc.tuning.strategies.delta_from_weights import weight_picture
 from pielmc.tuning.verdict import Verdict
 
-MAP_POINTS = 20_000  # enough for a picture of the misfit, and little beside the weights in a file
 
-
-def solution_of(runner: Runner, verdict: Verdict) -> Solution:
+def solution_of(task: Task, runner: Runner, outcome: interface.Attempt, verdict: Verdict) -> Solution:
     analysis = runner.analysis
     search = runner.search
     attempt = verdict.attempt
@@ -34,11 +34,7 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
     emitted = runner.modules.emitted(plan)
     seconds = runner.budget.elapsed
 
-    given = {symbol.name: value for symbol, value in analysis.parameters.items()}
-    known = {**analysis.fixed, **given}
     report = {
-        "status": "converged" if verdict.converged else "not_converged",
-        "error_estimate": verdict.estimate,
         "tolerance": plan.tolerance,
         **true_errors(search.region, attempt),
         **_size_and_mse(verdict),
@@ -46,7 +42,7 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
         "seed": plan.seed,
         "features": plan.family,
         "delta": plan.method.delta,
-        "parameters": _parameters(analysis, attempt, known),
+        "parameters": _parameters(analysis, attempt),
         "standard_errors": attempt.standard_errors,
         **_outputs(analysis, attempt, runner.budget),
         "misfits": attempt.own_misfits(),
@@ -55,7 +51,6 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
             *verdict.messages,
             *uncertainty_warnings(analysis, attempt),
         ],
-        "history": search.history,
         "delta_rounds": search.delta_rounds,
     }
 
@@ -65,23 +60,9 @@ def solution_of(runner: Runner, verdict: Verdict) -> Solution:
     if analysis.outputs.expressions and analysis.time is not None:
         pictures["outputs"] = output_history(analysis, attempt, runner.budget)
 
-    solution = Solution(
-        title=analysis.title,
-        domain=analysis.domain,
-        span=analysis.span,
-        unknowns={field.unknown: field.arguments for field in analysis.fields},
-        is_complex=any(field.part == "im" for field in analysis.fields),
-        network=attempt.network,
-        known=known,
-        exact=_exact_fields(analysis),
-        report=plain_json(report),
-        misfit_map=_misfit_map(analysis, attempt),
-        pictures=pictures,
-        source=emitted.source,
-        tables=emitted.tables,
-    )
-    pictures |= fit_pictures(analysis, attempt, solution)
-    solution = replace(solution, pictures=pictures)
+    misfit_map = _misfit_map(analysis, attempt)
+    solution = solution_from(task, outcome, report, attempt.network, misfit_map, pictures, emitted)
+    solution = replace(solution, pictures=pictures | fit_pictures(analysis, attempt, solution))
     return restated(solution, analysis.frame) if analysis.frame else solution
 
 
@@ -120,27 +101,13 @@ def _outputs(analysis: Analysis, attempt: Attempt, budget: Budget) -> dict[str, 
     }
 
 
-def _parameters(analysis: Analysis, attempt: Attempt, known: dict[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, value in known.items():
-        number = complex(value)
-        if number.imag:
-            found[f"{name}_re"] = number.real
-            found[f"{name}_im"] = number.imag
-        else:
-            found[name] = number.real
-
+def _parameters(analysis: Analysis, attempt: Attempt) -> dict[str, Any]:
+    found = given_parameters(analysis)
     for constant, value in zip(analysis.constants, attempt.constants, strict=True):
         found[constant.symbol.name] = value
     if analysis.spectrum:
         found |= analysis.spectrum.named(attempt.eigenvalues)
     return found
-
-
-def _exact_fields(analysis: Analysis) -> dict[str, Expr]:
-    # With a float for ε, sympy splits exp((x - 1) / ε) into factors that overflow.
-    values = {symbol: Rational(repr(float(v))) for symbol, v in analysis.parameters.items()}
-    return {f.name: f.exact.xreplace(values) for f in analysis.fields if f.exact is not None}
 
 
 def _misfit_map(analysis: Analysis, attempt: Attempt) -> Array:
@@ -152,14 +119,3 @@ def _misfit_map(analysis: Analysis, attempt: Attempt) -> Array:
     sizes = np.abs(np.concatenate([miss.scaled for miss in misses]))
     rows = np.column_stack([points, sizes / (attempt.size + TINY_DIVISOR)])
     return rows[:: len(rows) // MAP_POINTS + 1]
-
-
-def plain_json(value: Any) -> Any:
-    """The value as JSON's own types. A number that is not finite becomes None."""
-    if isinstance(value, dict):
-        return {key: plain_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain_json(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -14,9 +14,7 @@ from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
 from pielmc.harness.protocols import FactoredSystem
-
-# To be called between blocks of work. It raises to stop them.
-Watch = Callable[[], None]
+from pielmc.methods.budget import Watch
 
 
 class Task(NamedTuple):

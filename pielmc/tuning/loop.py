@@ -15,7 +15,22 @@ from pielmc.tuning.verdict import Verdict
 
 
 def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
-    """Follow each strategy that applies, in order, until one leads to a verdict."""
+    """The strategies' verdict; or else the best answer that there is, however coarse."""
+    search = runner.search
+    stop = first_verdict(runner, strategies)
+    if isinstance(stop, Verdict):
+        return stop
+    if stop and not search.kept:
+        coarse_answer(runner)
+        stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
+    return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
+
+
+def first_verdict(runner: Runner, strategies: Iterable[Strategy]) -> Verdict | Stop | None:
+    """Follow each strategy that applies, in order, until one leads to a verdict.
+
+    Failing that, gives what stopped the last of them, if anything did.
+    """
     search = runner.search
     stop = None
     for strategy in strategies:
@@ -34,10 +49,7 @@ def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
                 return Verdict(stop.status, search.latest, stop.causes)
             if runner.budget.is_half_spent:  # with more time, a cheaper strategy may yet do
                 break
-    if stop and not search.kept:
-        coarse_answer(runner)
-        stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
-    return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
+    return stop
 
 
 def _follow(strategy: Strategy, runner: Runner) -> Verdict | None:

@@ -1,13 +1,11 @@
 """Solves a plan through its generated module, within the limits of time and memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from types import ModuleType
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.plan import Plan, Planner
 from pielmc.compiler.plan.cost_model.memory import room_for_gram, within_memory
@@ -18,7 +16,8 @@ from pielmc.harness.factors.conjugate_gradients import IterativeLeastSquares
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.language import Method
 from pielmc.methods.budget import RESERVED_SHARE, Budget
-from pielmc.methods.loading import as_problem_errors
+from pielmc.methods.interface import Progress
+from pielmc.methods.loading import as_problem_errors, blas_threads
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.estimate import estimate_error, is_enough
@@ -30,8 +29,6 @@ from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
 from pielmc.tuning.modules import Modules
 from pielmc.tuning.paper_fit import fit_of
 from pielmc.tuning.search import POOR_ERROR, Search, history_row, presumed_error
-
-Progress = Callable[[dict[str, Any]], None]
 
 # Below this many columns, BLAS's threads spend longer waiting for each other than they save.
 THREADED_COLUMNS = 700
@@ -230,10 +227,5 @@ class Runner:
         if plan.layout == "factors":  # its matrices are those of one axis
             columns /= WEIGHTS_A_COLUMN
         if columns < THREADED_COLUMNS:
-            return _blas().limit(limits=1, user_api="blas")
+            return blas_threads(1)
         return nullcontext()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -7,12 +7,11 @@ from pielmc.compiler.plan import Plan
 from pielmc.compiler.plan.record import Verification
 from pielmc.harness.arrays import rms
 from pielmc.harness.results.misfit import credible_size
+from pielmc.methods.reporting import MISFIT_LEEWAY
 from pielmc.rounding import rounded
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.verdict import Verdict
 
-# A module measures its misfit at other points than the tuner did, and may find this much more.
-MISFIT_LEEWAY = 5
 # After a failure, only a run that is this much better may pass on its misfit.
 IMPROVEMENT = 10
 

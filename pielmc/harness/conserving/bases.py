@@ -5,7 +5,7 @@ each field in the plane, and (p + 1)² in space. The construction is that of Leh
 embedded Trefftz method (Int. J. Numer. Meth. Eng. 124, 2023).
 """
 
-from functools import reduce
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +13,12 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
 from pielmc.harness.conserving.law import ConservationLaw, RowBatch, energy_scales, row_batch
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import feature_count, frame_derivatives, mode_wavenumbers
+from pielmc.harness.conserving.legendre import (
+    differentiated_rows,
+    feature_count,
+    jet_matrix,
+    mode_wavenumbers,
+)
 from pielmc.harness.conserving.ragged import padded_batches
 
 
@@ -83,20 +88,24 @@ class LocalBases:
         known term last.
         """
         layout = self.layout.patches
-        slopes = frame_derivatives(layout.frames[patches], layout.degrees[patches[0]])
+        frames, degree = layout.frames[patches], layout.degrees[patches[0]]
         *shape, count = features.shape
         rows = np.zeros((*shape, self.fields, count * self.fields + 1))
-        derived: dict[tuple[int, ...], Array] = {}
+
+        @cache
+        def derived(*along: int) -> Array:
+            if not along:
+                return features
+            return differentiated_rows(derived(*along[1:]), frames, along[0], degree)
+
         for equation, form in enumerate(forms):
             for derivative, coefficient in form.terms.items():
                 if derivative is KNOWN_TERM:
                     rows[:, :, equation, -1] = coefficient * features[..., 0]
                     continue
                 field, along = derivative
-                if along not in derived:
-                    derived[along] = reduce(np.matmul, (slopes[:, a] for a in along), features)
                 columns = slice(field, -1, self.fields)
-                rows[:, :, equation, columns] += np.asarray(coefficient)[..., None] * derived[along]
+                rows[:, :, equation, columns] += np.asarray(coefficient)[..., None] * derived(*along)
         return rows * self.scales.flux[patches, None, :, None]
 
     def meet_exactly(self, degree: int, patches: Array) -> None:
@@ -159,16 +168,28 @@ class LocalBases:
         matrices[self.ranks[patches]] = solutions.reshape(len(patches), *matrices.shape[1:])
 
     def traces(self, patches: Array, points: Array) -> Array:
-        """Each combination at a row of points, by derivative (none, then each axis) and field."""
-        frames = self.layout.patches
-        features = frames.features(patches, points)[:, None]
-        slopes = frame_derivatives(frames.frames[patches], frames.degrees[patches[0]])
-        jets = np.concatenate([features, features @ slopes], axis=1).swapaxes(1, 2)
+        """Each combination at a row of points, by derivative and field.
 
+        The derivatives are none, and then those along each axis of the patch's own frame.
+        """
+        frames = self.layout.patches
         bases = self.of(patches)
         count = bases.shape[1]
+        features = frames.features(patches, points).reshape(-1, count)
+        jets = features @ jet_matrix(self.axes, frames.degrees[patches[0]])
         values = jets.reshape(len(patches), -1, count) @ bases.reshape(len(patches), count, -1)
         return values.reshape(*points.shape[:2], -1, bases.shape[-1])
+
+    def on_traces(self, patches: Array, slopes: Array, known: Array, traces: Array) -> Array:
+        """A formula's entries for each combination. Its known term joins the last column."""
+        frames = self.layout.patches.frames[patches]
+        in_frame = slopes.copy()
+        in_frame[..., 1:, :] = 0
+        for axis in range(self.axes):
+            in_frame[..., 1:, :] += frames[:, None, None, :, [axis]] * slopes[..., [1 + axis], :]
+        values = in_frame.reshape(*known.shape, -1) @ traces
+        values[..., -1] += known
+        return values
 
     def expanded(self, beta: Array, particular: float = 1.0) -> Array:
         """The weight of each feature of each patch, in each field."""

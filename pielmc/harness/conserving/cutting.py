@@ -83,7 +83,7 @@ class FacePoints(NamedTuple):
 
     patches: Array
     beyond: Array
-    surfaces: Array  # on the boundary, the surface's row in the table; and NO_PATCH elsewhere
+    surfaces: Array  # the row in the table of that which the point is on; NO_PATCH between boxes
     points: Array
     images: Array  # the same points, as the patch beyond has them: across a periodic side, say
     normals: Array
@@ -295,7 +295,7 @@ class LineSegments:
         return (
             np.column_stack([boxes[kept], own]),
             np.column_stack([boxes[kept], beyond]),
-            np.where(beyond == NO_PATCH, crossed.surfaces[kept], NO_PATCH),
+            crossed.surfaces[kept],
             points,
             points,
             normals * np.sign(slants)[:, None],

@@ -103,7 +103,7 @@ class FaceBatch:
             self.sides.T, (self.points, self.images), (1, -1), strict=True
         ):
             traces = self.bases.traces(patches, points)
-            fluxes = formula_on_traces(*self.flux_slopes(points, sign), traces)
+            fluxes = self.bases.on_traces(patches, *self.flux_slopes(points, sign), traces)
             both = np.concatenate([traces[:, :, :fields], fluxes], axis=2)
             rows.append(sign * weights[..., None] * self.in_modes(both))
             balances.append(work_on(sign * motions, fluxes))
@@ -133,9 +133,9 @@ class FaceBatch:
         sizes = of_value + lengths * np.sqrt(longest) + TINY_DIVISOR
         flux_shares = 1 - of_value / sizes
 
-        residuals = formula_on_traces(
-            slopes, known, self.bases.traces(self.sides[:, 0], self.points)
-        )
+        patches = self.sides[:, 0]
+        traces = self.bases.traces(patches, self.points)
+        residuals = self.bases.on_traces(patches, slopes, known, traces)
         shares = np.average(flux_shares, 1, np.broadcast_to(self.weights[..., None], sizes.shape))
         ratios = np.sqrt(self.waves.mean(axis=2, keepdims=True) / longest)
         weights = 1 / ((1 - shares[:, None]) / ratios + shares[:, None] * ratios)
@@ -151,13 +151,6 @@ class FaceBatch:
         missing /= self.flux_scales[:, None, None]
         balances = work_on(self.motions() @ missing.swapaxes(2, 3), residuals)
         return self.rows([rows], list(rule.names)), row_batch(self.sides, [balances], ())
-
-
-def formula_on_traces(slopes: Array, known: Array, traces: Array) -> Array:
-    """Its entries for each combination of features. The known term joins the last column."""
-    values = slopes.reshape(*known.shape, -1) @ traces
-    values[..., -1] += known
-    return values
 
 
 def work_on(motions: Array, fluxes: Array) -> Array:

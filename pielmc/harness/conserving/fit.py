@@ -13,13 +13,14 @@ from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
 from pielmc.harness.conserving.law import ConstraintRule, RowBatch
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import feature_count, frame_derivatives
+from pielmc.harness.conserving.legendre import differentiated_rows, feature_count
 from pielmc.harness.conserving.piecewise import PiecewiseField
-from pielmc.harness.conserving.ragged import padded_batches
 from pielmc.harness.conserving.system import BalancedLeastSquares
 from pielmc.harness.shapes.closure import evaluate_within
 
 LOWEST_DEGREE = 2  # at which a feature has a second derivative
+MOST_RESISTANCE = 1e-6  # of the other rows to a constraint, against its own row
+SPARE_CONSTRAINT = "The conditions leave nothing free for a constraint to decide."
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,11 @@ def fit_with_constraints(
         mix = np.append(1, np.linalg.lstsq(misses[:, 1:], -misses[:, 0])[0])
     beta = betas @ mix
     residuals = Y @ mix - system.H.times(beta[:, None])[:, 0]
-    return ConservingFit(network, bases, beta, residuals, corrections @ mix, system)
+
+    # If a constraint only picks one among the solutions, moving its share costs nothing.
+    resisted = np.linalg.norm(Y[:, 1:] - system.H.times(betas[:, 1:]), axis=0) if rules else np.zeros(0)
+    warnings = (SPARE_CONSTRAINT,) * bool((resisted > MOST_RESISTANCE).any())
+    return ConservingFit(network, bases, beta, residuals, corrections @ mix, system, warnings)
 
 
 def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, float]:
@@ -115,32 +120,31 @@ def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, floa
             points = np.array([place], dtype=float)
             homes, weights = layout.patches.patch_of(points), np.ones(1)
         (form,) = bases.law.scope.forms(formula, points)
-        row += summed_form(bases, form, homes, points, weights)
+        row += summed_forms(bases, [form], homes, points, weights)[0]
         known += np.sum(weights * form.terms.get(KNOWN_TERM, 0))
     return row, known
 
 
-def summed_form(
-    bases: LocalBases, form: LinearForm, homes: Array, points: Array, weights: Array
+def summed_forms(
+    bases: LocalBases, forms: Sequence[LinearForm], homes: Array, points: Array, weights: Array
 ) -> Array:
-    """The slopes of its weighted sum over points, by feature and field. The homes are in order."""
+    """The slopes of their weighted sums over points: by form, feature and field."""
     frames = bases.layout.patches
-    row = np.zeros((frames.feature_starts[-1], bases.fields))
-    terms = [(key, weights * value) for key, value in form.terms.items() if key is not KNOWN_TERM]
-
-    used, owners = np.unique(homes, return_inverse=True)
-    widths = np.diff(frames.feature_starts)[used]
-    for own, at, is_real in padded_batches(owners, frames.degrees[used], widths):
-        patches = used[own]
-        features = frames.features(patches, points[at])
-        slopes = frame_derivatives(frames.frames[patches], frames.degrees[patches[0]])
-        rows = frames.feature_starts[patches, None] + np.arange(features.shape[2])
-        for (field, along), weighted in terms:
+    slopes = np.zeros((len(forms), frames.feature_starts[-1], bases.fields))
+    terms = [
+        (number, *derivative, weights * coefficient)
+        for number, form in enumerate(forms)
+        for derivative, coefficient in form.terms.items()
+        if derivative is not KNOWN_TERM
+    ]
+    for at, is_real, features, rows in frames.at_points(homes, points):
+        patches = homes[at[:, 0]]
+        for number, field, along, weighted in terms:
             sums = (weighted[at] * is_real)[:, None] @ features
             for axis in along:
-                sums = sums @ slopes[:, axis]
-            row[rows, field] += sums[:, 0]
-    return row
+                sums = differentiated_rows(sums, frames.frames[patches], axis, frames.degrees[patches[0]])
+            slopes[number, rows, field] += sums[:, 0]
+    return slopes
 
 
 def anchor_of(bases: LocalBases, name: str, slopes: Array) -> RowBatch:

@@ -54,6 +54,10 @@ def as_form(value: Any) -> LinearForm:
     return value if isinstance(value, LinearForm) else LinearForm({KNOWN_TERM: value})
 
 
+def last_axis_first(array: Array) -> Array:
+    return array.transpose(-1, *range(array.ndim - 1))
+
+
 @cache
 def argument_names(formula: Callable[..., Any]) -> tuple[str, ...]:
     return tuple(signature(formula).parameters)
@@ -80,9 +84,9 @@ class FormulaScope:
     ) -> list[LinearForm]:
         """The formula's entries at the points, which may have any shape before their last axis."""
         given: dict[str, Any] = dict(self.fixed)
-        given |= zip(self.coordinates, np.moveaxis(points, -1, 0), strict=True)
+        given |= zip(self.coordinates, last_axis_first(points), strict=True)
         if normals is not None:
-            given |= zip(self.normals, np.moveaxis(normals, -1, 0), strict=True)
+            given |= zip(self.normals, last_axis_first(normals), strict=True)
 
         entries = formula(*(given[name] for name in argument_names(formula)))
         forms = [as_form(entry) for entry in entries]

@@ -19,6 +19,7 @@ from pielmc.harness.conserving.ragged import numbered_rows, starts_a_run, sums_b
 
 TURNED_SHARE = 0.7  # a frame is turned along its patch if it then takes less of the room than this
 FLAT_FACE = 1e-9  # a face is flat if it leaves its plane by less than this share of its width
+BACKWARD_COSINE = 0.2  # clear of 0, at which rounding would share out a wall between two faces
 SAMPLES_AN_AXIS = 12  # on each patch, which gives its mean square to a quarter or so
 GOLDEN_SECTION = (5**0.5 - 1) / 2
 
@@ -33,12 +34,14 @@ class PatchLayout:
 
         # A face is what a patch shares with one other, or with one part of the boundary. Sides
         # that are square to the axes are faces of their own.
+        on_faces = higher_degree_first(on_faces, self.cutter.box_degrees[self.box_of])
         names, part_of_row = np.unique(self.cutter.table.parts.astype(str), return_inverse=True)
         self.part_names: list[str] = names.tolist()
-        parts = np.where(on_faces.surfaces == NO_PATCH, NO_PATCH, part_of_row[on_faces.surfaces])
+        parts = np.where(on_faces.beyond == NO_PATCH, part_of_row[on_faces.surfaces], NO_PATCH)
         is_square = np.abs(on_faces.normals) == 1
         directions = (on_faces.normals * is_square) @ np.arange(1, len(body.box) + 1)
-        face_of, examples = numbered_rows(on_faces.patches, on_faces.beyond, parts, directions)
+        face_of, _ = numbered_rows(on_faces.patches, on_faces.beyond, parts, directions)
+        face_of, examples = numbered_rows(face_of, faces_backward(face_of, on_faces))
         order = np.argsort(face_of, kind="stable")
         self.face_of = face_of[order]
         self.on_faces = FacePoints(*(column[order] for column in on_faces))
@@ -160,6 +163,36 @@ class PatchLayout:
         unclosed = np.abs(sums_by(owners, areas, self.count))
         unfilled = np.abs(sums_by(owners, areas * local, self.count) - self.volumes[:, None])
         return np.maximum(unclosed, unfilled).max(axis=1) / self.volumes
+
+
+def higher_degree_first(on_faces: FacePoints, degrees: Array) -> FacePoints:
+    """Joints are seen from one agreed side, which leaves fewer kinds of them."""
+    patches, beyond, surfaces, points, images, normals, weights = on_faces
+    ranks = degrees * len(degrees) + np.arange(len(degrees))
+    turned = (beyond != NO_PATCH) & (ranks[beyond] > ranks[patches])
+    return FacePoints(
+        np.where(turned, beyond, patches),
+        np.where(turned, patches, beyond),
+        surfaces,
+        np.where(turned[:, None], images, points),
+        np.where(turned[:, None], points, images),
+        np.where(turned[:, None], -normals, normals),
+        weights,
+    )
+
+
+def faces_backward(face_of: Array, on_faces: FacePoints) -> Array:
+    """Which points face against the most of their face.
+
+    They need a balance of their own, or a flux could enter by one wall of a crack and leave by the
+    other.
+    """
+    count = face_of.max() + 1
+    areas = on_faces.weights[:, None] * on_faces.normals
+    _, axes = np.linalg.eigh(sums_by(face_of, areas[:, :, None] * on_faces.normals[:, None], count))
+    along = np.einsum("pa,pa->p", on_faces.normals, axes[face_of, :, -1])
+    forward = np.copysign(1, np.bincount(face_of, on_faces.weights * along))
+    return along * forward[face_of] < -BACKWARD_COSINE
 
 
 def moments_of(owners: Array, points: Array, shares: Array) -> tuple[Array, Array, Array]:

@@ -4,13 +4,15 @@ They span what cos(δ w·v + b) spans as δ goes to 0. That limit holds constant
 exactly, which the balances need.
 """
 
-from functools import cache
+from functools import cache, reduce
 from itertools import product
-from math import comb
+from math import comb, prod, sqrt
 
 import numpy as np
 
 from pielmc.harness.arrays import Array
+
+FEATURE_BLOCK = 1024  # points whose features are multiplied out together, within the fastest cache
 
 
 def feature_count(axes: int, degree: int) -> int:
@@ -26,19 +28,22 @@ def feature_degrees(axes: int, degree: int) -> Array:
 
 def legendre_features(local: Array, degree: int) -> Array:
     """At points with coordinates in (-1, 1), where they are orthonormal. The last axis is theirs."""
-    xi = np.moveaxis(local, -1, 0)
+    *shape, axes = local.shape
+    xi = local.reshape(prod(shape), axes).T
     tables = np.ones((degree + 1, *xi.shape))
-    tables[1:2] = np.sqrt(3) * xi
+    tables[1:2] = sqrt(3) * xi
     for n in range(2, degree + 1):  # Bonnet's recurrence, scaled to a mean square of 1
-        rising = np.sqrt(4 * n**2 - 1) / n
-        falling = (n - 1) / n * np.sqrt((2 * n + 1) / (2 * n - 3))
+        rising = sqrt(4 * n**2 - 1) / n
+        falling = (n - 1) / n * sqrt((2 * n + 1) / (2 * n - 3))
         tables[n] = rising * xi * tables[n - 1] - falling * tables[n - 2]
 
-    degrees = feature_degrees(len(xi), degree)
-    values = np.ones((1, *xi.shape[1:]))
-    for axis in range(len(xi)):
-        values = values * tables[degrees[:, axis], axis]
-    return np.moveaxis(values, 0, -1)
+    degrees = feature_degrees(axes, degree)
+    values = np.empty((xi.shape[1], len(degrees)))
+    for start in range(0, len(values), FEATURE_BLOCK):
+        block = slice(start, start + FEATURE_BLOCK)
+        factors = (tables[degrees[:, axis], axis, block] for axis in range(axes))
+        values[block].T[:] = reduce(np.multiply, factors) if axes else 1
+    return values.reshape(*shape, len(degrees))
 
 
 @cache
@@ -56,10 +61,22 @@ def derivative_matrices(axes: int, degree: int) -> Array:
     return matrices
 
 
-def frame_derivatives(frames: Array, degree: int) -> Array:
-    """The same along the coordinates, for patches whose own are ξ = frame (v - centre)."""
-    matrices = derivative_matrices(frames.shape[-2], degree)
-    return np.tensordot(frames.swapaxes(-1, -2), matrices, 1)
+@cache
+def jet_matrix(axes: int, degree: int) -> Array:
+    """Times a row of the features' values, it gives those and then each axis's derivatives."""
+    return np.hstack([np.eye(feature_count(axes, degree)), *derivative_matrices(axes, degree)])
+
+
+def differentiated_rows(rows: Array, frames: Array, axis: int, degree: int) -> Array:
+    """Rows of the features' values, as those of their derivative along a coordinate.
+
+    There is a stack of rows for each patch, whose own coordinates are ξ = frame (v - centre).
+    """
+    found = np.zeros(rows.shape)
+    for matrix, rates in zip(derivative_matrices(len(frames.T), degree), frames[:, :, axis].T, strict=True):
+        if rates.any():
+            found += rates[:, None, None] * (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
+    return found
 
 
 def mode_wavenumbers(halves: Array, degree: int) -> Array:

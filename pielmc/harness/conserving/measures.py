@@ -35,8 +35,8 @@ class PatchReducer:
         self.layout = layout
         self.field = field
         self.accuracy = accuracy
-        self.columns: tuple[Array, ...] = ()  # the coordinates that a function was last given
-        self.homes = np.empty(0, dtype=int)  # and their patches
+        self.homes = self.points = np.empty(0)  # those that a function was last given
+        self.columns: tuple[Array, ...] = ()  # their coordinates
         self.known: dict[tuple[int, ...], Array] = {}  # and the derivatives there
 
     def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
@@ -45,7 +45,7 @@ class PatchReducer:
         derived = self.field.along(*axes_of_orders(orders))
         if self.columns and all(a is b for a, b in zip(coordinates, self.columns, strict=True)):
             if orders not in self.known:
-                self.known[orders] = derived.values_on(self.homes, np.column_stack(self.columns))
+                self.known[orders] = derived.values_on(self.homes, self.points)
             return self.known[orders][field]
 
         arrays = np.broadcast_arrays(*coordinates)
@@ -54,9 +54,10 @@ class PatchReducer:
 
     def located(self, homes: Array, points: Array) -> tuple[Array, ...]:
         """The points' coordinates. When `probe` is given these very arrays, it need not search."""
-        self.columns = tuple(points.T)
-        self.homes = homes
-        self.known = {}
+        if points is not self.points:
+            self.homes, self.points = homes, points
+            self.columns = tuple(points.T)
+            self.known = {}
         return self.columns
 
     def values(
@@ -134,8 +135,8 @@ class PatchReducer:
         if not parts:
             owners, _, points, _ = map(np.concatenate, zip(*insides, strict=True))
             return owners, points, np.zeros(points.shape)
-        keys, _, rows, points, _, normals, _ = map(np.concatenate, zip(*faces, strict=True))
-        own = (rows != NO_PATCH) & np.isin(cutter.table.parts[rows], parts)
+        keys, beyond, rows, points, _, normals, _ = map(np.concatenate, zip(*faces, strict=True))
+        own = (beyond[:, 1] == NO_PATCH) & np.isin(cutter.table.parts[rows], parts)
         return keys[own, 0], points[own], normals[own]
 
 
@@ -183,13 +184,14 @@ def field_energies(u: ConservingFit) -> Array:
     homes, points, weights = u.layout.sample
     scales = u.bases.scales
     least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
-    squares = (np.hypot(scales.decay[homes].T, least) * u.field.values_on(homes, points)) ** 2
-    for axis in range(points.shape[1]):
-        squares += u.field.along(axis).values_on(homes, points) ** 2
+    derived = [u.field.along(axis).weights for axis in range(points.shape[1])]
+    jets = PiecewiseField(u.field.patches, np.hstack([u.field.weights, *derived]))
+    values, *slopes = np.split(jets.values_on(homes, points), 1 + len(derived))
+    squares = (np.hypot(scales.decay[homes].T, least) * values) ** 2 + np.sum(np.square(slopes), 0)
     return (scales.value[homes].T ** 2 * squares) @ weights
 
 
-def conserving_misfits(u: ConservingFit) -> dict[str, Any]:
+def conserving_misfits(u: ConservingFit, energies: Array) -> dict[str, Any]:
     """The energy of what the rows miss, against that of the solution: in all, and by condition."""
     H = u.system.H
     missed: dict[str, float] = {}
@@ -198,7 +200,7 @@ def conserving_misfits(u: ConservingFit) -> dict[str, Any]:
         for name, total in zip(batch.names, sums.tolist(), strict=True):
             missed[name] = missed.get(name, 0) + total
 
-    energy = field_energies(u).sum() + TINY_DIVISOR
+    energy = energies.sum() + TINY_DIVISOR
     return {
         "neurons": len(u.field.weights),
         "patches": u.layout.count,

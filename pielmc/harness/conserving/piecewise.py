@@ -1,6 +1,6 @@
 """A polynomial on each patch: which patch holds a point, and the values there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.box_tree import BoxTree
 from pielmc.harness.conserving.cutting import ROUNDING_STEP, material_labels
-from pielmc.harness.conserving.legendre import feature_count, frame_derivatives, legendre_features
-from pielmc.harness.conserving.ragged import BATCH_ENTRIES, starts_a_run
+from pielmc.harness.conserving.legendre import derivative_matrices, feature_count, legendre_features
+from pielmc.harness.conserving.ragged import padded_batches, starts_a_run
 
 SEARCH_WIDENING = 1000  # of the reach, each time that a point has no patch within it
 
@@ -56,6 +56,20 @@ class PatchFrames:
         """For patches of one degree, with a row of points each."""
         local = (points - self.centres[patches, None]) @ self.frames[patches].swapaxes(1, 2)
         return legendre_features(local, self.degrees[patches[0]])
+
+    def at_points(self, homes: Array, points: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """The features of each point's patch, for one batch of patches after another.
+
+        Gives the points' positions, a row for each patch; which of those are not padding; the
+        features' values there; and the features' own positions.
+        """
+        order = np.argsort(homes, kind="stable")
+        is_first = starts_a_run(homes[order])
+        used = homes[order[is_first]]
+        widths = np.diff(self.feature_starts)[used]
+        for own, at, is_real in padded_batches(is_first.cumsum() - 1, self.degrees[used], widths):
+            rows = self.feature_starts[used[own], None] + np.arange(widths[own[0]])
+            yield order[at], is_real, self.features(used[own], points[order[at]]), rows
 
     def patch_of(self, points: Array) -> Array:
         """The patch that holds each point, or else the nearest."""
@@ -104,27 +118,17 @@ class PiecewiseField:
         if axis not in self.derivatives:
             weights = np.empty_like(self.weights)
             for degree, own, rows in self.patches.of_degree():
-                matrices = frame_derivatives(self.patches.frames[own][:, :, [axis]], degree)
-                weights[rows] = matrices[:, 0] @ self.weights[rows]
+                matrices = derivative_matrices(self.patches.centres.shape[1], degree)
+                slopes = np.tensordot(self.weights[rows], matrices, (1, 2))
+                weights[rows] = np.einsum("pfbn,pb->pnf", slopes, self.patches.frames[own, :, axis])
             self.derivatives[axis] = PiecewiseField(self.patches, weights)
         return self.derivatives[axis].along(*others)
 
     def values_on(self, homes: Array, points: Array) -> Array:
         """At each point, from that patch's features: a row for each field."""
-        patches = self.patches
         values = np.empty((self.weights.shape[1], len(points)))
-        degrees = patches.degrees[homes]
-        for degree in np.unique(degrees).tolist():
-            count = feature_count(points.shape[1], degree)
-            alike = np.flatnonzero(degrees == degree)
-            for block in np.array_split(alike, 1 + 4 * len(alike) * count // BATCH_ENTRIES):
-                own = homes[block]
-                offsets = points[block] - patches.centres[own]
-                local = np.einsum("pab,pb->pa", patches.frames[own], offsets)
-                weights = self.weights[patches.feature_starts[own, None] + np.arange(count)]
-                values[:, block] = np.einsum(
-                    "pn,pnf->fp", legendre_features(local, degree), weights
-                )
+        for at, _, features, rows in self.patches.at_points(homes, points):
+            values[:, at] = (features @ self.weights[rows]).transpose(2, 0, 1)
         return values
 
     def values_at(self, points: Array) -> Array:

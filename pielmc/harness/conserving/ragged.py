@@ -6,7 +6,7 @@ import numpy as np
 
 from pielmc.harness.arrays import Array
 
-PADDING_RATIO = 1.5  # groups within this ratio of each other's size are padded to one size
+PADDED_ENTRIES = 2**16  # are worked on in about the time that one more batch takes to set up
 BATCH_ENTRIES = 2**19  # of one array in a batch: a few of them then stay in the processor's cache
 
 
@@ -57,14 +57,15 @@ def padded_batches(
     """
     counts = np.bincount(sorted_owners, minlength=len(kinds))
     starts = np.cumsum(counts) - counts
-    size_classes = np.ceil(np.log(counts.clip(1)) / np.log(PADDING_RATIO))
-    numbers, examples = numbered_rows(kinds, size_classes)
+    for kind in np.unique(kinds):
+        waiting = np.flatnonzero(kinds == kind)
+        waiting = waiting[np.argsort(-counts[waiting], kind="stable")]
+        while len(waiting):
+            # The largest goes with as many others as there is room for, and as waste little.
+            width, longest = widths[waiting[0]], counts[waiting[0]]
+            sizes = counts[waiting[: 1 + BATCH_ENTRIES // (width * longest)]]
+            owners, waiting = np.split(waiting, [np.sum(width * np.cumsum(longest - sizes) <= PADDED_ENTRIES)])
 
-    for number in range(len(examples)):
-        alike = np.flatnonzero(numbers == number)
-        entries = counts[alike].max() * widths[alike].max()
-        batches = min(1 + len(alike) * entries // BATCH_ENTRIES, len(alike))
-        for owners in np.array_split(alike, batches):
-            ranks = np.arange(counts[owners].max())
+            ranks = np.arange(longest)
             is_real = ranks < counts[owners, None]
             yield owners, starts[owners, None] + ranks * is_real, is_real

@@ -12,12 +12,13 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import PatchPoints
-from pielmc.harness.conserving.fit import ConservingFit, summed_form
+from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
 from pielmc.harness.conserving.measures import field_energies
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
+SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
 # Zero has no relative error. An unknown counts as zero if it is within so many of its errors of it,
 # and this small beside the others. It is then measured against those.
 ZERO_IN_ERRORS = 10
@@ -40,8 +41,10 @@ class Appraisal:
     misfit: float
     misses: Array  # of each patch, as the root of an energy
     shares: Array  # by goal and patch: a bound on the error from that patch, if nothing cancelled
-    noise: Array  # by goal: the error if the residuals had signs at random
-    rounding: float  # what the linear solve may have left in the field
+    defects: Array  # of each patch's rules, as a share of the whole domain
+    floors: Array  # by goal: the error from those, from rounding, and from a search for an extreme
+    amplification: float  # how large a field the worst residual of unit energy makes
+    is_zero: Array  # by field
     unknown_of: Array  # which fields are parts of one unknown
 
     @property
@@ -62,11 +65,11 @@ def _norms(values: Array, sample: PatchPoints, unknown_of: Array) -> Array:
     return np.sqrt(unknown_of @ np.average(values**2, axis=1, weights=sample.weights))
 
 
-def at_the_sample(fit: ConservingFit, beta: Array) -> Array:
-    """The change in each field that a change in β makes."""
+def at_the_sample(fit: ConservingFit, *betas: Array) -> list[Array]:
+    """The change in the fields that each change in β makes."""
     homes, points, _ = fit.layout.sample
-    weights = fit.bases.expanded(beta, particular=0)
-    return PiecewiseField(fit.layout.patches, weights).values_on(homes, points)
+    weights = np.hstack([fit.bases.expanded(beta, particular=0) for beta in betas])
+    return np.split(PiecewiseField(fit.layout.patches, weights).values_on(homes, points), len(betas))
 
 
 def appraised(
@@ -78,10 +81,10 @@ def appraised(
     values = fit.field.values_on(sample.patches, sample.points)
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
-    shuffled = fit.residuals * rng.choice([-1, 1], len(fit.residuals))
-    response, _ = system.solve(shuffled[:, None], np.zeros((len(system.C.rhs), 1)), steps=1)
-    noise = at_the_sample(fit, response[:, 0])
-    noise_sizes = _norms(noise, sample, unknown_of)
+    shuffled = fit.residuals[:, None] * rng.choice([-1, 1], (len(fit.residuals), SHUFFLES))
+    responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), steps=1)
+    *noises, correction = at_the_sample(fit, *responses.T, fit.correction)
+    noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample, unknown_of)
 
     sizes = _norms(values, sample, unknown_of)
     units = 1 / np.exp(np.log(bases.scales.value).mean(axis=0))
@@ -91,11 +94,11 @@ def appraised(
     sizes = np.where(is_zero, typical, sizes) + TINY_DIVISOR
 
     shares = sample.weights / sample.weights.sum()
-    direction = noise / sizes[:, None]
-    direction /= np.sqrt(np.sum(direction**2 @ shares)) + TINY_DIVISOR
-    form = LinearForm({(n, ()): row / sizes[n] for n, row in enumerate(direction)})
+    directions = np.array(noises) / sizes[:, None]
+    directions /= np.sqrt(np.sum(directions**2 @ shares)) + TINY_DIVISOR
+    forms = [LinearForm({(n, ()): row / sizes[n] for n, row in enumerate(d)}) for d in directions]
+    slopes = list(summed_forms(bases, forms, sample.patches, sample.points, shares))
     output_sizes = _output_sizes(outputs)
-    slopes = [summed_form(bases, form, sample.patches, sample.points, shares)]
     slopes += [each.slopes / size for each, size in zip(outputs.values(), output_sizes, strict=True)]
 
     pulls = np.column_stack([bases.reduced(np.nan_to_num(each))[0] for each in slopes])
@@ -104,9 +107,13 @@ def appraised(
     along_rows = system.H.times(adjoints).T
 
     misses = np.sqrt(fit.by_patch(fit.residuals**2))
-    weights = np.sqrt([fit.by_patch(own**2) for own in along_rows])
-    of_noise = np.linalg.norm(along_rows * fit.residuals, axis=1)
-    of_noise[0] = np.max(noise_sizes / sizes)
+    squares = [np.sum(along_rows[:SHUFFLES] ** 2, axis=0), *along_rows[SHUFFLES:] ** 2]
+    weights = np.sqrt([fit.by_patch(own) for own in squares])
+    volumes = fit.layout.volumes
+    defects = fit.layout.rule_defects() * volumes / volumes.sum()
+    corrected = np.abs(fit.correction @ pulls[:, SHUFFLES:])
+    of_outputs = corrected + np.array([each.error for each in outputs.values()]) / output_sizes
+    of_field = np.max(_norms(correction, sample, unknown_of) / sizes)
     energies = field_energies(fit)
     return Appraisal(
         field=fit.field,
@@ -119,8 +126,10 @@ def appraised(
         misfit=float(np.linalg.norm(misses) / np.sqrt(energies.sum() + TINY_DIVISOR)),
         misses=misses,
         shares=weights * misses,
-        noise=of_noise,
-        rounding=np.max(_norms(at_the_sample(fit, fit.correction), sample, unknown_of) / sizes),
+        defects=defects,
+        floors=np.append(of_field, of_outputs) + defects.sum(),
+        amplification=float(np.linalg.norm(weights[0]) * np.linalg.norm(sizes / units)),
+        is_zero=is_zero,
         unknown_of=unknown_of,
     )
 

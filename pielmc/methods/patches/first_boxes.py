@@ -6,9 +6,10 @@ formulas: small holes and inclusions, narrow data, and waves.
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
-from sympy import Expr, S
+from sympy import Expr, Heaviside, S
 
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.samples import at_points, evaluate
@@ -18,14 +19,27 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
 from pielmc.harness.conserving.cutting import CutBoxes, PatchBox, SolidBody
 from pielmc.harness.conserving.fit import LOWEST_DEGREE
+from pielmc.language.trees import by_name
 from pielmc.methods.patches.boxes import NO_GAP, Boxes
 from pielmc.methods.patches.statement import Statement
+from pielmc.rounding import rounded
 
 # The degree at no digits, and what each digit adds. Columns cost far more in space.
 FIRST_DEGREES = {1: (4, 1.0), 2: (3, 0.5), 3: (2, 0.5)}
-WIDEST_IN_RADII = 1.5  # of a box that a round surface passes through
+import os
+
+E = lambda k, v: type(v)(os.environ.get(k, v))
+FIRST_DEGREES = {1: (4, 1.0), 2: (E("P2",3.), 0.5), 3: (E("P3",2.), 0.5)}
+# The first piece at the end of a slender box, in its thicknesses; each further one's ratio; and the
+# share of the box's length that they may take.
+END_LENGTHS = {1: 1, 2: E("END2", 1.), 3: E("END3", 2.)}
+END_GROWTH = E("ENDG", 5.)
+LONGEST_END = 0.3
+END_DIGITS = 13  # which only takes the rounding errors off a sum
+WIDEST_IN_RADII = E("RADII",1.5)  # of a box that a round surface passes through
 WIDEST_IN_STEEP_CELLS = 8  # such a box has a point in about every cell
 STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
+STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
 WIDEST_IN_RADIANS = 1.0  # of a wave, for each degree: that is six points a wavelength
 NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
 MOST_FIRST_BOXES = 20_000
@@ -45,13 +59,13 @@ def narrowest_widths(body: SolidBody) -> Array:
 
 def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
-    ranges = np.array(list(_between_planes(body)))
+    ranges = np.array([own for box in _between_planes(body) for own in _graded_toward_ends(box)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
 
     needs: list[Excess] = [partial(_for_round_surfaces, body)]
     needs += [partial(_for_a_level, statement, level) for level in statement.levels]
     needs += [partial(_for_steep_cells, cells) for cells in _steep_cells(statement)]
-    wavenumber = _wavenumber(statement)
+    wavenumber = wavenumber_of(statement)
     needs.append(lambda own: np.ptp(own, axis=2) * wavenumber / (WIDEST_IN_RADIANS * degree))
 
     # One axis at a time, so that a long box grows squarer as it shrinks.
@@ -111,6 +125,19 @@ def _between_planes(body: SolidBody) -> Iterator[Array]:
             waiting.append((half, held))
 
 
+def _graded_toward_ends(box: Array) -> Iterator[Array]:
+    """What is joined to the end of a slender box, or holds it, disturbs it over its thickness."""
+    widths = np.ptp(box, axis=1)
+    first = END_LENGTHS[len(box)] * widths.min()
+    ranges = []
+    for (low, high), width in zip(box, widths, strict=True):
+        count = np.floor(np.log(LONGEST_END * width / first) / np.log(END_GROWTH)) + 1
+        lengths = np.array([rounded(first * END_GROWTH**n, 2) for n in range(int(count))])
+        places = [rounded(at, END_DIGITS) for at in (*(low + lengths), *(high - lengths[::-1]))]
+        ranges.append(list(pairwise([low, *places, high])))
+    return map(np.array, product(*ranges))
+
+
 def _for_round_surfaces(body: SolidBody, ranges: Array) -> Array:
     table = body.table
     excess = np.zeros(ranges.shape[:2])
@@ -139,14 +166,35 @@ def _for_a_level(statement: Statement, level: Expr, ranges: Array) -> Array:
 
 
 def _steep_cells(statement: Statement) -> Iterator[Array]:
+    """Where a function in a formula changes by much of its range, and the formula shows it."""
     analysis = statement.analysis
-    formulas = statement.formulas
-    parts = [p for each in formulas for p in sharp_parts(each, analysis.space, analysis.parameters)]
-    for part in dict.fromkeys(parts):
-        if part.func.__name__ == "Heaviside":  # a switch is a surface already
-            continue
-        for place in steep_places(part, analysis.space, analysis.box):
-            yield widened_boxes(np.stack([place.centres] * 2, axis=2), place.widths / 2)
+    extent = np.ptp(analysis.box, axis=1)
+    probes = np.vstack([np.zeros(len(extent)), np.eye(len(extent)) / 2, -np.eye(len(extent)) / 2])
+
+    for formula, is_on_boundary in statement.formulas:
+        # A switch is a surface already.
+        parts = sharp_parts(formula, analysis.space, analysis.parameters)
+        parts = [part for part in parts if not isinstance(part, Heaviside)]
+        for place in (p for part in parts for p in steep_places(part, analysis.space, analysis.box)):
+            around = place.centres[:, None] + probes * place.widths[:, None]
+            changes = np.ptp(_known_values(statement, formula, around), axis=1)
+            usual = np.ptp(_known_values(statement, formula, statement.region.interior))
+            is_steep = ~(changes <= STEEP_SLOPE * usual * (place.widths / extent).min(axis=1))
+
+            if is_on_boundary:
+                reach = place.centres[:, None] + 2 * STEEP_REACH * probes * place.widths[:, None]
+                is_inside = statement.region.holds(reach.reshape(-1, len(extent)))
+                is_steep &= ~is_inside.reshape(len(reach), -1).all(axis=1)
+            cells = widened_boxes(np.stack([place.centres] * 2, axis=2), place.widths / 2)
+            yield cells[is_steep]
+
+
+def _known_values(statement: Statement, formula: Expr, points: Array) -> Array:
+    """With an arbitrary number for each unknown and each normal."""
+    values = at_points(statement.analysis, points.reshape(-1, points.shape[-1]), {})
+    others = enumerate(by_name(formula.free_symbols - values.keys()), start=2)
+    values |= {symbol: np.full(points[..., 0].size, number**-0.5) for number, symbol in others}
+    return evaluate(formula, values).reshape(points.shape[:-1])
 
 
 def _for_steep_cells(cells: Array, ranges: Array) -> Array:
@@ -157,7 +205,7 @@ def _for_steep_cells(cells: Array, ranges: Array) -> Array:
     return excess
 
 
-def _wavenumber(statement: Statement) -> float:
+def wavenumber_of(statement: Statement) -> float:
     """The highest that the equations allow. A term of the other sign makes layers, not waves."""
     values = at_points(statement.analysis, statement.region.interior, {})
     tensors = statement.conservation.tensors

@@ -32,8 +32,9 @@ from pielmc.harness.conserving.fit import box_neurons
 from pielmc.harness.conserving.piecewise import axes_of_orders
 from pielmc.harness.conserving.surfaces import QuadricSurface
 from pielmc.harness.shapes import curved, flat
-from pielmc.methods.patches.plan import FEATURES, PatchPlan
+from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.statement import Statement
+from pielmc.solution.patch_network import FAMILY
 
 TEMPLATES = "patches/body", "patches/boxes"
 # The template's own functions and variables. Each gives way to a name of the user's.
@@ -61,15 +62,17 @@ class PatchWriter:
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
         self.analysis = analysis = statement.analysis
-        self.writer = writer = Writer(analysis, FEATURES)
+        self.writer = writer = Writer(analysis, FAMILY)
         self.texts = statement_texts(analysis)
         self.normals = [writer.names[normal] for normal in analysis.normals]
         self.jets = dict(self._jets())
         self.name = {text: writer.local(text).name for text in VARIABLES.split()}
 
         self.functions = [self._network(), *self._balances()]
+        self.conditions: list[Function] = []
         self.boundary = list(self._boundary())
         self.constraints = list(self._constraints())
+        self.functions += self.conditions
         self.surfaces = list(self._surfaces())
         if statement.branches:
             summary = "Which case each formula with a switch takes. These tell the materials apart."
@@ -126,7 +129,7 @@ class PatchWriter:
             "checks": misfit_checks(misfit_limit, tolerance, lowered.exact is not None)
             | verification_checks(verification),
         }
-        account = Account(METHOD, EDITING, f"features {FEATURES}", tolerance, verification)
+        account = Account(METHOD, EDITING, f"features {FAMILY}", tolerance, verification)
         return assembled(self.analysis, lowered, account, TEMPLATES, context, stem)
 
     def _jets(self) -> Iterator[tuple[Derivative, Symbol]]:
@@ -209,7 +212,7 @@ class PatchWriter:
             )
             summary = [f"Each is zero on {', '.join(parts)}."]
             entries = [self.expression(formula) for formula in formulas]
-            self.functions.append(self._formula(name, summary, entries, conditions))
+            self.conditions.append(self._formula(name, summary, entries, conditions))
             names = [condition.name for condition in conditions]
             yield f"BoundaryRule({literal(names)}, {literal(list(parts))}, {name})"
 
@@ -221,7 +224,7 @@ class PatchWriter:
                 where = "to be integrated" if place is None else f"at {place}"
                 summary = [f"A term of this constraint, {where}."]
                 entries = [self.expression(formula)]
-                self.functions.append(self._formula(name, summary, entries, [condition]))
+                self.conditions.append(self._formula(name, summary, entries, [condition]))
                 listed.append(f"({name}, {literal(place)})")
             yield f"ConstraintRule({literal(condition.name)}, [{', '.join(listed)}])"
 

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from pielmc.compiler.analysis import Analysis, Slot
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.fit import ConservingFit, summed_form
+from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
 from pielmc.harness.conserving.measures import PatchReducer
 from pielmc.harness.conserving.piecewise import axes_of_orders
@@ -24,7 +24,6 @@ class Output(NamedTuple):
     error: float  # of the search that found it from the solution
     size: float  # of its terms
     slopes: Array  # by feature and field
-    has_extreme: bool
 
 
 class PatchOutputs(FormulaEvaluator):
@@ -69,8 +68,7 @@ class PatchOutputs(FormulaEvaluator):
         slopes = np.zeros(self.fit.field.weights.shape)
         for rate, (_, own) in zip(np.nan_to_num(rates), terms, strict=True):
             slopes += rate * own
-        has_extreme = not self.peaks.keys().isdisjoint(symbols)
-        return Output(value, np.abs(rates) @ errors, np.abs(rates) @ sizes, slopes, has_extreme)
+        return Output(value, np.abs(rates) @ errors, np.abs(rates) @ sizes, slopes)
 
     def _term(self, symbol: Symbol) -> tuple[Reduced, Any]:
         """Its value, and its slopes. An integral along a line is left to the field's own goal."""
@@ -91,7 +89,7 @@ class PatchOutputs(FormulaEvaluator):
         size = max(abs(value), np.sqrt(np.average(everywhere**2, weights=weights)))
         point = np.array([[float(self.values(at, numbers)) for at in slot.at]])
         form = LinearForm({(field, along): 1.0})
-        slopes = summed_form(self.fit.bases, form, patches.patch_of(point), point, np.ones(1))
+        (slopes,) = summed_forms(self.fit.bases, [form], patches.patch_of(point), point, np.ones(1))
         return Reduced(value, 0.0, size), slopes
 
     def _of_reduction(self, symbol: Symbol) -> Array:
@@ -108,7 +106,7 @@ class PatchOutputs(FormulaEvaluator):
         scope |= zip(self.space, self.reducer.located(homes, points), strict=True)
         scope |= zip(self.normals, normals.T, strict=True)
         form = LinearForm(dict(self._rates(integrand, scope)))
-        return summed_form(self.fit.bases, form, homes, points, weights)
+        return summed_forms(self.fit.bases, [form], homes, points, weights)[0]
 
     def _rates(self, integrand: Expr, scope: Scope) -> Iterator[tuple[tuple, Array]]:
         """Along each derivative that the integrand takes at its own point."""

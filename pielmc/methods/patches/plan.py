@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
-from pielmc.harness.conserving.cutting import PatchBox
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-FEATURES = "legendre"  # their name in reports and saved solutions
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.cutting import PatchBox
+from pielmc.methods.patches.statement import Statement
+from pielmc.rounding import rounded
+
+MOST_IMBALANCE = 100  # of two fields' energies, and so tenfold in their rows
 
 
 @dataclass(frozen=True)
@@ -12,3 +18,41 @@ class PatchPlan:
     boxes: tuple[PatchBox, ...]
     field_weights: tuple[float, ...]  # of each field's energy in the fit
     is_check: bool = False  # every box has more than it had in the plan before
+
+
+class FieldWeights:
+    """Fields whose fluxes hold each other's gradients share one energy, as a solid's do.
+
+    Between such groups there is no natural scale, so each is given an equal say.
+    """
+
+    def __init__(self, statement: Statement) -> None:
+        couplings = np.sqrt(np.mean(statement.conservation.tensors**2, axis=(0, 2, 4)))
+        unknowns = np.array([field.unknown for field in statement.analysis.fields])
+        is_mutual = (couplings > 0) & (couplings.T > 0)
+        is_joined = is_mutual | (unknowns[:, None] == unknowns)
+        _, self.groups = connected_components(is_joined)
+
+        # Within a group, the weights undo any factor that an equation was multiplied by.
+        weights = np.ones(len(unknowns))
+        for first in np.unique(self.groups, return_index=True)[1]:
+            order, parents = breadth_first_order(is_joined, first)
+            weights[first] = 1 / couplings[first, first]
+            for field, parent in zip(order[1:], parents[order[1:]], strict=True):
+                theirs, ours = (field, parent) if is_mutual[field, parent] else (parent, field)
+                ratio = couplings[parent, theirs] / couplings[field, ours]
+                weights[field] = weights[parent] * ratio
+        self.first = _tidy(weights)
+
+    def balanced(self, weights: tuple[float, ...], energies: Array, is_zero: Array) -> tuple[float, ...]:
+        """The same weights, unless one group's energy is far from another's."""
+        totals = np.bincount(self.groups, energies)
+        counts = np.bincount(self.groups, ~is_zero) > 0
+        if not counts.any() or totals[counts].max() <= MOST_IMBALANCE * totals[counts].min():
+            return weights
+        factors = np.where(counts, totals.max() / (totals + TINY_DIVISOR), 1)
+        return _tidy(weights * factors[self.groups])
+
+
+def _tidy(weights: Array) -> tuple[float, ...]:
+    return tuple(rounded(float(weight), 2) for weight in weights / weights[0])

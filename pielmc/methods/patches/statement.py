@@ -63,15 +63,17 @@ class Statement:
     levels: tuple[Expr, ...]  # likewise, where these are zero
 
     @property
-    def formulas(self) -> list[Expr]:
-        """All that the patches must follow."""
-        reduced = [each.integrand for each in self.analysis.outputs.reductions.values()]
-        return [*(condition.residual for condition in self.analysis.conditions), *reduced]
+    def formulas(self) -> list[tuple[Expr, bool]]:
+        """All that the patches must follow, and whether each counts only on the boundary."""
+        analysis = self.analysis
+        found = [(each.residual, each.kind == "boundary") for each in analysis.conditions]
+        found += [(term.integrand, False) for term in analysis.integrals.values()]
+        return found + [(r.integrand, bool(r.parts)) for r in analysis.outputs.reductions.values()]
 
 
 def statement_of(analysis: Analysis) -> Statement:
     """Raises Unsuited."""
-    _require_plain(analysis)
+    require_plain(analysis)
     region = Region(analysis.domain, None)
     boundary = tuple(_by_part(analysis))
     constraints = tuple(_constraint(analysis, c) for c in analysis.of_kind("constraint"))
@@ -94,7 +96,7 @@ def statement_of(analysis: Analysis) -> Statement:
     )
 
 
-def _require_plain(analysis: Analysis) -> None:
+def require_plain(analysis: Analysis) -> None:
     if analysis.time is not None or analysis.domain is None:
         raise Unsuited("it has time")
     if not analysis.linear or analysis.spectrum or analysis.constants or analysis.of_kind("data"):

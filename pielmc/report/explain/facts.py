@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 
+from sympy import Expr
+
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.check.wording import counted
 from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import mathematics
 from pielmc.families import FAMILIES
+from pielmc.harness.conserving.fit import box_neurons
+from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain.classification import kind_of, order_of
 
 Facts = list[tuple[str, str]]
@@ -102,6 +106,30 @@ def plan_facts(analysis: Analysis, plan: Plan) -> Facts:
         "tolerance": f"{plan.tolerance:g}",
     }
     return [(label, str(text)) for label, text in facts.items() if text]
+
+
+def patch_facts(design: PatchDesign) -> Facts:
+    boxes = design.plan.boxes
+    has_moments = len(design.writer.statement.conservation.rotations) > 0
+    held = "flux and moment" if has_moments else "flux"
+    return [
+        ("features", f"Legendre polynomials of degree {boxes[0].degree}, which meet the equations"),
+        ("neurons", f"{box_neurons(boxes):,}"),
+        ("layout", f"{len(boxes):,} box{'es' * (len(boxes) > 1)}, cut by the domain into patches"),
+        ("solver", f"least squares on the faces, with the net {held} of each held exactly"),
+        ("tolerance", f"{design.tolerance:g}"),
+    ]
+
+
+def flux_formulas(design: PatchDesign) -> list[tuple[str, Expr]]:
+    """Of each equation, read as  div(flux) + source = 0."""
+    writer, analysis = design.writer, design.analysis
+    found = []
+    for field, balance in zip(analysis.fields, writer.statement.conservation.balances, strict=True):
+        for x, component in zip(analysis.space, balance.flux, strict=True):
+            found.append((f"flux of {field.name} along {x.name}", writer.expression(component)))
+        found.append((f"source of {field.name}", writer.expression(balance.source)))
+    return found
 
 
 def _of_factors(analysis: Analysis, plan: Plan) -> str:

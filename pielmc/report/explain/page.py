@@ -5,6 +5,7 @@ from typing import Any
 
 from sympy import Add, Eq, Function, Sum, Symbol
 
+from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.restate.derivation import steps_of
 from pielmc.families import FAMILIES, PHASE
@@ -27,32 +28,39 @@ def page_of(compiled: Compiled) -> str:
     in_slabs = plan.layout == "slabs" or bool(analysis.time and plan.cuts and plan.cuts[-1])
     return render(
         "page.html.j2",
-        version=__version__,
-        analysis=analysis,
+        **common_context(analysis, compiled.source),
         plan=plan,
         in_slabs=in_slabs,
-        paragraphs=[text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
-        facts=problem_facts(analysis),
-        readings=readings_of(analysis),
         stated_readings=stated_readings_of(analysis),
         restatement=list(steps_of(analysis.frame)) if analysis.frame else [],
-        bare_parts=bare_parts(analysis),
         plan_facts=plan_facts(analysis, plan),
         **_features(compiled, deriver),
         cards=cards,
         rows=preview.rows,
         columns=_columns(compiled, preview),
         entries={card.name: card.derivation.entries for card in cards},
-        parts_picture=pictures.parts_picture(analysis),
         points_picture=pictures.points_picture(analysis, preview, in_slabs),
         frequency_pictures=pictures.frequency_pictures(compiled, preview, frequencies),
         chart_pictures=pictures.chart_pictures(compiled),
         coupling_picture=pictures.coupling_picture(preview),
         listing=listing,
         traces=list(dict.fromkeys(name for axis in compiled.lowered.continuous for name in axis)),
-        module=highlighted(compiled.source),
-        highlighting=highlighting_rules(),
     )
+
+
+def common_context(analysis: Analysis, source: str) -> dict[str, Any]:
+    """What the page has for any method."""
+    return {
+        "version": __version__,
+        "analysis": analysis,
+        "paragraphs": [text for text in re.split(r"\n\s*\n", analysis.description) if text.strip()],
+        "facts": problem_facts(analysis),
+        "readings": readings_of(analysis),
+        "bare_parts": bare_parts(analysis),
+        "parts_picture": pictures.parts_picture(analysis),
+        "module": highlighted(source),
+        "highlighting": highlighting_rules(),
+    }
 
 
 def _features(compiled: Compiled, deriver: Deriver) -> dict[str, Any]:

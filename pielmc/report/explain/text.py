@@ -4,7 +4,15 @@ import textwrap
 
 from pielmc.compiler.driver import Compiled
 from pielmc.compiler.printing import mathematics
-from pielmc.report.explain.facts import Facts, bare_parts, plan_facts, problem_facts
+from pielmc.methods.patches.results import PatchDesign
+from pielmc.report.explain.facts import (
+    Facts,
+    bare_parts,
+    flux_formulas,
+    patch_facts,
+    plan_facts,
+    problem_facts,
+)
 from pielmc.report.explain.readings import readings_of
 
 WIDTH = 100
@@ -19,7 +27,7 @@ _HEADINGS = {
 }
 
 
-def explain_text(compiled: Compiled) -> str:
+def explain_text(compiled: Compiled | PatchDesign) -> str:
     analysis = compiled.analysis
     sections: dict[str, Facts] = {heading: [] for heading in _HEADINGS.values()}
     for kind, place, written, read in readings_of(analysis):
@@ -28,7 +36,12 @@ def explain_text(compiled: Compiled) -> str:
         lines.append((label, mathematics(written, LONGEST_FORMULA)))
         lines += [("", f"read as  {mathematics(each, LONGEST_FORMULA)}") for each in read]
     sections["Boundary"] += bare_parts(analysis)
-    sections["First plan"] = plan_facts(analysis, compiled.plan)
+    if isinstance(compiled, PatchDesign):
+        fluxes = flux_formulas(compiled)
+        sections["Fluxes"] = [(label, mathematics(each, LONGEST_FORMULA)) for label, each in fluxes]
+        sections["First plan"] = patch_facts(compiled)
+    else:
+        sections["First plan"] = plan_facts(analysis, compiled.plan)
     sections["Warnings"] = [("", warning) for warning in analysis.warnings]
     listed = [(analysis.title, problem_facts(analysis)), *sections.items()]
     return "\n\n".join(_section(heading, facts) for heading, facts in listed if facts) + "\n"

@@ -32,7 +32,7 @@ def grid_on(view: View, network: Network, modes: list[int], count: int | None = 
     """With a `count`, that many points along each axis; otherwise as many as a picture needs."""
     plane = len(view.axes) == 2
     is_plain = type(network) is Network and network.family != "poles"
-    separable = FAMILIES[network.family].activation == cos(PHASE) and is_plain
+    separable = is_plain and FAMILIES[network.family].activation == cos(PHASE)
     if count is None and plane:
         widest = _activations_a_point(network)
         count = (
@@ -98,7 +98,8 @@ def _along_line(view: View, network: Network) -> Array:
     if isinstance(network, RestatedNetwork):
         return np.linspace(low, high, _ALONG_A_MAPPED_LINE)
 
-    fastest = max(np.abs(each.features.k[axis]).max() for each in network.expansions[0])
+    of_first_patch = network.expansions[0] if network.expansions else ()
+    fastest = max((np.abs(each.features.k[axis]).max() for each in of_first_patch), default=0)
     even = np.linspace(low, high, int(np.clip(4 * fastest * (high - low), *_ALONG_A_LINE)))
     starts, ends = np.unique(network.boxes[:, axis], axis=0).T
     return np.union1d(even, np.linspace(starts, ends, _ALONG_A_PATCH).clip(low, high))

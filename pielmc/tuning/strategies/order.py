@@ -8,6 +8,7 @@ from pielmc.tuning.strategies.special_features import CoordinateGroups, ExactWav
 from pielmc.tuning.strategies.time_slabs import TimeSlabs
 from pielmc.tuning.strategy import Strategy
 
+CUTTING: tuple[Strategy, ...] = (QuickPatches(), TimeSlabs(), Patches())
 STRATEGIES: tuple[Strategy, ...] = (
     ExactWaves(),
     CoordinateGroups(),
@@ -17,7 +18,5 @@ STRATEGIES: tuple[Strategy, ...] = (
     SingleMatrix(),
     FactorsFromConstants(),
     Poles(surely_needed=False),  # corners may be harmless, which one matrix soon shows
-    QuickPatches(),
-    TimeSlabs(),
-    Patches(),
+    *CUTTING,
 )

@@ -1,0 +1,83 @@
+"""What no refinement can mend: a solution that is not unique, none at all, an infinite output."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pielmc.compiler.analysis import Analysis
+from pielmc.harness.arrays import TINY_DIVISOR, rms
+from pielmc.harness.conserving.fit import ConservingFit
+from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.methods.verdict import Cause, Reason
+
+# A fit gives back random weights from their own rows, unless some function leaves no trace in them.
+# Of such a function, the weights hold about one part in the root of their number.
+LOST_SHARE = 1e-5
+UNIFORM_SPREAD = 1e-3  # a gradient that varies by less, against the function, is a rigid motion's
+LEAST_IMBALANCE = 1e-7  # that is no rounding error
+# An output is infinite if it still grows as fast, per halving of the patches, when those are this
+# small a share of the domain. Its growth is measured over this ratio of their sizes.
+SMALLEST_SHARE = 1e-7
+SIZE_RATIO = 30
+STEADY_GROWTH = 0.9
+
+
+class LostFunction(NamedTuple):
+    """What can be added to the solution without any row's showing it."""
+
+    field: int  # in which it is largest
+    is_constant: bool
+    is_rigid: bool
+
+
+def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction | None:
+    system, bases = fit.system, fit.bases
+    homes, points, weights = fit.layout.sample
+    given = rng.standard_normal((len(fit.beta), 1))
+    found, _ = system.solve(system.H.times(given), system.C.times(given))
+
+    whole, lost = (
+        PiecewiseField(fit.layout.patches, bases.expanded(beta[:, 0], particular=0))
+        for beta in (given, given - found)
+    )
+    shares = np.sqrt(weights) * np.exp(np.log(bases.scales.value).mean(axis=0))[:, None]
+    values = shares * lost.values_on(homes, points)
+    if rms(values) <= LOST_SHARE * rms(shares * whole.values_on(homes, points)):
+        return None
+
+    extent = np.ptp(fit.layout.body.box, axis=1)
+    slopes = np.array([own * lost.along(axis).values_on(homes, points) for axis, own in enumerate(extent)])
+    varying = slopes - np.average(slopes, axis=2, weights=weights, keepdims=True)
+    return LostFunction(
+        field=int(np.linalg.norm(values, axis=1).argmax()),
+        is_constant=rms(shares * slopes) < UNIFORM_SPREAD * rms(values),
+        is_rigid=rms(shares * varying) < UNIFORM_SPREAD * rms(values),
+    )
+
+
+def imbalance_of(fit: ConservingFit) -> float:
+    """What the balances miss in all, against the loads. A net load that nothing takes shows here."""
+    H, C = fit.system.H, fit.system.C
+    missed = C.times(fit.beta[:, None])[:, 0] - C.rhs
+    loads = np.linalg.norm(C.rhs) + np.linalg.norm(H.rhs)
+    return float(np.linalg.norm(missed) / (loads + TINY_DIVISOR))
+
+
+def not_unique(analysis: Analysis, lost: LostFunction) -> Cause:
+    reason = Reason.FREE_CONSTANT if lost.is_constant else Reason.FREE_FUNCTION
+    return reason(name=analysis.fields[lost.field].unknown)
+
+
+def grows_without_bound(sizes: Sequence[float], values: Sequence[float]) -> bool:
+    """From an output's value in each solve, and the size of the patch with most of its error."""
+    if sizes[-1] > SMALLEST_SHARE:
+        return False
+    chosen = [len(sizes) - 1]
+    for earlier in reversed(range(len(sizes))):
+        if len(chosen) < 3 and sizes[earlier] >= SIZE_RATIO * sizes[chosen[-1]]:
+            chosen.append(earlier)
+    if len(chosen) < 3:
+        return False
+    lately, before = np.diff(np.abs(values)[chosen]) / -np.diff(np.log(sizes)[chosen])
+    return bool(lately > STEADY_GROWTH * before > 0)

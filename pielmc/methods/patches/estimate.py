@@ -1,0 +1,43 @@
+"""The error estimate, from how much each goal changed and how much its bound fell.
+
+A goal's bound is far too large, but it is in proportion to the error. So the change between two
+solves, over the fall in their bounds, gives that proportion. Two solves that share some boxes share
+those boxes' errors too, so an estimate counts only after a check, in which every box was given more.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+
+SAFETY = 2.0  # the error may fall more slowly than its bound
+LEAST_SHARE_OF_CHANGE = 0.25  # however far the bound fell
+SLOWEST_FALL = 0.8  # a bound that fell less is taken to have fallen so far: rounding may hold it up
+FIRST_PROPORTION = 0.3  # of the error to its bound, until two solves measure it
+# Two solves may agree by chance. So this share of the proportion before theirs still counts.
+CARRIED_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """Each array has an entry for each goal."""
+
+    bounds: Array
+    proportions: Array | None = None  # of the error to the bound, as the last step measured them
+    errors: Array | None = None  # the estimate; None after the first solve
+
+    @property
+    def likely_errors(self) -> Array:
+        """What they are taken to be in choosing the next boxes."""
+        if self.errors is None:
+            return SAFETY * FIRST_PROPORTION * self.bounds
+        return np.minimum(self.errors, SAFETY * self.bounds)
+
+    def after(self, bounds: Array, changes: Array) -> "Trend":
+        falls = np.minimum(bounds / (self.bounds + TINY_DIVISOR), SLOWEST_FALL)
+        still_to_come = falls / (1 - falls)  # the sum of a geometric series of such changes
+        errors = changes * np.maximum(SAFETY * still_to_come, LEAST_SHARE_OF_CHANGE)
+        if self.proportions is not None:
+            errors = np.maximum(errors, CARRIED_SHARE * np.minimum(self.proportions, 1) * bounds)
+        return Trend(bounds, changes / ((1 - falls) * self.bounds + TINY_DIVISOR), errors)

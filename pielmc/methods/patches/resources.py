@@ -1,0 +1,146 @@
+"""Solves on patches within the limits of time and memory, here or on other workers."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
+from pielmc.harness.conserving.cutting import CURVED_POINTS, SPARE_POINTS
+from pielmc.harness.conserving.fit import ConservingFit
+from pielmc.harness.conserving.fronts import FrontMatrix
+from pielmc.harness.conserving.legendre import feature_count
+from pielmc.methods.interface import Task
+from pielmc.methods.loading import as_problem_errors, blas_threads, usual_blas_threads
+from pielmc.methods.patches.plan import PatchPlan
+from pielmc.methods.verdict import Reason, Status, Stop
+
+# What a patch holds beside the factors, in squares of its number of columns: its basis, its rows of
+# H and its blocks of HᵀH. And what goes with each point of its rules, in numbers.
+SQUARES_A_PATCH = {1: 20, 2: 20, 3: 16}
+NUMBERS_A_POINT = 40
+WORKING_BYTES = 40 * 2**20  # the batches in hand
+THREADED_FLOPS = 5e7  # with fewer, BLAS's threads spend longer waiting than they save
+TIMED_FLOPS = 1e9  # so many show the speed at which the larger fronts will go
+SUBTREES_A_WORKER = 2  # since they differ in size
+
+
+class Solver:
+    """Runs a module's `solve`, and stops it where a limit would be passed."""
+
+    def __init__(self, task: Task, module: ModuleType, keywords: dict[str, str]) -> None:
+        self.task = task
+        self.module = module
+        self.keywords = keywords
+        self.limit = limit_of(task.settings)
+        self.threads = usual_blas_threads()
+        self.last_work = self.last_seconds = 0.0  # of the rows and the appraisal
+        self.flops = self.factoring_seconds = 0.0  # of the large fronts so far
+
+        # Every long loop in the module is over such batches.
+        module.padded_batches = partial(self._watched, module.padded_batches)  # type: ignore[attr-defined]
+
+    def fit(self, plan: PatchPlan) -> ConservingFit:
+        budget = self.task.budget
+        held = self._bytes_beside_factors(plan)
+        self._require_memory(held)
+        if self.last_work:
+            budget.require_time(self.last_seconds * held / self.last_work)
+
+        began, self.in_fronts = budget.elapsed, 0.0
+        given = {self.keywords["boxes"]: plan.boxes, self.keywords["field_weights"]: plan.field_weights}
+        try:
+            with as_problem_errors():
+                fit = self.module.solve(**given, linear_solver=partial(self._factorise, held))
+        except MemoryError:
+            raise Stop(Status.LIMITED, Reason.OUT_OF_MEMORY()) from None
+        self.last_work, self.last_seconds = held, budget.elapsed - began - self.in_fronts
+        return fit
+
+    def _watched(self, batches: Callable[..., Iterator], *arguments: Any) -> Iterator:
+        for batch in batches(*arguments):
+            self.task.budget.require_grace()
+            yield batch
+
+    def _bytes_beside_factors(self, plan: PatchPlan) -> float:
+        axes, fields = len(self.task.analysis.space), len(self.task.analysis.fields)
+        total = 0
+        for degree, count in enumerate(np.bincount([box.degree for box in plan.boxes]).tolist()):
+            columns = fields * (feature_count(axes, degree) - feature_count(axes, degree - 2))
+            points = (degree + SPARE_POINTS[axes] + CURVED_POINTS[axes]) ** axes
+            total += count * (SQUARES_A_PATCH[axes] * columns**2 + NUMBERS_A_POINT * points)
+        return BYTES * total
+
+    def _require_memory(self, needed: float) -> None:
+        needed += WORKING_BYTES
+        if needed > self.limit:
+            cause = Reason.NEEDS_MEMORY(needed=needed / GIB, limit=self.limit / GIB)
+            raise Stop(Status.LIMITED, cause)
+
+    def _factorise(self, held: float, root: FrontMatrix) -> tuple:
+        self._require_memory(held + BYTES * peak_entries(root))
+        workers = self.task.workers
+        if workers is None:
+            self._require_time_for(sum(map(flops_of, root.in_order())))
+
+        began = time.perf_counter()
+        done: dict[FrontMatrix, tuple] = {}
+        if workers is not None:
+            watch = self.task.budget.require_time
+            subtrees = subtrees_of(root, SUBTREES_A_WORKER * workers.count(watch))
+            calls = [partial(self.module.factored_fronts, subtree) for subtree in subtrees]
+            done = dict(zip(subtrees, workers.results(calls, watch), strict=True))
+        outcome = self._factored(done, root)
+        self.in_fronts = time.perf_counter() - began
+        return outcome
+
+    def _factored(self, done: dict[FrontMatrix, tuple], front: FrontMatrix) -> tuple:
+        if front in done:
+            return done.pop(front)
+        done |= {child: self._factored(done, child) for child in front.children}
+
+        flops = flops_of(front)
+        is_large = flops > THREADED_FLOPS
+        self._require_time_for(flops)
+        began = time.perf_counter()
+        with blas_threads(self.threads) if is_large else nullcontext():
+            outcome = self.module.factored_fronts(front, done.pop)
+        if is_large:
+            self.flops += flops
+            self.factoring_seconds += time.perf_counter() - began
+        return outcome
+
+    def _require_time_for(self, flops: float) -> None:
+        pace = self.factoring_seconds / self.flops if self.flops > TIMED_FLOPS else 0.0
+        self.task.budget.require_time(pace * flops)
+
+
+def flops_of(front: FrontMatrix) -> float:
+    own, later = front.stop - front.start, len(front.later)
+    return own**3 / 3 + own**2 * later + own * later**2
+
+
+def peak_entries(root: FrontMatrix) -> int:
+    """The most that the factors, the waiting updates and the front in hand take together."""
+    held = peak = 0
+    for front in root.in_order():
+        own, later = front.stop - front.start, len(front.later)
+        of_children = sum(len(child.later) ** 2 for child in front.children)
+        held += own * later + later**2
+        peak = max(peak, held + own**2, held - of_children + 2 * own**2)
+        held += own * (own + 1) // 2 - of_children
+    return peak
+
+
+def subtrees_of(root: FrontMatrix, count: int) -> list[FrontMatrix]:
+    """About so many, from splitting the largest again and again."""
+    subtrees = [root]
+    while len(subtrees) < count and (whole := [each for each in subtrees if each.children]):
+        largest = max(whole, key=lambda each: sum(map(flops_of, each.in_order())))
+        subtrees.remove(largest)
+        subtrees += largest.children
+    return subtrees

@@ -1,0 +1,71 @@
+"""Whether a problem is a part, which patches should have before any other method does.
+
+One set of cosines is faster while the solution is smooth, or singular at a few corners that poles
+can serve. It fails where a flux must be carried far through something thin, or between materials.
+"""
+
+import numpy as np
+from sympy import besselj, bessely, cos, sin
+
+from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analysis import Analysis
+from pielmc.geometry import Polygon, Shape
+from pielmc.harness.lattice import evenly
+from pielmc.language.trees import walk
+
+MOST_RADIANS = 4 * np.pi  # across the domain: from two wavelengths on, cosines are the better fit
+MOST_LAYERS = 3  # that products of cosines take in their stride
+MOST_CORNERS = 8  # and holes, for poles; their cost grows as the cube
+# A plane shape's perimeter squared, over its area. A square has 16, and an L of three squares 21.
+MOST_WINDING = 30
+LOOSE_TOLERANCE = 1e-4  # to which a few levels of patches take any corner
+OUTLINE_POINTS = 200  # along the domain's box, to measure its perimeter
+
+
+def is_a_part(analysis: Analysis, tolerance: float) -> bool:
+    domain = analysis.domain
+    assert domain is not None
+    if _has_materials(analysis):
+        return True
+
+    first, *others = domain.primitives()
+    is_solid = _is_a_solid(analysis)
+    if not (is_solid or others or isinstance(first, Polygon)) or _has_waving_data(analysis):
+        return False
+    if domain.dimension == 3 or analysis.interfaces or tolerance >= LOOSE_TOLERANCE:
+        return True
+    return len(domain.vertices()) + len(others) > MOST_CORNERS or _winding(domain) > MOST_WINDING
+
+
+def _has_materials(analysis: Analysis) -> bool:
+    """Other than as a few layers."""
+    across = {each.plane and each.plane[0] for each in analysis.interfaces}
+    return None in across or len(across) > 1 or len(analysis.interfaces) >= MOST_LAYERS
+
+
+def _is_a_solid(analysis: Analysis) -> bool:
+    """Several unknowns have mixed derivatives, as displacements do."""
+    mixed = (jet for jet in analysis.jets.values() if np.count_nonzero(jet.orders) > 1)
+    return len({jet.field.unknown for jet in mixed}) > 1
+
+
+def _has_waving_data(analysis: Analysis) -> bool:
+    values = at_points(analysis, Region(analysis.domain, None).interior, {})
+    for node in walk(*(condition.residual for condition in analysis.conditions)):
+        is_wave = isinstance(node, sin | cos | besselj | bessely)
+        if is_wave and node.free_symbols <= values.keys():
+            if np.ptp(evaluate(node.args[-1], values).real) > MOST_RADIANS:
+                return True
+    return False
+
+
+def _winding(domain: Shape) -> float:
+    shape, box = domain.runtime(), domain.bounds
+    rng = np.random.default_rng(0)
+    widths = np.ptp(box, axis=1)
+    density = np.full(len(box), OUTLINE_POINTS / widths.max())
+    outline = [shape.boundary(part, box, density, lambda *n: evenly(rng, *n))[0] for part in domain.parts]
+    perimeter = sum(map(len, outline)) / density[0]
+    inside = shape.contains(box[:, 0] + widths * evenly(rng, 5 * OUTLINE_POINTS, len(box)))
+    return perimeter**2 / (widths.prod() * max(inside.mean(), 1 / len(inside)))
