@@ -10,6 +10,8 @@ from pielmc.errors import ClusterError
 from pielmc.methods.interface import Attempt, SolutionMethod
 from pielmc.methods.verdict import Reason, Status, Stop
 
+SETBACK = 3  # a later attempt knows more of its error, so it is preferred unless this much worse
+
 
 class Outcome(NamedTuple):
     method: SolutionMethod
@@ -50,7 +52,7 @@ def best_outcome(methods: Sequence[SolutionMethod]) -> Outcome:
         if status is not None:
             waiting.remove(method)
 
-        is_better = method not in best or attempt.likely_error <= best[method].likely_error
+        is_better = method not in best or attempt.likely_error <= SETBACK * best[method].likely_error
         if attempt.result is not None and (is_better or status is not None):
             best[method] = attempt
         if status is Status.INTERRUPTED:

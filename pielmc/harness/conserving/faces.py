@@ -26,6 +26,7 @@ class FaceBatch:
         self.bases = bases
         self.law = bases.law
         self.layout = layout = bases.layout
+        self.faces = faces
         self.is_flat = layout.is_flat[faces[0]]
         self.points = layout.on_faces.points[at]
         self.images = layout.on_faces.images[at]
@@ -89,7 +90,7 @@ class FaceBatch:
             joined = np.concatenate(sides, axis=-1).swapaxes(1, 2)
             R = np.linalg.qr(joined, mode="r").swapaxes(1, 2)
             sides = np.split(R, np.cumsum([each.shape[-1] for each in sides])[:-1], axis=-1)
-        return row_batch(self.sides, sides, names)
+        return row_batch(self.sides, sides, names)._replace(faces=self.faces)
 
     def joints(self) -> tuple[RowBatch, RowBatch]:
         """The values agree, and so do the fluxes. Gives those rows, and the balances."""

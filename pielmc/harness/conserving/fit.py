@@ -54,14 +54,6 @@ class ConservingFit:
     def values_at(self, points: Array) -> Array:
         return self.network(self.field.values_at(points))
 
-    def by_patch(self, rows: Array) -> Array:
-        """The sum of a value for each row of H. The two sides of a face share theirs."""
-        sums = np.zeros(self.layout.count)
-        for batch, own in zip(self.system.H.batches, self.system.H.by_batch(rows), strict=True):
-            for patches in batch.patches.T:
-                sums += np.bincount(patches, own.sum(axis=1), len(sums)) / len(batch.matrices)
-        return sums
-
 
 def fit_with_constraints(
     network: Callable[[Array], Array],

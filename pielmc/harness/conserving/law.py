@@ -83,6 +83,7 @@ class RowBatch(NamedTuple):
     matrices: list[Array]  # for each side
     rhs: Array
     names: Sequence[str]  # of the conditions, which take turns along the rows
+    faces: Array | None = None  # their numbers, if the rows are those of faces
 
 
 def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:

@@ -59,6 +59,8 @@ class PatchLayout:
         count = len(self.areas)
         self.face_centres, offsets, inertia = moments_of(self.face_of, on_faces.points, shares)
 
+        self.face_spreads = np.einsum("faa->fa", inertia)
+
         # Lowering the inertia along the mean normal puts that direction first.
         normals = sums_by(self.face_of, shares[:, None] * on_faces.normals, count)
         traces = np.einsum("faa->f", inertia)[:, None, None]

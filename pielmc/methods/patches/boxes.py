@@ -9,6 +9,7 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.cutting import PatchBox
 
 NO_GAP = -1
+NEAR_A_SIDE = 0.05  # of a box: a cut any nearer to its side would leave a sliver
 CUT_DIGITS = 2  # of the shorter piece, so that a module's table of boxes can be read
 
 

@@ -6,6 +6,7 @@ Acta Numerica 10, 2001). A patch's share of the error is about its misfit times 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from pielmc.harness.conserving.measures import field_energies
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
+from pielmc.methods.patches.first_boxes import E
+LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
 SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
 # Zero has no relative error. An unknown counts as zero if it is within so many of its errors of it,
 # and this small beside the others. It is then measured against those.
@@ -25,6 +28,42 @@ ZERO_IN_ERRORS = 10
 ZERO_FIELD_SHARE = 1e-2
 # Likewise an output, beside its own terms. Any larger one may be a small number that is wanted.
 ZERO_OUTPUT_SHARE = 1e-11
+
+
+class ErrorSources(NamedTuple):
+    """The faces that have rows, and the patches that have rows inside. Each has two sides."""
+
+    patches: Array
+    blames: Array  # the share of each side
+    centres: Array
+    spreads: Array  # the variance of its points along each axis
+
+    @classmethod
+    def of(cls, fit: ConservingFit) -> "ErrorSources":
+        layout = fit.layout
+        batches = fit.system.H.batches
+        patches = np.concatenate([batch.patches[:, [0, -1]] for batch in batches])
+        faces = np.concatenate([np.full(len(b.rhs), -1) if b.faces is None else b.faces for b in batches])
+
+        widths = np.ptp(layout.patches.boxes, axis=2)[patches]
+        is_face = faces[:, None] >= 0
+        centres = np.where(is_face, layout.face_centres[faces], layout.anchors[patches[:, 0]])
+        spreads = np.where(is_face, layout.face_spreads[faces], widths[:, 0] ** 2 / 12)
+
+        # A jump is the fault of the side that is coarser along the face. Refining the other side
+        # would only follow that one's error more closely.
+        along = spreads / (spreads.sum(axis=1, keepdims=True) + TINY_DIVISOR) > LEAST_EXTENT
+        along |= ~along.any(axis=1, keepdims=True)
+        coarseness = (widths * along[:, None]).max(axis=2) / layout.patches.degrees[patches]
+        blames = (coarseness / coarseness.max(axis=1, keepdims=True)) ** E("BLAME", 2.)
+        return cls(patches, blames / blames.sum(axis=1, keepdims=True), centres, spreads)
+
+    def by_patch(self, values: Array) -> Array:
+        return np.bincount(self.patches.ravel(), (self.blames * values[:, None]).ravel())
+
+
+def _by_source(fit: ConservingFit, rows: Array) -> Array:
+    return np.concatenate([own.sum(axis=1) for own in fit.system.H.by_batch(rows)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +79,8 @@ class Appraisal:
     energies: Array  # of each field
     misfit: float
     misses: Array  # of each patch, as the root of an energy
-    shares: Array  # by goal and patch: a bound on the error from that patch, if nothing cancelled
+    sources: ErrorSources
+    shares: Array  # by goal and source: a bound on the error from there, if nothing cancelled
     defects: Array  # of each patch's rules, as a share of the whole domain
     floors: Array  # by goal: the error from those, from rounding, and from a search for an extreme
     amplification: float  # how large a field the worst residual of unit energy makes
@@ -50,6 +90,10 @@ class Appraisal:
     @property
     def bounds(self) -> Array:
         return self.shares.sum(axis=1)
+
+    def worst_box(self, goal: int) -> Array:
+        """Of the patch that most of the goal's error comes from."""
+        return self.field.patches.boxes[self.sources.by_patch(self.shares[goal]).argmax()]
 
     def changes_from(self, other: "Appraisal") -> Array:
         """By goal."""
@@ -106,9 +150,10 @@ def appraised(
     adjoints, _ = system.solve(*nothing, pull=pulls, steps=1)
     along_rows = system.H.times(adjoints).T
 
-    misses = np.sqrt(fit.by_patch(fit.residuals**2))
+    sources = ErrorSources.of(fit)
+    misses = np.sqrt(_by_source(fit, fit.residuals**2))
     squares = [np.sum(along_rows[:SHUFFLES] ** 2, axis=0), *along_rows[SHUFFLES:] ** 2]
-    weights = np.sqrt([fit.by_patch(own) for own in squares])
+    weights = np.sqrt([_by_source(fit, own) for own in squares])
     volumes = fit.layout.volumes
     defects = fit.layout.rule_defects() * volumes / volumes.sum()
     corrected = np.abs(fit.correction @ pulls[:, SHUFFLES:])
@@ -124,7 +169,8 @@ def appraised(
         output_sizes=output_sizes,
         energies=energies,
         misfit=float(np.linalg.norm(misses) / np.sqrt(energies.sum() + TINY_DIVISOR)),
-        misses=misses,
+        misses=np.sqrt(sources.by_patch(misses**2)),
+        sources=sources,
         shares=weights * misses,
         defects=defects,
         floors=np.append(of_field, of_outputs) + defects.sum(),

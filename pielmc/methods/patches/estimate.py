@@ -26,6 +26,7 @@ class Trend:
     bounds: Array
     proportions: Array | None = None  # of the error to the bound, as the last step measured them
     errors: Array | None = None  # the estimate; None after the first solve
+    is_checked: bool = False
 
     @property
     def likely_errors(self) -> Array:
@@ -34,10 +35,15 @@ class Trend:
             return SAFETY * FIRST_PROPORTION * self.bounds
         return np.minimum(self.errors, SAFETY * self.bounds)
 
-    def after(self, bounds: Array, changes: Array) -> "Trend":
+    def after(self, bounds: Array, changes: Array, is_check: bool) -> "Trend":
         falls = np.minimum(bounds / (self.bounds + TINY_DIVISOR), SLOWEST_FALL)
         still_to_come = falls / (1 - falls)  # the sum of a geometric series of such changes
         errors = changes * np.maximum(SAFETY * still_to_come, LEAST_SHARE_OF_CHANGE)
         if self.proportions is not None:
             errors = np.maximum(errors, CARRIED_SHARE * np.minimum(self.proportions, 1) * bounds)
-        return Trend(bounds, changes / ((1 - falls) * self.bounds + TINY_DIVISOR), errors)
+
+        # After a check, the boxes that were left alone keep the errors that it found.
+        if self.is_checked and not is_check and self.errors is not None:
+            errors = np.maximum(errors, self.errors * np.minimum(bounds / (self.bounds + TINY_DIVISOR), 1))
+        proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
+        return Trend(bounds, proportions, errors, is_check or self.is_checked)

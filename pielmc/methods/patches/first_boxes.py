@@ -7,6 +7,7 @@ formulas: small holes and inclusions, narrow data, and waves.
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr, Heaviside, S
@@ -17,10 +18,10 @@ from pielmc.compiler.analyse.steep_places import sharp_parts, steep_places
 from pielmc.compiler.enclosures import Range, enclosure
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
-from pielmc.harness.conserving.cutting import CutBoxes, PatchBox, SolidBody
+from pielmc.harness.conserving.cutting import OFF_CENTRE, CutBoxes, PatchBox, SolidBody
 from pielmc.harness.conserving.fit import LOWEST_DEGREE
 from pielmc.language.trees import by_name
-from pielmc.methods.patches.boxes import NO_GAP, Boxes
+from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, Boxes
 from pielmc.methods.patches.statement import Statement
 from pielmc.rounding import rounded
 
@@ -29,7 +30,7 @@ FIRST_DEGREES = {1: (4, 1.0), 2: (3, 0.5), 3: (2, 0.5)}
 import os
 
 E = lambda k, v: type(v)(os.environ.get(k, v))
-FIRST_DEGREES = {1: (4, 1.0), 2: (E("P2",3.), 0.5), 3: (E("P3",2.), 0.5)}
+FIRST_DEGREES = {1: (4, 1.0), 2: (E("P2",4.), 0.5), 3: (E("P3",2.), 0.5)}
 # The first piece at the end of a slender box, in its thicknesses; each further one's ratio; and the
 # share of the box's length that they may take.
 END_LENGTHS = {1: 1, 2: E("END2", 1.), 3: E("END3", 2.)}
@@ -42,6 +43,9 @@ STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
 STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
 WIDEST_IN_RADIANS = 1.0  # of a wave, for each degree: that is six points a wavelength
 NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
+CORNER_PROBES = 128  # around a corner: one that is within 3° of straight is hardly singular
+MOST_FIRST_CORNERS = 300  # with more, each matters so little that refinement had better choose
+MIDDLES = (0.5, 0.44, 0.56, 0.38, 0.62)  # at which a box may be halved, in order of preference
 MOST_FIRST_BOXES = 20_000
 
 # For each box and axis, how many times too wide it is.
@@ -57,9 +61,31 @@ def narrowest_widths(body: SolidBody) -> Array:
     return NARROWEST_BOX * np.abs(body.box).max(axis=1)
 
 
-def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
+class Corners(NamedTuple):
+    """Those of a plane domain that point into it, at which a solution is singular."""
+
+    points: Array
+    angles: Array  # the share of a turn that is inside
+
+    @classmethod
+    def of(cls, statement: Statement, body: SolidBody) -> "Corners":
+        assert statement.analysis.domain is not None
+        if len(body.box) != 2:
+            return cls(np.empty((0, len(body.box))), np.empty(0))
+        points = statement.analysis.domain.vertices()
+
+        # The probes are off the axes, along which edges often run.
+        turn = np.exp(2j * np.pi * (np.arange(CORNER_PROBES) + OFF_CENTRE) / CORNER_PROBES)
+        around = points[:, None] + narrowest_widths(body).max() * np.column_stack([turn.real, turn.imag])
+        is_inside = body.shape.contains(around.reshape(-1, 2)).reshape(-1, CORNER_PROBES)
+        angles = is_inside.mean(axis=1)
+        is_inward = angles > E("MINANG", 0.5) + 1 / CORNER_PROBES
+        return cls(points[is_inward], angles[is_inward])
+
+
+def first_boxes(statement: Statement, body: SolidBody, corners: Corners, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
-    ranges = np.array([own for box in _between_planes(body) for own in _graded_toward_ends(box)])
+    ranges = np.array([own for box in _conforming(np.array(list(_between_planes(body))), body.step) for own in _graded_toward_ends(box)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
 
     needs: list[Excess] = [partial(_for_round_surfaces, body)]
@@ -68,8 +94,12 @@ def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxe
     wavenumber = wavenumber_of(statement)
     needs.append(lambda own: np.ptp(own, axis=2) * wavenumber / (WIDEST_IN_RADIANS * degree))
 
+    if len(corners.points) > MOST_FIRST_CORNERS:
+        corners = Corners(corners.points[:0], corners.angles[:0])
+    needs.append(partial(_for_corners, corners.points))
+
     # One axis at a time, so that a long box grows squarer as it shrinks.
-    done = []
+    done: list[Boxes] = []
     while len(boxes.ranges):
         excess = np.max([need(boxes.ranges) for need in needs], axis=0)
         excess[boxes.widths < narrowest_widths(body)] = 0
@@ -79,8 +109,33 @@ def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxe
 
         boxes = boxes.chosen(is_wide)
         is_worst = np.arange(len(body.box)) == excess[is_wide].argmax(axis=1)[:, None]
-        boxes, _ = boxes.cut(np.where(is_worst, boxes.places_at(0.5), np.nan))
-    return Boxes(*map(np.concatenate, zip(*done, strict=True)))
+        boxes, _ = boxes.cut(np.where(is_worst, _clear_places(boxes, corners.points), np.nan))
+
+    boxes = Boxes(*map(np.concatenate, zip(*done, strict=True)))
+    inner = widened_boxes(boxes.ranges, -NEAR_A_SIDE * boxes.widths)
+    owners, met = boxes_that_meet(widened_boxes(boxes.ranges, body.step), np.dstack([corners.points] * 2))
+    places = np.full(boxes.widths.shape, np.nan)
+    own = corners.points[met]
+    places[owners] = np.where((inner[owners, :, 0] < own) & (own < inner[owners, :, 1]), own, np.nan)
+    return boxes.cut(places)[0]
+
+
+def _clear_places(boxes: Boxes, corners: Array) -> Array:
+    """Near the middle of each axis, and as far as can be from any corner in the box."""
+    owners, met = boxes_that_meet(boxes.ranges, np.dstack([corners] * 2))
+    places = np.array([boxes.places_at(share) for share in MIDDLES])
+    clearances = np.full(places.shape, np.inf)
+    for own, trial in zip(clearances, places, strict=True):
+        np.minimum.at(own, owners, np.abs(trial[owners] - corners[met]))
+    return np.take_along_axis(places, clearances.argmax(axis=0)[None], axis=0)[0]
+
+
+def _for_corners(corners: Array, ranges: Array) -> Array:
+    """A box is to hold only one, toward which it can then be graded."""
+    owners, _ = boxes_that_meet(ranges, np.dstack([corners] * 2))
+    widths = np.ptp(ranges, axis=2)
+    has_several = np.bincount(owners, minlength=len(ranges)) > 1
+    return 2 * has_several[:, None] * widths / widths.max(axis=1, keepdims=True)
 
 
 def _between_planes(body: SolidBody) -> Iterator[Array]:
@@ -123,6 +178,15 @@ def _between_planes(body: SolidBody) -> Iterator[Array]:
             half = box.copy()
             half[plane_axes[best], side] = planes[best, 1]
             waiting.append((half, held))
+
+
+def _conforming(ranges: Array, step: Array) -> Iterator[Array]:
+    """Each box is cut where its neighbours end, since a corner of theirs may be singular."""
+    owners, met = boxes_that_meet(widened_boxes(ranges, step), ranges)
+    for number, box in enumerate(ranges):
+        ends = ranges[met[owners == number]]
+        places = [np.unique(ends[:, axis].clip(*box[axis])) for axis in range(len(box))]
+        yield from map(np.array, product(*map(pairwise, places)))
 
 
 def _graded_toward_ends(box: Array) -> Iterator[Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
@@ -15,11 +16,11 @@ from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
 from pielmc.methods.patches.errors import Appraisal, appraised
 from pielmc.methods.patches.estimate import Trend
-from pielmc.methods.patches.first_boxes import E, first_boxes, wavenumber_of
+from pielmc.methods.patches.first_boxes import Corners, E, first_boxes, wavenumber_of
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import FieldWeights, PatchPlan
-from pielmc.methods.patches.refinement import Refiner
+from pielmc.methods.patches.refinement import refined
 from pielmc.methods.patches.resources import Solver
 from pielmc.methods.patches.results import PatchDesign, Result, emitted_for, solution_of, summarised
 from pielmc.methods.patches.statement import Statement, Unsuited, require_plain, statement_of
@@ -27,7 +28,7 @@ from pielmc.methods.patches.suitability import MOST_RADIANS, is_a_part
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.solution import Solution
 
-GAIN_OF_A_CHECK = E("CHECKGAIN", 2.5)  # by which it usually lowers the error
+GAIN_OF_A_CHECK = E("CHECKGAIN", 4.)  # by which it usually lowers the error
 SEARCH_MARGIN = 30  # an extreme is searched for to this many times less than its error
 # Refinement has stopped helping once so many solves have not lowered the error to this share.
 PATIENCE = 6
@@ -83,9 +84,12 @@ class ConservingPatches:
         return Solver(self.task, module, self.writer.name)
 
     @cached_property
-    def refiner(self) -> Refiner:
-        body = getattr(self.solver.module, self.writer.name["body"])()
-        return Refiner(body, self.analysis)
+    def body(self) -> SolidBody:
+        return getattr(self.solver.module, self.writer.name["body"])()
+
+    @cached_property
+    def corners(self) -> Corners:
+        return Corners.of(self.statement, self.body)
 
     @cached_property
     def _cost(self) -> float:
@@ -105,7 +109,7 @@ class ConservingPatches:
 
     def first_plan(self) -> PatchPlan:
         try:
-            boxes = first_boxes(self.statement, self.refiner.body, self.tolerance)
+            boxes = first_boxes(self.statement, self.body, self.corners, self.tolerance)
         except Unsuited as reason:
             raise Stop(Status.STALLED, Reason.REFUSED(error=str(reason))) from None
         return PatchPlan(boxes.listed(), self.weights.first)
@@ -114,7 +118,7 @@ class ConservingPatches:
         solver = self.solver
         with blas_threads(1), np.errstate(all="ignore"):  # only a large front gains from more
             fit = solver.fit(plan)
-            step = self._appraised(fit)
+            step = self._appraised(plan, fit)
             attempt = self._judged(plan, fit, step)
             if attempt.status is None:
                 step = replace(step, next_plan=self._refined(plan, fit, step))
@@ -147,7 +151,7 @@ class ConservingPatches:
         is_wanted = np.array([name not in self.unbounded for name in names])
         return np.where(is_wanted.reshape(-1, *[1] * (by_goal.ndim - 1)), by_goal, 0)
 
-    def _appraised(self, fit: ConservingFit) -> Step:
+    def _appraised(self, plan: PatchPlan, fit: ConservingFit) -> Step:
         last = self.last
         expected = self._goals(last.trend.likely_errors).max() / SEARCH_MARGIN if last else 1.0
         accuracy = max(expected, self.tolerance) / SEARCH_MARGIN
@@ -156,16 +160,17 @@ class ConservingPatches:
 
         trend = Trend(appraisal.bounds)
         if last is not None:
-            trend = last.trend.after(appraisal.bounds, appraisal.changes_from(last.appraisal))
+            trend = last.trend.after(appraisal.bounds, appraisal.changes_from(last.appraisal), plan.is_check)
 
-        boxes = fit.layout.patches.boxes
-        sizes = (np.ptp(boxes, axis=2) / np.ptp(self.analysis.box, axis=1)).min(axis=1)
-        for (name, output), shares in zip(outputs.items(), appraisal.shares[1:], strict=True):
+        for goal, (name, output) in enumerate(outputs.items(), start=1):
+            box = appraisal.worst_box(goal)
             course = self.courses.setdefault(name, [])
-            course.append((sizes[shares.argmax()], output.value))
+            course.append(((np.ptp(box, axis=1) / np.ptp(self.analysis.box, axis=1)).min(), output.value))
             if name not in self.unbounded and diagnosis.grows_without_bound(*zip(*course, strict=True)):
-                place = self._place(boxes[shares.argmax()])
+                place = self._place(box)
                 self.unbounded[name] = Reason.UNBOUNDED_OUTPUT(name=name, place=place)
+        if self._goals(trend.likely_errors).max() > GAIN_OF_A_CHECK * self.tolerance:
+            trend = replace(trend, is_checked=False)  # too much is still to change
         return Step(appraisal, trend, diagnosis.imbalance_of(fit))
 
     def _judged(self, plan: PatchPlan, fit: ConservingFit, step: Step) -> Attempt:
@@ -179,7 +184,7 @@ class ConservingPatches:
         likely = float(self._goals(np.maximum(step.trend.likely_errors, floors)).max())
 
         # Without a check, all that is known is that the error is not smaller.
-        if not plan.is_check and estimate <= self.tolerance:
+        if not step.trend.is_checked and estimate <= self.tolerance:
             estimate = np.inf
         result = summarised(fit, appraisal, errors, tuple(self.unbounded))
         attempt = Attempt(plan, result, estimate, min(likely, LARGEST_RANKED_ERROR))
@@ -196,7 +201,7 @@ class ConservingPatches:
         if is_enough:
             status = Status.ILL_POSED if self.unbounded else Status.CONVERGED
             return replace(attempt, status=status, causes=tuple(self.unbounded.values()))
-        return replace(attempt, causes=(*self.unbounded.values(), self._shortfall(attempt, fit, step)))
+        return replace(attempt, causes=(*self.unbounded.values(), self._shortfall(attempt, step)))
 
     def _fault(self, fit: ConservingFit, step: Step) -> tuple[Status, Cause] | None:
         if fit.warnings:
@@ -218,11 +223,11 @@ class ConservingPatches:
         is_lasting = PROGRESS < step.imbalance / (last.imbalance + TINY_DIVISOR) < 1 / PROGRESS
         return bool(self.analysis.of_kind("constraint")) and is_large and is_lasting
 
-    def _shortfall(self, attempt: Attempt, fit: ConservingFit, step: Step) -> Cause:
+    def _shortfall(self, attempt: Attempt, step: Step) -> Cause:
         result: Result = attempt.result
         goal = int(self._goals(step.trend.likely_errors).argmax())
         misfits = result.report["misfits"]
-        place = self._place(fit.layout.patches.boxes[step.appraisal.shares[goal].argmax()])
+        place = self._place(step.appraisal.worst_box(goal))
         unmet = Reason.WORST_CONDITION(name=max(misfits, key=misfits.get), place=place)
         if goal and result.errors[0] <= self.tolerance:
             unmet = Reason.SLOW_OUTPUT(name=list(step.appraisal.outputs)[goal - 1])
@@ -235,9 +240,10 @@ class ConservingPatches:
         weights = self.weights.balanced(plan.field_weights, appraisal.energies, appraisal.is_zero)
         errors = self._goals(step.trend.likely_errors) / self.tolerance
         shares = np.nan_to_num(appraisal.shares / (appraisal.bounds[:, None] + TINY_DIVISOR))
-        scores = np.nan_to_num(errors[:, None] * shares).max(axis=0) + appraisal.defects / self.tolerance
-        is_check = errors.max() <= GAIN_OF_A_CHECK
-        boxes = self.refiner.refined(fit, Boxes.of(plan.boxes), scores, is_check)
+        scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
+        defects = appraisal.defects / self.tolerance
+        is_check = errors.max() <= GAIN_OF_A_CHECK and not step.trend.is_checked
+        boxes = refined(fit, Boxes.of(plan.boxes), self.corners, appraisal.sources, scores, defects, is_check)
         return PatchPlan(boxes.listed(), weights, is_check)
 
     def _place(self, box: Array) -> str:
