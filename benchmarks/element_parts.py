@@ -50,11 +50,17 @@ def _solid(shape: Any, scale: float) -> Any:
     """OpenCascade's tolerances are absolute, so it is given the part at a size near 1."""
     if isinstance(shape, Outline):
         corners = [occ.Pnt(*vertex / scale, 0) for vertex in shape.vertices]
-        edges = [occ.Segment(*pair) for pair in zip(corners, corners[1:] + corners[:1], strict=True)]
+        edges = [
+            occ.Segment(*pair) for pair in zip(corners, corners[1:] + corners[:1], strict=True)
+        ]
         return occ.Face(occ.Wire(edges))
     if isinstance(shape, Round):
         centre, radius = shape.centre / scale, shape.radius / scale
-        return occ.Circle(tuple(centre), radius).Face() if len(centre) == 2 else occ.Sphere(occ.Pnt(*centre), radius)
+        return (
+            occ.Circle(tuple(centre), radius).Face()
+            if len(centre) == 2
+            else occ.Sphere(occ.Pnt(*centre), radius)
+        )
     if isinstance(shape, Block):
         return occ.Box(occ.Pnt(*shape.low / scale), occ.Pnt(*shape.high / scale))
     if isinstance(shape, Bore):
@@ -67,12 +73,17 @@ def _solid(shape: Any, scale: float) -> Any:
 def _name_at(drawing: Drawing, point: np.ndarray, slack: float) -> str:
     if drawing.axes == 2:
         body = drawing.bodies[0]
-        for start, end, name in zip(body.vertices, np.roll(body.vertices, -1, 0), body.names, strict=True):
+        for start, end, name in zip(
+            body.vertices, np.roll(body.vertices, -1, 0), body.names, strict=True
+        ):
             along = np.clip((point - start) @ (end - start) / np.sum((end - start) ** 2), 0, 1)
             if np.linalg.norm(start + along * (end - start) - point) < slack:
                 return name
         return "free"
-    chosen = ("held", drawing.bodies[0], drawing.held), ("loaded", drawing.bodies[-1], drawing.loaded)
+    chosen = (
+        ("held", drawing.bodies[0], drawing.held),
+        ("loaded", drawing.bodies[-1], drawing.loaded),
+    )
     for name, body, (axis, side) in chosen:
         is_within = np.all((body.low - slack < point) & (point < body.high + slack))
         if is_within and abs(point[axis] - body[side][axis]) < slack:
@@ -126,8 +137,11 @@ def solved(part: Part, setting: Setting) -> tuple[ng.GridFunction, dict[str, flo
         energy = 2 * shear * ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
         energy += lame * ng.div(u) * ng.div(v)
         traction = ng.CF(tuple(physics.traction))
-        load = scale * traction * v * ng.ds("loaded") + scale**2 * ng.CF(tuple(physics.weight)) * v * ng.dx
-        found = _solution(space, energy.Compile() * ng.dx, load, ng.CF((0,) * axes))
+        load = (
+            scale * traction * v * ng.ds("loaded")
+            + scale**2 * ng.CF(tuple(physics.weight)) * v * ng.dx
+        )
+        found = condensed_solution(space, energy.Compile() * ng.dx, load, ng.CF((0,) * axes))
         return found, {"loaded": mean_on_the_load(found * traction)}
 
     assert isinstance(physics, Heat)
@@ -136,20 +150,31 @@ def solved(part: Part, setting: Setting) -> tuple[ng.GridFunction, dict[str, flo
     u, v = space.TnT()
     cooled = ng.ds("free" if is_held else "free|held")
     film = scale * physics.film
-    energy = material(physics.conductivities) * ng.grad(u) * ng.grad(v) * ng.dx + ng.CF(film) * u * v * cooled
-    load = ng.CF(scale * physics.inflow) * v * ng.ds("loaded") + ng.CF(film * physics.air) * v * cooled
+    energy = (
+        material(physics.conductivities) * ng.grad(u) * ng.grad(v) * ng.dx
+        + ng.CF(film) * u * v * cooled
+    )
+    load = (
+        ng.CF(scale * physics.inflow) * v * ng.ds("loaded") + ng.CF(film * physics.air) * v * cooled
+    )
     load += ng.CF(scale**2 * physics.source) * v * ng.dx
-    found = _solution(space, energy, load, ng.CF(physics.held_at or 0))
+    found = condensed_solution(space, energy, load, ng.CF(physics.held_at or 0))
 
     # What enters through the held part is what the others leave, which converges twice as fast.
     order = setting.order + 4
-    lost = ng.Integrate(film * (found - physics.air), mesh, definedon=mesh.Boundaries("free"), order=order)
-    given = ng.Integrate(scale * physics.inflow, mesh, definedon=mesh.Boundaries("loaded"), order=order)
+    lost = ng.Integrate(
+        film * (found - physics.air), mesh, definedon=mesh.Boundaries("free"), order=order
+    )
+    given = ng.Integrate(
+        scale * physics.inflow, mesh, definedon=mesh.Boundaries("loaded"), order=order
+    )
     given += ng.Integrate(scale**2 * physics.source, mesh, order=order)
     return found, {"loaded": mean_on_the_load(found), "held": (lost - given) * scale ** (axes - 2)}
 
 
-def _solution(space: Any, energy: Any, load: Any, held: ng.CoefficientFunction) -> ng.GridFunction:
+def condensed_solution(
+    space: Any, energy: Any, load: Any, held: ng.CoefficientFunction
+) -> ng.GridFunction:
     a = ng.BilinearForm(energy, condense=True, symmetric=True).Assemble()
     f = ng.LinearForm(load).Assemble()
     found = ng.GridFunction(space)
@@ -165,7 +190,9 @@ def _solution(space: Any, energy: Any, load: Any, held: ng.CoefficientFunction) 
 
 
 def answer_of(part: Part) -> Answer:
-    (rough, rough_outputs), (fine, outputs) = (solved(part, s) for s in REFERENCES[part.drawing.axes])
+    (rough, rough_outputs), (fine, outputs) = (
+        solved(part, s) for s in REFERENCES[part.drawing.axes]
+    )
 
     # Each element's centre is drawn as often as its volume warrants.
     mesh = fine.space.mesh

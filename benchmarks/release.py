@@ -1,4 +1,4 @@
-"""Each example against the first release, and the rough cases that the release was slow on."""
+"""Each example against a release; against the first, also the rough cases that it was slow on."""
 
 import json
 import subprocess
@@ -53,30 +53,35 @@ def seconds_of(timer: subprocess.Popen, name: str) -> float:
     return min(first, once(), once()) if first < REPEATED_BELOW else first
 
 
-def row_of(name: str, before: subprocess.Popen, now: subprocess.Popen) -> Row:
+def row_of(name: str, release: str, before: subprocess.Popen, now: subprocess.Popen) -> Row:
     then, seconds = seconds_of(before, name), seconds_of(now, name)
     return {
         "Problem": name,
-        f"Seconds at {FIRST_RELEASE}": then,
+        f"Seconds at {release}": then,
         "Seconds": seconds,
         "Times sooner": then / seconds,
     }
 
 
 def main() -> None:
-    quick = parser_for(__doc__).parse_args().quick
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+    parser = parser_for(__doc__)
+    parser.add_argument("--against", default=FIRST_RELEASE, metavar="COMMIT")
+    options = parser.parse_args()
+    quick, release = options.quick, options.against
+    goals = GOALS if release == FIRST_RELEASE else {}
+
+    archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
     with TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         examples = sorted(path.stem for path in Path(folder, "problems").glob("*.py"))
-        names = ["poisson_1d"] if quick else list(dict.fromkeys([*GOALS, *examples]))
+        names = ["poisson_1d"] if quick else list(dict.fromkeys([*goals, *examples]))
         with timer_in(Path(folder)) as before, timer_in(ROOT) as now:
-            rows = {name: announced(row_of(name, before, now)) for name in names}
+            rows = {name: announced(row_of(name, release, before, now)) for name in names}
 
     sooner = {name: row["Times sooner"] for name, row in rows.items()}
-    targets = [at_least(name, sooner[name], GOALS[name][1]) for name in GOALS if name in rows]
+    targets = [at_least(name, sooner[name], GOALS[name][1]) for name in goals if name in rows]
     targets.append(at_least("The least gain", min(sooner.values()), 1 / MOST_SLOWING))
-    finish("release", quick, targets, [list(rows.values())])
+    finish("release" if goals else f"release_{release}", quick, targets, [list(rows.values())])
 
 
 if __name__ == "__main__":

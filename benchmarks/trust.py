@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pielmc
-from benchmarks.draws import ILL_POSED, ROUGH, WELL_POSED, WIDER, drawn
+from benchmarks.draws import ILL_POSED, PARTS, ROUGH, WELL_POSED, WIDER, drawn
 from benchmarks.measure import (
     Row,
     announced,
@@ -31,6 +31,9 @@ SQUEEZED_COUNT = 10
 SQUEEZED_SECONDS = (0.5, 1.0, 3.0)
 SQUEEZED_GIB = (0.1, 0.2, 0.4, 0.8)
 WRONG_IN_TOLERANCES = 3
+PART_COUNT = 300
+PART_SECONDS = 60.0
+PART_GIB = 8.0
 
 
 class Trial(NamedTuple):
@@ -135,10 +138,33 @@ def report(rows: list[Row], pressed: list[Row], first_seed: int, quick: bool) ->
     finish("trust", quick, targets, [[*table, overall]], note=note, missed=missed)
 
 
+def report_parts(rows: list[Row], first_seed: int, quick: bool) -> None:
+    def of_kinds(label: str, own: list[Row]) -> Row:
+        found = summary(label, own)
+        del found["Within double precision"]
+        return {key.removeprefix("Of those, ").capitalize(): value for key, value in found.items()}
+
+    kinds = sorted({row["kind"] for row in rows})
+    table = [of_kinds(kind, [row for row in rows if row["kind"] == kind]) for kind in kinds]
+    share = np.mean([row["converged"] for row in rows])
+    targets = [
+        at_most("Converged with an error above 3 tolerances", sum(map(is_wrong, rows)), 0),
+        at_least("Per cent converged", 100 * share, 95),
+        at_most("Over the time limit by a fifth and 2 s", sum(map(is_late, rows)), 0),
+        at_most("Crashed", sum("crashed" in row for row in rows), 0),
+    ]
+    missed = [row for row in rows if is_wrong(row) or not row["converged"]]
+    note = f"The seeds start at {first_seed}."
+    finish(
+        "trust_parts", quick, targets, [[*table, of_kinds("all", rows)]], note=note, missed=missed
+    )
+
+
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("family", nargs="?", choices=COUNTS, help="solve only this; store nothing")
-    parser.add_argument("seeds", type=int, nargs="*", help="and only these")
+    families = [*COUNTS, PARTS]
+    parser.add_argument("family", nargs="?", choices=families, help="solve only this family")
+    parser.add_argument("seeds", type=int, nargs="*", help="and only these; nothing is then stored")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="show each problem and solve")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
@@ -148,6 +174,12 @@ def main() -> None:
     def seeds(count: int) -> range:
         return range(options.first_seed, options.first_seed + (1 if options.quick else count))
 
+    if options.family == PARTS:
+        chosen = options.seeds or seeds(PART_COUNT)
+        rows = run([Trial(PARTS, seed, PART_SECONDS, PART_GIB) for seed in chosen])
+        if not options.seeds:
+            report_parts(rows, options.first_seed, options.quick)
+        return
     if family := options.family:
         run([Trial(family, seed) for seed in options.seeds or seeds(COUNTS[family])])
         return

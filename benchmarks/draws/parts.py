@@ -89,7 +89,9 @@ class Part:
 
 def outline(vertices: Any, held: int = -1, loaded: int = -1) -> Outline:
     names = {held: "held", loaded: "loaded"}
-    return Outline(np.array(vertices, float), tuple(names.get(n, "free") for n in range(len(vertices))))
+    return Outline(
+        np.array(vertices, float), tuple(names.get(n, "free") for n in range(len(vertices)))
+    )
 
 
 def rectangle(x0: float, x1: float, y0: float, y1: float, **named: int) -> Outline:
@@ -103,7 +105,9 @@ def holed_plate(rng: Random) -> Drawing:
     for n in range(count):
         room = min(1 / count, height) / 2
         radius = room * between(rng, 0.15, 0.85)
-        centre = np.array([(n + 0.5) / count, height / 2]) + (room - radius) * rng.uniform(-0.6, 0.6, 2)
+        centre = np.array([(n + 0.5) / count, height / 2]) + (room - radius) * rng.uniform(
+            -0.6, 0.6, 2
+        )
         angles = rng.uniform(0, 2 * np.pi) + np.linspace(0, 2 * np.pi, rng.integers(4, 8))[:-1]
         corners = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
         holes.append(one_of(rng, Round(centre, radius), Round(centre, radius), outline(corners)))
@@ -113,7 +117,10 @@ def holed_plate(rng: Random) -> Drawing:
 def notched_plate(rng: Random) -> Drawing:
     height = between(rng, 0.2, 0.7)
     notches: list[Outline | Round | Bore] = []
-    for place, edge, inward in ((between(rng, 0.2, 0.35), 0, 1), (between(rng, 0.65, 0.8), height, -1)):
+    for place, edge, inward in (
+        (between(rng, 0.2, 0.35), 0, 1),
+        (between(rng, 0.65, 0.8), height, -1),
+    ):
         depth = height * between(rng, 0.1, 0.6)
         half = spread(rng, 0.001, 0.06)
         lean = depth * between(rng, -0.2, 0.2)
@@ -155,7 +162,9 @@ def bracket(rng: Random) -> Drawing:
     gusset = between(rng, 0.05, 0.3)
     corner = one_of(rng, [(t, t)], [(t + gusset, t), (t, t + gusset)])
     vertices = [(0, 0), (w, 0), (w, t), *corner, (t, h), (0, h)]
-    holes = [Round(np.array(at), t * between(rng, 0.15, 0.35)) for at in ((w - t, t / 2), (t / 2, h - t))]
+    holes = [
+        Round(np.array(at), t * between(rng, 0.15, 0.35)) for at in ((w - t, t / 2), (t / 2, h - t))
+    ]
     body = outline(vertices, held=len(vertices) - 2, loaded=1)
     return Drawing((body,), tuple(holes[: rng.integers(3)]))
 
@@ -212,7 +221,9 @@ def mixed_block(rng: Random) -> Drawing:
     sides = np.array([1, between(rng, 0.3, 0.6), between(rng, 0.3, 0.6)])
     centre = sides * rng.uniform(0.42, 0.58, 3)
     outward = np.eye(3)[0] + one_of(rng, 0, 1) * rng.uniform(-0.4, 0.4, 3)
-    insert = one_of(rng, Round(centre, sides.min() * between(rng, 0.15, 0.33)), HalfSpace(centre, outward))
+    insert = one_of(
+        rng, Round(centre, sides.min() * between(rng, 0.15, 0.33)), HalfSpace(centre, outward)
+    )
     return Drawing((Block(np.zeros(3), sides),), inserts=(insert,))
 
 
@@ -233,7 +244,9 @@ def placed(drawing: Drawing, scale: float, angle: float, origin: np.ndarray) -> 
             for name, value in shape._asdict().items()
             if isinstance(value, np.ndarray) and name != "outward"
         }
-        return shape._replace(**changes, **{"radius": scale * shape.radius} if hasattr(shape, "radius") else {})
+        return shape._replace(
+            **changes, **{"radius": scale * shape.radius} if hasattr(shape, "radius") else {}
+        )
 
     groups = {name: getattr(drawing, name) for name in ("bodies", "holes", "inserts")}
     return replace(drawing, **{name: tuple(map(moved, own)) for name, own in groups.items()})
@@ -255,7 +268,9 @@ def drawn_part(seed: int) -> tuple[str, Part]:
         film = one_of(rng, 1, 1, held_at is None) * k / scale * spread(rng, 0.003, 10)
         inflow = spread(rng, 3, 100) * min(k / scale, 10 * film or np.inf)
         source = one_of(rng, 0, 0, inflow / scale)
-        physics: Heat | Elasticity = Heat((k, other), held_at, inflow, film, one_of(rng, 0, 20), source)
+        physics: Heat | Elasticity = Heat(
+            (k, other), held_at, inflow, film, one_of(rng, 0, 20), source
+        )
     else:
         solids = tuple(SOLIDS[n] for n in rng.choice(len(SOLIDS), 2, replace=False))
         traction = spread(rng, 1e4, 1e7) * rng.normal(size=axes)
@@ -325,7 +340,9 @@ def problem_of(part: Part) -> Problem:
         )
 
     U = Matrix([Function(name)(*space) for name in "uvw"[: drawing.axes]])
-    shear, lame = map(material, zip(*(lame_constants(*s, drawing.axes) for s in physics.solids), strict=True))
+    shear, lame = map(
+        material, zip(*(lame_constants(*s, drawing.axes) for s in physics.solids), strict=True)
+    )
     slopes = grad(U, *space)
     stress = shear * (slopes + slopes.T) + lame * slopes.trace() * eye(drawing.axes)
     traction = stress * Matrix([normal(x) for x in space])

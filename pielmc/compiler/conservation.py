@@ -317,7 +317,7 @@ class _Finder:
 def _shares(
     field: int, a: int, b: int, vector: tuple[int, ...]
 ) -> list[tuple[int, int, int, Expr]]:
-    """A second derivative as a divergence: each axis of the flux, with a field, its axis and a share.
+    """A second derivative as a divergence: each axis of the flux, a field, its axis and a share.
 
     For a displacement, each share is one of a strain, which is what a rigid rotation leaves zero:
     u_j,ab = ε_jb,a + ε_ja,b - ε_ab,j.

@@ -190,7 +190,9 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
     else:
         # With data, noise would pass for a mistake.
         is_compared = has_exact and not analysis.of_kind("data")
-        found |= misfit_checks(plan.misfit_limit, max(plan.tolerance, plan.misfit_limit), is_compared)
+        found |= misfit_checks(
+            plan.misfit_limit, max(plan.tolerance, plan.misfit_limit), is_compared
+        )
     if analysis.of_kind("data") and not plan.recipe:
         found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
 
@@ -201,7 +203,9 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
     return found
 
 
-def misfit_checks(misfit_limit: float, expected_error: float, has_exact: bool) -> dict[str, Setting]:
+def misfit_checks(
+    misfit_limit: float, expected_error: float, has_exact: bool
+) -> dict[str, Setting]:
     why = "of the residual at fresh points, relative to the solution"
     found = {"MISFIT_LIMIT": Setting(misfit_limit, why)}
     if has_exact:

@@ -18,7 +18,7 @@ from pielmc.solution import Solution
 
 Progress = Callable[[dict[str, Any]], None]
 
-# Costs are ranks: far ahead of the usual; the usual; for when that has failed; and for when all has.
+# Costs are ranks: ahead of the usual; the usual; for when that has failed; for when all has.
 SOONER, USUAL, LATER, LAST = range(4)
 
 

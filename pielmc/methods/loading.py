@@ -60,7 +60,9 @@ def blas_threads(count: int) -> AbstractContextManager[Any]:
 
 
 def usual_blas_threads() -> int:
-    return max((pool["num_threads"] for pool in _blas().info() if pool["user_api"] == "blas"), default=1)
+    return max(
+        (pool["num_threads"] for pool in _blas().info() if pool["user_api"] == "blas"), default=1
+    )
 
 
 @cache

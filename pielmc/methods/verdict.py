@@ -72,12 +72,12 @@ class Reason(Enum):
     NO_STEP_NONLINEAR = NO_STEP + " The solution may blow up there. " + DIVERGED
 
     NEEDS_MEMORY = (
-        "The next solve needs {needed:.2g} GiB, and the limit is {limit:.2g}. Raise --max-memory, or "
-        "ask for a looser --tol."
+        "The next solve needs {needed:.2g} GiB, and the limit is {limit:.2g}. Raise --max-memory, "
+        "or ask for a looser --tol."
     )
     NEARLY_SINGULAR = (
-        "Rounding leaves a part of the solution undecided. A parameter may be at a resonance, or the "
-        "part too slender for double precision."
+        "Rounding leaves a part of the solution undecided. A parameter may be at a resonance, "
+        "or the part too slender for double precision."
     )
 
     # The features that the user chose.

@@ -19,4 +19,6 @@ def solve_problem(
 ) -> Solution:
     with connected(scheduler) as cluster:
         linear_solver = None if cluster is None else ClusterQR(cluster)
-        return solve_to_tolerance(problem, method, overrides, progress, linear_solver=linear_solver, workers=cluster)
+        return solve_to_tolerance(
+            problem, method, overrides, progress, linear_solver=linear_solver, workers=cluster
+        )

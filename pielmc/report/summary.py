@@ -92,7 +92,9 @@ def _balance(report: Mapping[str, Any]) -> list[tuple[str, str]]:
         terms = [*sheet["enters"].items(), ("source", sheet["source"])]
         least = ROUNDING_SHARE * max(abs(value or 0) for _, value in terms)
         listed = [f"{part} {value:+.6g}" for part, value in terms if abs(value or 0) > least]
-        lines.append((f"balance of {name}", ", ".join([*listed, f"sum {_number(sheet['sum'], 1)}"])))
+        lines.append(
+            (f"balance of {name}", ", ".join([*listed, f"sum {_number(sheet['sum'], 1)}"]))
+        )
     return lines
 
 

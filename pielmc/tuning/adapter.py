@@ -87,7 +87,9 @@ class Strategies:
 
     def of_verdict(self, verdict: Verdict, plan: Run) -> Attempt:
         likely = presumed_error(verdict.attempt)
-        return Attempt(plan, verdict.attempt, verdict.estimate, likely, verdict.status, verdict.causes)
+        return Attempt(
+            plan, verdict.attempt, verdict.estimate, likely, verdict.status, verdict.causes
+        )
 
     def module(self, attempt: Attempt | None, stem: str | None) -> Module:
         analysis = self.task.analysis
@@ -101,7 +103,9 @@ class Strategies:
 def module_of(compiled: Compiled) -> Module:
     plan = compiled.plan
     estimate = plan.verification.estimate if plan.verification else None
-    return Module(compiled.analysis, compiled.source, compiled.tables, plan.tolerance, estimate, compiled)
+    return Module(
+        compiled.analysis, compiled.source, compiled.tables, plan.tolerance, estimate, compiled
+    )
 
 
 def _verdict(attempt: Attempt) -> Verdict:

@@ -52,7 +52,9 @@ def best_outcome(methods: Sequence[SolutionMethod]) -> Outcome:
         if status is not None:
             waiting.remove(method)
 
-        is_better = method not in best or attempt.likely_error <= SETBACK * best[method].likely_error
+        is_better = (
+            method not in best or attempt.likely_error <= SETBACK * best[method].likely_error
+        )
         if attempt.result is not None and (is_better or status is not None):
             best[method] = attempt
         if status is Status.INTERRUPTED:

@@ -39,7 +39,7 @@ def solve_to_tolerance(
     linear_solver: Factoriser | None = None,
     workers: Workers | None = None,
 ) -> Solution:
-    """Strategies of one's own, or a linear solver with no `workers`, leave out the other methods."""
+    """One's own strategies, or a linear solver with no `workers`, leave out other methods."""
 
     def methods(task: Task) -> list[SolutionMethod]:
         if strategies is not None:
@@ -89,7 +89,9 @@ def _task(
     workers: Workers | None = None,
 ) -> Task:
     budget = Budget(method)
-    return Task(analysed(problem, overrides), method, budget, progress or (lambda row: None), workers)
+    return Task(
+        analysed(problem, overrides), method, budget, progress or (lambda row: None), workers
+    )
 
 
 def _outcome(

@@ -26,7 +26,9 @@ from pielmc.tuning.strategies.delta_from_weights import weight_picture
 from pielmc.tuning.verdict import Verdict
 
 
-def solution_of(task: Task, runner: Runner, outcome: interface.Attempt, verdict: Verdict) -> Solution:
+def solution_of(
+    task: Task, runner: Runner, outcome: interface.Attempt, verdict: Verdict
+) -> Solution:
     analysis = runner.analysis
     search = runner.search
     attempt = verdict.attempt

@@ -48,5 +48,3 @@ class Modules:
 
     def emitted(self, plan: Plan) -> Emitted:
         return emit(self.analysis, plan, self.lowered(plan), STEM)
-
-

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "pielmc"
-LAYERS = ["harness", "tables", "geometry", "language", "compiler", "solution", "tuning"]
-LAYERS += ["parallel", "report", "api", "cli"]
+LAYERS = ["harness", "tables", "geometry", "language", "compiler", "solution", "methods"]
+LAYERS += ["tuning", "parallel", "report", "api", "cli"]
 
 
 def import_graph(package):

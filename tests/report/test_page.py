@@ -12,11 +12,11 @@ from pielmc import Problem, dn
 from pielmc.compiler.emit import Emitted
 from pielmc.compiler.spline import spline_through
 from pielmc.families import FAMILIES, PHASE
+from pielmc.methods.loading import load
 from pielmc.report.explain.derivation import Deriver
 from pielmc.report.explain.mathml import typeset
 from pielmc.report.explain.preview import preview_of
 from pielmc.report.explain.readings import in_full
-from pielmc.methods.loading import load
 from tests.report.examples import KINDS, compiled, compiled_from, page
 
 x, y, n = symbols("x y n")

@@ -105,7 +105,9 @@ class LocalBases:
                     continue
                 field, along = derivative
                 columns = slice(field, -1, self.fields)
-                rows[:, :, equation, columns] += np.asarray(coefficient)[..., None] * derived(*along)
+                rows[:, :, equation, columns] += np.asarray(coefficient)[..., None] * derived(
+                    *along
+                )
         return rows * self.scales.flux[patches, None, :, None]
 
     def meet_exactly(self, degree: int, patches: Array) -> None:

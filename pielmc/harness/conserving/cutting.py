@@ -147,7 +147,7 @@ class CutBoxes:
         return boxes, labels, inside, FacePoints(*(each[is_kept] for each in (own, beyond, *rest)))
 
     def swept(self) -> tuple[list[tuple], list[tuple]]:
-        """Rules inside the boxes, and on the surfaces. Each surface is met by the steepest lines."""
+        """Rules in the boxes and on the surfaces. Each surface is met by the steepest lines."""
         owners, rows = self.nearby
         halves = np.ptp(self.boxes[owners], axis=2) / 2
         _, gradients = self.table.levels_at(rows, self.boxes[owners].mean(axis=2))

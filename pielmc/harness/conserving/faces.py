@@ -70,7 +70,7 @@ class FaceBatch:
         return self.law.scope.slopes(self.law.flux, behind, self.normals)
 
     def motions(self) -> Array:
-        """What a flux defect must do no work on, by point, motion and field; each of unit energy."""
+        """What a flux defect must do no work on, by point, motion and field; of unit energy."""
         fields = self.bases.fields
         shifts = np.broadcast_to(np.eye(fields), (*self.weights.shape, fields, fields))
         turns = np.einsum("mia,fqa->fqmi", self.law.rotations, self.offsets)

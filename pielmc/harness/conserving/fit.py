@@ -96,7 +96,9 @@ def fit_with_constraints(
     residuals = Y @ mix - system.H.times(beta[:, None])[:, 0]
 
     # If a constraint only picks one among the solutions, moving its share costs nothing.
-    resisted = np.linalg.norm(Y[:, 1:] - system.H.times(betas[:, 1:]), axis=0) if rules else np.zeros(0)
+    resisted = (
+        np.linalg.norm(Y[:, 1:] - system.H.times(betas[:, 1:]), axis=0) if rules else np.zeros(0)
+    )
     warnings = (SPARE_CONSTRAINT,) * bool((resisted > MOST_RESISTANCE).any())
     return ConservingFit(network, bases, beta, residuals, corrections @ mix, system, warnings)
 
@@ -134,7 +136,9 @@ def summed_forms(
         for number, field, along, weighted in terms:
             sums = (weighted[at] * is_real)[:, None] @ features
             for axis in along:
-                sums = differentiated_rows(sums, frames.frames[patches], axis, frames.degrees[patches[0]])
+                sums = differentiated_rows(
+                    sums, frames.frames[patches], axis, frames.degrees[patches[0]]
+                )
             slopes[number, rows, field] += sums[:, 0]
     return slopes
 

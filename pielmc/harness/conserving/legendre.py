@@ -27,7 +27,7 @@ def feature_degrees(axes: int, degree: int) -> Array:
 
 
 def legendre_features(local: Array, degree: int) -> Array:
-    """At points with coordinates in (-1, 1), where they are orthonormal. The last axis is theirs."""
+    """At coordinates in (-1, 1), where they are orthonormal. The last axis is theirs."""
     *shape, axes = local.shape
     xi = local.reshape(prod(shape), axes).T
     tables = np.ones((degree + 1, *xi.shape))
@@ -73,9 +73,13 @@ def differentiated_rows(rows: Array, frames: Array, axis: int, degree: int) -> A
     There is a stack of rows for each patch, whose own coordinates are ξ = frame (v - centre).
     """
     found = np.zeros(rows.shape)
-    for matrix, rates in zip(derivative_matrices(len(frames.T), degree), frames[:, :, axis].T, strict=True):
+    for matrix, rates in zip(
+        derivative_matrices(len(frames.T), degree), frames[:, :, axis].T, strict=True
+    ):
         if rates.any():
-            found += rates[:, None, None] * (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
+            found += rates[:, None, None] * (rows.reshape(-1, len(matrix)) @ matrix).reshape(
+                rows.shape
+            )
     return found
 
 

@@ -64,7 +64,9 @@ def padded_batches(
             # The largest goes with as many others as there is room for, and as waste little.
             width, longest = widths[waiting[0]], counts[waiting[0]]
             sizes = counts[waiting[: 1 + BATCH_ENTRIES // (width * longest)]]
-            owners, waiting = np.split(waiting, [np.sum(width * np.cumsum(longest - sizes) <= PADDED_ENTRIES)])
+            owners, waiting = np.split(
+                waiting, [np.sum(width * np.cumsum(longest - sizes) <= PADDED_ENTRIES)]
+            )
 
             ranks = np.arange(longest)
             is_real = ranks < counts[owners, None]

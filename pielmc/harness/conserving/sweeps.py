@@ -176,7 +176,9 @@ class BoxSweep:
     def gauss_lines(self, lines: SweptLines, axis: int, spans: AxisSpans) -> SweptLines:
         counts = self.counts[lines.boxes[spans.lines]]
         of_span, ranks = ranges_laid_out(np.zeros(len(counts), dtype=int), counts)
-        nodes, weights = (table[counts[of_span], ranks] for table in gauss_table(self.counts.max(initial=0)))
+        nodes, weights = (
+            table[counts[of_span], ranks] for table in gauss_table(self.counts.max(initial=0))
+        )
 
         widths = np.ptp(spans.ends, axis=1)
         places = spans.ends[of_span, 0] + nodes * widths[of_span]

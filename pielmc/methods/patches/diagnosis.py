@@ -47,7 +47,9 @@ def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction 
         return None
 
     extent = np.ptp(fit.layout.body.box, axis=1)
-    slopes = np.array([own * lost.along(axis).values_on(homes, points) for axis, own in enumerate(extent)])
+    slopes = np.array(
+        [own * lost.along(axis).values_on(homes, points) for axis, own in enumerate(extent)]
+    )
     varying = slopes - np.average(slopes, axis=2, weights=weights, keepdims=True)
     return LostFunction(
         field=int(np.linalg.norm(values, axis=1).argmax()),
@@ -57,7 +59,7 @@ def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction 
 
 
 def imbalance_of(fit: ConservingFit) -> float:
-    """What the balances miss in all, against the loads. A net load that nothing takes shows here."""
+    """What the balances miss in all, against the loads. A load that nothing takes shows here."""
     H, C = fit.system.H, fit.system.C
     missed = C.times(fit.beta[:, None])[:, 0] - C.rhs
     loads = np.linalg.norm(C.rhs) + np.linalg.norm(H.rhs)

@@ -19,13 +19,15 @@ from pielmc.harness.conserving.measures import field_energies
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
-from pielmc.methods.patches.first_boxes import E
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
 SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
 # Zero has no relative error. An unknown counts as zero if it is within so many of its errors of it,
 # and this small beside the others. It is then measured against those.
 ZERO_IN_ERRORS = 10
 ZERO_FIELD_SHARE = 1e-2
+# A component of a displacement is measured against at least this share of the whole. How small it
+# is depends on the axes, and a beam's sideways bulge would need a thousand times the accuracy.
+LEAST_COMPONENT = 0.1
 # Likewise an output, beside its own terms. Any larger one may be a small number that is wanted.
 ZERO_OUTPUT_SHARE = 1e-11
 
@@ -43,7 +45,9 @@ class ErrorSources(NamedTuple):
         layout = fit.layout
         batches = fit.system.H.batches
         patches = np.concatenate([batch.patches[:, [0, -1]] for batch in batches])
-        faces = np.concatenate([np.full(len(b.rhs), -1) if b.faces is None else b.faces for b in batches])
+        faces = np.concatenate(
+            [np.full(len(b.rhs), -1) if b.faces is None else b.faces for b in batches]
+        )
 
         widths = np.ptp(layout.patches.boxes, axis=2)[patches]
         is_face = faces[:, None] >= 0
@@ -55,7 +59,7 @@ class ErrorSources(NamedTuple):
         along = spreads / (spreads.sum(axis=1, keepdims=True) + TINY_DIVISOR) > LEAST_EXTENT
         along |= ~along.any(axis=1, keepdims=True)
         coarseness = (widths * along[:, None]).max(axis=2) / layout.patches.degrees[patches]
-        blames = (coarseness / coarseness.max(axis=1, keepdims=True)) ** E("BLAME", 2.)
+        blames = (coarseness / coarseness.max(axis=1, keepdims=True)) ** 2
         return cls(patches, blames / blames.sum(axis=1, keepdims=True), centres, spreads)
 
     def by_patch(self, values: Array) -> Array:
@@ -113,7 +117,9 @@ def at_the_sample(fit: ConservingFit, *betas: Array) -> list[Array]:
     """The change in the fields that each change in β makes."""
     homes, points, _ = fit.layout.sample
     weights = np.hstack([fit.bases.expanded(beta, particular=0) for beta in betas])
-    return np.split(PiecewiseField(fit.layout.patches, weights).values_on(homes, points), len(betas))
+    return np.split(
+        PiecewiseField(fit.layout.patches, weights).values_on(homes, points), len(betas)
+    )
 
 
 def appraised(
@@ -133,6 +139,8 @@ def appraised(
     sizes = _norms(values, sample, unknown_of)
     units = 1 / np.exp(np.log(bases.scales.value).mean(axis=0))
     typical = units * (sizes / units).max()
+    is_moved = bases.law.rotations.any(axis=(0, 2))
+    sizes = np.maximum(sizes, LEAST_COMPONENT * is_moved * np.linalg.norm(sizes[is_moved]))
     is_zero = sizes < np.minimum(ZERO_IN_ERRORS * noise_sizes, ZERO_FIELD_SHARE * typical)
     is_zero |= sizes < ZERO_OUTPUT_SHARE * typical
     sizes = np.where(is_zero, typical, sizes) + TINY_DIVISOR
@@ -143,7 +151,9 @@ def appraised(
     forms = [LinearForm({(n, ()): row / sizes[n] for n, row in enumerate(d)}) for d in directions]
     slopes = list(summed_forms(bases, forms, sample.patches, sample.points, shares))
     output_sizes = _output_sizes(outputs)
-    slopes += [each.slopes / size for each, size in zip(outputs.values(), output_sizes, strict=True)]
+    slopes += [
+        each.slopes / size for each, size in zip(outputs.values(), output_sizes, strict=True)
+    ]
 
     pulls = np.column_stack([bases.reduced(np.nan_to_num(each))[0] for each in slopes])
     nothing = (np.zeros((len(rows.rhs), len(slopes))) for rows in (system.H, system.C))

@@ -2,7 +2,7 @@
 
 A goal's bound is far too large, but it is in proportion to the error. So the change between two
 solves, over the fall in their bounds, gives that proportion. Two solves that share some boxes share
-those boxes' errors too, so an estimate counts only after a check, in which every box was given more.
+those boxes' errors too, so an estimate counts only after a check, which gives every box more.
 """
 
 from dataclasses import dataclass
@@ -44,6 +44,8 @@ class Trend:
 
         # After a check, the boxes that were left alone keep the errors that it found.
         if self.is_checked and not is_check and self.errors is not None:
-            errors = np.maximum(errors, self.errors * np.minimum(bounds / (self.bounds + TINY_DIVISOR), 1))
+            errors = np.maximum(
+                errors, self.errors * np.minimum(bounds / (self.bounds + TINY_DIVISOR), 1)
+            )
         proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
         return Trend(bounds, proportions, errors, is_check or self.is_checked)

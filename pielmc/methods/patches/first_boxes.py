@@ -26,18 +26,17 @@ from pielmc.methods.patches.statement import Statement
 from pielmc.rounding import rounded
 
 # The degree at no digits, and what each digit adds. Columns cost far more in space.
-FIRST_DEGREES = {1: (4, 1.0), 2: (3, 0.5), 3: (2, 0.5)}
-import os
+FIRST_DEGREES = {1: (4, 1.0), 2: (4, 0.5), 3: (2, 0.5)}
 
-E = lambda k, v: type(v)(os.environ.get(k, v))
-FIRST_DEGREES = {1: (4, 1.0), 2: (E("P2",4.), 0.5), 3: (E("P3",2.), 0.5)}
 # The first piece at the end of a slender box, in its thicknesses; each further one's ratio; and the
 # share of the box's length that they may take.
-END_LENGTHS = {1: 1, 2: E("END2", 1.), 3: E("END3", 2.)}
-END_GROWTH = E("ENDG", 5.)
+END_LENGTHS = {1: 1, 2: 1, 3: 2}
+END_GROWTH = 5
 LONGEST_END = 0.3
 END_DIGITS = 13  # which only takes the rounding errors off a sum
-WIDEST_IN_RADII = E("RADII",1.5)  # of a box that a round surface passes through
+
+# Of a box that a round surface passes through. Wider, and its rules lose their accuracy.
+WIDEST_IN_RADII = {1: 1.5, 2: 1.5, 3: 3.0}
 WIDEST_IN_STEEP_CELLS = 8  # such a box has a point in about every cell
 STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
 STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
@@ -76,16 +75,19 @@ class Corners(NamedTuple):
 
         # The probes are off the axes, along which edges often run.
         turn = np.exp(2j * np.pi * (np.arange(CORNER_PROBES) + OFF_CENTRE) / CORNER_PROBES)
-        around = points[:, None] + narrowest_widths(body).max() * np.column_stack([turn.real, turn.imag])
+        around = points[:, None] + narrowest_widths(body).max() * np.column_stack(
+            [turn.real, turn.imag]
+        )
         is_inside = body.shape.contains(around.reshape(-1, 2)).reshape(-1, CORNER_PROBES)
         angles = is_inside.mean(axis=1)
-        is_inward = angles > E("MINANG", 0.5) + 1 / CORNER_PROBES
+        is_inward = angles > 0.5 + 1 / CORNER_PROBES
         return cls(points[is_inward], angles[is_inward])
 
 
 def first_boxes(statement: Statement, body: SolidBody, corners: Corners, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
-    ranges = np.array([own for box in _conforming(np.array(list(_between_planes(body))), body.step) for own in _graded_toward_ends(box)])
+    blocks = _conforming(np.array(list(_between_planes(body))), body.step)
+    ranges = np.array([own for block in blocks for own in _graded_toward_ends(block)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
 
     needs: list[Excess] = [partial(_for_round_surfaces, body)]
@@ -98,25 +100,33 @@ def first_boxes(statement: Statement, body: SolidBody, corners: Corners, toleran
         corners = Corners(corners.points[:0], corners.angles[:0])
     needs.append(partial(_for_corners, corners.points))
 
-    # One axis at a time, so that a long box grows squarer as it shrinks.
+    boxes = _halved(boxes, needs, corners.points, narrowest_widths(body))
+    return _cut_at_corners(boxes, corners.points, body.step)
+
+
+def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array) -> Boxes:
+    """Until none is too wide. One axis at a time, so that a long box grows squarer."""
     done: list[Boxes] = []
     while len(boxes.ranges):
         excess = np.max([need(boxes.ranges) for need in needs], axis=0)
-        excess[boxes.widths < narrowest_widths(body)] = 0
+        excess[boxes.widths < narrowest] = 0
         count = len(boxes.ranges) + sum(len(each.ranges) for each in done)
         is_wide = (excess.max(axis=1) > 1) & (count < MOST_FIRST_BOXES)
         done.append(boxes.chosen(~is_wide))
 
         boxes = boxes.chosen(is_wide)
-        is_worst = np.arange(len(body.box)) == excess[is_wide].argmax(axis=1)[:, None]
-        boxes, _ = boxes.cut(np.where(is_worst, _clear_places(boxes, corners.points), np.nan))
+        is_worst = np.arange(len(narrowest)) == excess[is_wide].argmax(axis=1)[:, None]
+        boxes, _ = boxes.cut(np.where(is_worst, _clear_places(boxes, corners), np.nan))
+    return Boxes(*map(np.concatenate, zip(*done, strict=True)))
 
-    boxes = Boxes(*map(np.concatenate, zip(*done, strict=True)))
-    inner = widened_boxes(boxes.ranges, -NEAR_A_SIDE * boxes.widths)
-    owners, met = boxes_that_meet(widened_boxes(boxes.ranges, body.step), np.dstack([corners.points] * 2))
+
+def _cut_at_corners(boxes: Boxes, corners: Array, step: Array) -> Boxes:
+    """Along each axis on which the corner is well inside the box."""
+    owners, met = boxes_that_meet(widened_boxes(boxes.ranges, step), np.dstack([corners] * 2))
+    inner = widened_boxes(boxes.ranges, -NEAR_A_SIDE * boxes.widths)[owners]
+    is_inside = (inner[:, :, 0] < corners[met]) & (corners[met] < inner[:, :, 1])
     places = np.full(boxes.widths.shape, np.nan)
-    own = corners.points[met]
-    places[owners] = np.where((inner[owners, :, 0] < own) & (own < inner[owners, :, 1]), own, np.nan)
+    places[owners] = np.where(is_inside, corners[met], np.nan)
     return boxes.cut(places)[0]
 
 
@@ -150,7 +160,9 @@ def _between_planes(body: SolidBody) -> Iterator[Array]:
 
     _, faces = CutBoxes(body, [PatchBox(body.box, LOWEST_DEGREE)]).swept()
     _, _, _, points, _, normals, weights = map(np.concatenate, zip(*faces, strict=True))
-    own, across = np.nonzero((np.abs(normals) == 1) & (np.count_nonzero(normals, axis=1) == 1)[:, None])
+    own, across = np.nonzero(
+        (np.abs(normals) == 1) & (np.count_nonzero(normals, axis=1) == 1)[:, None]
+    )
     points, weights = points[own], weights[own]
 
     # A crossing is only within rounding of its plane, whose own number a user would expect.
@@ -213,9 +225,11 @@ def _for_round_surfaces(body: SolidBody, ranges: Array) -> Array:
         # On a sphere this is the gradient's length, wherever the box's centre is.
         steepest = np.take_along_axis(bends, np.abs(bends).argmax(axis=1)[:, None], axis=1)[:, 0]
         slopes = np.sqrt(np.abs(np.sum(gradients**2, axis=1) - 4 * steepest * values))
-        curvatures = 2 * np.sqrt(np.abs(bends * steepest[:, None])) / (slopes[:, None] + TINY_DIVISOR)
-        np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) * curvatures / WIDEST_IN_RADII)
-    return np.nan_to_num(excess)
+        curvatures = (
+            2 * np.sqrt(np.abs(bends * steepest[:, None])) / (slopes[:, None] + TINY_DIVISOR)
+        )
+        np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) * curvatures)
+    return np.nan_to_num(excess) / WIDEST_IN_RADII[len(body.box)]
 
 
 def _for_a_level(statement: Statement, level: Expr, ranges: Array) -> Array:
@@ -239,7 +253,9 @@ def _steep_cells(statement: Statement) -> Iterator[Array]:
         # A switch is a surface already.
         parts = sharp_parts(formula, analysis.space, analysis.parameters)
         parts = [part for part in parts if not isinstance(part, Heaviside)]
-        for place in (p for part in parts for p in steep_places(part, analysis.space, analysis.box)):
+        for place in (
+            p for part in parts for p in steep_places(part, analysis.space, analysis.box)
+        ):
             around = place.centres[:, None] + probes * place.widths[:, None]
             changes = np.ptp(_known_values(statement, formula, around), axis=1)
             usual = np.ptp(_known_values(statement, formula, statement.region.interior))
@@ -265,7 +281,9 @@ def _for_steep_cells(cells: Array, ranges: Array) -> Array:
     widths = np.ptp(cells, axis=2)
     owners, met = boxes_that_meet(ranges, widened_boxes(cells, STEEP_REACH * widths))
     excess = np.zeros(ranges.shape[:2])
-    np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) / widths[met] / WIDEST_IN_STEEP_CELLS)
+    np.maximum.at(
+        excess, owners, np.ptp(ranges[owners], axis=2) / widths[met] / WIDEST_IN_STEEP_CELLS
+    )
     return excess
 
 
@@ -276,5 +294,7 @@ def wavenumber_of(statement: Statement) -> float:
     squares = [0.0]
     for field, balance in enumerate(statement.conservation.balances):
         least = np.einsum("paa->pa", tensors[:, field, :, field]).min(axis=1)
-        squares.append(np.nanmax(evaluate(balance.equation.get((field, ()), S.Zero), values) / least))
+        squares.append(
+            np.nanmax(evaluate(balance.equation.get((field, ()), S.Zero), values) / least)
+        )
     return float(np.sqrt(max(squares)))

@@ -16,11 +16,11 @@ from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
 from pielmc.methods.patches.errors import Appraisal, appraised
 from pielmc.methods.patches.estimate import Trend
-from pielmc.methods.patches.first_boxes import Corners, E, first_boxes, wavenumber_of
+from pielmc.methods.patches.first_boxes import Corners, first_boxes, wavenumber_of
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import FieldWeights, PatchPlan
-from pielmc.methods.patches.refinement import refined
+from pielmc.methods.patches.refinement import Demands, refined
 from pielmc.methods.patches.resources import Solver
 from pielmc.methods.patches.results import PatchDesign, Result, emitted_for, solution_of, summarised
 from pielmc.methods.patches.statement import Statement, Unsuited, require_plain, statement_of
@@ -28,7 +28,7 @@ from pielmc.methods.patches.suitability import MOST_RADIANS, is_a_part
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.solution import Solution
 
-GAIN_OF_A_CHECK = E("CHECKGAIN", 4.)  # by which it usually lowers the error
+GAIN_OF_A_CHECK = 4  # by which it usually lowers the error
 SEARCH_MARGIN = 30  # an extreme is searched for to this many times less than its error
 # Refinement has stopped helping once so many solves have not lowered the error to this share.
 PATIENCE = 6
@@ -37,7 +37,9 @@ ROUNDING_MISFIT = 1e-12
 LEAST_ERROR = 1e-15  # a few roundings of one number
 # At a resonance, a check amplifies a residual many times more than the solve before it did.
 STEADY_AMPLIFICATION = 3
-LARGEST_RANKED_ERROR = 0.5
+LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
+
+UNBALANCED = "The fluxes do not balance."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,11 @@ class Step:
     trend: Trend
     imbalance: float
     next_plan: PatchPlan | None = None
+
+    @property
+    def floors(self) -> Array:
+        """By goal: the error that is known to be there, however little the last step changed."""
+        return self.appraisal.floors + self.imbalance + LEAST_ERROR
 
 
 class ConservingPatches:
@@ -140,7 +147,14 @@ class ConservingPatches:
         plan = attempt.plan if attempt else self.first_plan()
         source, tables = emitted_for(self.task, self.writer, plan, attempt, stem)
         estimate = attempt.estimate if attempt else None
-        return Module(self.analysis, source, tables, self.tolerance, estimate, PatchDesign(self.writer, plan, self.tolerance, source))
+        return Module(
+            self.analysis,
+            source,
+            tables,
+            self.tolerance,
+            estimate,
+            PatchDesign(self.writer, plan, self.tolerance, source),
+        )
 
     def solution(self, attempt: Attempt) -> Solution:
         return solution_of(self.task, self.writer, attempt)
@@ -160,43 +174,57 @@ class ConservingPatches:
 
         trend = Trend(appraisal.bounds)
         if last is not None:
-            trend = last.trend.after(appraisal.bounds, appraisal.changes_from(last.appraisal), plan.is_check)
+            trend = last.trend.after(
+                appraisal.bounds, appraisal.changes_from(last.appraisal), plan.is_check
+            )
 
-        for goal, (name, output) in enumerate(outputs.items(), start=1):
-            box = appraisal.worst_box(goal)
-            course = self.courses.setdefault(name, [])
-            course.append(((np.ptp(box, axis=1) / np.ptp(self.analysis.box, axis=1)).min(), output.value))
-            if name not in self.unbounded and diagnosis.grows_without_bound(*zip(*course, strict=True)):
-                place = self._place(box)
-                self.unbounded[name] = Reason.UNBOUNDED_OUTPUT(name=name, place=place)
+        self._follow_outputs(appraisal)
         if self._goals(trend.likely_errors).max() > GAIN_OF_A_CHECK * self.tolerance:
             trend = replace(trend, is_checked=False)  # too much is still to change
         return Step(appraisal, trend, diagnosis.imbalance_of(fit))
 
+    def _follow_outputs(self, appraisal: Appraisal) -> None:
+        """Note those that keep growing as the box that they come from shrinks."""
+        extent = np.ptp(self.analysis.box, axis=1)
+        for goal, (name, output) in enumerate(appraisal.outputs.items(), start=1):
+            box = appraisal.worst_box(goal)
+            course = self.courses.setdefault(name, [])
+            course.append(((np.ptp(box, axis=1) / extent).min(), output.value))
+
+            widths, values = zip(*course, strict=True)
+            if name not in self.unbounded and diagnosis.grows_without_bound(widths, values):
+                self.unbounded[name] = Reason.UNBOUNDED_OUTPUT(name=name, place=self._place(box))
+
+    def _errors(self, step: Step) -> Array:
+        """By goal. Infinite until two solves can be compared."""
+        last = self.last
+        if last is None or step.trend.errors is None:
+            return np.full(len(step.floors), np.inf)
+        if step.appraisal.amplification > STEADY_AMPLIFICATION * last.appraisal.amplification:
+            return np.full(len(step.floors), np.inf)
+        return np.maximum(step.trend.errors, step.floors)
+
     def _judged(self, plan: PatchPlan, fit: ConservingFit, step: Step) -> Attempt:
-        appraisal, last = step.appraisal, self.last
-        floors = appraisal.floors + step.imbalance + LEAST_ERROR
-        errors = np.full(len(floors), np.inf)
-        if last and step.trend.errors is not None:
-            is_steady = appraisal.amplification <= STEADY_AMPLIFICATION * last.appraisal.amplification
-            errors = np.maximum(step.trend.errors, floors) if is_steady else errors
+        errors = self._errors(step)
         estimate = float(self._goals(errors).max())
-        likely = float(self._goals(np.maximum(step.trend.likely_errors, floors)).max())
+        likely = float(self._goals(np.maximum(step.trend.likely_errors, step.floors)).max())
 
         # Without a check, all that is known is that the error is not smaller.
         if not step.trend.is_checked and estimate <= self.tolerance:
             estimate = np.inf
-        result = summarised(fit, appraisal, errors, tuple(self.unbounded))
+        result = summarised(fit, step.appraisal, errors, tuple(self.unbounded))
         attempt = Attempt(plan, result, estimate, min(likely, LARGEST_RANKED_ERROR))
 
+        # The search for a fault costs several solves, so it waits for a reason.
         is_enough = estimate <= self.tolerance
-        if (last is None or is_enough or not np.isfinite(errors).any()) and (
-            fault := self._fault(fit, step)
-        ):
+        is_suspect = not np.isfinite(errors).any()
+        if (is_enough or is_suspect) and (fault := self._fault(fit, step)):
             status, cause = fault
-            return replace(attempt, estimate=np.inf, likely_error=np.inf, status=status, causes=(cause,))
-        if last and self._is_conflict(step, last):
-            cause = Reason.CONFLICT(misfit=step.imbalance, unmet="The fluxes do not balance.")
+            attempt = replace(attempt, estimate=np.inf, likely_error=np.inf)
+            return replace(attempt, status=status, causes=(cause,))
+
+        if self.last and self._is_conflict(step, self.last):
+            cause = Reason.CONFLICT(misfit=step.imbalance, unmet=UNBALANCED)
             return replace(attempt, estimate=np.inf, status=Status.ILL_POSED, causes=(cause,))
         if is_enough:
             status = Status.ILL_POSED if self.unbounded else Status.CONVERGED
@@ -210,8 +238,7 @@ class ConservingPatches:
             if not lost.is_rigid:
                 return Status.STALLED, Reason.NEARLY_SINGULAR()
             if step.imbalance > max(diagnosis.LEAST_IMBALANCE, step.appraisal.misfit):
-                unmet = "The fluxes do not balance."
-                return Status.ILL_POSED, Reason.CONFLICT(misfit=step.imbalance, unmet=unmet)
+                return Status.ILL_POSED, Reason.CONFLICT(misfit=step.imbalance, unmet=UNBALANCED)
             return Status.ILL_POSED, diagnosis.not_unique(self.analysis, lost)
         if not fit.field.weights.any():
             return Status.ILL_POSED, Reason.ONLY_ZERO()
@@ -233,7 +260,9 @@ class ConservingPatches:
             unmet = Reason.SLOW_OUTPUT(name=list(step.appraisal.outputs)[goal - 1])
         if not np.isfinite(attempt.estimate):
             return Reason.UNCONFIRMED(unmet=unmet)
-        return Reason.ABOVE_TOLERANCE(estimate=attempt.estimate, tolerance=self.tolerance, unmet=unmet)
+        return Reason.ABOVE_TOLERANCE(
+            estimate=attempt.estimate, tolerance=self.tolerance, unmet=unmet
+        )
 
     def _refined(self, plan: PatchPlan, fit: ConservingFit, step: Step) -> PatchPlan:
         appraisal = step.appraisal
@@ -243,7 +272,8 @@ class ConservingPatches:
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
         is_check = errors.max() <= GAIN_OF_A_CHECK and not step.trend.is_checked
-        boxes = refined(fit, Boxes.of(plan.boxes), self.corners, appraisal.sources, scores, defects, is_check)
+        demands = Demands(appraisal.sources, scores, defects, appraisal.misses)
+        boxes = refined(fit, Boxes.of(plan.boxes), self.corners, demands, is_check)
         return PatchPlan(boxes.listed(), weights, is_check)
 
     def _place(self, box: Array) -> str:

@@ -44,7 +44,9 @@ class FieldWeights:
                 weights[field] = weights[parent] * ratio
         self.first = _tidy(weights)
 
-    def balanced(self, weights: tuple[float, ...], energies: Array, is_zero: Array) -> tuple[float, ...]:
+    def balanced(
+        self, weights: tuple[float, ...], energies: Array, is_zero: Array
+    ) -> tuple[float, ...]:
         """The same weights, unless one group's energy is far from another's."""
         totals = np.bincount(self.groups, energies)
         counts = np.bincount(self.groups, ~is_zero) > 0

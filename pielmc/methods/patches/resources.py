@@ -52,7 +52,10 @@ class Solver:
             budget.require_time(self.last_seconds * held / self.last_work)
 
         began, self.in_fronts = budget.elapsed, 0.0
-        given = {self.keywords["boxes"]: plan.boxes, self.keywords["field_weights"]: plan.field_weights}
+        given = {
+            self.keywords["boxes"]: plan.boxes,
+            self.keywords["field_weights"]: plan.field_weights,
+        }
         try:
             with as_problem_errors():
                 fit = self.module.solve(**given, linear_solver=partial(self._factorise, held))

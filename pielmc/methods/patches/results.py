@@ -59,10 +59,14 @@ def emitted_for(
     misfit_limit, verification = tolerance, None
     if attempt is not None:
         result: Result = attempt.result
-        verification = Verification(rounded(attempt.estimate, 2), tuple(attempt.messages), result.unbounded)
+        verification = Verification(
+            rounded(attempt.estimate, 2), tuple(attempt.messages), result.unbounded
+        )
         if attempt.converged:
             misfit_limit = max(tolerance, rounded(MISFIT_LEEWAY * result.report["misfit"], 2))
-    return writer.emitted(plan, tolerance, task.settings.seed or 0, misfit_limit, verification, stem)
+    return writer.emitted(
+        plan, tolerance, task.settings.seed or 0, misfit_limit, verification, stem
+    )
 
 
 def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:

@@ -54,9 +54,9 @@ def _has_waving_data(analysis: Analysis) -> bool:
     values = at_points(analysis, Region(analysis.domain, None).interior, {})
     for node in walk(*(condition.residual for condition in analysis.conditions)):
         is_wave = isinstance(node, sin | cos | besselj | bessely)
-        if is_wave and node.free_symbols <= values.keys():
-            if np.ptp(evaluate(node.args[-1], values).real) > MOST_RADIANS:
-                return True
+        is_known = is_wave and node.free_symbols <= values.keys()
+        if is_known and np.ptp(evaluate(node.args[-1], values).real) > MOST_RADIANS:
+            return True
     return False
 
 
@@ -65,7 +65,9 @@ def _winding(domain: Shape) -> float:
     rng = np.random.default_rng(0)
     widths = np.ptp(box, axis=1)
     density = np.full(len(box), OUTLINE_POINTS / widths.max())
-    outline = [shape.boundary(part, box, density, lambda *n: evenly(rng, *n))[0] for part in domain.parts]
+    outline = [
+        shape.boundary(part, box, density, lambda *n: evenly(rng, *n))[0] for part in domain.parts
+    ]
     perimeter = sum(map(len, outline)) / density[0]
     inside = shape.contains(box[:, 0] + widths * evenly(rng, 5 * OUTLINE_POINTS, len(box)))
     return perimeter**2 / (widths.prod() * max(inside.mean(), 1 / len(inside)))

@@ -1,0 +1,150 @@
+"""Real parts on patches: their times, the race with NGSolve, and how the cost grows."""
+
+from functools import partial
+from itertools import pairwise, product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+
+import numpy as np
+
+import pielmc
+from benchmarks.measure import (
+    Row,
+    announced,
+    at_least,
+    at_most,
+    finish,
+    in_new_process,
+    median_timed,
+    parser_for,
+    resident_bytes,
+    timed,
+    warm_up,
+)
+from pielmc.compiler.plan.cost_model.memory import DEFAULT_GIB, GIB
+from tests.methods import parts
+from tests.methods.parts import PARTS, RACED
+from tests.modules.running import imported
+
+SECONDS = {1: 5, 2: 5, 3: 30}  # that a part should take, by its number of axes
+LEAST_SPEEDS = {"loaded_bat": 0.02, "iso10211_case2": 0.05, "six_fins": 0.1, "solid_bracket": 0.1}
+# NGSolve's settings: the size of an element against the part's, layers of grading, and the order.
+SIZES = (1, 0.3, 0.12)
+LAYERS = (0, 1, 2, 3)
+ORDERS = range(2, 10)
+GRID_SIDES = (32, 101, 320)  # each has ten times the boxes of the one before
+MOST_GROWTH = 15
+LARGE_UNKNOWNS = 200_000
+
+
+def module_of(solution: pielmc.Solution) -> ModuleType:
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "solver.py")
+        path.write_text(solution.source, encoding="utf-8")
+        return imported(path)
+
+
+def solved(name: str) -> Row:
+    part = (PARTS | RACED)[name]
+    solution, seconds = median_timed(partial(pielmc.solve, part.build(), tol=part.tolerance), 3)
+    module = module_of(solution)
+    u, alone = timed(module.solve)
+    errors = [part.error(found) for found in (solution.outputs, module.report(u)["outputs"])]
+    return {
+        "Part": name,
+        "Axes": len(solution.coordinates),
+        "Tolerance": part.tolerance,
+        "Converged": solution.converged,
+        "Error, in tolerances": max(errors),
+        "Patches": solution.report["patches"],
+        "Seconds": seconds,
+        "Seconds for its module": alone,
+    }
+
+
+def raced(row: Row) -> Row:
+    """On each mesh, NGSolve's order rises until it meets the tolerance or is too slow to win."""
+    import ngsolve
+
+    from benchmarks import peer_parts
+    from benchmarks.element_parts import Setting
+
+    name = row["Part"]
+    part = (PARTS | RACED)[name]
+    best = row["Seconds"], None
+    for size, layers in product(SIZES, LAYERS):
+        for order in ORDERS:
+            setting = Setting(size, layers, order)
+            with ngsolve.TaskManager():
+                found, seconds = median_timed(partial(getattr(peer_parts, name), setting), 0.2)
+            if part.error(found) <= 1 and seconds < best[0]:
+                best = seconds, setting
+            if seconds >= best[0]:
+                break
+    return {
+        "Part": name,
+        "Tolerance": part.tolerance,
+        "Our seconds": row["Seconds"],
+        "NGSolve's seconds": best[0],
+        "Its setting": str(best[1]),
+        "Our speed over its": best[0] / row["Seconds"],
+    }
+
+
+def on_even_boxes(module: ModuleType, edges: list[np.ndarray], degree: int) -> Row:
+    ranges = product(*(pairwise(own.tolist()) for own in edges))
+    boxes = [module.PatchBox(box, degree) for box in ranges]
+    before = resident_bytes()
+    u, seconds = timed(module.solve, boxes=boxes)
+    return {
+        "Axes": len(edges),
+        "Patches in all": u.layout.count,
+        "Unknowns": len(u.beta),
+        "Seconds": seconds,
+        "GiB": (resident_bytes(peak=True) - before) / GIB,
+    }
+
+
+def in_the_plane(side: int) -> Row:
+    module = module_of(pielmc.solve(parts.loaded_bat(), tol=0.1))
+    return on_even_boxes(module, [np.linspace(*ends, side + 1) for ends in module.BOX], 5)
+
+
+def in_space(unknowns: int) -> Row:
+    """The bracket, whose legs fill 11 of every 36 boxes and take 75 unknowns in each."""
+    module = module_of(pielmc.solve(parts.solid_bracket(), tol=0.3))
+    across = np.cbrt(unknowns / 75 / 33)
+    thickness = int(np.round(across))
+    depth = int(np.ceil(unknowns / 75 / (11 * thickness**2)))
+    along = np.linspace(0, 6, 6 * thickness + 1)
+    return on_even_boxes(module, [along, np.linspace(0, 3, depth + 1), along], 4)
+
+
+def main() -> None:
+    quick = parser_for(__doc__).parse_args().quick
+    warm_up()
+    rows = {
+        name: announced(solved(name)) for name in (["iso10211_case2"] if quick else PARTS | RACED)
+    }
+    races = [announced(raced(rows[name])) for name in LEAST_SPEEDS if name in rows]
+    sizes = [announced(in_new_process(in_the_plane, side)) for side in GRID_SIDES[: 3 - quick]]
+    growth = max(b["Seconds"] / a["Seconds"] for a, b in pairwise(sizes))
+    large = announced(in_new_process(in_space, LARGE_UNKNOWNS // (20 if quick else 1)))
+
+    targets = [
+        at_most("Not converged", sum(not row["Converged"] for row in rows.values()), 0),
+        at_most("Error, in tolerances", max(r["Error, in tolerances"] for r in rows.values()), 1),
+        *(
+            at_most(f"{name}, seconds", r["Seconds"], SECONDS[r["Axes"]])
+            for name, r in rows.items()
+        ),
+        *(at_least(r["Part"], r["Our speed over its"], LEAST_SPEEDS[r["Part"]]) for r in races),
+        at_most("Times the time, for ten times the boxes", growth, MOST_GROWTH),
+        at_most(f"GiB for {large['Unknowns']:,} unknowns", large["GiB"], DEFAULT_GIB),
+    ]
+    finish("parts", quick, targets, [list(rows.values()), races, [*sizes, large]])
+
+
+if __name__ == "__main__":
+    main()

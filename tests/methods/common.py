@@ -1,0 +1,35 @@
+"""Solves with patches alone, whichever method would have been tried first."""
+
+import numpy as np
+from sympy import lambdify
+
+from pielmc import Method
+from pielmc.compiler.driver import analysed
+from pielmc.methods.budget import Budget
+from pielmc.methods.interface import Task
+from pielmc.methods.patches.method import ConservingPatches
+from pielmc.tuning.choice import best_outcome
+
+
+def on_patches(problem, **flags):
+    settings = Method(**{"max_seconds": 60} | flags)
+    task = Task(analysed(problem), settings, Budget(settings))
+    method, attempt = best_outcome([ConservingPatches(task)])
+    return method.solution(attempt)
+
+
+def points_in(solution, count=4000):
+    low, high = solution.domain.bounds.T
+    points = np.random.default_rng(0).uniform(low, high, (count, len(low)))
+    return points[solution.domain.runtime().contains(points)].T
+
+
+def error_against(solution, space, truths):
+    """The relative L2 error of the worst unknown."""
+    points = points_in(solution)
+    errors = []
+    for unknown, truth in truths.items():
+        right = lambdify(space, truth)(*points)
+        found = solution.evaluate(unknown, dict(zip(space, points, strict=True)))
+        errors.append(np.linalg.norm(found - right) / np.linalg.norm(right))
+    return max(errors)

@@ -1,0 +1,167 @@
+"""What patches say when there is no answer, or no time or memory to find it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sympy import Eq, Function, Matrix, pi, sin, symbols
+
+import pielmc
+from pielmc import Disk, Polygon, Problem, Rectangle, div, dn, grad, laplacian, largest, total
+from pielmc.methods.patches.diagnosis import grows_without_bound
+from pielmc.methods.patches.estimate import Trend
+from tests.methods import parts
+from tests.methods.common import on_patches
+
+x, y = symbols("x y", real=True)
+u = Function("u")(x, y)
+ELL = Polygon(
+    [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)], edges=["base", *["wall"] * 3, "lid", "wall"]
+)
+HOLED = Rectangle((0, 2), (0, 1)) - Disk((0.6, 0.5), 0.2, name="hole")
+
+
+def said(problem, solve=pielmc.solve, **flags):
+    solution = solve(problem, **{"tol": 1e-3} | flags)
+    assert not solution.converged
+    return " ".join(solution.warnings)
+
+
+def heat(domain, source, boundary, **more):
+    equation = Eq(-laplacian(u), source)
+    return Problem(space=(x, y), domain=domain, equations=equation, boundary=boundary, **more)
+
+
+def test_a_free_constant():
+    assert "a constant is free" in said(
+        heat(ELL, 0, {"base": Eq(dn(u), 1), "lid": Eq(dn(u), -2), "wall": dn(u)})
+    )
+
+
+def test_a_piece_that_floats():
+    domain = HOLED | Disk((3, 0.5), 0.3, name="island")
+    assert "many solutions" in said(heat(domain, 0, {"left": Eq(u, 1), "rest": dn(u)}))
+
+
+@pytest.mark.parametrize("constraints", [[], [u.subs({x: 0, y: 0})]], ids=["free", "pinned"])
+@pytest.mark.parametrize("outflow", [0, 2.97], ids=["none out", "one per cent short"])
+def test_a_source_with_no_way_out(constraints, outflow):
+    boundary = {"lid": Eq(dn(u), -outflow), "rest": dn(u)}
+    assert "no solution" in said(heat(ELL, 1, boundary, constraints=constraints))
+
+
+def test_a_body_that_can_turn():
+    U, stress, traction = parts.elastic((x, y), 1e9, 0.3)
+    pulled = {"left": Eq(traction, Matrix([-1, 0])), "right": Eq(traction, Matrix([1, 0]))}
+    problem = Problem(
+        space=(x, y),
+        domain=HOLED,
+        equations=div(stress, x, y),
+        boundary=pulled | {"rest": traction},
+        constraints=list(U.subs({x: 0, y: 0})),
+    )
+    assert "many solutions" in said(problem)
+
+
+def test_nothing_drives_it():
+    assert "only the zero solution" in said(heat(HOLED, 0, u))
+
+
+def test_a_constraint_too_many_is_not_met_in_silence():
+    assert said(heat(HOLED, 1, u, constraints=Eq(u.subs({x: 1.5, y: 0.5}), 1)), on_patches)
+
+
+@pytest.mark.parametrize(
+    "source", [1, sin(2 * pi * x) * sin(pi * y)], ids=["excited", "not excited"]
+)
+def test_a_resonance(source):
+    problem = heat(Rectangle((0, 1), (0, 1)), source + 2 * pi**2 * u, u)
+    assert "resonance" in said(problem, on_patches, max_seconds=20)
+
+
+def test_the_steepest_slope_at_an_inner_corner_has_no_value():
+    outputs = {"slope": largest(grad(u, x, y).norm()), "volume": total(u)}
+    solution = pielmc.solve(heat(ELL, 1, u, outputs=outputs), tol=1e-3)
+    assert not solution.converged
+    assert "no finite value" in solution.warnings[0] and "x = 1, y = 1" in solution.warnings[0]
+    assert solution.outputs == {"slope": None, "volume": pytest.approx(0.2140758, rel=1e-3)}
+
+
+def test_values_that_clash_at_a_corner_still_give_a_field():
+    problem = heat(Rectangle((0, 1), (0, 1)), 0, {"top": Eq(u, 1), "rest": u})
+    solution = on_patches(problem, tol=1e-4)
+    assert solution.converged, solution.warnings
+    assert solution.evaluate("u", x=0.5, y=0.5) == pytest.approx(0.25, rel=1e-4)
+
+
+def test_the_memory_limit_keeps_the_best_so_far():
+    solution = pielmc.solve(parts.four_fins(), tol=1e-7, max_memory=0.08)
+    assert "--max-memory" in solution.warnings[-1]
+    assert solution.outputs["base"] == pytest.approx(45.498, rel=1e-2)
+
+
+def test_the_time_limit_keeps_the_best_so_far(monkeypatch):
+    """The clock jumps past the limit after the third solve."""
+    rows = []
+    monkeypatch.setattr(
+        "pielmc.methods.budget.Budget.elapsed", property(lambda _: 1e3 * (len(rows) >= 3))
+    )
+    solution = pielmc.solve(parts.iso10211_case2(), tol=1e-8, progress=rows.append)
+    assert len(rows) == 3 and "--max-seconds" in solution.warnings[-1]
+    assert solution.outputs["in"] == pytest.approx(9.4914, rel=1e-2)
+
+
+def test_ctrl_c_keeps_the_best_so_far():
+    rows = []
+
+    def progress(row):
+        rows.append(row)
+        if len(rows) == 3:
+            raise KeyboardInterrupt
+
+    solution = pielmc.solve(parts.iso10211_case2(), tol=1e-8, progress=progress)
+    assert "Interrupted" in solution.warnings[-1]
+    assert solution.outputs["in"] == pytest.approx(9.4914, rel=1e-2)
+
+
+def test_exact_changes_no_weight():
+    problem = heat(HOLED, 0, Eq(u, x * y))
+    found = [on_patches(replace(problem, exact=exact), tol=1e-3) for exact in ({}, {u: x * y + 1})]
+    assert np.array_equal(*(each.network.field.weights for each in found))
+    assert found[1].report["relative_l2"] > 0.1
+
+
+def trend_of(errors, bounds, checks=()):
+    """For one goal, whose error keeps its sign."""
+    trend = Trend(np.array(bounds[:1]))
+    for step in range(1, len(errors)):
+        change = np.array([errors[step - 1] - errors[step]])
+        trend = trend.after(np.array([bounds[step]]), change, step in checks)
+    return trend
+
+
+@pytest.mark.parametrize("fall", [0.01, 0.3, 0.8])
+def test_the_estimate_covers_an_error_that_falls_with_its_bound(fall):
+    errors = 1e-2 * fall ** np.arange(3)
+    assert errors[-1] <= trend_of(errors, 100 * errors).errors[0] <= 30 * errors[-1]
+
+
+def test_two_solves_that_agree_by_chance_are_not_believed():
+    assert trend_of([1e-2, 3e-3, 3e-3], [1, 0.3, 0.1]).errors[0] >= 1e-3 / 3
+
+
+def test_an_estimate_counts_only_after_a_check():
+    errors, bounds = [1e-2, 3e-3, 1e-3, 1e-3], [1, 0.3, 0.1, 0.09]
+    assert not trend_of(errors, bounds).is_checked
+    later = trend_of(errors, bounds, checks=[2])
+    assert later.is_checked and later.errors[0] >= 1e-3
+
+
+@pytest.mark.parametrize(
+    ("value", "is_infinite"),
+    [(lambda h: h**-0.1, True), (lambda h: -np.log(h), True), (lambda h: 1 - h**0.1, False)],
+)
+def test_only_steady_growth_is_called_infinite(value, is_infinite):
+    sizes = 10.0 ** -np.arange(1, 10)
+    assert grows_without_bound(sizes, value(sizes)) == is_infinite
+    assert not grows_without_bound(sizes[:5], value(sizes[:5]))
