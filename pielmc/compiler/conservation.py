@@ -105,9 +105,10 @@ def times(factor: Expr, linear: Linear) -> Linear:
 
 def _distributed(factor: Expr, coefficient: Expr) -> Expr:
     """Term by term, so that an r cancels a 1/r."""
-    if coefficient.is_Add and factor.free_symbols:
+    whole = factor * coefficient
+    if coefficient.is_Add and factor.free_symbols and coefficient in whole.args:
         return coefficient.func(*(factor * term for term in coefficient.args))
-    return factor * coefficient
+    return whole
 
 
 def of_order(linear: Linear, order: int) -> dict[Derivative, Expr]:
@@ -266,7 +267,8 @@ class _Finder:
         common = set.intersection(*(set(Mul.make_args(weight)) for weight in weights))
         varying = [factor for factor in common if factor.has(*self.space)]
         jumping = Mul(*filter(_jumps, varying))
-        if any(_jumps(weight / jumping) for weight in weights):
+        others = {factor for weight in weights for factor in Mul.make_args(weight)} - common
+        if any(map(_jumps, others)):
             raise NoFlux("a coefficient of a second derivative jumps outside div")
         return list(dict.fromkeys([jumping, Mul(*varying)]))
 

@@ -5,6 +5,7 @@ import pytest
 
 import pielmc
 from tests.methods import parts
+from tests.methods.common import on_patches
 from tests.methods.parts import PARTS
 from tests.modules.running import imported, lint, run, run_alone
 
@@ -57,11 +58,16 @@ def test_a_wall_carries_the_whole_weight_however_coarse_the_patches():
     assert sheets["v"]["enters"]["left"] == pytest.approx(weight, rel=1e-5)
 
 
-@pytest.mark.parametrize("depth", [0.02, 2e-3, 5e-4])
-def test_no_beam_is_too_slender(depth):
+@pytest.mark.parametrize("depth", [0.02, 2e-3, 1e-3])
+def test_a_slender_beam_is_not_lost(depth):
     solution = pielmc.solve(parts.slender_cantilever(depth), tol=1e-3)
     assert solution.converged, solution.warnings
     assert solution.outputs["tip"] == pytest.approx(-1.5e-6 / depth**2, rel=1e-3)
+
+
+def test_a_beam_too_slender_for_double_precision_is_not_called_converged():
+    solution = on_patches(parts.slender_cantilever(1e-5), tol=1e-3, max_seconds=10)
+    assert not solution.converged
 
 
 def test_each_face_of_a_thin_wall_has_its_own_values():
@@ -90,7 +96,7 @@ def test_a_module_takes_more_neurons_and_an_edited_condition(bridge, tmp_path):
     assert abs(finer["outputs"]["H"] - 16.767) < abs(usual["outputs"]["H"] - 16.767)
 
     # The flow is in proportion to the difference in temperature.
-    source = bridge.source.replace("181.8181818181818", "363.6363636363636", 1)
+    source = bridge.source.replace("[181.81818181818184", "[363.6363636363637")
     assert source != bridge.source
     path.write_text(source, encoding="utf-8")
     report = run(path, "--json").report

@@ -95,9 +95,8 @@ def strong_anisotropy():
 
 @kind
 def a_source_undefined_outside():
-    return made_up(
-        lambda f: laplacian(f, x, y), (1 - x**2 - y**2) ** Rational(9, 2), Disk((0, 0), 1)
-    )
+    truth = (1.01 - x**2 - y**2) ** Rational(9, 2)
+    return made_up(lambda f: laplacian(f, x, y), truth, Disk((0, 0), 1))
 
 
 @kind
@@ -172,9 +171,8 @@ def a_thin_slanted_layer():
     k = Piecewise((1e-4, Abs(across) < 1e-4), (1, True))
     truth = across + (1e4 - 1) * Max(-1e-4, -Max(-1e-4, -across))
     equation = div(k * grad(u, x, y), x, y)
-    return Problem(space=(x, y), domain=SQUARE, equations=equation, boundary=Eq(u, truth)), {
-        u: truth
-    }
+    problem = Problem(space=(x, y), domain=SQUARE, equations=equation, boundary=Eq(u, truth))
+    return problem, {u: truth}
 
 
 @kind
@@ -185,17 +183,16 @@ def a_slanted_crack():
     crack = Polygon([(0, 0), (1.6 + 6e-9, 1.2 - 8e-9), (1.6 - 6e-9, 1.2 + 8e-9)], name="crack")
     boundary = {"circle": Eq(u, truth), "crack": dn(u)}
     domain = Disk((0.1, 0), 1) - crack
-    return Problem(space=(x, y), domain=domain, equations=laplacian(u), boundary=boundary), {
-        u: truth
-    }
+    problem = Problem(space=(x, y), domain=domain, equations=laplacian(u), boundary=boundary)
+    return problem, {u: truth}
 
 
 @kind
 def a_thin_ring():
-    boundary = {"outer": Eq(u, 300), "inner": Eq(dn(u), -1 / RADIUS)}
+    boundary = {"outer": u, "inner": Eq(dn(u), -1 / RADIUS)}
     ring = Disk((0, 0), 1, name="outer") - Disk((0, 0), 0.995, name="inner")
     problem = Problem(space=(x, y), domain=ring, equations=laplacian(u), boundary=boundary)
-    return problem, {u - 300: log(RADIUS)}
+    return problem, {u: log(RADIUS)}
 
 
 @kind

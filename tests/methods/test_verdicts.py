@@ -126,9 +126,9 @@ def test_ctrl_c_keeps_the_best_so_far():
 
 def test_exact_changes_no_weight():
     problem = heat(HOLED, 0, Eq(u, x * y))
-    found = [on_patches(replace(problem, exact=exact), tol=1e-3) for exact in ({}, {u: x * y + 1})]
+    found = [on_patches(replace(problem, exact=exact), tol=1e-3) for exact in ({}, {u: x * y})]
     assert np.array_equal(*(each.network.field.weights for each in found))
-    assert found[1].report["relative_l2"] > 0.1
+    assert found[0].report["relative_l2"] is None and found[1].report["relative_l2"] < 1e-3
 
 
 def trend_of(errors, bounds, checks=()):

@@ -11,7 +11,13 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
-from pielmc.harness.conserving.law import ConservationLaw, RowBatch, energy_scales, row_batch
+from pielmc.harness.conserving.law import (
+    ConservationLaw,
+    RowBatch,
+    energy_scales,
+    folded_rows,
+    row_batch,
+)
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.legendre import (
     differentiated_rows,
@@ -105,9 +111,8 @@ class LocalBases:
                     continue
                 field, along = derivative
                 columns = slice(field, -1, self.fields)
-                rows[:, :, equation, columns] += np.asarray(coefficient)[..., None] * derived(
-                    *along
-                )
+                factor = np.asarray(coefficient)[..., None]
+                rows[:, :, equation, columns] += factor * derived(*along)
         return rows * self.scales.flux[patches, None, :, None]
 
     def meet_exactly(self, degree: int, patches: Array) -> None:
@@ -121,9 +126,8 @@ class LocalBases:
         frames = self.layout.patches
         degree = frames.degrees[patches[0]]
         features = np.sqrt(weights)[..., None] * frames.features(patches, points)
-        residuals = self.applied(
-            self.law.scope.forms(self.law.equations, points), patches, features
-        )
+        forms = self.law.scope.forms(self.law.equations, points)
+        residuals = self.applied(forms, patches, features)
 
         # The modes are the features again, made orthonormal on the patch itself.
         modes, _ = np.linalg.qr(features)
@@ -145,7 +149,7 @@ class LocalBases:
         left = left.swapaxes(1, 2)
         rows = left[..., :-1] @ bases[:, None]
         rows[..., -1] += left[..., -1]
-        rows = np.linalg.qr(rows, mode="r").swapaxes(1, 2)  # as good for the fit, and far fewer
+        rows = folded_rows(rows.swapaxes(1, 2))
         self.leftovers.append(row_batch(patches[:, None], [rows], self.law.names))
 
     def keep_solutions(self, patches: Array, rows: Array) -> None:

@@ -58,7 +58,7 @@ def boxes_that_meet(first: Array, second: Array) -> tuple[Array, Array]:
     if len(first) * len(second) > DIRECT_PAIRS:
         return BoxTree(second).meeting(first[:, :, 0], first[:, :, 1])
     meets = (first[:, None, :, 0] <= second[:, :, 1]) & (second[:, :, 0] <= first[:, None, :, 1])
-    rows, columns = meets.all(axis=2).nonzero()
+    rows, columns = np.nonzero(meets.all(axis=2))
     return rows, columns
 
 

@@ -101,9 +101,7 @@ class CutBoxes:
 
         # Each gap adds a surface to the table, which only its own box has.
         gapped = np.flatnonzero([bool(each.gap) for each in given])
-        middles = [
-            body.table.midway(given[n].gap[0], given[n].gap[1], self.boxes[n]) for n in gapped
-        ]
+        middles = [body.table.midway(given[n].gap, self.boxes[n]) for n in gapped.tolist()]
         self.table = body.table.joined(SurfaceTable(middles, body.box))
         self.dividers = np.full(len(given), NO_PATCH)
         self.dividers[gapped] = len(body.table.parts) + np.arange(len(gapped))

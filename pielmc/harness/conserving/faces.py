@@ -11,7 +11,7 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
 from pielmc.harness.conserving.cutting import NO_PATCH, SPARE_POINTS
-from pielmc.harness.conserving.law import BoundaryRule, RowBatch, row_batch
+from pielmc.harness.conserving.law import BoundaryRule, RowBatch, folded_rows, row_batch
 from pielmc.harness.conserving.legendre import legendre_features, mode_wavenumbers
 from pielmc.harness.conserving.ragged import padded_batches
 
@@ -52,9 +52,8 @@ class FaceBatch:
         if not self.is_flat:
             middling = np.median(waves, axis=1, keepdims=True)
             waves = np.hstack([waves, np.repeat(middling, at.shape[1], axis=1)])
-        self.waves = np.hypot(
-            waves[:, :, None], bases.scales.decay[self.sides].min(axis=1)[:, None]
-        )
+        decay = bases.scales.decay[self.sides].min(axis=1)
+        self.waves = np.hypot(waves[:, :, None], decay[:, None])
 
     def in_modes(self, values: Array) -> Array:
         """The coefficient of each mode; and if the face bends, the remainder at each point."""
@@ -78,17 +77,13 @@ class FaceBatch:
 
         stiffness = self.waves[:, 0] / self.flux_scales**2
         energies = np.einsum("fq,fqmi,fi->fm", self.weights, motions**2, stiffness)
-        return (
-            self.weights[..., None, None]
-            * motions
-            / np.sqrt(energies + TINY_DIVISOR)[:, None, :, None]
-        )
+        sizes = np.sqrt(energies + TINY_DIVISOR)[:, None, :, None]
+        return self.weights[..., None, None] * motions / sizes
 
     def rows(self, sides: list[Array], names: list[str]) -> RowBatch:
         """From each side's residuals, by face, mode, condition and column."""
         if sides[0].shape[1] > TALL_ROWS * sum(each.shape[-1] for each in sides):
-            joined = np.concatenate(sides, axis=-1).swapaxes(1, 2)
-            R = np.linalg.qr(joined, mode="r").swapaxes(1, 2)
+            R = folded_rows(np.concatenate(sides, axis=-1))
             sides = np.split(R, np.cumsum([each.shape[-1] for each in sides])[:-1], axis=-1)
         return row_batch(self.sides, sides, names)._replace(faces=self.faces)
 
@@ -100,9 +95,8 @@ class FaceBatch:
         weights = np.dstack([self.value_scales[:, None] * roots, self.flux_scales[:, None] / roots])
 
         rows, balances = [], []
-        for patches, points, sign in zip(
-            self.sides.T, (self.points, self.images), (1, -1), strict=True
-        ):
+        behind, beyond = self.sides.T
+        for patches, points, sign in ((behind, self.points, 1), (beyond, self.images, -1)):
             traces = self.bases.traces(patches, points)
             fluxes = self.bases.on_traces(patches, *self.flux_slopes(points, sign), traces)
             both = np.concatenate([traces[:, :, :fields], fluxes], axis=2)
@@ -114,44 +108,52 @@ class FaceBatch:
     def boundary(self, rule: BoundaryRule) -> tuple[RowBatch, RowBatch]:
         """Each condition is read as  α u + β flux = g,  and weighted as that mix of the two."""
         slopes, known = self.law.scope.slopes(rule.formula, self.points, self.normals)
-        of_flux, _ = self.flux_slopes(self.points, 1)
-
-        # β is what gives the condition its normal derivatives. Any others count with the value.
-        normal, of_flux_normal = (
-            np.einsum("fqcaj,fqa->fqjc", each[..., 1:, :], self.normals)
-            for each in (slopes, of_flux)
-        )
-        beta = np.linalg.solve(of_flux_normal, normal).swapaxes(2, 3)
-        oblique = slopes[..., 1:, :] - np.einsum("fqci,fqiaj->fqcaj", beta, of_flux[..., 1:, :])
-        longest = self.waves[:, None, :1].mean(axis=3)
-        alpha = np.abs(slopes[..., 0, :]) + longest[..., None] * np.abs(oblique).sum(axis=3)
-
-        of_value = np.linalg.norm(alpha / self.value_scales[:, None, None], axis=3) / np.sqrt(
-            longest
-        )
-        beta = beta / self.flux_scales[:, None, None]
-        lengths = np.linalg.norm(beta, axis=3)
-        sizes = of_value + lengths * np.sqrt(longest) + TINY_DIVISOR
-        flux_shares = 1 - of_value / sizes
-
         patches = self.sides[:, 0]
         traces = self.bases.traces(patches, self.points)
         residuals = self.bases.on_traces(patches, slopes, known, traces)
+
+        # The sizes of its two terms in the longest mode, if that has unit energy.
+        longest = self.waves[:, None, :1].mean(axis=3)
+        alpha, beta = self.mix_of(slopes, longest)
+        of_value = np.linalg.norm(alpha, axis=3) / np.sqrt(longest)
+        of_flux = np.linalg.norm(beta, axis=3) * np.sqrt(longest)
+        sizes = of_value + of_flux + TINY_DIVISOR
+        flux_shares = of_flux / sizes
+
+        # In shorter modes the flux is a larger part of the condition.
         shares = np.average(flux_shares, 1, np.broadcast_to(self.weights[..., None], sizes.shape))
         ratios = np.sqrt(self.waves.mean(axis=2, keepdims=True) / longest)
         weights = 1 / ((1 - shares[:, None]) / ratios + shares[:, None] * ratios)
         rows = weights[..., None] * self.in_modes(residuals / sizes[..., None])
 
-        # The flux that is missing is the least one that accounts for the residuals.
-        has_flux = flux_shares > LEAST_FLUX_SHARE
-        inverse_lengths = has_flux / (lengths + TINY_DIVISOR)
-        directions = beta * inverse_lengths[..., None]
-        gram = directions @ directions.swapaxes(2, 3)
-        gram += np.eye(gram.shape[-1]) * (~has_flux + LEAST_FLUX_SHARE)[..., None]
-        missing = np.linalg.solve(gram, directions) * inverse_lengths[..., None]
+        missing = least_fluxes(beta, flux_shares > LEAST_FLUX_SHARE)
         missing /= self.flux_scales[:, None, None]
         balances = work_on(self.motions() @ missing.swapaxes(2, 3), residuals)
         return self.rows([rows], list(rule.names)), row_batch(self.sides, [balances], ())
+
+    def mix_of(self, slopes: Array, longest: Array) -> tuple[Array, Array]:
+        """α and β by face, point, condition and field, for values and fluxes in units of energy.
+
+        β is what gives a condition its normal derivatives. Any others count with the value.
+        """
+        of_flux, _ = self.flux_slopes(self.points, 1)
+        ours, theirs = slopes[..., 1:, :], of_flux[..., 1:, :]
+        normal = np.einsum("fqcaj,fqa->fqjc", ours, self.normals)
+        of_flux_normal = np.einsum("fqcaj,fqa->fqjc", theirs, self.normals)
+        beta = np.linalg.solve(of_flux_normal, normal).swapaxes(2, 3)
+
+        oblique = ours - np.einsum("fqci,fqiaj->fqcaj", beta, theirs)
+        alpha = np.abs(slopes[..., 0, :]) + longest[..., None] * np.abs(oblique).sum(axis=3)
+        return alpha / self.value_scales[:, None, None], beta / self.flux_scales[:, None, None]
+
+
+def least_fluxes(beta: Array, has_flux: Array) -> Array:
+    """For a unit residual of each condition, the least flux that accounts for it."""
+    inverse_lengths = has_flux / (np.linalg.norm(beta, axis=3) + TINY_DIVISOR)
+    directions = beta * inverse_lengths[..., None]
+    gram = directions @ directions.swapaxes(2, 3)
+    gram += np.eye(gram.shape[-1]) * (~has_flux + LEAST_FLUX_SHARE)[..., None]
+    return np.linalg.solve(gram, directions) * inverse_lengths[..., None]
 
 
 def work_on(motions: Array, fluxes: Array) -> Array:

@@ -68,39 +68,36 @@ def fit_with_constraints(
     linear in those few values, which are then chosen to meet the whole constraints.
     """
     rules = bases.law.constraints
-    constraints = [
-        bases.reduced(row) + (known,) for row, known in (constraint_row(bases, r) for r in rules)
-    ]
-    anchors = [
-        anchor_of(bases, rule.name, slopes)
-        for rule, (slopes, _, _) in zip(rules, constraints, strict=True)
-    ]
-    system = BalancedLeastSquares(
-        [*anchors, *fitted, *bases.leftovers],
-        balances,
-        bases.starts,
-        bases.layout.anchors,
-        factorise,
-    )
+    slopes, known = constraint_rows(bases)
+    anchors = [anchor_of(bases, rule.name, own) for rule, own in zip(rules, slopes, strict=True)]
+    fitted = [*anchors, *fitted, *bases.leftovers]
+    system = BalancedLeastSquares(fitted, balances, bases.starts, bases.layout.anchors, factorise)
 
+    # The first column is the problem, and each other moves one share by 1.
     Y = np.column_stack([system.H.rhs, np.eye(len(system.H.rhs), len(rules))])
     D = np.column_stack([system.C.rhs, np.zeros((len(system.C.rhs), len(rules)))])
     betas, corrections = system.solve(Y, D)
+    residuals = Y - system.H.times(betas)
 
-    mix = np.ones(1)
-    if rules:
-        misses = np.array([slopes for slopes, _, _ in constraints]) @ betas
-        misses[:, 0] += [particular + known for _, particular, known in constraints]
-        mix = np.append(1, np.linalg.lstsq(misses[:, 1:], -misses[:, 0])[0])
-    beta = betas @ mix
-    residuals = Y @ mix - system.H.times(beta[:, None])[:, 0]
+    misses = slopes @ betas
+    mix = np.append(1, np.linalg.lstsq(misses[:, 1:], -known - misses[:, 0])[0])
 
     # If a constraint only picks one among the solutions, moving its share costs nothing.
-    resisted = (
-        np.linalg.norm(Y[:, 1:] - system.H.times(betas[:, 1:]), axis=0) if rules else np.zeros(0)
-    )
-    warnings = (SPARE_CONSTRAINT,) * bool((resisted > MOST_RESISTANCE).any())
-    return ConservingFit(network, bases, beta, residuals, corrections @ mix, system, warnings)
+    is_resisted = (np.linalg.norm(residuals[:, 1:], axis=0) > MOST_RESISTANCE).any()
+    warnings = (SPARE_CONSTRAINT,) if is_resisted else ()
+    beta, correction = betas @ mix, corrections @ mix
+    return ConservingFit(network, bases, beta, residuals @ mix, correction, system, warnings)
+
+
+def constraint_rows(bases: LocalBases) -> tuple[Array, Array]:
+    """As linear functions of β: the slopes of each, and its known term."""
+    slopes = np.zeros((len(bases.law.constraints), bases.starts[-1]))
+    known = np.zeros(len(slopes))
+    for number, rule in enumerate(bases.law.constraints):
+        row, given = constraint_row(bases, rule)
+        slopes[number], of_particular = bases.reduced(row)
+        known[number] = given + of_particular
+    return slopes, known
 
 
 def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, float]:
@@ -125,7 +122,7 @@ def summed_forms(
     """The slopes of their weighted sums over points: by form, feature and field."""
     frames = bases.layout.patches
     slopes = np.zeros((len(forms), frames.feature_starts[-1], bases.fields))
-    terms = [
+    terms: list[tuple] = [
         (number, *derivative, weights * coefficient)
         for number, form in enumerate(forms)
         for derivative, coefficient in form.terms.items()
@@ -133,12 +130,11 @@ def summed_forms(
     ]
     for at, is_real, features, rows in frames.at_points(homes, points):
         patches = homes[at[:, 0]]
+        axes, degree = frames.frames[patches], frames.degrees[patches[0]]
         for number, field, along, weighted in terms:
             sums = (weighted[at] * is_real)[:, None] @ features
             for axis in along:
-                sums = differentiated_rows(
-                    sums, frames.frames[patches], axis, frames.degrees[patches[0]]
-                )
+                sums = differentiated_rows(sums, axes, axis, degree)
             slopes[number, rows, field] += sums[:, 0]
     return slopes
 

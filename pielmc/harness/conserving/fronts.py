@@ -9,7 +9,6 @@ no pivoting is needed.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,17 +24,16 @@ SLICE_ENTRIES = 250  # so many entries are scattered in the time that one slice 
 PIVOT_SHIFTS = (0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
 
 
-@dataclass(eq=False)
 class FrontMatrix:
     """Columns are numbered in the order of elimination."""
 
-    patches: Array
-    children: list["FrontMatrix"]
-    start: int = 0
-    positive: int = 0  # of its own columns, those that belong to patches
-    stop: int = 0
-    later: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # the others that it holds
-    blocks: list[tuple[int, int, Array]] = field(default_factory=list)  # first row, first column
+    def __init__(self, patches: Array, children: list["FrontMatrix"]) -> None:
+        self.patches = patches
+        self.children = children
+        self.start = self.stop = 0  # of its own columns
+        self.positive = 0  # of those, how many belong to patches
+        self.later = np.empty(0, dtype=int)  # the other columns that it holds
+        self.blocks: list[tuple[int, int, Array]] = []  # with the first row and column of each
 
     def in_order(self) -> Iterator["FrontMatrix"]:
         for child in self.children:
@@ -111,7 +109,7 @@ def arranged_fronts(
 
     # Patches that lie together are numbered together, so that their columns move in long runs.
     neighbourhood = np.zeros(len(sizes))
-    np.maximum.at(neighbourhood, links.ravel(), -1 / (1 + front_of[links[::-1].ravel()]) + 2)
+    np.maximum.at(neighbourhood, links.ravel(), len(fronts) + front_of[links[::-1].ravel()])
     neighbourhood[count:] = front_of[ties].min(axis=1)
     order = np.lexsort((neighbourhood, np.arange(len(sizes)) >= count, front_of))
     firsts = np.empty(len(sizes), dtype=int)

@@ -91,3 +91,8 @@ def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> R
     flat = [each.reshape(len(each), -1, each.shape[-1]) for each in sides]
     matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
     return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)
+
+
+def folded_rows(rows: Array) -> Array:
+    """Rows along the second axis, as the R of their QR: as good for a fit, and far fewer."""
+    return np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)

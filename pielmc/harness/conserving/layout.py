@@ -100,9 +100,8 @@ class PatchLayout:
                 own = patches[starts]
                 low[own] = np.minimum(low[own], np.minimum.reduceat(along, starts))
                 high[own] = np.maximum(high[own], np.maximum.reduceat(along, starts))
-            return (high + low) / 2, (high - low) / 2 + (self.body.step / halves).min(axis=1)[
-                :, None
-            ]
+            least = (self.body.step / halves).min(axis=1, keepdims=True)
+            return (high + low) / 2, (high - low) / 2 + least
 
         straight = np.tile(np.eye(len(halves.T)), (self.count, 1, 1))
         candidates = bounds(straight), bounds(turns)
@@ -154,10 +153,13 @@ class PatchLayout:
     def rule_defects(self) -> Array:
         """By what share each patch's rules miss the divergence theorem, for 1 and for ξ."""
         on_faces, patches = self.on_faces, self.patches
+
+        # A periodic side has its own faces, besides the joints across it.
+        is_seam = (on_faces.points != on_faces.images).any(axis=1)
         is_joint = on_faces.beyond != NO_PATCH
         owners = np.concatenate([on_faces.patches, on_faces.beyond[is_joint]])
         points = np.concatenate([on_faces.points, on_faces.images[is_joint]])
-        areas = on_faces.weights[:, None] * on_faces.normals
+        areas = (on_faces.weights * ~is_seam)[:, None] * on_faces.normals
         areas = np.concatenate([areas, -areas[is_joint]])
 
         local = np.einsum("pab,pb->pa", patches.frames[owners], points - patches.centres[owners])

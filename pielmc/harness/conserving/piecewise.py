@@ -84,7 +84,7 @@ class PatchFrames:
             rows = waiting[asked]
             boxes = self.boxes[patches]
             sides = np.zeros(len(rows), dtype=int)
-            divided = np.flatnonzero(self.dividers.any(axis=(1, 2))[patches])
+            divided = np.flatnonzero(np.count_nonzero(self.dividers, axis=(1, 2))[patches])
             offsets = points[rows[divided]] - boxes[divided].mean(axis=2)
             offsets = np.column_stack([offsets, np.ones(len(divided))])
             forms = self.dividers[patches[divided]]

@@ -37,6 +37,9 @@ class LevelSurface(NamedTuple):
     level: Callable[..., Array]
     gradient: Callable[..., Sequence[Array]]
 
+    def at_points(self, points: Array) -> Array:
+        return self.level(*points.T)
+
 
 def polygon_surfaces(vertices: ArrayLike, names: str | list[str]) -> list[QuadricSurface]:
     starts = np.array(vertices, dtype=float)
@@ -92,7 +95,7 @@ class SurfaceTable:
         self.formulas: dict[int, LevelSurface] = {}
 
         for row, surface in enumerate(surfaces):
-            if not isinstance(surface, QuadricSurface):
+            if isinstance(surface, LevelSurface):
                 self.formulas[row] = surface
                 continue
             self.parts[row] = surface.part
@@ -106,7 +109,7 @@ class SurfaceTable:
 
     @property
     def is_round(self) -> Array:
-        return self.forms[:, :-1, :-1].any(axis=(1, 2))
+        return np.count_nonzero(self.forms[:, :-1, :-1], axis=(1, 2)) > 0
 
     @property
     def is_curved(self) -> Array:
@@ -139,9 +142,9 @@ class SurfaceTable:
                 gradients[own, axis] = slope
         return values, gradients
 
-    def midway(self, first: int, second: int, box: Array) -> QuadricSurface:
+    def midway(self, walls: Sequence[int], box: Array) -> QuadricSurface:
         """The surface halfway between two quadrics that face each other in the box."""
-        rows = np.array([first, second])
+        rows = np.array(walls)
         centre = box.mean(axis=1)
         values, gradients = self.levels_at(rows, np.array([centre, centre]))
 
@@ -193,7 +196,7 @@ class SurfaceTable:
             own = np.flatnonzero(rows == row)
             starts, stops = points[own], points[own]
             starts[:, axis], stops[:, axis] = ends[own].T
-            met, zeros = sign_changes(lambda x, level=surface.level: level(*x.T), starts, stops)
+            met, zeros = sign_changes(surface.at_points, starts, stops)
             found.append((own[met], zeros[:, axis]))
         lines, places = map(np.concatenate, zip(*found, strict=True))
         return lines, places

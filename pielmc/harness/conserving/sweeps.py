@@ -21,7 +21,7 @@ from pielmc.harness.conserving.surfaces import SurfaceTable
 BRANCH_REACH = 4
 # Two surfaces meet where the order in which a line crosses them changes. That is looked for among
 # so many lines of a span, and then narrowed to one of so many sections, so many times: to 1e-11.
-FIRST_SECTIONS = 3
+FIRST_SECTIONS = 4  # even, so that a touch at the middle is found: a Gauss point may be there
 MEETING_SECTIONS = 16
 MEETING_ROUNDS = 9
 SPAN_INSET = 1e-7  # of a span: the first and last line keep clear of the changes that bound it
@@ -91,8 +91,8 @@ class BoxSweep:
             if hidden == [inner] and not is_flat:
                 met = self.meetings(lines, axis, inner, spans)
                 if len(met[0]):
-                    changes = tuple(map(np.concatenate, zip(changes, met, strict=True)))
-                    spans = self.spans_between(lines, axis, *changes)
+                    both = map(np.concatenate, zip(changes, met, strict=True))
+                    spans = self.spans_between(lines, axis, *both)
             lines = self.gauss_lines(lines, axis, spans)
         return lines
 
@@ -165,7 +165,7 @@ class BoxSweep:
         is_span = (owners[1:] == owners[:-1]) & (np.diff(within) > self.step[axis])
         first = np.flatnonzero(is_span)
 
-        positions = np.arange(len(places))
+        positions: Array = np.arange(len(places))
         below = np.maximum.accumulate(np.where(is_branch, positions, 0))[first]
         above = np.minimum.accumulate(np.where(is_branch, positions, positions[-1:])[::-1])[::-1]
         nearest = np.column_stack([below, above[first + 1]])
@@ -176,9 +176,8 @@ class BoxSweep:
     def gauss_lines(self, lines: SweptLines, axis: int, spans: AxisSpans) -> SweptLines:
         counts = self.counts[lines.boxes[spans.lines]]
         of_span, ranks = ranges_laid_out(np.zeros(len(counts), dtype=int), counts)
-        nodes, weights = (
-            table[counts[of_span], ranks] for table in gauss_table(self.counts.max(initial=0))
-        )
+        tables = gauss_table(self.counts.max(initial=0))
+        nodes, weights = (table[counts[of_span], ranks] for table in tables)
 
         widths = np.ptp(spans.ends, axis=1)
         places = spans.ends[of_span, 0] + nodes * widths[of_span]
@@ -259,9 +258,8 @@ class BoxSweep:
 
             differs = orders[:, 1:] != orders[:, :-1]
             if sections == MEETING_SECTIONS:  # where two surfaces touch, rounding decides the order
-                differs &= (
-                    differs.cumsum(axis=1) <= 1 + (np.ptp(ends, axis=1) > widths / 4)[:, None]
-                )
+                is_wide = np.ptp(ends, axis=1) > widths / (2 * FIRST_SECTIONS)
+                differs &= differs.cumsum(axis=1) <= 1 + is_wide[:, None]
             rows, columns = differs.nonzero()
             owners, widths = owners[rows], widths[rows]
             ends = np.column_stack([places[rows, columns], places[rows, columns + 1]])

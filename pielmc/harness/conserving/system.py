@@ -26,7 +26,9 @@ from pielmc.harness.conserving.law import RowBatch
 # first is a share of each entry, and the second an energy. Refinement takes their effect out again.
 COLUMN_SHIFT = 1e-15
 MULTIPLIER_SHIFT = 1e-13
-MOST_REFINEMENTS = 12
+MOST_REFINEMENTS = 30
+PLAIN_REFINEMENTS = 2  # which is all that most parts need
+IDLE_REFINEMENTS = 6  # after so many that have not halved the step, only rounding is left
 SETTLED_STEP = 1e-13  # of the solution: rounding leaves about this much in any case
 
 
@@ -101,7 +103,7 @@ class BalancedLeastSquares:
         self.factors, _ = factorise(root)
 
     def solve(
-        self, Y: Array, D: Array, pull: Array | float = 0.0, steps: int = MOST_REFINEMENTS
+        self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS
     ) -> tuple:
         """β for each column of right-hand sides, and the last correction to it.
 
@@ -109,28 +111,49 @@ class BalancedLeastSquares:
         """
         count = self.H.summing.shape[0]
         state = np.zeros((len(self.order), Y.shape[1]))
-        beta, multipliers = state[:count], state[count:]
         residuals = np.vstack([self.H.transposed_times(Y) + pull, D])
 
-        last = np.full(Y.shape[1], np.inf)
-        for done in range(1, steps + 1):
+        states, steps, sizes = [], [], [np.ones(Y.shape[1])]
+        while True:
             step = np.empty_like(state)
             step[self.order] = solved_by_fronts(self.factors, residuals[self.order])
-            state += step
+            states.append(state + step)
+            steps.append(step[:count])
+            state, left = extrapolated(states, steps)
 
-            # The steps shrink by a steady ratio, so the next is about the square of this one's.
-            sizes = np.linalg.norm(step[:count], axis=0) / (
-                np.linalg.norm(beta, axis=0) + TINY_DIVISOR
-            )
-            is_settled = (sizes**2 < SETTLED_STEP * np.minimum(last, 1)) | (sizes > last / 2)
-            if is_settled.all() or done == steps:
-                break
-            last = sizes
+            beta, multipliers = state[:count], state[count:]
+            lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
+            sizes.append(np.linalg.norm(left, axis=0) / lengths)
+            ratios = np.minimum(sizes[-1] / (sizes[-2] + TINY_DIVISOR), 1)
+
+            # The steps shrink by a steady ratio, which foretells the next one.
+            is_settled = sizes[-1] * ratios < SETTLED_STEP
+            if len(steps) > IDLE_REFINEMENTS:
+                is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
+            if is_settled.all() or len(steps) == most_steps:
+                return beta, left * ratios
 
             of_rows = self.H.transposed_times(Y - self.H.times(beta)) + pull
             of_rows -= self.C.transposed_times(multipliers)
             residuals = np.vstack([of_rows, D - self.C.times(beta)])
-        return beta, step[:count] * np.minimum(sizes / np.minimum(last, 1), 1)
+
+
+def extrapolated(states: list[Array], steps: list[Array]) -> tuple[Array, Array]:
+    """For each column, the mean of the states that has the shortest mean step; and that step.
+
+    This is Anderson's acceleration (J. ACM 12, 1965). The factors misjudge the few softest motions
+    of a slender part, and each further step lets it correct one of them.
+    """
+    state, step = states[-1].copy(), steps[-1].copy()
+    if len(steps) <= PLAIN_REFINEMENTS:
+        return state, step
+    for column in range(state.shape[1]):
+        moves, changes = (np.diff([a[:, column] for a in own], axis=0).T for own in (states, steps))
+        lengths = np.linalg.norm(changes, axis=0) + TINY_DIVISOR
+        shares = np.linalg.lstsq(changes / lengths, step[:, column])[0] / lengths
+        state[:, column] -= moves @ shares
+        step[:, column] -= changes @ shares
+    return state, step
 
 
 def held_rows(batch: RowBatch) -> RowBatch:
@@ -146,9 +169,8 @@ def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[i
     blocks = []
     for batch in batches:
         for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
-            for patch, block in zip(
-                patches.tolist(), matrices.swapaxes(1, 2) @ matrices, strict=True
-            ):
+            squares = matrices.swapaxes(1, 2) @ matrices
+            for patch, block in zip(patches.tolist(), squares, strict=True):
                 diagonal[patch] += block
         if len(batch.matrices) == 1:
             continue

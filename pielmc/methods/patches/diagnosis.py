@@ -62,8 +62,10 @@ def imbalance_of(fit: ConservingFit) -> float:
     """What the balances miss in all, against the loads. A load that nothing takes shows here."""
     H, C = fit.system.H, fit.system.C
     missed = C.times(fit.beta[:, None])[:, 0] - C.rhs
-    loads = np.linalg.norm(C.rhs) + np.linalg.norm(H.rhs)
-    return float(np.linalg.norm(missed) / (loads + TINY_DIVISOR))
+
+    # It is spread over all the faces, so only its plain sum stays the same as they multiply.
+    loads = np.abs(C.rhs).sum() + np.linalg.norm(H.rhs)
+    return float(np.abs(missed).sum() / (loads + TINY_DIVISOR))
 
 
 def not_unique(analysis: Analysis, lost: LostFunction) -> Cause:

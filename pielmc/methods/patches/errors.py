@@ -132,7 +132,7 @@ def appraised(
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
     shuffled = fit.residuals[:, None] * rng.choice([-1, 1], (len(fit.residuals), SHUFFLES))
-    responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), steps=1)
+    responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), most_steps=1)
     *noises, correction = at_the_sample(fit, *responses.T, fit.correction)
     noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample, unknown_of)
 
@@ -156,8 +156,8 @@ def appraised(
     ]
 
     pulls = np.column_stack([bases.reduced(np.nan_to_num(each))[0] for each in slopes])
-    nothing = (np.zeros((len(rows.rhs), len(slopes))) for rows in (system.H, system.C))
-    adjoints, _ = system.solve(*nothing, pull=pulls, steps=1)
+    Y, D = (np.zeros((len(rows.rhs), len(slopes))) for rows in (system.H, system.C))
+    adjoints, _ = system.solve(Y, D, pull=pulls, most_steps=1)
     along_rows = system.H.times(adjoints).T
 
     sources = ErrorSources.of(fit)

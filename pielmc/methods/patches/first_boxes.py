@@ -158,7 +158,7 @@ def _between_planes(body: SolidBody) -> Iterator[Array]:
         yield body.box
         return
 
-    _, faces = CutBoxes(body, [PatchBox(body.box, LOWEST_DEGREE)]).swept()
+    _, faces = CutBoxes(body, [PatchBox(body.box.tolist(), LOWEST_DEGREE)]).swept()
     _, _, _, points, _, normals, weights = map(np.concatenate, zip(*faces, strict=True))
     own, across = np.nonzero(
         (np.abs(normals) == 1) & (np.count_nonzero(normals, axis=1) == 1)[:, None]

@@ -179,7 +179,8 @@ class ConservingPatches:
             )
 
         self._follow_outputs(appraisal)
-        if self._goals(trend.likely_errors).max() > GAIN_OF_A_CHECK * self.tolerance:
+        error = np.inf if trend.errors is None else self._goals(trend.errors).max()
+        if error > GAIN_OF_A_CHECK * self.tolerance:
             trend = replace(trend, is_checked=False)  # too much is still to change
         return Step(appraisal, trend, diagnosis.imbalance_of(fit))
 
@@ -252,7 +253,8 @@ class ConservingPatches:
 
     def _shortfall(self, attempt: Attempt, step: Step) -> Cause:
         result: Result = attempt.result
-        goal = int(self._goals(step.trend.likely_errors).argmax())
+        is_known = np.isfinite(result.errors).all()
+        goal = int(self._goals(result.errors if is_known else step.trend.likely_errors).argmax())
         misfits = result.report["misfits"]
         place = self._place(step.appraisal.worst_box(goal))
         unmet = Reason.WORST_CONDITION(name=max(misfits, key=misfits.get), place=place)

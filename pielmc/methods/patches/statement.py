@@ -66,7 +66,11 @@ class Statement:
     def formulas(self) -> list[tuple[Expr, bool]]:
         """All that the patches must follow, and whether each counts only on the boundary."""
         analysis = self.analysis
-        found = [(each.residual, each.kind == "boundary") for each in analysis.conditions]
+
+        # A balance has the equation without the 1/r of an axis, which would look steep.
+        coefficients = (c for each in self.conservation.balances for c in each.equation.values())
+        found = [(coefficient, False) for coefficient in dict.fromkeys(coefficients)]
+        found += [(each.residual, True) for each in analysis.of_kind("boundary")]
         found += [(term.integrand, False) for term in analysis.integrals.values()]
         return found + [(r.integrand, bool(r.parts)) for r in analysis.outputs.reductions.values()]
 
