@@ -25,14 +25,15 @@ INTRODUCTION = f"""# Gallery
 
 Each file explains its problem. Start your own from one with `pielmc new NAME --like EXAMPLE`.
 
-`python benchmarks/gallery.py` writes this page. It solves to a tolerance of {TOLERANCE:g},
-except for the bat, whose error is shown.
+`python benchmarks/gallery.py` writes this page. It solves to a tolerance of {TOLERANCE:g}, or to an
+example's own if that is looser. The bat is solved in full, and its error is shown.
 """
 
 
 def draw(example: Path, path: Path) -> pielmc.Solution:
     in_full = example.stem == IN_FULL
-    solution = pielmc.solve(example, tol=None if in_full else TOLERANCE)
+    tolerance = max(TOLERANCE, load_problem(example).method.tol or 0)
+    solution = pielmc.solve(example, tol=None if in_full else tolerance)
     if not solution.converged:
         raise click.ClickException(f"{example.stem} did not converge: {solution.warnings}")
     if in_full:

@@ -36,6 +36,8 @@ ORDERS = range(2, 10)
 GRID_SIDES = (32, 101, 320)  # each has ten times the boxes of the one before
 MOST_GROWTH = 15
 LARGE_UNKNOWNS = 200_000
+PLANE_DEGREE, SOLID_DEGREE = 5, 4  # typical of a refined plan
+BRACKET_AREA = 11  # of its L, in squares of a leg's thickness
 
 
 def module_of(solution: pielmc.Solution) -> ModuleType:
@@ -108,17 +110,17 @@ def on_even_boxes(module: ModuleType, edges: list[np.ndarray], degree: int) -> R
 
 def in_the_plane(side: int) -> Row:
     module = module_of(pielmc.solve(parts.loaded_bat(), tol=0.1))
-    return on_even_boxes(module, [np.linspace(*ends, side + 1) for ends in module.BOX], 5)
+    return on_even_boxes(module, [np.linspace(*ends, side + 1) for ends in module.BOX], PLANE_DEGREE)
 
 
 def in_space(unknowns: int) -> Row:
-    """The bracket, whose legs fill 11 of every 36 boxes and take 75 unknowns in each."""
+    """The bracket, with n boxes through a leg and about 3n along its depth."""
     module = module_of(pielmc.solve(parts.solid_bracket(), tol=0.3))
-    across = np.cbrt(unknowns / 75 / 33)
-    thickness = int(np.round(across))
-    depth = int(np.ceil(unknowns / 75 / (11 * thickness**2)))
-    along = np.linspace(0, 6, 6 * thickness + 1)
-    return on_even_boxes(module, [along, np.linspace(0, 3, depth + 1), along], 4)
+    needed = unknowns / (3 * (SOLID_DEGREE + 1) ** 2)
+    n = round(np.cbrt(needed / (3 * BRACKET_AREA)))
+    depth = np.linspace(0, 3, int(np.ceil(needed / (BRACKET_AREA * n**2))) + 1)
+    along = np.linspace(0, 6, 6 * n + 1)
+    return on_even_boxes(module, [along, depth, along], SOLID_DEGREE)
 
 
 def main() -> None:

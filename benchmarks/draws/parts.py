@@ -15,6 +15,7 @@ from sympy import And, Eq, Function, Matrix, Piecewise, eye, symbols
 import pielmc
 from benchmarks.draws.case import Random, between, one_of, spread
 from pielmc import Problem, average, div, dn, grad, normal, total
+from pielmc.geometry.boxes import NamedBox
 
 TOLERANCES = {2: 1e-4, 3: 1e-3}
 # Conductivities in W/(m K), and Young's moduli in Pa with Poisson's ratios.
@@ -291,8 +292,6 @@ def _shape(each: Any, name: str | None = "free") -> Any:
 
 
 def _domain(drawing: Drawing) -> Any:
-    from pielmc.geometry.boxes import NamedBox
-
     bodies = list(map(_shape, drawing.bodies))
     if drawing.axes == 3:
         faces = [["free"] * 6 for _ in bodies]

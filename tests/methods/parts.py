@@ -305,6 +305,12 @@ PARTS = {
 }
 # These take many seconds, so only the benchmark solves them.
 RACED = {
-    "six_fins": Part(six_fins, 1e-3, {"peak": 29.690, "tip": 24.8785}),
-    "solid_bracket": Part(solid_bracket, 2e-3, {"tip": 2.54}),
+    "six_fins": Part(six_fins, 1e-3, {"peak": 29.686, "tip": 24.8865}, accuracy=2e-4),
+    "solid_bracket": Part(solid_bracket, 2e-3, {"tip": 2.5220}, accuracy=1e-4),
+}
+# Of the parts in problems/.
+EXAMPLE_OUTPUTS = {
+    "bracket": {"tip": -1.463360e-4, "stress at the hole": 35.204e6},
+    "heat_sink": {"chip": 40.402},
+    "thermal_bridge": {"heat loss": 9.67903, "cold spot": 11.80164},
 }

@@ -5,8 +5,13 @@ from dataclasses import replace
 
 from pielmc.compiler.plan.record import Verification
 from pielmc.compiler.settings import NODES_A_DEGREE, SPARE_NODES
+from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.patches.patch import Patch
 from pielmc.harness.patches.slabs import patches_of
+from pielmc.language.method import DEFAULT_TOL
+from pielmc.methods.patches.lowering import PatchWriter
+from pielmc.methods.patches.plan import PatchPlan
+from pielmc.methods.patches.statement import statement_of
 from tests.modules.running import imported
 
 FIELDS = {
@@ -62,3 +67,12 @@ def recorded_plan(planner, path):
         (name,), ((_, neurons),) = plan.recovered, module.OWN_FEATURES
         plan = replace(plan, recovered={name: (neurons,)})  # one neuron a degree, along a line
     return plan
+
+
+def with_recorded_boxes(analysis, method, path):
+    """The module that patches would write, for the plan that this one has."""
+    module = imported(path)
+    plan = PatchPlan(tuple(PatchBox(*row) for row in module.PATCH_BOXES), module.FIELD_WEIGHTS)
+    settings = method.tol or DEFAULT_TOL, module.SEED, module.MISFIT_LIMIT
+    verification = Verification(module.ERROR_ESTIMATE)
+    return PatchWriter(statement_of(analysis)).emitted(plan, *settings, verification, path.stem)

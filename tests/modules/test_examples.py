@@ -16,7 +16,8 @@ from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
 from tests.cases.catalogue import CASES
 from tests.cases.measures import ModuleAnswer
-from tests.modules.recorded import recorded_plan
+from tests.methods.parts import EXAMPLE_OUTPUTS
+from tests.modules.recorded import recorded_plan, with_recorded_boxes
 from tests.modules.running import EXAMPLES, ROOT, imported, lint, python, run, run_alone, written
 
 GENERATED = ROOT / "generated"
@@ -42,6 +43,9 @@ def true_error(name, path, report, neurons=None):
     """Against `exact`, or else against the answer in the catalogue of cases."""
     if report["relative_l2"] is not None:
         return report["relative_l2"]
+    if name in EXAMPLE_OUTPUTS:
+        pairs = EXAMPLE_OUTPUTS[name].items()
+        return max(abs(report["outputs"][output] / right - 1) for output, right in pairs)
     (case,) = (case for case in CASES if case.name == name)
     module = imported(path)
     solution = module.solve(neurons=neurons or module.NEURONS)
@@ -56,8 +60,12 @@ def test_there_is_a_module_for_each_problem_and_no_other():
 def test_a_module_is_what_the_compiler_makes_of_its_plan(name):
     path, problem = GENERATED / f"{name}.py", problem_of(name)
     analysis = analyse(restate(check(problem)))
-    plan = recorded_plan(Planner(analysis, problem.method), path)
-    assert compile_plan(analysis, plan, name).source == path.read_text(encoding="utf-8"), REFRESH
+    source = path.read_text(encoding="utf-8")
+    if "PATCH_BOXES" in source:
+        made = with_recorded_boxes(analysis, problem.method, path)
+    else:
+        made = compile_plan(analysis, recorded_plan(Planner(analysis, problem.method), path), name)
+    assert made.source == source, REFRESH
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -20,6 +20,7 @@ from pielmc.parallel import cluster as connection
 from pielmc.parallel import pickling
 from pielmc.parallel.distributed_qr import ClusterQR, TreeLeastSquares
 from pielmc.tuning.runner import Runner
+from tests.methods.parts import PARTS
 from tests.modules.running import EXAMPLES
 from tests.paper.common import drum
 from tests.parallel.problems import (
@@ -100,6 +101,14 @@ def test_the_distributed_result_agrees_with_the_local_one(client, address, probl
     assert (spread.report["patches"] > 1) == patches
     assert distance(spread, pielmc.solve(problem)) < 1e-6
     assert not any(word in spread.source for word in ("dask", "distributed", "Streamed"))
+
+
+def test_subtrees_of_a_part_go_to_the_workers(client, address):
+    part = PARTS["iso10211_case2"]
+    before = tasks_done(client)
+    spread = pielmc.solve(part.build(), tol=part.tolerance, scheduler=address)
+    assert all(count > before[worker] for worker, count in tasks_done(client).items())
+    assert spread.converged and part.error(spread.outputs) <= 1
 
 
 def test_slabs_agree_and_travel_without_the_factors_before_them(address, monkeypatch):

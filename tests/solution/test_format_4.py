@@ -10,7 +10,7 @@ from sympy import Function, symbols
 import pielmc
 from pielmc.errors import SolutionFileError
 
-# A disk ten times as conductive as its plate; and a thin, slanted layer that insulates.
+# A disk ten times as conductive as its plate; and √r sin(θ/2) about a slanted crack.
 FIXTURES = Path(__file__).with_name("format_4")
 
 
@@ -23,16 +23,14 @@ def test_materials_are_read():
 
     x, y = symbols("x y")
     slope = Function("u")(x, y).diff(x)
-    assert pickle.loads(pickle.dumps(solution)).evaluate(slope, x=0, y=0) == pytest.approx(
-        2 / 11, rel=1e-2
-    )
+    copy = pickle.loads(pickle.dumps(solution))
+    assert copy.evaluate(slope, x=0, y=0) == pytest.approx(2 / 11, rel=1e-2)
 
 
 def test_the_two_sides_of_a_gap_are_read():
-    solution = pielmc.load(FIXTURES / "layer.npz")
-    assert solution.evaluate("u", x=0.5, y=[0.499, 0.501]) == pytest.approx(
-        [-1.0005, 1.0005], rel=1e-3
-    )
+    solution = pielmc.load(FIXTURES / "crack.npz")
+    sides = solution.evaluate("u", x=[0.40006, 0.39994], y=[0.29992, 0.30008])
+    assert sides == pytest.approx([0.5**0.5, -(0.5**0.5)], rel=1e-2)
 
 
 @pytest.mark.parametrize("name", ["weights", "frames", "degrees", "labels", "dividers"])

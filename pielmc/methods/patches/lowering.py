@@ -4,11 +4,12 @@ In go a statement and a plan. Out comes the source: a function for the equations
 each condition, the surfaces, and the boxes.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Basic, Expr, Piecewise, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analysis import Condition
@@ -76,9 +77,8 @@ class PatchWriter:
         self.surfaces = list(self._surfaces())
         if statement.branches:
             summary = "Which case each formula with a switch takes. These tell the materials apart."
-            self.functions.append(
-                self._of_points(self.name["branches"], summary, statement.branches)
-            )
+            branches = self._of_points(self.name["branches"], summary, statement.branches)
+            self.functions.append(branches)
 
         exact, compared = exact_function(writer)
         outputs = OutputWriter(writer, by_orders=True).functions()
@@ -163,10 +163,17 @@ class PatchWriter:
         known = [*self.analysis.space, *self.analysis.normals, *self.jets.values()]
         arguments = [writer.names[symbol] for symbol in known if symbol in used]
         said = "\n".join(dict.fromkeys(f"    {statement_of(self.texts, c)}" for c in conditions))
-        body = writer.returning(*entries, pattern="[{}]")
-        return writer.function(
-            name, arguments, writer.parameters_in(entries), [*summary, said], body
-        )
+
+        materials = {
+            switch: writer.local(f"material_{number}")
+            for number, switch in enumerate(_repeated_switches(entries), start=1)
+        }
+        body = [
+            line for switch, own in materials.items() for line in writer.assigning(own.name, switch)
+        ]
+        body += writer.returning(*(entry.xreplace(materials) for entry in entries), pattern="[{}]")
+        parameters = writer.parameters_in(entries)
+        return writer.function(name, arguments, parameters, [*summary, said], body)
 
     def _of_points(
         self, name: str, summary: str, entries: Sequence[Expr], pattern: str = "[{}]"
@@ -207,9 +214,8 @@ class PatchWriter:
 
     def _boundary(self) -> Iterator[str]:
         for parts, conditions, formulas in self.statement.boundary:
-            name = self.writer.names.fresh(
-                f"on_{parts[0] if len(parts) == 1 else _key(conditions)}"
-            )
+            place = parts[0] if len(parts) == 1 else _key(conditions)
+            name = self.writer.names.fresh(f"on_{place}")
             summary = [f"Each is zero on {', '.join(parts)}."]
             entries = [self.expression(formula) for formula in formulas]
             self.conditions.append(self._formula(name, summary, entries, conditions))
@@ -250,6 +256,19 @@ class PatchWriter:
                 self._of_points(of_gradient, "Its derivative along each axis.", slopes),
             ]
             yield f"LevelSurface({name}, {of_gradient})"
+
+
+def _repeated_switches(entries: Sequence[Expr]) -> list[Expr]:
+    """A material's constant stands in many terms, and reads better with a name."""
+
+    def outermost(node: Basic) -> Iterator[Basic]:
+        if isinstance(node, Piecewise):
+            yield node
+        else:
+            yield from (found for argument in node.args for found in outermost(argument))
+
+    counts = Counter(switch for entry in entries for switch in outermost(entry))
+    return [switch for switch, count in counts.items() if count > 1]
 
 
 def _key(conditions: Sequence[Condition]) -> str:
