@@ -1,4 +1,4 @@
-"""Solves with patches alone, whichever method would have been tried first."""
+"""Solves with one method alone, whichever would have been tried first."""
 
 import numpy as np
 from sympy import lambdify
@@ -9,6 +9,8 @@ from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Task
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.tuning.choice import best_outcome
+from pielmc.tuning.driver import solve_to_tolerance
+from pielmc.tuning.strategies.order import STRATEGIES
 
 
 def on_patches(problem, **flags):
@@ -16,6 +18,10 @@ def on_patches(problem, **flags):
     task = Task(analysed(problem), settings, Budget(settings))
     method, attempt = best_outcome([ConservingPatches(task)])
     return method.solution(attempt)
+
+
+def on_cosines(problem, **flags):
+    return solve_to_tolerance(problem, Method(**flags), strategies=STRATEGIES)
 
 
 def points_in(solution, count=4000):

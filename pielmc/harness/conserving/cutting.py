@@ -30,7 +30,7 @@ NO_PATCH = -1  # the label of what is outside the domain, and the patch beyond i
 
 # A product of two features needs a point more than their degree. In the plane one more is cheap,
 # and shows data that the features cannot follow. A curved surface needs some more again.
-SPARE_POINTS = {1: 3, 2: 2, 3: 1}
+EXTRA_POINTS = {1: 3, 2: 2, 3: 1}
 CURVED_POINTS = {1: 0, 2: 3, 3: 1}
 
 
@@ -114,7 +114,7 @@ class CutBoxes:
 
         axes = len(body.box)
         is_curved = np.bincount(owners, self.table.is_curved[rows], len(given)) > 0
-        self.counts = self.box_degrees + SPARE_POINTS[axes] + CURVED_POINTS[axes] * is_curved
+        self.counts = self.box_degrees + EXTRA_POINTS[axes] + CURVED_POINTS[axes] * is_curved
 
     def labels(self, boxes: Array, points: Array) -> Array:
         """What tells the patches of a box apart: the material, and the side of the gap."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
-from pielmc.harness.conserving.cutting import NO_PATCH, SPARE_POINTS
+from pielmc.harness.conserving.cutting import NO_PATCH, EXTRA_POINTS
 from pielmc.harness.conserving.law import BoundaryRule, RowBatch, folded_rows, row_batch
 from pielmc.harness.conserving.legendre import legendre_features, mode_wavenumbers
 from pielmc.harness.conserving.ragged import padded_batches
@@ -40,7 +40,7 @@ class FaceBatch:
         self.value_scales = bases.scales.value[self.sides].min(axis=1)
         self.flux_scales = bases.scales.flux[self.sides].min(axis=1)
 
-        degree = layout.patches.degrees[self.sides[0]].max() + SPARE_POINTS[bases.axes] - 1
+        degree = layout.patches.degrees[self.sides[0]].max() + EXTRA_POINTS[bases.axes] - 1
         roots = np.sqrt(self.weights)[..., None]
         self.modes, _ = np.linalg.qr(roots * legendre_features(layout.face_coordinates[at], degree))
         if bases.axes > 1:

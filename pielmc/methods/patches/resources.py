@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
-from pielmc.harness.conserving.cutting import CURVED_POINTS, SPARE_POINTS
+from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.fronts import FrontMatrix
 from pielmc.harness.conserving.legendre import feature_count
@@ -74,7 +74,7 @@ class Solver:
         total = 0
         for degree, count in enumerate(np.bincount([box.degree for box in plan.boxes]).tolist()):
             columns = fields * (feature_count(axes, degree) - feature_count(axes, degree - 2))
-            points = (degree + SPARE_POINTS[axes] + CURVED_POINTS[axes]) ** axes
+            points = (degree + EXTRA_POINTS[axes] + CURVED_POINTS[axes]) ** axes
             total += count * (SQUARES_A_PATCH[axes] * columns**2 + NUMBERS_A_POINT * points)
         return BYTES * total
 

@@ -7,6 +7,7 @@ from sympy import Eq, I, Matrix, cos, sin
 
 import pielmc
 from pielmc import Disk, Eigenvalue, Polygon, Problem, Rectangle, dn, laplacian
+from tests.methods.common import on_cosines
 from tests.modules.running import imported, lint, run_alone
 from tests.solution.test_storage import reloaded
 
@@ -88,7 +89,7 @@ def half_hot_disk():
 )
 def test_poles_solve_it_and_so_does_its_module_alone(kind, tmp_path):
     problem, exact = kind()
-    solution = pielmc.solve(problem, tol=TOLERANCE)
+    solution = on_cosines(problem, tol=TOLERANCE)
     assert solution.converged, solution.warnings
     assert solution.report["features"] == "poles"
 
