@@ -110,7 +110,9 @@ def on_even_boxes(module: ModuleType, edges: list[np.ndarray], degree: int) -> R
 
 def in_the_plane(side: int) -> Row:
     module = module_of(pielmc.solve(parts.loaded_bat(), tol=0.1))
-    return on_even_boxes(module, [np.linspace(*ends, side + 1) for ends in module.BOX], PLANE_DEGREE)
+    return on_even_boxes(
+        module, [np.linspace(*ends, side + 1) for ends in module.BOX], PLANE_DEGREE
+    )
 
 
 def in_space(unknowns: int) -> Row:

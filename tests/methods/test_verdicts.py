@@ -8,8 +8,10 @@ from sympy import Eq, Function, Matrix, pi, sin, symbols
 
 import pielmc
 from pielmc import Disk, Polygon, Problem, Rectangle, div, dn, grad, laplacian, largest, total
+from pielmc.compiler.driver import analysed
 from pielmc.methods.patches.diagnosis import grows_without_bound
 from pielmc.methods.patches.estimate import Trend
+from pielmc.methods.patches.statement import Unsuited, statement_of
 from tests.methods import parts
 from tests.methods.common import on_patches
 
@@ -61,6 +63,17 @@ def test_a_body_that_can_turn():
         constraints=list(U.subs({x: 0, y: 0})),
     )
     assert "many solutions" in said(problem)
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [(300 * (0.6 - x), 0), (-200 * (x - 1), -200 * (y - 0.5)), (100 * sin(3 * x), 0), (1e6, 1e5)],
+    ids=["flows that part", "a spring", "a wave", "one way, but very fast"],
+)
+def test_a_drift_that_could_hide_an_error_is_left_to_other_methods(drift):
+    carried = Matrix(drift).dot(grad(u, x, y))
+    with pytest.raises(Unsuited, match="drift"):
+        statement_of(analysed(heat(HOLED, carried, Eq(u, x))))
 
 
 def test_nothing_drives_it():
@@ -148,6 +161,10 @@ def test_the_estimate_covers_an_error_that_falls_with_its_bound(fall):
 
 def test_two_solves_that_agree_by_chance_are_not_believed():
     assert trend_of([1e-2, 3e-3, 3e-3], [1, 0.3, 0.1]).errors[0] >= 1e-3 / 3
+
+
+def test_a_bound_that_does_not_fall_is_no_sign_of_a_small_error():
+    assert trend_of([0.5, 0.5, 0.5], [1, 1, 0.99], checks=[2]).errors[0] > 0.1
 
 
 def test_an_estimate_counts_only_after_a_check():

@@ -146,7 +146,7 @@ def test_further_right_hand_sides_go_through_the_tree(address, problem):
 
 
 @pytest.mark.parametrize(
-    "problem, during", [(plate(), "_project"), (layers(), "_each")], ids=["rows", "patches"]
+    "problem, during", [(plate(), "_project"), (layers(3), "_each")], ids=["rows", "patches"]
 )
 def test_a_solve_outlives_a_worker(client, address, problem, during):
     pid = doom_a_worker(client, "pielmc.parallel.distributed_qr", during)

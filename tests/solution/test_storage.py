@@ -140,7 +140,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(saved):
 @pytest.mark.parametrize(
     ("header", "arrays", "message"),
     [
-        ({}, {"pielmc_format": np.array(4)}, "later pielmc"),
+        ({}, {"pielmc_format": np.array(99)}, "later pielmc"),
         ({}, {"pielmc_format": None}, "not a solution"),
         ({}, {"weights": None}, "'weights' is missing"),
         ({}, {"weights": np.ones((3, 1))}, "weights"),

@@ -9,6 +9,7 @@ import pielmc
 from benchmarks.draws import drawn
 from pielmc import Interval, Problem, Rectangle, dn, laplacian
 from pielmc.compiler.plan.resolution import turning_points
+from tests.methods.common import error_against, on_cosines, on_patches
 
 x, y = symbols("x y", real=True)
 u = Function("u")(x)
@@ -53,9 +54,12 @@ def test_a_layer_that_is_not_found_is_not_called_converged(monkeypatch, step):
 def test_a_degenerate_wall_is_named():
     equation = x * u.diff(x, 2) + 0.8 * u.diff(x)
     problem = Problem(space=x, domain=Interval(0, 1), equations=equation, boundary=Eq(u, x))
-    solution = pielmc.solve(problem, tol=1e-2, max_seconds=3)
+    solution = on_cosines(problem, tol=1e-2, max_seconds=3)
     assert not solution.converged
     assert any('vanishes from the equation on "left"' in each for each in solution.warnings)
+
+    graded = on_patches(problem, tol=1e-2)
+    assert graded.converged and error_against(graded, (x,), {u: x**0.2}) < 1e-2
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4])

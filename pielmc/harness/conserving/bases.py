@@ -2,7 +2,7 @@
 
 The residual is held to have no part of degree p - 2 or less. That leaves 2p + 1 combinations for
 each field in the plane, and (p + 1)² in space. The construction is that of Lehrenfeld and Stocker's
-embedded Trefftz method (Int. J. Numer. Meth. Eng. 124, 2023).
+embedded Trefftz method.
 """
 
 from functools import cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
-from pielmc.harness.conserving.cutting import NO_PATCH, EXTRA_POINTS
+from pielmc.harness.conserving.cutting import EXTRA_POINTS, NO_PATCH
 from pielmc.harness.conserving.law import BoundaryRule, RowBatch, folded_rows, row_batch
 from pielmc.harness.conserving.legendre import legendre_features, mode_wavenumbers
 from pielmc.harness.conserving.ragged import padded_batches

@@ -49,7 +49,7 @@ class EnergyScales(NamedTuple):
 
     value: Array
     flux: Array
-    decay: Array  # the wavenumber that the equation's own undifferentiated term sets
+    decay: Array  # the wavenumber of a layer, as the equation's own reaction and drift set it
 
 
 def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
@@ -66,13 +66,15 @@ def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
     if not (k > 0).all():
         raise FloatingPointError("the flux vanishes in a part of the domain")
 
-    reactions = np.zeros((count, fields))
+    reactions, drifts = np.zeros((2, count, fields))
     for field, form in enumerate(law.scope.forms(law.equations, points)):
         reactions[:, field] = form.terms.get((field, ()), 0)
+        for axis in range(axes):
+            drifts[:, field] = np.hypot(drifts[:, field], form.terms.get((field, (axis,)), 0))
     return EnergyScales(
         value=np.sqrt(law.importance * k),
         flux=np.sqrt(law.importance / k),
-        decay=np.sqrt(np.abs(reactions) / k),
+        decay=np.sqrt(np.abs(reactions) / k) + drifts / k,
     )
 
 

@@ -2,7 +2,7 @@
 
 Each axis is first cut wherever the picture changes: where a surface ends, turns back, leaves the
 box or meets another. Between those places everything is smooth, so Gauss's points converge fast.
-This is Saye's reduction of dimension (SIAM J. Sci. Comput. 37, 2015).
+This is Saye's reduction of dimension.
 """
 
 from functools import cache

@@ -141,7 +141,7 @@ class BalancedLeastSquares:
 def extrapolated(states: list[Array], steps: list[Array]) -> tuple[Array, Array]:
     """For each column, the mean of the states that has the shortest mean step; and that step.
 
-    This is Anderson's acceleration (J. ACM 12, 1965). The factors misjudge the few softest motions
+    This is Anderson's acceleration. The factors misjudge the few softest motions
     of a slender part, and each further step lets it correct one of them.
     """
     state, step = states[-1].copy(), steps[-1].copy()

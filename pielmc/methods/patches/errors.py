@@ -1,8 +1,8 @@
 """What one fit shows of its own error, and which patches that comes from.
 
 There is a goal for the field and one for each output. One more solve on the same factors gives the
-goal's slope along every row of H, as in the dual-weighted residual method (Becker and Rannacher,
-Acta Numerica 10, 2001). A patch's share of the error is about its misfit times those slopes.
+goal's slope along every row of H, as in the dual-weighted residual method. A patch's share of
+the error is about its misfit times those slopes.
 """
 
 from dataclasses import dataclass

@@ -13,7 +13,8 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 
 SAFETY = 2.0  # the error may fall more slowly than its bound
 LEAST_SHARE_OF_CHANGE = 0.25  # however far the bound fell
-SLOWEST_FALL = 0.8  # a bound that fell less is taken to have fallen so far: rounding may hold it up
+SLOWEST_FALL = 0.8  # a bound that fell less has measured nothing: the same error may be in both
+LEAST_PROPORTION = 0.01  # a part of the bound that falls may hide one that does not
 FIRST_PROPORTION = 0.3  # of the error to its bound, until two solves measure it
 # Two solves may agree by chance. So this share of the proportion before theirs still counts.
 CARRIED_SHARE = 0.5
@@ -36,16 +37,20 @@ class Trend:
         return np.minimum(self.errors, SAFETY * self.bounds)
 
     def after(self, bounds: Array, changes: Array, is_check: bool) -> "Trend":
-        falls = np.minimum(bounds / (self.bounds + TINY_DIVISOR), SLOWEST_FALL)
+        ratios = bounds / (self.bounds + TINY_DIVISOR)
+        falls = np.minimum(ratios, SLOWEST_FALL)
         still_to_come = falls / (1 - falls)  # the sum of a geometric series of such changes
         errors = changes * np.maximum(SAFETY * still_to_come, LEAST_SHARE_OF_CHANGE)
-        if self.proportions is not None:
-            errors = np.maximum(errors, CARRIED_SHARE * np.minimum(self.proportions, 1) * bounds)
+
+        earlier = FIRST_PROPORTION if self.proportions is None else np.minimum(self.proportions, 1)
+        is_measured = ratios <= SLOWEST_FALL
+        proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
+        proportions = np.where(is_measured, proportions, np.maximum(proportions, earlier))
+
+        carried = np.where(is_measured, CARRIED_SHARE * (self.proportions is not None), 1)
+        errors = np.maximum(errors, np.maximum(carried * earlier, LEAST_PROPORTION) * bounds)
 
         # After a check, the boxes that were left alone keep the errors that it found.
         if self.is_checked and not is_check and self.errors is not None:
-            errors = np.maximum(
-                errors, self.errors * np.minimum(bounds / (self.bounds + TINY_DIVISOR), 1)
-            )
-        proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
+            errors = np.maximum(errors, self.errors * np.minimum(ratios, 1))
         return Trend(bounds, proportions, errors, is_check or self.is_checked)

@@ -12,6 +12,7 @@ import numpy as np
 from sympy import Abs, Expr, Float, Max, Min, Piecewise, Poly, S, Symbol, evaluate
 from sympy.polys.polyerrors import PolynomialError
 
+from pielmc.compiler.analyse import samples
 from pielmc.compiler.analyse.crossings import roots
 from pielmc.compiler.analyse.interfaces import is_slight
 from pielmc.compiler.analyse.region import Region
@@ -34,6 +35,10 @@ from pielmc.language.trees import symbols_of, walk
 
 MOST_AXES = 3
 MOST_CASES = 64  # into which Abs, Max and Min may split one level; past that, it stays a formula
+# Where flows part, a residual grows by the exponential of the Péclet number, in a layer that no
+# patch need resolve. A drift that goes one way amplifies nothing, and its layer must only be seen.
+MOST_PECLET = 20
+MOST_ONE_WAY_PECLET = 1e3
 
 
 class Unsuited(Exception):
@@ -85,6 +90,7 @@ def statement_of(analysis: Analysis) -> Statement:
         conservation = conservation_of(analysis, region)
     except NoFlux as reason:
         raise Unsuited(str(reason)) from None
+    _require_mild_drift(analysis, region, conservation)
 
     formulas = [condition.residual for condition in analysis.conditions]
     formulas += [c for b in conservation.balances for flux in b.flux for c in flux.values()]
@@ -98,6 +104,21 @@ def statement_of(analysis: Analysis) -> Statement:
         constraints,
         *_materials(analysis, region, formulas),
     )
+
+
+def _require_mild_drift(analysis: Analysis, region: Region, conservation: Conservation) -> None:
+    values = samples.at_points(analysis, region.interior, {})
+    size = np.ptp(analysis.box, axis=1).max()
+    for field, balance in enumerate(conservation.balances):
+        terms = [flux.get((field, ()), S.Zero) for flux in balance.flux]
+        terms = [own + balance.source.get((field, (n,)), 0) for n, own in enumerate(terms)]
+        drifts = np.column_stack([samples.evaluate(term, values) for term in terms])
+        diffusion = np.einsum("paa->pa", conservation.tensors[:, field, :, field])
+
+        is_one_way = (drifts @ drifts.mean(axis=0) >= 0).all()
+        limit = MOST_ONE_WAY_PECLET if is_one_way else MOST_PECLET
+        if size * np.abs(drifts / diffusion).max() > limit:
+            raise Unsuited("its drift is too strong beside its diffusion")
 
 
 def require_plain(analysis: Analysis) -> None:
