@@ -234,7 +234,7 @@ def boundary_2_rhs(x, y, Re):
     )
 
 
-def constraint_rows(x, y, features):
+def constraint_rows_(x, y, features):
     """Rows of H for  p(0, 0) = 0."""
     cos_z, sin_z = remembered(activations, features, x, y)
     # columns for beta_p, beta_u, beta_v
@@ -300,7 +300,7 @@ def conditions(cell, Re):
             boundary_points(cell, "left", "right", "bottom", "top"),
         ),
         Condition(
-            "constraint", constraint_rows, constraint_rhs, pinned_points(cell, {0: 0.0, 1: 0.0})
+            "constraint", constraint_rows_, constraint_rhs, pinned_points(cell, {0: 0.0, 1: 0.0})
         ),
     ]
 
@@ -2062,4 +2062,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 44a5e030
+# A checksum of the lines above, by which pielmc tells whether they were edited: 460d21e2

@@ -51,7 +51,7 @@ def command(*arguments):
         (EXAMPLES / "wave_series.py", "def dispersion"),
         (EXAMPLES / "bratu_2d.py", "Newton("),
         (EXAMPLES / "two_layers.py", "SplitFactor("),
-        (path_of("floating_conductor"), "PATCHES = "),
+        (path_of("floating_conductor"), "PATCH_BOXES = "),
         (LONG_RUN, "periodic_frequencies"),
         (MARCHED, "SLABS = "),
     ],

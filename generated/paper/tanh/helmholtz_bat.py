@@ -448,6 +448,8 @@ def evaluate_within(
 # --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
+EDGE_POINT_PAIRS = 2**18  # that are compared at once
+
 
 def within_polygon(points: Array, vertices: ArrayLike) -> Array:
     """A point is inside if the edges, anticlockwise, wind around it through four quarter turns."""
@@ -455,11 +457,13 @@ def within_polygon(points: Array, vertices: ArrayLike) -> Array:
     edges = np.hstack([vertices, np.roll(vertices, -1, axis=0)])
 
     quarter_turns = np.zeros(len(points))
-    for x0, y0, x1, y1 in edges.tolist():
-        level = np.flatnonzero((min(y0, y1) <= y) & (y <= max(y0, y1)))
+    for some in np.array_split(edges, 1 + len(edges) * len(points) // EDGE_POINT_PAIRS):
+        low, high = np.sort(some[:, 1::2]).T[:, :, None]
+        edge, level = np.nonzero((low <= y) & (y <= high))
+        x0, y0, x1, y1 = some[edge].T
         side = np.sign((x1 - x0) * (y[level] - y0) - (y1 - y0) * (x[level] - x0))
         passed = abs(np.sign(y1 - y[level]) - np.sign(y0 - y[level]))
-        quarter_turns[level] += side * passed
+        quarter_turns += np.bincount(level, side * passed, len(points))
     return quarter_turns == 4
 
 
@@ -810,4 +814,4 @@ def plot_panels(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8948a699
+# A checksum of the lines above, by which pielmc tells whether they were edited: 1213a911

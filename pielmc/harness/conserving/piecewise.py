@@ -1,7 +1,8 @@
 """A polynomial on each patch: which patch holds a point, and the values there."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from functools import cached_property
 
 import numpy as np
@@ -108,7 +109,7 @@ class PiecewiseField:
 
     patches: PatchFrames
     weights: Array
-    derivatives: dict[int, "PiecewiseField"] = field(default_factory=dict)
+    derivatives: dict[int, "PiecewiseField"] = dataclass_field(default_factory=dict)
 
     def along(self, *axes: int) -> "PiecewiseField":
         """Its derivative along each of these axes in turn."""
