@@ -1536,13 +1536,13 @@ class BoxSweep:
         is_span = (owners[1:] == owners[:-1]) & (np.diff(within) > self.step[axis])
         first = np.flatnonzero(is_span)
 
-        positions: Array = np.arange(len(places))
+        positions = np.arange(len(places))
         below = np.maximum.accumulate(np.where(is_branch, positions, 0))[first]
         above = np.minimum.accumulate(np.where(is_branch, positions, positions[-1:])[::-1])[::-1]
-        nearest = np.column_stack([below, above[first + 1]])
+        nearest: Array = np.column_stack([below, above[first + 1]])
         exists = is_branch[nearest] & (owners[nearest] == owners[first, None])
         branches = np.where(exists, places[nearest], [-np.inf, np.inf])
-        return AxisSpans(owners[first], within[first[:, None] + [0, 1]], branches)
+        return AxisSpans(owners[first], within[first[:, None] + np.arange(2)], branches)
 
     def gauss_lines(self, lines: SweptLines, axis: int, spans: AxisSpans) -> SweptLines:
         counts = self.counts[lines.boxes[spans.lines]]
@@ -3833,4 +3833,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: bc9a8a83
+# A checksum of the lines above, by which pielmc tells whether they were edited: 3a659907

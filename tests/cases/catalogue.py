@@ -119,7 +119,7 @@ WIDER = grouped(
     ("memory_kernel", 1e-9, field_error({"y": lambda t: exp(-t) * np.cosh(t)}, t=(0, 5))),
     ("square_well", 1e-9, eigenvalue_error("E", (pi * np.arange(1, 11)) ** 2 / 2)),
     ("nonlinear_pair", 1e-7, point_error(PAIR_AT_END, t=1)),
-    ("kovasznay", 1e-9, field_error(KOVASZNAY, x=(-0.5, 1), y=(-0.5, 1.5))),
+    ("kovasznay", 1e-9, 1e-6, field_error(KOVASZNAY, x=(-0.5, 1), y=(-0.5, 1.5))),
     ("unknown_field", 1e-5, field_error({"q": lambda x: x**2, "u": lambda x: sin(pi * x)}, x=BOTH)),
     ("tables", 1e-7, u_error(lambda x, t: exp(-t) * (2 + cos(pi * x)), x=UNIT, t=UNIT)),
     ("micrometre_sphere", 1e-5, point_error({"c": SPHERE_SURFACE}, r=8.5e-6, t=3600)),

@@ -16,7 +16,6 @@ LOOSER = {
     "many_holes": 1e-2,
     "triangle_in_disk": 1e-3,
     "polygon_100": 1e-4,
-    "polygon_1000": 1e-4,
 }
 
 

@@ -14,7 +14,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 SAFETY = 2.0  # the error may fall more slowly than its bound
 LEAST_SHARE_OF_CHANGE = 0.25  # however far the bound fell
 SLOWEST_FALL = 0.8  # a bound that fell less has measured nothing: the same error may be in both
-LEAST_PROPORTION = 0.01  # a part of the bound that falls may hide one that does not
+LEAST_UNMEASURED = 0.02  # the proportion to which such solves alone can lower it
 FIRST_PROPORTION = 0.3  # of the error to its bound, until two solves measure it
 # Two solves may agree by chance. So this share of the proportion before theirs still counts.
 CARRIED_SHARE = 0.5
@@ -42,13 +42,14 @@ class Trend:
         still_to_come = falls / (1 - falls)  # the sum of a geometric series of such changes
         errors = changes * np.maximum(SAFETY * still_to_come, LEAST_SHARE_OF_CHANGE)
 
-        earlier = FIRST_PROPORTION if self.proportions is None else np.minimum(self.proportions, 1)
         is_measured = ratios <= SLOWEST_FALL
-        proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
-        proportions = np.where(is_measured, proportions, np.maximum(proportions, earlier))
+        earlier = FIRST_PROPORTION * ~is_measured if self.proportions is None else self.proportions
+        carried = CARRIED_SHARE * np.minimum(earlier, 1)
+        errors = np.maximum(errors, carried * bounds)
 
-        carried = np.where(is_measured, CARRIED_SHARE * (self.proportions is not None), 1)
-        errors = np.maximum(errors, np.maximum(carried * earlier, LEAST_PROPORTION) * bounds)
+        proportions = changes / ((1 - falls) * self.bounds + TINY_DIVISOR)
+        assumed = np.maximum(carried, np.minimum(earlier, LEAST_UNMEASURED))
+        proportions = np.where(is_measured, proportions, np.maximum(proportions, assumed))
 
         # After a check, the boxes that were left alone keep the errors that it found.
         if self.is_checked and not is_check and self.errors is not None:
