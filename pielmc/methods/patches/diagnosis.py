@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.harness.arrays import TINY_DIVISOR, rms
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.verdict import Cause, Reason
 
 # A fit gives back random weights from their own rows, unless some function leaves no trace in them.
 # Of such a function, the weights hold about one part in the root of their number.
-LOST_SHARE = 1e-5
+# What was lost is then tried again: such a function is lost whole, and a rounding error is not.
+LOST_SHARES = (1e-5, 1e-2)
 UNIFORM_SPREAD = 1e-3  # a gradient that varies by less, against the function, is a rigid motion's
 LEAST_IMBALANCE = 1e-7  # that is no rounding error
 # An output is infinite if it still grows as fast, per halving of the patches, when those are this
@@ -34,17 +35,20 @@ class LostFunction(NamedTuple):
 def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction | None:
     system, bases = fit.system, fit.bases
     homes, points, weights = fit.layout.sample
-    given = rng.standard_normal((len(fit.beta), 1))
-    found, _ = system.solve(system.H.times(given), system.C.times(given))
-
-    whole, lost = (
-        PiecewiseField(fit.layout.patches, bases.expanded(beta[:, 0], particular=0))
-        for beta in (given, given - found)
-    )
     shares = np.sqrt(weights) * np.exp(np.log(bases.scales.value).mean(axis=0))[:, None]
-    values = shares * lost.values_on(homes, points)
-    if rms(values) <= LOST_SHARE * rms(shares * whole.values_on(homes, points)):
-        return None
+
+    def field_of(beta: Array) -> PiecewiseField:
+        return PiecewiseField(fit.layout.patches, bases.expanded(beta[:, 0], particular=0))
+
+    given = rng.standard_normal((len(fit.beta), 1))
+    values = shares * field_of(given).values_on(homes, points)
+    for least_share in LOST_SHARES:
+        found, _ = system.solve(system.H.times(given), system.C.times(given))
+        given, size = given - found, rms(values)
+        lost = field_of(given)
+        values = shares * lost.values_on(homes, points)
+        if rms(values) <= least_share * size:
+            return None
 
     extent = np.ptp(fit.layout.body.box, axis=1)
     slopes = np.array(
