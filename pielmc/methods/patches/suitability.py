@@ -20,6 +20,7 @@ MOST_CORNERS = 8  # and holes, for poles; their cost grows as the cube
 # A plane shape's perimeter squared, over its area. A square has 16, and an L of three squares 21.
 MOST_WINDING = 30
 LOOSE_TOLERANCE = 1e-4  # to which a few levels of patches take any corner of a solid
+LOOSE_IN_SPACE = 1e-3  # likewise for an edge in space
 OUTLINE_POINTS = 200  # along the domain's box, to measure its perimeter
 
 
@@ -33,8 +34,10 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     is_solid = _is_a_solid(analysis)
     if not (is_solid or others or isinstance(first, Polygon)) or _has_waving_data(analysis):
         return False
-    if domain.dimension == 3 or analysis.interfaces or (is_solid and tolerance >= LOOSE_TOLERANCE):
+    if analysis.interfaces or (is_solid and tolerance >= LOOSE_TOLERANCE):
         return True
+    if domain.dimension == 3:  # a block with one bore is often a product, which factors take far
+        return is_solid or len(others) > 1 or tolerance >= LOOSE_IN_SPACE
     return len(domain.vertices()) + len(others) > MOST_CORNERS or _winding(domain) > MOST_WINDING
 
 
