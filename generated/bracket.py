@@ -2859,7 +2859,8 @@ class FaceBatch:
         roots = np.sqrt(self.weights)[..., None]
         self.modes, _ = np.linalg.qr(roots * legendre_features(layout.face_coordinates[at], degree))
         if bases.axes > 1:
-            waves = mode_wavenumbers(layout.face_halves[faces], degree)
+            # A scrap of a curved wall may have fewer points, and so fewer modes.
+            waves = mode_wavenumbers(layout.face_halves[faces], degree)[:, : self.modes.shape[2]]
         else:  # a face is a point, which has no wavenumber of its own
             waves = 1 / layout.patches.halves[self.sides].min(axis=1)
 
@@ -3795,4 +3796,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 01a3bfa6
+# A checksum of the lines above, by which pielmc tells whether they were edited: 3171b62b

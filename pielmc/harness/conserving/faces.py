@@ -44,7 +44,8 @@ class FaceBatch:
         roots = np.sqrt(self.weights)[..., None]
         self.modes, _ = np.linalg.qr(roots * legendre_features(layout.face_coordinates[at], degree))
         if bases.axes > 1:
-            waves = mode_wavenumbers(layout.face_halves[faces], degree)
+            # A scrap of a curved wall may have fewer points, and so fewer modes.
+            waves = mode_wavenumbers(layout.face_halves[faces], degree)[:, : self.modes.shape[2]]
         else:  # a face is a point, which has no wavenumber of its own
             waves = 1 / layout.patches.halves[self.sides].min(axis=1)
 
