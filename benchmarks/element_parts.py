@@ -1,6 +1,7 @@
 """A part as NGSolve states it, on a mesh that is graded toward its corners and edges."""
 
 from functools import reduce
+from itertools import product
 from operator import add, sub
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from benchmarks.draws.parts import (
     Bore,
     Drawing,
     Elasticity,
+    HalfSpace,
     Heat,
     Outline,
     Part,
@@ -35,7 +37,7 @@ class Setting(NamedTuple):
 # Two for each number of axes. Their distance shows how good the second is.
 REFERENCES = {
     2: (Setting(0.06, 6, 5), Setting(0.04, 9, 7)),
-    3: (Setting(0.2, 2, 3), Setting(0.16, 2, 4)),
+    3: (Setting(0.2, 2, 4), Setting(0.2, 3, 5)),
 }
 
 
@@ -91,6 +93,18 @@ def _name_at(drawing: Drawing, point: np.ndarray, slack: float) -> str:
     return "free"
 
 
+def _is_singular(drawing: Drawing, middle: np.ndarray, scale: float) -> bool:
+    """Of an edge in space: it is held, lies between materials, or points into the part."""
+    slack = ON_A_SIDE * scale
+    planes = [each for each in drawing.inserts if isinstance(each, HalfSpace)]
+    if any(abs((middle - each.point) @ each.outward) < slack for each in planes):
+        return True
+    around = middle + slack * np.array(list(product((-1, 1), repeat=3)))
+    is_inside = [((b.low < around) & (around < b.high)).all(axis=1) for b in drawing.bodies]
+    is_inward = 0.5 < np.any(is_inside, axis=0).mean() < 1
+    return is_inward or _name_at(drawing, middle, slack) == "held"
+
+
 def size_of(drawing: Drawing) -> float:
     corners = np.vstack([b.vertices if isinstance(b, Outline) else b for b in drawing.bodies])
     return float(np.ptp(corners, axis=0).max())
@@ -108,12 +122,13 @@ def mesh_of(drawing: Drawing, setting: Setting) -> ng.Mesh:
         inner, outer = shape * _solid(insert, scale), shape - _solid(insert, scale)
         (inner.faces if axes == 2 else inner.solids).name = "insert"
         shape = occ.Glue([inner, outer])
-    if setting.layers:
-        (shape.vertices if axes == 2 else shape.edges).hpref = 1
+    if axes == 2:
+        shape.vertices.hpref = 1
+    for edge in shape.edges if axes == 3 else ():
+        edge.hpref = int(_is_singular(drawing, scale * np.array(tuple(edge.center)), scale))
 
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=axes).GenerateMesh(maxh=setting.size))
-    if setting.layers:
-        mesh.RefineHP(setting.layers, GRADING)
+    mesh.RefineHP(setting.layers, GRADING)
     return mesh.Curve(setting.order)
 
 

@@ -2,6 +2,7 @@
 
 Each is expanded in modes along its face. A mode of wavenumber λ reaches 1/λ into the patch, so a
 jump in its value has the energy k λ, and one in its flux 1/(k λ). The rows are weighted to match.
+Then the longer modes are given more, since what they miss spreads through the whole part.
 
 The balances are further rows, which hold exactly: no face makes or loses any flux or moment.
 """
@@ -12,10 +13,14 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
 from pielmc.harness.conserving.cutting import EXTRA_POINTS, NO_PATCH
 from pielmc.harness.conserving.law import BoundaryRule, RowBatch, folded_rows, row_batch
-from pielmc.harness.conserving.legendre import legendre_features, mode_wavenumbers
+from pielmc.harness.conserving.legendre import legendre_features, mode_lengths, mode_wavenumbers
 from pielmc.harness.conserving.ragged import padded_batches
 
 TALL_ROWS = 4  # a face with so many rows for each column is given the R of their QR in their place
+# At a corner, a fit that favours the values is too stiff, and one that favours the fluxes too soft.
+# The two errors are about equal when a flux has this many times its weight as an energy.
+FLUX_EMPHASIS = 1.5
+LENGTH_POWER = 1.5  # of a mode's length, in its weight: 1 to 2 all lower a part's error by a third
 LEAST_FLUX_SHARE = 1e-12  # of a condition: with less, it only gives a value
 
 
@@ -48,13 +53,16 @@ class FaceBatch:
             waves = mode_wavenumbers(layout.face_halves[faces], degree)[:, : self.modes.shape[2]]
         else:  # a face is a point, which has no wavenumber of its own
             waves = 1 / layout.patches.halves[self.sides].min(axis=1)
+        emphasis = mode_lengths(bases.axes - 1, degree)[: self.modes.shape[2]] ** LENGTH_POWER
 
         # On a face that bends, the modes leave a remainder. It counts as a mode of middling length.
         if not self.is_flat:
             middling = np.median(waves, axis=1, keepdims=True)
             waves = np.hstack([waves, np.repeat(middling, at.shape[1], axis=1)])
+            emphasis = np.append(emphasis, np.ones(at.shape[1]))
         decay = bases.scales.decay[self.sides].min(axis=1)
         self.waves = np.hypot(waves[:, :, None], decay[:, None])
+        self.emphasis = emphasis[:, None]
 
     def in_modes(self, values: Array) -> Array:
         """The coefficient of each mode; and if the face bends, the remainder at each point."""
@@ -93,7 +101,9 @@ class FaceBatch:
         fields = self.bases.fields
         motions = self.motions()
         roots = np.sqrt(self.waves)
-        weights = np.dstack([self.value_scales[:, None] * roots, self.flux_scales[:, None] / roots])
+        of_values = self.value_scales[:, None] * roots
+        of_fluxes = FLUX_EMPHASIS * self.flux_scales[:, None] / roots
+        weights = self.emphasis * np.dstack([of_values, of_fluxes])
 
         rows, balances = [], []
         behind, beyond = self.sides.T
@@ -124,7 +134,8 @@ class FaceBatch:
         # In shorter modes the flux is a larger part of the condition.
         shares = np.average(flux_shares, 1, np.broadcast_to(self.weights[..., None], sizes.shape))
         ratios = np.sqrt(self.waves.mean(axis=2, keepdims=True) / longest)
-        weights = 1 / ((1 - shares[:, None]) / ratios + shares[:, None] * ratios)
+        shares = shares[:, None]
+        weights = self.emphasis / ((1 - shares) / ratios + shares * ratios / FLUX_EMPHASIS)
         rows = weights[..., None] * self.in_modes(residuals / sizes[..., None])
 
         missing = least_fluxes(beta, flux_shares > LEAST_FLUX_SHARE)

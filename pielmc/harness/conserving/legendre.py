@@ -88,3 +88,11 @@ def mode_wavenumbers(halves: Array, degree: int) -> Array:
     degrees = feature_degrees(halves.shape[1], degree)
     squares = halves**-2.0 @ (degrees * (degrees + 1)).T
     return np.sqrt(squares + halves.max(axis=1, keepdims=True) ** -2.0)
+
+
+@cache
+def mode_lengths(axes: int, degree: int) -> Array:
+    """The wavelength of each feature on a cube, against that of the shortest."""
+    totals = feature_degrees(axes, degree).sum(axis=1)
+    waves = np.sqrt(totals * (totals + 1) + 1)
+    return waves.max() / waves

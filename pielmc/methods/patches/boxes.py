@@ -56,6 +56,11 @@ class Boxes(NamedTuple):
         """So far along each axis, in few digits."""
         low, widths = self.ranges[:, :, 0], self.widths
         shorter = np.minimum(shares, 1 - np.asarray(shares)) * widths
-        powers = np.floor(np.log10(np.nan_to_num(shorter, nan=1.0))) - CUT_DIGITS + 1
-        steps = np.round((low + shares * widths) / 10**powers)
-        return np.where(powers < 0, steps / 10**-powers, steps * 10**powers)
+        return in_few_digits(low + shares * widths, shorter)
+
+
+def in_few_digits(places: Array, lengths: Array) -> Array:
+    """Each is moved by a small share of its length."""
+    powers = np.floor(np.log10(np.nan_to_num(lengths, nan=1.0))) - CUT_DIGITS + 1
+    steps = np.round(places / 10**powers)
+    return np.where(powers < 0, steps / 10**-powers, steps * 10**powers)

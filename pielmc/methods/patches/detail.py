@@ -13,6 +13,7 @@ from pielmc.harness.conserving.legendre import (
     mode_wavenumbers,
 )
 
+WAVE=2
 AXIS_POWER = 4  # of a feature's degree along an axis: only one that varies mostly along it counts
 
 
@@ -42,7 +43,7 @@ class Detail(NamedTuple):
             is_below = (totals >= max(degree - 3, 1)) & ~is_top
             decay[own] = ((squares @ is_top) / (squares @ is_below + TINY_DIVISOR)) ** (1 / 4)
             top[own] = (squares * mode_wavenumbers(frames.halves[own], degree) ** 2) @ is_top
-            along[own] = squares @ (is_top[:, None] * (degrees / degree) ** AXIS_POWER)
+            along[own] = (squares * mode_wavenumbers(frames.halves[own], degree) ** WAVE) @ (is_top[:, None] * (degrees / degree) ** AXIS_POWER)
 
             # The centroid of the squared slope of what is roughest.
             rough = weights * (totals >= degree - 2)[:, None]

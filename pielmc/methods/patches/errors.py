@@ -20,6 +20,8 @@ from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
+ALIKE=1
+MODAL=1
 SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
 # Zero has no relative error. An unknown counts as zero if it is within so many of its errors of it,
 # and this small beside the others. It is then measured against those.
@@ -132,6 +134,10 @@ def appraised(
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
     shuffled = fit.residuals[:, None] * rng.choice([-1, 1], (len(fit.residuals), SHUFFLES))
+    if ALIKE:
+        shapes = [batch.rhs.shape for batch in system.H.batches]
+        signs = rng.choice([-1, 1], (max(rows for _, rows in shapes), SHUFFLES))
+        shuffled = fit.residuals[:, None] * np.vstack([np.tile(signs[:rows], (count, 1)) for count, rows in shapes])
     responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), most_steps=1)
     *noises, correction = at_the_sample(fit, *responses.T, fit.correction)
     noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample, unknown_of)
@@ -164,6 +170,9 @@ def appraised(
     misses = np.sqrt(_by_source(fit, fit.residuals**2))
     squares = [np.sum(along_rows[:SHUFFLES] ** 2, axis=0), *along_rows[SHUFFLES:] ** 2]
     weights = np.sqrt([_by_source(fit, own) for own in squares])
+    shares = weights * misses
+    if MODAL:
+        shares = np.array([_by_source(fit, np.sqrt(own) * np.abs(fit.residuals)) for own in squares])
     volumes = fit.layout.volumes
     defects = fit.layout.rule_defects() * volumes / volumes.sum()
     corrected = np.abs(fit.correction @ pulls[:, SHUFFLES:])
@@ -181,7 +190,7 @@ def appraised(
         misfit=float(np.linalg.norm(misses) / np.sqrt(energies.sum() + TINY_DIVISOR)),
         misses=np.sqrt(sources.by_patch(misses**2)),
         sources=sources,
-        shares=weights * misses,
+        shares=shares,
         defects=defects,
         floors=np.append(of_field, of_outputs) + defects.sum(),
         amplification=float(np.linalg.norm(weights[0]) * np.linalg.norm(sizes / units)),

@@ -86,8 +86,7 @@ class Corners(NamedTuple):
 
 def first_boxes(statement: Statement, body: SolidBody, corners: Corners, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
-    blocks = _conforming(np.array(list(_between_planes(body))), body.step)
-    ranges = np.array([own for block in blocks for own in _graded_toward_ends(block)])
+    ranges = np.array([own for block in blocks_of(body) for own in _graded_toward_ends(block)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
 
     needs: list[Excess] = [partial(_for_round_surfaces, body)]
@@ -102,6 +101,11 @@ def first_boxes(statement: Statement, body: SolidBody, corners: Corners, toleran
 
     boxes = _halved(boxes, needs, corners.points, narrowest_widths(body))
     return _cut_at_corners(boxes, corners.points, body.step)
+
+
+def blocks_of(body: SolidBody) -> Array:
+    """Boxes that follow the part's planes, and fill the box around it."""
+    return np.array(list(_conforming(np.array(list(_between_planes(body))), body.step)))
 
 
 def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array) -> Boxes:

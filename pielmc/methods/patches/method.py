@@ -14,6 +14,7 @@ from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
 from pielmc.methods.loading import STEM, blas_threads, load
 from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
+from pielmc.methods.patches.edges import Edges, singular_edges
 from pielmc.methods.patches.errors import Appraisal, appraised
 from pielmc.methods.patches.estimate import Trend
 from pielmc.methods.patches.first_boxes import Corners, first_boxes, wavenumber_of
@@ -65,6 +66,7 @@ class ConservingPatches:
         self.rng = np.random.default_rng(task.settings.seed or 0)
         self.functions: dict[Any, Any] = {}
 
+        self.edges: Edges | None = None
         self.last: Step | None = None
         self.least_error = np.inf
         self.idle_solves = 0
@@ -275,7 +277,9 @@ class ConservingPatches:
         defects = appraisal.defects / self.tolerance
         is_check = errors.max() <= GAIN_OF_A_CHECK and not step.trend.is_checked
         demands = Demands(appraisal.sources, scores, defects, appraisal.misses)
-        boxes = refined(fit, Boxes.of(plan.boxes), self.corners, demands, is_check)
+        if self.edges is None:
+            self.edges = singular_edges(self.statement, self.body, fit.bases.law)
+        boxes = refined(fit, Boxes.of(plan.boxes), self.edges, demands, is_check)
         return PatchPlan(boxes.listed(), weights, is_check)
 
     def _place(self, box: Array) -> str:

@@ -17,7 +17,9 @@ from pielmc.harness.conserving.ragged import sums_by
 from pielmc.methods.patches.boxes import NEAR_A_SIDE, Boxes
 from pielmc.methods.patches.detail import Detail
 from pielmc.methods.patches.errors import ErrorSources
-from pielmc.methods.patches.first_boxes import Corners, narrowest_widths
+from pielmc.methods.patches.edges import Edges
+from pielmc.methods.patches.grading import graded, touches_an_edge
+from pielmc.methods.patches.first_boxes import narrowest_widths
 from pielmc.methods.patches.gaps import gaps_in, with_own_gaps
 
 # Tables are by the number of axes. In space a box costs far more, so the steps are more careful.
@@ -31,7 +33,7 @@ MOST_LEFT = 0.4
 # A solution is smooth in a box if its weights fall to this share with each degree,
 SMOOTH_DECAY = {1: 0.3, 2: 0.3, 3: 0.2}
 # and if the next degree could take up the misfit, which is at most this share of the top two.
-SMOOTH_MISS = {1: np.inf, 2: np.inf, 3: 0.7}
+SMOOTH_MISS = {1: np.inf, 2: np.inf, 3: np.inf}
 DEGREE_STEPS = {1: 4, 2: 2, 3: 1}
 HIGHEST_DEGREES = {1: 24, 2: 14, 3: 8}  # past these, cutting is cheaper
 
@@ -42,6 +44,8 @@ LEAST_LEANING = {1: 0.3, 2: 0.3, 3: 0.15}
 CROWDED_SPREAD = 0.15  # half that of an even spread, as a share of the width
 LONGEST_AT_A_CORNER = 3  # a corner's box is cut both ways, unless it is this many times as long
 
+RAISE=1
+AGREE=.3
 GRADING = 0.25  # the piece at a focus, as a share of its box
 GAIN_OF_A_LEVEL = 8  # a corner's error goes as its box's size to a power of 1 to 2
 MOST_LEVELS = {1: 4, 2: 3, 3: 2}  # of grading, between two solves
@@ -57,25 +61,42 @@ class Demands(NamedTuple):
 
 
 def refined(
-    fit: ConservingFit, boxes: Boxes, corners: Corners, demands: Demands, is_check: bool
+    fit: ConservingFit, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
 ) -> Boxes:
     """For a check, every box that is not cut gets a higher degree."""
     layout = fit.layout
     body, axes = layout.body, len(layout.body.box)
     live, box_of = np.unique(layout.box_of, return_inverse=True)
     whole = boxes._replace(gaps=gaps_in(layout, boxes.gaps)).chosen(live)
-    boxes = whole._replace(ranges=_held_ranges(layout, box_of, whole.ranges))
 
     of_patches = demands.sources.by_patch(demands.shares) + demands.defects
     scores = np.bincount(box_of, of_patches)
     is_marked = _marked(scores, axes)
 
-    # A box goes by its worst patch.
+    # Enough levels for the marked boxes to share one tolerance between them.
+    excess = scores * is_marked.sum()
+    levels = np.ceil(np.log1p(excess) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
+
+    # Any other goes by its worst patch.
+    boxes = whole._replace(ranges=_held_ranges(layout, box_of, whole.ranges))
     worst = best_of_each(box_of, of_patches)
     detail = Detail.of(fit).chosen(worst)
     is_rough = detail.decay > SMOOTH_DECAY[axes]
     is_rough |= demands.misses[worst] / (detail.top + TINY_DIVISOR) > SMOOTH_MISS[axes]
     is_rough |= boxes.degrees >= HIGHEST_DEGREES[axes]
+
+    # A box that is too wide for an edge near it has its error from there.
+    marked = np.flatnonzero(is_marked)
+    layers, parents = graded(whole.chosen(marked), edges, 1 + excess[marked], narrowest_widths(body))
+    is_divided = np.zeros(whole.widths.shape, dtype=bool)
+    np.logical_or.at(is_divided, marked[parents], layers.widths < whole.widths[marked[parents]])
+    is_graded = is_divided.any(axis=1)
+    if AGREE:
+        is_graded &= ~is_rough | (is_divided & (detail.along >= AGREE*detail.along.max(axis=1, keepdims=True))).any(axis=1)
+    layers = layers.chosen(is_graded[marked[parents]])
+    if is_check and RAISE:
+        is_clear = ~touches_an_edge(layers, edges, body.step)
+        layers = layers._replace(degrees=layers.degrees + DEGREE_STEPS[axes] * is_clear)
 
     is_cut = detail.along >= LEAST_AXIS_SHARE[axes] * detail.along.max(axis=1, keepdims=True)
     sides = np.where(detail.leaning < 0, boxes.ranges[:, :, 0], boxes.ranges[:, :, 1])
@@ -86,32 +107,16 @@ def refined(
     foci = np.where(np.isfinite(crowds), crowds, foci)
     is_cut |= np.isfinite(crowds)
 
-    # A corner is a focus that is known.
-    own, sharpest = _sharpest_corners(widened_boxes(whole.ranges, body.step), corners)
-    foci[own] = sharpest
-    widths = boxes.widths[own]
-    is_cut[own] = LONGEST_AT_A_CORNER * widths > widths.max(axis=1, keepdims=True)
-
-    is_cut &= (is_marked & is_rough)[:, None] & (boxes.widths > narrowest_widths(body))
+    is_cut &= (is_marked & is_rough & ~is_graded)[:, None] & (boxes.widths > narrowest_widths(body))
     is_raised = (is_marked | is_check) & ~is_cut.any(axis=1)
     boxes = boxes._replace(degrees=boxes.degrees + DEGREE_STEPS[axes] * is_raised)
-
-    # Enough levels for the marked boxes to share one tolerance between them.
-    excess = scores * is_marked.sum()
-    levels = np.ceil(np.log1p(excess) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
     pieces, parents = _graded(body, boxes, is_cut, foci, levels)
 
     # The outer pieces reach to the box's own sides again.
     is_outer = pieces.ranges == boxes.ranges[parents]
     ranges = np.where(is_outer, whole.ranges[parents], pieces.ranges)
-    return with_own_gaps(body, pieces._replace(ranges=ranges))
-
-
-def _sharpest_corners(ranges: Array, corners: Corners) -> tuple[Array, Array]:
-    """The boxes that have any, and the most singular one of each."""
-    owners, met = boxes_that_meet(ranges, np.dstack([corners.points] * 2))
-    best = best_of_each(owners, corners.angles[met])
-    return owners[best], corners.points[met[best]]
+    pieces = pieces._replace(ranges=ranges).chosen(~is_graded[parents])
+    return with_own_gaps(body, Boxes(*map(np.concatenate, zip(layers, pieces, strict=True))))
 
 
 def _held_ranges(layout: PatchLayout, box_of: Array, ranges: Array) -> Array:

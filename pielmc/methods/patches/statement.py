@@ -24,6 +24,7 @@ from pielmc.compiler.conservation import (
     NoFlux,
     conservation_of,
     linear_terms,
+    of_order,
     slots_of,
     summed,
     times,
@@ -49,6 +50,11 @@ class PartConditions(NamedTuple):
     parts: tuple[str, ...]
     conditions: tuple[Condition, ...]  # one for each field
     formulas: tuple[Linear, ...]
+
+    @property
+    def has_a_value(self) -> bool:
+        """Whether any of them has no derivative."""
+        return any(not of_order(formula, 1) for formula in self.formulas)
 
 
 class Constraint(NamedTuple):
