@@ -91,10 +91,12 @@ class PatchFrames:
             forms = self.dividers[patches[divided]]
             sides[divided] = np.einsum("pi,pij,pj->p", offsets, forms, offsets) > 0
 
-            # The right material counts for more than being a rounding error nearer.
+            # The right material counts for more than being a rounding error nearer. Of patches
+            # that share the point, the thickest has the best slopes.
             outside = np.abs(points[rows] - points[rows].clip(boxes[..., 0], boxes[..., 1]))
             is_other = self.labels[patches] != materials[rows] + sides
-            order = np.lexsort(((outside / reach).max(axis=1) + 2 * is_other, asked))
+            distances = (outside / reach).max(axis=1) + 2 * is_other
+            order = np.lexsort((-self.halves[patches].min(axis=1), distances, asked))
             best = order[starts_a_run(asked[order])]
             homes[rows[best]] = patches[best]
 

@@ -26,6 +26,10 @@ class Boxes(NamedTuple):
             np.array([box.gap or (NO_GAP, NO_GAP) for box in boxes]),
         )
 
+    @classmethod
+    def joined(cls, several: Sequence["Boxes"]) -> "Boxes":
+        return cls(*map(np.concatenate, zip(*several, strict=True)))
+
     @property
     def widths(self) -> Array:
         return np.ptp(self.ranges, axis=2)
@@ -39,6 +43,9 @@ class Boxes(NamedTuple):
 
     def chosen(self, which: Array) -> "Boxes":
         return Boxes(*(column[which] for column in self))
+
+    def raised(self, by: Array) -> "Boxes":
+        return self._replace(degrees=self.degrees + by)
 
     def cut(self, places: Array) -> tuple["Boxes", Array]:
         """At a place on each axis, or NaN for none. Also gives each piece's parent."""

@@ -13,7 +13,6 @@ from pielmc.harness.conserving.legendre import (
     mode_wavenumbers,
 )
 
-WAVE=2
 AXIS_POWER = 4  # of a feature's degree along an axis: only one that varies mostly along it counts
 
 
@@ -21,15 +20,14 @@ class Detail(NamedTuple):
     """By patch."""
 
     decay: Array  # the share to which the weights fall with each degree
-    top: Array  # the root of the energy in the two highest degrees
-    along: Array  # by axis: how much of that varies along it
+    along: Array  # by axis: how much of the energy in the two highest degrees varies along it
     leaning: Array  # by axis: where it lies, in half widths from the centre
 
     @classmethod
     def of(cls, fit: ConservingFit) -> "Detail":
         frames, scales = fit.field.patches, fit.bases.scales.value
         count, axes = frames.centres.shape
-        decay, top = np.empty((2, count))
+        decay = np.empty(count)
         along, leaning = np.empty((2, count, axes))
 
         for degree, own, rows in frames.of_degree():
@@ -42,8 +40,8 @@ class Detail(NamedTuple):
             is_top = totals >= degree - 1
             is_below = (totals >= max(degree - 3, 1)) & ~is_top
             decay[own] = ((squares @ is_top) / (squares @ is_below + TINY_DIVISOR)) ** (1 / 4)
-            top[own] = (squares * mode_wavenumbers(frames.halves[own], degree) ** 2) @ is_top
-            along[own] = (squares * mode_wavenumbers(frames.halves[own], degree) ** WAVE) @ (is_top[:, None] * (degrees / degree) ** AXIS_POWER)
+            energies = is_top * squares * mode_wavenumbers(frames.halves[own], degree) ** 2
+            along[own] = energies @ (degrees / degree) ** AXIS_POWER
 
             # The centroid of the squared slope of what is roughest.
             rough = weights * (totals >= degree - 2)[:, None]
@@ -56,7 +54,6 @@ class Detail(NamedTuple):
         turns /= np.linalg.norm(turns, axis=2, keepdims=True)
         return cls(
             decay=decay,
-            top=np.sqrt(top * fit.layout.volumes),
             along=np.einsum("pb,pba->pa", along, turns**2),
             leaning=np.einsum("pb,pba->pa", leaning, turns),
         )

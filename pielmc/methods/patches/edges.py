@@ -4,6 +4,7 @@ A fit hardly shows such a place, since least squares spreads the misfit over the
 So they are found from the shape. Edges that do not run along an axis are left to the misfit.
 """
 
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -16,14 +17,14 @@ from pielmc.harness.conserving.cutting import NO_PATCH, PatchBox, SolidBody
 from pielmc.harness.conserving.fit import LOWEST_DEGREE
 from pielmc.harness.conserving.law import ConservationLaw, energy_scales
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.ragged import numbered_rows
-from pielmc.methods.patches.first_boxes import blocks_of
-from pielmc.methods.patches.statement import Statement
+from pielmc.harness.conserving.ragged import numbered_rows, starts_a_run
+from pielmc.methods.patches.blocks import blocks_of
+from pielmc.methods.patches.statement import PartConditions, Statement
 from pielmc.rounding import rounded
 
 PROBE_WIDTH = 1e-8  # of the coordinates' size: within any real feature, and far past rounding
 LEAST_BEND = 1 / 128  # of a turn: a corner that is nearer to straight is hardly singular
-LEAST_CONTRAST = 1e-3  # of two materials' scales; a smooth change across a probe is far less
+LEAST_CONTRAST = 1e-3  # of two materials, or two data; a smooth change across a probe is far less
 USUAL_POWER = 2 / 3  # at a clamped corner, or one of materials: it depends on their constants
 
 
@@ -34,25 +35,52 @@ class Edges(NamedTuple):
     scales: Array  # how far each is from the next that runs beside it
     powers: Array  # of the distance from it, in the solution's leading term
 
+    def chosen(self, which: Array) -> "Edges":
+        return Edges(*(column[which] for column in self))
+
+
+def inward_corners(statement: Statement, body: SolidBody) -> Array:
+    """Those of a plane domain that point into it."""
+    corners = _vertices(statement, body)
+    if not len(corners):
+        return corners
+    return corners[_turns(_probes(body, corners)) > 1 / 2 + LEAST_BEND]
+
 
 def singular_edges(statement: Statement, body: SolidBody, law: ConservationLaw) -> Edges:
-    axes = len(body.box)
-    if axes == 1:
+    if len(body.box) == 1:
         return Edges(np.empty((0, 1, 2)), np.empty(0), np.empty(0))
 
-    reach = PROBE_WIDTH * np.abs(body.box).max()
-    ranges = _edges_of(blocks_of(body))
-    if axes == 2:
-        assert statement.analysis.domain is not None
-        ranges = np.concatenate([np.dstack([statement.analysis.domain.vertices()] * 2), ranges])
-    _, distinct = numbered_rows(*np.round(ranges / reach).reshape(len(ranges), -1).T)
+    vertices = np.dstack([_vertices(statement, body)] * 2)
+    ranges = np.concatenate([vertices, _edges_of(blocks_of(body))])
+    _, distinct = numbered_rows(*np.round(ranges / _reach(body)).reshape(len(ranges), -1).T)
     ranges = ranges[distinct]
 
-    middles = np.dstack([ranges.mean(axis=2)] * 2)
-    probes = widened_boxes(middles, np.full(axes, reach))
-    layout = PatchLayout(body, [PatchBox(probe, LOWEST_DEGREE) for probe in probes])
-    powers = _powers(statement, law, layout)
-    return _joined(Edges(*(own[np.isfinite(powers)] for own in (ranges, _spacings(ranges), powers))))
+    powers = _powers(statement, law, _probes(body, ranges.mean(axis=2)))
+    return _joined(Edges(ranges, _spacings(ranges), powers).chosen(np.isfinite(powers)))
+
+
+def _vertices(statement: Statement, body: SolidBody) -> Array:
+    assert statement.analysis.domain is not None
+    axes = len(body.box)
+    return statement.analysis.domain.vertices() if axes == 2 else np.empty((0, axes))
+
+
+def _reach(body: SolidBody) -> float:
+    return PROBE_WIDTH * np.abs(body.box).max()
+
+
+def _probes(body: SolidBody, places: Array) -> PatchLayout:
+    """A tiny box around each place, cut as any other is. Its faces are those that meet there."""
+    boxes = widened_boxes(np.dstack([places] * 2), np.full(len(body.box), _reach(body)))
+    return PatchLayout(body, [PatchBox(box, LOWEST_DEGREE) for box in boxes])
+
+
+def _turns(probes: PatchLayout) -> Array:
+    """The share of each box that is inside, which is near enough to the share of a full turn."""
+    boxes = probes.cutter.boxes
+    inside = np.bincount(probes.box_of, probes.volumes, len(boxes))
+    return inside / np.ptp(boxes, axis=2).prod(axis=1)
 
 
 def _edges_of(blocks: Array) -> Array:
@@ -64,53 +92,57 @@ def _edges_of(blocks: Array) -> Array:
     return np.concatenate(found)
 
 
-def _powers(statement: Statement, law: ConservationLaw, layout: PatchLayout) -> Array:
-    """For each of the layout's boxes, which are each around one place. Infinite if it is smooth."""
-    boxes = layout.cutter.boxes
-    owners = layout.box_of[layout.sides[:, 0]]
+def _powers(statement: Statement, law: ConservationLaw, probes: PatchLayout) -> Array:
+    """For each probe. Infinite where the solution is smooth."""
+    owners = probes.box_of[probes.sides[:, 0]]
+    is_wall = probes.sides[:, 1] == NO_PATCH
 
-    def has(is_such: Array) -> Array:
-        return np.bincount(owners, is_such, len(boxes)) > 0
+    def has(is_such_a_face: Array) -> Array:
+        return np.bincount(owners, is_such_a_face, len(probes.cutter.boxes)) > 0
+
+    def ends_here(conditions: Iterable[PartConditions]) -> Array:
+        is_own = probes.on_parts([part for each in conditions for part in each.parts])
+        return has(is_own) & has(is_wall & ~is_own)
 
     # Between two walls of one kind, the power is half a turn over their angle.
-    inside = np.bincount(layout.box_of, layout.volumes, len(boxes))
-    turns = inside / np.ptp(boxes, axis=2).prod(axis=1)
-    is_boundary = layout.sides[:, 1] == NO_PATCH
-    is_straight, is_square = (np.abs(turns - each) < LEAST_BEND for each in (1 / 2, 1 / 4))
-    is_singular = has(is_boundary) & ~is_square & (~is_straight | _has_jumps(law, layout))
+    turns = _turns(probes)
+    is_straight = np.abs(turns - 1 / 2) < LEAST_BEND
+    is_square = np.abs(turns - 1 / 4) < LEAST_BEND
+    is_singular = has(is_wall) & ~is_square & (~is_straight | _has_jumps(law, probes))
     powers = np.where(is_singular, 1 / (2 * turns + TINY_DIVISOR), np.inf)
 
     # Where only one of them is held, it is half that.
-    held = [part for each in statement.boundary if each.has_a_value for part in each.parts]
-    is_held = layout.on_parts(held)
-    is_released = has(is_held) & has(is_boundary & ~is_held)
-    powers[is_released] /= 2
+    powers[ends_here(each for each in statement.boundary if any(each.are_values))] /= 2
 
-    scales = np.log(energy_scales(law, layout.anchors).value)[layout.sides]
-    is_interface = ~is_boundary & (np.ptp(scales, axis=1).max(axis=1) > LEAST_CONTRAST)
-    normals = np.abs(layout.on_faces.normals[layout.face_of.searchsorted(np.arange(len(owners)))])
-    is_mixed = np.sum([has(is_interface & (along == 1)) for along in normals.T], axis=0) > 1
+    # An interface is singular where it turns a corner.
+    scales = np.log(energy_scales(law, probes.anchors).value)[probes.sides]
+    is_interface = ~is_wall & (np.ptp(scales, axis=1).max(axis=1) > LEAST_CONTRAST)
+    normals = probes.on_faces.normals[starts_a_run(probes.face_of)]
+    directions = np.sum([has(is_interface & (abs(along) == 1)) for along in normals.T], axis=0)
+    is_mixed = directions > 1
 
     # One field is smooth in a right angle, whatever holds on its sides. A solid's stress is not.
     if len(law.rotations):
-        is_mixed |= is_released | (has(is_interface) & has(is_boundary))
+        is_mixed |= ends_here(each for each in statement.boundary if all(each.are_values))
+        is_mixed |= has(is_interface) & has(is_wall)
     return np.where(is_mixed, np.minimum(powers, USUAL_POWER), powers)
 
 
-def _has_jumps(law: ConservationLaw, layout: PatchLayout) -> Array:
-    """For each box, whether the boundary's conditions change within it, or their data do."""
-    faces, count = layout.on_faces, len(layout.cutter.boxes)
-    rules_met, has_jump = np.zeros(count), np.zeros(count, dtype=bool)
+def _has_jumps(law: ConservationLaw, probes: PatchLayout) -> Array:
+    """For each probe, whether the boundary's conditions change within it, or their data do."""
+    faces, count = probes.on_faces, len(probes.cutter.boxes)
+    rules_met = np.zeros(count)
+    has_jump = np.zeros(count, dtype=bool)
     for rule in law.boundary:
-        own = layout.on_parts(rule.parts)[layout.face_of]
-        owners = layout.box_of[faces.patches[own]]
+        own = probes.on_parts(rule.parts)[probes.face_of]
+        owners = probes.box_of[faces.patches[own]]
         rules_met += np.bincount(owners, minlength=count) > 0
 
         _, known = law.scope.slopes(rule.formula, faces.points[own], faces.normals[own])
         one_of_each = np.zeros((count, known.shape[1]))
         one_of_each[owners] = known
-        changes = np.abs(known - one_of_each[owners]) > LEAST_CONTRAST * np.abs(known).max(initial=0)
-        has_jump[owners[changes.any(axis=1)]] = True
+        least = LEAST_CONTRAST * np.abs(known).max(initial=0)
+        has_jump[owners[(np.abs(known - one_of_each[owners]) > least).any(axis=1)]] = True
     return has_jump | (rules_met > 1)
 
 

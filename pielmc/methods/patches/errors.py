@@ -1,8 +1,8 @@
 """What one fit shows of its own error, and which patches that comes from.
 
 There is a goal for the field and one for each output. One more solve on the same factors gives the
-goal's slope along every row of H, as in the dual-weighted residual method. A patch's share of
-the error is about its misfit times those slopes.
+goal's slope along every row of H, as in the dual-weighted residual method. A face's share of
+the error is the sum of its residuals times those slopes, without their signs.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,6 @@ from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
-ALIKE=1
-MODAL=1
 SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
 # Zero has no relative error. An unknown counts as zero if it is within so many of its errors of it,
 # and this small beside the others. It is then measured against those.
@@ -86,7 +84,7 @@ class Appraisal:
     misfit: float
     misses: Array  # of each patch, as the root of an energy
     sources: ErrorSources
-    shares: Array  # by goal and source: a bound on the error from there, if nothing cancelled
+    shares: Array  # by goal and source: the error from there, if nothing cancelled
     defects: Array  # of each patch's rules, as a share of the whole domain
     floors: Array  # by goal: the error from those, from rounding, and from a search for an extreme
     amplification: float  # how large a field the worst residual of unit energy makes
@@ -124,6 +122,13 @@ def at_the_sample(fit: ConservingFit, *betas: Array) -> list[Array]:
     )
 
 
+def _shuffled_signs(fit: ConservingFit, rng: np.random.Generator) -> Array:
+    """By row of H and shuffle. Every face has the same, so a symmetric part is refined so too."""
+    shapes = [batch.rhs.shape for batch in fit.system.H.batches]
+    signs = rng.choice([-1, 1], (max(rows for _, rows in shapes), SHUFFLES))
+    return np.vstack([np.tile(signs[:rows], (faces, 1)) for faces, rows in shapes])
+
+
 def appraised(
     analysis: Analysis, fit: ConservingFit, outputs: dict[str, Output], rng: np.random.Generator
 ) -> Appraisal:
@@ -133,11 +138,7 @@ def appraised(
     values = fit.field.values_on(sample.patches, sample.points)
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
-    shuffled = fit.residuals[:, None] * rng.choice([-1, 1], (len(fit.residuals), SHUFFLES))
-    if ALIKE:
-        shapes = [batch.rhs.shape for batch in system.H.batches]
-        signs = rng.choice([-1, 1], (max(rows for _, rows in shapes), SHUFFLES))
-        shuffled = fit.residuals[:, None] * np.vstack([np.tile(signs[:rows], (count, 1)) for count, rows in shapes])
+    shuffled = fit.residuals[:, None] * _shuffled_signs(fit, rng)
     responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), most_steps=1)
     *noises, correction = at_the_sample(fit, *responses.T, fit.correction)
     noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample, unknown_of)
@@ -166,13 +167,10 @@ def appraised(
     adjoints, _ = system.solve(Y, D, pull=pulls, most_steps=1)
     along_rows = system.H.times(adjoints).T
 
+    of_shuffles = np.linalg.norm(along_rows[:SHUFFLES], axis=0)
+    influences = np.vstack([of_shuffles, np.abs(along_rows[SHUFFLES:])])
+
     sources = ErrorSources.of(fit)
-    misses = np.sqrt(_by_source(fit, fit.residuals**2))
-    squares = [np.sum(along_rows[:SHUFFLES] ** 2, axis=0), *along_rows[SHUFFLES:] ** 2]
-    weights = np.sqrt([_by_source(fit, own) for own in squares])
-    shares = weights * misses
-    if MODAL:
-        shares = np.array([_by_source(fit, np.sqrt(own) * np.abs(fit.residuals)) for own in squares])
     volumes = fit.layout.volumes
     defects = fit.layout.rule_defects() * volumes / volumes.sum()
     corrected = np.abs(fit.correction @ pulls[:, SHUFFLES:])
@@ -187,13 +185,13 @@ def appraised(
         outputs=outputs,
         output_sizes=output_sizes,
         energies=energies,
-        misfit=float(np.linalg.norm(misses) / np.sqrt(energies.sum() + TINY_DIVISOR)),
-        misses=np.sqrt(sources.by_patch(misses**2)),
+        misfit=float(np.linalg.norm(fit.residuals) / np.sqrt(energies.sum() + TINY_DIVISOR)),
+        misses=np.sqrt(sources.by_patch(_by_source(fit, fit.residuals**2))),
         sources=sources,
-        shares=shares,
+        shares=np.array([_by_source(fit, own * np.abs(fit.residuals)) for own in influences]),
         defects=defects,
         floors=np.append(of_field, of_outputs) + defects.sum(),
-        amplification=float(np.linalg.norm(weights[0]) * np.linalg.norm(sizes / units)),
+        amplification=float(np.linalg.norm(of_shuffles) * np.linalg.norm(sizes / units)),
         is_zero=is_zero,
         unknown_of=unknown_of,
     )

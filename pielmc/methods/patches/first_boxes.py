@@ -7,7 +7,6 @@ formulas: small holes and inclusions, narrow data, and waves.
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr, Heaviside, S
@@ -18,10 +17,11 @@ from pielmc.compiler.analyse.steep_places import sharp_parts, steep_places
 from pielmc.compiler.enclosures import Range, enclosure
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
-from pielmc.harness.conserving.cutting import OFF_CENTRE, CutBoxes, PatchBox, SolidBody
-from pielmc.harness.conserving.fit import LOWEST_DEGREE
+from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.language.trees import by_name
+from pielmc.methods.patches.blocks import blocks_of
 from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, Boxes
+from pielmc.methods.patches.edges import inward_corners
 from pielmc.methods.patches.statement import Statement
 from pielmc.rounding import rounded
 
@@ -42,7 +42,6 @@ STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
 STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
 WIDEST_IN_RADIANS = 1.0  # of a wave, for each degree: that is six points a wavelength
 NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
-CORNER_PROBES = 128  # around a corner: one that is within 3° of straight is hardly singular
 MOST_FIRST_CORNERS = 300  # with more, each matters so little that refinement had better choose
 MIDDLES = (0.5, 0.44, 0.56, 0.38, 0.62)  # at which a box may be halved, in order of preference
 MOST_FIRST_BOXES = 20_000
@@ -60,31 +59,7 @@ def narrowest_widths(body: SolidBody) -> Array:
     return NARROWEST_BOX * np.abs(body.box).max(axis=1)
 
 
-class Corners(NamedTuple):
-    """Those of a plane domain that point into it, at which a solution is singular."""
-
-    points: Array
-    angles: Array  # the share of a turn that is inside
-
-    @classmethod
-    def of(cls, statement: Statement, body: SolidBody) -> "Corners":
-        assert statement.analysis.domain is not None
-        if len(body.box) != 2:
-            return cls(np.empty((0, len(body.box))), np.empty(0))
-        points = statement.analysis.domain.vertices()
-
-        # The probes are off the axes, along which edges often run.
-        turn = np.exp(2j * np.pi * (np.arange(CORNER_PROBES) + OFF_CENTRE) / CORNER_PROBES)
-        around = points[:, None] + narrowest_widths(body).max() * np.column_stack(
-            [turn.real, turn.imag]
-        )
-        is_inside = body.shape.contains(around.reshape(-1, 2)).reshape(-1, CORNER_PROBES)
-        angles = is_inside.mean(axis=1)
-        is_inward = angles > 0.5 + 1 / CORNER_PROBES
-        return cls(points[is_inward], angles[is_inward])
-
-
-def first_boxes(statement: Statement, body: SolidBody, corners: Corners, tolerance: float) -> Boxes:
+def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
     ranges = np.array([own for block in blocks_of(body) for own in _graded_toward_ends(block)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
@@ -95,17 +70,13 @@ def first_boxes(statement: Statement, body: SolidBody, corners: Corners, toleran
     wavenumber = wavenumber_of(statement)
     needs.append(lambda own: np.ptp(own, axis=2) * wavenumber / (WIDEST_IN_RADIANS * degree))
 
-    if len(corners.points) > MOST_FIRST_CORNERS:
-        corners = Corners(corners.points[:0], corners.angles[:0])
-    needs.append(partial(_for_corners, corners.points))
+    corners = inward_corners(statement, body)
+    if len(corners) > MOST_FIRST_CORNERS:
+        corners = corners[:0]
+    needs.append(partial(_for_corners, corners))
 
-    boxes = _halved(boxes, needs, corners.points, narrowest_widths(body))
-    return _cut_at_corners(boxes, corners.points, body.step)
-
-
-def blocks_of(body: SolidBody) -> Array:
-    """Boxes that follow the part's planes, and fill the box around it."""
-    return np.array(list(_conforming(np.array(list(_between_planes(body))), body.step)))
+    boxes = _halved(boxes, needs, corners, narrowest_widths(body))
+    return _cut_at_corners(boxes, corners, body.step)
 
 
 def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array) -> Boxes:
@@ -121,7 +92,7 @@ def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array)
         boxes = boxes.chosen(is_wide)
         is_worst = np.arange(len(narrowest)) == excess[is_wide].argmax(axis=1)[:, None]
         boxes, _ = boxes.cut(np.where(is_worst, _clear_places(boxes, corners), np.nan))
-    return Boxes(*map(np.concatenate, zip(*done, strict=True)))
+    return Boxes.joined(done)
 
 
 def _cut_at_corners(boxes: Boxes, corners: Array, step: Array) -> Boxes:
@@ -150,59 +121,6 @@ def _for_corners(corners: Array, ranges: Array) -> Array:
     widths = np.ptp(ranges, axis=2)
     has_several = np.bincount(owners, minlength=len(ranges)) > 1
     return 2 * has_several[:, None] * widths / widths.max(axis=1, keepdims=True)
-
-
-def _between_planes(body: SolidBody) -> Iterator[Array]:
-    """Each box is cut at the square plane that has the most area in it, while any has some."""
-    table, step = body.table, body.step
-    axes = np.abs(table.forms[:, -1, :-1]).argmax(axis=1)
-    places = table.centres[np.arange(len(axes)), axes]
-    low, high = widened_boxes(body.box, -step)[axes].T
-    if not (table.is_square & (low < places) & (places < high)).any():
-        yield body.box
-        return
-
-    _, faces = CutBoxes(body, [PatchBox(body.box.tolist(), LOWEST_DEGREE)]).swept()
-    _, _, _, points, _, normals, weights = map(np.concatenate, zip(*faces, strict=True))
-    own, across = np.nonzero(
-        (np.abs(normals) == 1) & (np.count_nonzero(normals, axis=1) == 1)[:, None]
-    )
-    points, weights = points[own], weights[own]
-
-    # A crossing is only within rounding of its plane, whose own number a user would expect.
-    planes = np.unique(np.column_stack([axes, places])[table.is_square], axis=0)
-    offsets = np.abs(points[np.arange(len(own)), across, None] - planes[:, 1])
-    offsets[across[:, None] != planes[:, 0]] = np.inf
-    plane_of = offsets.argmin(axis=1)
-
-    waiting = [(body.box, np.flatnonzero(offsets.min(axis=1) <= step[across]))]
-    while waiting:
-        box, held = waiting.pop()
-        low, high = widened_boxes(box, -2 * step).T
-        held = held[((low < points[held]) & (points[held] < high)).all(axis=1)]
-        if not len(held):
-            yield box
-            continue
-
-        # By the share of the box's section that it fills; and among those alike, the most central.
-        plane_axes = planes[:, 0].astype(int)
-        widths = np.ptp(box, axis=1)
-        filled = np.bincount(plane_of[held], weights[held], len(planes)) * widths[plane_axes]
-        off_centre = np.abs(planes[:, 1] - box.mean(axis=1)[plane_axes]) / widths[plane_axes]
-        best = np.argmax(filled * (1 - off_centre / 4))
-        for side in (0, 1):
-            half = box.copy()
-            half[plane_axes[best], side] = planes[best, 1]
-            waiting.append((half, held))
-
-
-def _conforming(ranges: Array, step: Array) -> Iterator[Array]:
-    """Each box is cut where its neighbours end, since a corner of theirs may be singular."""
-    owners, met = boxes_that_meet(widened_boxes(ranges, step), ranges)
-    for number, box in enumerate(ranges):
-        ends = ranges[met[owners == number]]
-        places = [np.unique(ends[:, axis].clip(*box[axis])) for axis in range(len(box))]
-        yield from map(np.array, product(*map(pairwise, places)))
 
 
 def _graded_toward_ends(box: Array) -> Iterator[Array]:

@@ -67,7 +67,8 @@ def graded(boxes: Boxes, edges: Edges, gains: Array, narrowest: Array) -> tuple[
     pieces, parent_of = boxes, np.arange(len(gains))
     while True:
         owners, pairs = members_of(parents, parent_of)
-        places = _next_cuts(pieces, owners, Foci(*(own[near[pairs]] for own in foci)), finest[pairs])
+        own = Foci(*(column[near[pairs]] for column in foci))
+        places = _next_cuts(pieces, owners, own, finest[pairs])
         if np.isnan(places).all():
             return pieces, parent_of
         pieces, cut_from = pieces.cut(places)
@@ -77,8 +78,9 @@ def graded(boxes: Boxes, edges: Edges, gains: Array, narrowest: Array) -> tuple[
 def _next_cuts(boxes: Boxes, owners: Array, foci: Foci, finest: Array) -> Array:
     """For each box, on the one axis along which it is most too wide. Each focus has its owner."""
     ranges = boxes.ranges[owners]
-    gaps = np.maximum(ranges[:, :, 0] - foci.ranges[:, :, 1], foci.ranges[:, :, 0] - ranges[:, :, 1])
-    allowed = SLACK * np.maximum(gaps.max(axis=1) / RATIO, finest)
+    before, past = foci.ranges[:, :, 0] - ranges[:, :, 1], ranges[:, :, 0] - foci.ranges[:, :, 1]
+    distances = np.maximum(before, past).max(axis=1)
+    allowed = SLACK * np.maximum(distances / RATIO, finest)
     excess = np.ptp(ranges, axis=2) * foci.is_across / allowed[:, None]
 
     worst = best_of_each(owners, excess.max(axis=1))

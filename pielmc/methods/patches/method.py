@@ -17,7 +17,7 @@ from pielmc.methods.patches.boxes import Boxes
 from pielmc.methods.patches.edges import Edges, singular_edges
 from pielmc.methods.patches.errors import Appraisal, appraised
 from pielmc.methods.patches.estimate import Trend
-from pielmc.methods.patches.first_boxes import Corners, first_boxes, wavenumber_of
+from pielmc.methods.patches.first_boxes import first_boxes, wavenumber_of
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import FieldWeights, PatchPlan
@@ -97,10 +97,6 @@ class ConservingPatches:
         return getattr(self.solver.module, self.writer.name["body"])()
 
     @cached_property
-    def corners(self) -> Corners:
-        return Corners.of(self.statement, self.body)
-
-    @cached_property
     def _cost(self) -> float:
         if self.task.settings.is_chosen:
             return np.inf
@@ -118,7 +114,7 @@ class ConservingPatches:
 
     def first_plan(self) -> PatchPlan:
         try:
-            boxes = first_boxes(self.statement, self.body, self.corners, self.tolerance)
+            boxes = first_boxes(self.statement, self.body, self.tolerance)
         except Unsuited as reason:
             raise Stop(Status.STALLED, Reason.REFUSED(error=str(reason))) from None
         return PatchPlan(boxes.listed(), self.weights.first)
@@ -276,7 +272,7 @@ class ConservingPatches:
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
         is_check = errors.max() <= GAIN_OF_A_CHECK and not step.trend.is_checked
-        demands = Demands(appraisal.sources, scores, defects, appraisal.misses)
+        demands = Demands(appraisal.sources, scores, defects)
         if self.edges is None:
             self.edges = singular_edges(self.statement, self.body, fit.bases.law)
         boxes = refined(fit, Boxes.of(plan.boxes), self.edges, demands, is_check)

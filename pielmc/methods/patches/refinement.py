@@ -1,6 +1,7 @@
 """The next boxes: of a higher degree where the solution is smooth, and smaller where it is not.
 
-A box is cut only along the axes that need it, and toward the place that its error comes from.
+A box is cut only along the axes that need it: toward an edge that the shape shows to be singular,
+or else toward the place that its error comes from.
 """
 
 from typing import NamedTuple
@@ -8,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
 from pielmc.harness.conserving.cutting import NO_PATCH, SolidBody
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.layout import PatchLayout
@@ -16,11 +16,11 @@ from pielmc.harness.conserving.measures import best_of_each
 from pielmc.harness.conserving.ragged import sums_by
 from pielmc.methods.patches.boxes import NEAR_A_SIDE, Boxes
 from pielmc.methods.patches.detail import Detail
-from pielmc.methods.patches.errors import ErrorSources
 from pielmc.methods.patches.edges import Edges
-from pielmc.methods.patches.grading import graded, touches_an_edge
+from pielmc.methods.patches.errors import ErrorSources
 from pielmc.methods.patches.first_boxes import narrowest_widths
 from pielmc.methods.patches.gaps import gaps_in, with_own_gaps
+from pielmc.methods.patches.grading import graded, touches_an_edge
 
 # Tables are by the number of axes. In space a box costs far more, so the steps are more careful.
 
@@ -30,10 +30,8 @@ LEFT_OF_TOLERANCE = 0.5
 LEAST_LEFT = {1: 0.03, 2: 0.05, 3: 0.35}
 MOST_LEFT = 0.4
 
-# A solution is smooth in a box if its weights fall to this share with each degree,
+# A solution is smooth in a box if its weights fall to this share with each degree.
 SMOOTH_DECAY = {1: 0.3, 2: 0.3, 3: 0.2}
-# and if the next degree could take up the misfit, which is at most this share of the top two.
-SMOOTH_MISS = {1: np.inf, 2: np.inf, 3: np.inf}
 DEGREE_STEPS = {1: 4, 2: 2, 3: 1}
 HIGHEST_DEGREES = {1: 24, 2: 14, 3: 8}  # past these, cutting is cheaper
 
@@ -42,10 +40,9 @@ LEAST_AXIS_SHARE = {1: 0.1, 2: 0.1, 3: 0.25}
 # Of a half width, for the detail to be at one side. The low degrees of space lean less.
 LEAST_LEANING = {1: 0.3, 2: 0.3, 3: 0.15}
 CROWDED_SPREAD = 0.15  # half that of an even spread, as a share of the width
-LONGEST_AT_A_CORNER = 3  # a corner's box is cut both ways, unless it is this many times as long
+# Of the largest axis's detail, that runs across an edge, for a rough box to be blamed on it.
+LEAST_ACROSS_AN_EDGE = 0.3
 
-RAISE=1
-AGREE=.3
 GRADING = 0.25  # the piece at a focus, as a share of its box
 GAIN_OF_A_LEVEL = 8  # a corner's error goes as its box's size to a power of 1 to 2
 MOST_LEVELS = {1: 4, 2: 3, 3: 2}  # of grading, between two solves
@@ -57,7 +54,6 @@ class Demands(NamedTuple):
     sources: ErrorSources
     shares: Array  # of each source, in tolerances
     defects: Array  # of each patch's rules, in tolerances
-    misses: Array  # of each patch, as the root of an energy
 
 
 def refined(
@@ -73,32 +69,21 @@ def refined(
     scores = np.bincount(box_of, of_patches)
     is_marked = _marked(scores, axes)
 
-    # Enough levels for the marked boxes to share one tolerance between them.
-    excess = scores * is_marked.sum()
-    levels = np.ceil(np.log1p(excess) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
+    # By how much each marked box is to gain, for them to share one tolerance.
+    gains = 1 + scores * is_marked.sum()
 
-    # Any other goes by its worst patch.
+    # A box goes by its worst patch.
+    detail = Detail.of(fit).chosen(best_of_each(box_of, of_patches))
+    is_rough = (detail.decay > SMOOTH_DECAY[axes]) | (whole.degrees >= HIGHEST_DEGREES[axes])
+    along = detail.along / (detail.along.max(axis=1, keepdims=True) + TINY_DIVISOR)
+
+    is_suspect = is_marked[:, None] & (~is_rough[:, None] | (along >= LEAST_ACROSS_AN_EDGE))
+    layers, is_layered = _toward_edges(body, whole, edges, gains, is_suspect)
+    is_clear = ~touches_an_edge(layers, edges, body.step)
+    layers = layers.raised(DEGREE_STEPS[axes] * (is_check & is_clear))
+
     boxes = whole._replace(ranges=_held_ranges(layout, box_of, whole.ranges))
-    worst = best_of_each(box_of, of_patches)
-    detail = Detail.of(fit).chosen(worst)
-    is_rough = detail.decay > SMOOTH_DECAY[axes]
-    is_rough |= demands.misses[worst] / (detail.top + TINY_DIVISOR) > SMOOTH_MISS[axes]
-    is_rough |= boxes.degrees >= HIGHEST_DEGREES[axes]
-
-    # A box that is too wide for an edge near it has its error from there.
-    marked = np.flatnonzero(is_marked)
-    layers, parents = graded(whole.chosen(marked), edges, 1 + excess[marked], narrowest_widths(body))
-    is_divided = np.zeros(whole.widths.shape, dtype=bool)
-    np.logical_or.at(is_divided, marked[parents], layers.widths < whole.widths[marked[parents]])
-    is_graded = is_divided.any(axis=1)
-    if AGREE:
-        is_graded &= ~is_rough | (is_divided & (detail.along >= AGREE*detail.along.max(axis=1, keepdims=True))).any(axis=1)
-    layers = layers.chosen(is_graded[marked[parents]])
-    if is_check and RAISE:
-        is_clear = ~touches_an_edge(layers, edges, body.step)
-        layers = layers._replace(degrees=layers.degrees + DEGREE_STEPS[axes] * is_clear)
-
-    is_cut = detail.along >= LEAST_AXIS_SHARE[axes] * detail.along.max(axis=1, keepdims=True)
+    is_cut = along >= LEAST_AXIS_SHARE[axes]
     sides = np.where(detail.leaning < 0, boxes.ranges[:, :, 0], boxes.ranges[:, :, 1])
     foci = np.where(np.abs(detail.leaning) > LEAST_LEANING[axes], sides, np.nan)
 
@@ -107,16 +92,29 @@ def refined(
     foci = np.where(np.isfinite(crowds), crowds, foci)
     is_cut |= np.isfinite(crowds)
 
-    is_cut &= (is_marked & is_rough & ~is_graded)[:, None] & (boxes.widths > narrowest_widths(body))
-    is_raised = (is_marked | is_check) & ~is_cut.any(axis=1)
-    boxes = boxes._replace(degrees=boxes.degrees + DEGREE_STEPS[axes] * is_raised)
-    pieces, parents = _graded(body, boxes, is_cut, foci, levels)
+    is_cut &= (is_marked & is_rough & ~is_layered)[:, None]
+    is_cut &= boxes.widths > narrowest_widths(body)
+    boxes = boxes.raised(DEGREE_STEPS[axes] * ((is_marked | is_check) & ~is_cut.any(axis=1)))
+    levels = np.ceil(np.log(gains) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
+    pieces, parents = _toward_foci(body, boxes, is_cut, foci, levels)
 
     # The outer pieces reach to the box's own sides again.
     is_outer = pieces.ranges == boxes.ranges[parents]
-    ranges = np.where(is_outer, whole.ranges[parents], pieces.ranges)
-    pieces = pieces._replace(ranges=ranges).chosen(~is_graded[parents])
-    return with_own_gaps(body, Boxes(*map(np.concatenate, zip(layers, pieces, strict=True))))
+    pieces = pieces._replace(ranges=np.where(is_outer, whole.ranges[parents], pieces.ranges))
+    return with_own_gaps(body, Boxes.joined([layers, pieces.chosen(~is_layered[parents])]))
+
+
+def _toward_edges(
+    body: SolidBody, boxes: Boxes, edges: Edges, gains: Array, is_suspect: Array
+) -> tuple[Boxes, Array]:
+    """The layers; and the boxes that they replace, which were too wide along a suspect axis."""
+    tried = np.flatnonzero(is_suspect.any(axis=1))
+    layers, parents = graded(boxes.chosen(tried), edges, gains[tried], narrowest_widths(body))
+    parents = tried[parents]
+
+    helps = (is_suspect[parents] & (layers.widths < boxes.widths[parents])).any(axis=1)
+    is_layered = np.bincount(parents, helps, len(gains)) > 0
+    return layers.chosen(is_layered[parents]), is_layered
 
 
 def _held_ranges(layout: PatchLayout, box_of: Array, ranges: Array) -> Array:
@@ -156,7 +154,7 @@ def _crowds(boxes: Boxes, box_of: Array, demands: Demands) -> Array:
     return boxes.places_at(np.where(is_crowded, fractions, np.nan))
 
 
-def _graded(
+def _toward_foci(
     body: SolidBody, boxes: Boxes, is_cut: Array, foci: Array, levels: Array
 ) -> tuple[Boxes, Array]:
     """The pieces, and the parent of each. Those at a focus are cut again, for so many levels.

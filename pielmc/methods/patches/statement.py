@@ -52,9 +52,9 @@ class PartConditions(NamedTuple):
     formulas: tuple[Linear, ...]
 
     @property
-    def has_a_value(self) -> bool:
-        """Whether any of them has no derivative."""
-        return any(not of_order(formula, 1) for formula in self.formulas)
+    def are_values(self) -> list[bool]:
+        """For each, whether it has no derivative."""
+        return [not of_order(formula, 1) for formula in self.formulas]
 
 
 class Constraint(NamedTuple):
