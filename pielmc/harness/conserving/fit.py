@@ -71,7 +71,7 @@ def fit_with_constraints(
     slopes, known = constraint_rows(bases)
     anchors = [anchor_of(bases, rule.name, own) for rule, own in zip(rules, slopes, strict=True)]
     fitted = [*anchors, *fitted, *bases.leftovers]
-    system = BalancedLeastSquares(fitted, balances, bases.starts, bases.layout.anchors, factorise)
+    system = BalancedLeastSquares(fitted, balances, bases.starts, factorise)
 
     # The first column is the problem, and each other moves one share by 1.
     Y = np.column_stack([system.H.rhs, np.eye(len(system.H.rhs), len(rules))])

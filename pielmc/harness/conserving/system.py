@@ -79,8 +79,7 @@ class BalancedLeastSquares:
         fitted: Sequence[RowBatch],
         balances: Sequence[RowBatch],
         starts: Array,
-        centres: Array,
-        factorise: Callable[[FrontMatrix], tuple] = factored_fronts,
+        factorise: Callable[[list[FrontMatrix]], tuple] = factored_fronts,
     ) -> None:
         balances = [held_rows(batch) for batch in balances if any(map(np.any, batch.matrices))]
         self.H = BlockRows(fitted, starts)
@@ -99,8 +98,11 @@ class BalancedLeastSquares:
             sizes += [height] * count
             ties.append(batch.patches[:, [0, -1]])
 
-        root, self.order = arranged_fronts(centres, np.array(sizes), np.concatenate(ties), blocks)
-        self.factors, _ = factorise(root)
+        patch_count = len(starts) - 1
+        fronts, self.order = arranged_fronts(
+            patch_count, np.array(sizes), np.concatenate(ties), blocks
+        )
+        self.factors, _ = factorise(fronts)
 
     def solve(
         self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS

@@ -12,8 +12,9 @@ import numpy as np
 from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
 from pielmc.harness.conserving.fit import ConservingFit
-from pielmc.harness.conserving.fronts import FrontMatrix
+from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
 from pielmc.harness.conserving.legendre import feature_count
+from pielmc.harness.conserving.ordering import front_flops
 from pielmc.methods.interface import Task
 from pielmc.methods.loading import as_problem_errors, blas_threads, usual_blas_threads
 from pielmc.methods.patches.plan import PatchPlan
@@ -84,38 +85,47 @@ class Solver:
             cause = Reason.NEEDS_MEMORY(needed=needed / GIB, limit=self.limit / GIB)
             raise Stop(Status.LIMITED, cause)
 
-    def _factorise(self, held: float, root: FrontMatrix) -> tuple:
-        self._require_memory(held + BYTES * peak_entries(root))
-        workers = self.task.workers
-        if workers is None:
-            self._require_time_for(sum(map(flops_of, root.in_order())))
-
+    def _factorise(self, held: float, fronts: list[FrontMatrix]) -> tuple:
+        self._require_memory(held + BYTES * peak_entries(fronts))
         began = time.perf_counter()
-        done: dict[FrontMatrix, tuple] = {}
-        if workers is not None:
-            watch = self.task.budget.require_time
-            subtrees = subtrees_of(root, SUBTREES_A_WORKER * workers.count(watch))
-            calls = [partial(self.module.factored_fronts, subtree) for subtree in subtrees]
-            done = dict(zip(subtrees, workers.results(calls, watch), strict=True))
-        outcome = self._factored(done, root)
+        done = self._on_workers(fronts)
+        to_come = 0.0 if done else sum(map(flops_of, fronts))
+
+        factors: list[FrontFactor] = []
+        updates: list[FrontUpdate] = []
+        while len(factors) < len(fronts):
+            if len(factors) in done:
+                theirs, passed_on = done.pop(len(factors))
+                factors += theirs
+                updates += passed_on
+                continue
+            front = fronts[len(factors)]
+            self._require_time_for(max(to_come, flops_of(front)))
+            factors.append(self._factored(front, updates))
+            to_come -= flops_of(front)
         self.in_fronts = time.perf_counter() - began
-        return outcome
+        return factors, updates
 
-    def _factored(self, done: dict[FrontMatrix, tuple], front: FrontMatrix) -> tuple:
-        if front in done:
-            return done.pop(front)
-        done |= {child: self._factored(done, child) for child in front.children}
+    def _on_workers(self, fronts: list[FrontMatrix]) -> dict[int, tuple]:
+        """The outcomes of subtrees, by the first front of each."""
+        workers, watch = self.task.workers, self.task.budget.require_time
+        if workers is None:
+            return {}
+        subtrees = subtrees_of(fronts, SUBTREES_A_WORKER * workers.count(watch))
+        calls = [partial(self.module.factored_fronts, fronts[own]) for own in subtrees]
+        return dict(
+            zip((own.start for own in subtrees), workers.results(calls, watch), strict=True)
+        )
 
-        flops = flops_of(front)
-        is_large = flops > THREADED_FLOPS
-        self._require_time_for(flops)
+    def _factored(self, front: FrontMatrix, updates: list[FrontUpdate]) -> FrontFactor:
+        if flops_of(front) <= THREADED_FLOPS:
+            return self.module.factored_front(front, updates)
         began = time.perf_counter()
-        with blas_threads(self.threads) if is_large else nullcontext():
-            outcome = self.module.factored_fronts(front, done.pop)
-        if is_large:
-            self.flops += flops
-            self.factoring_seconds += time.perf_counter() - began
-        return outcome
+        with blas_threads(self.threads):
+            factor = self.module.factored_front(front, updates)
+        self.flops += flops_of(front)
+        self.factoring_seconds += time.perf_counter() - began
+        return factor
 
     def _require_time_for(self, flops: float) -> None:
         pace = self.factoring_seconds / self.flops if self.flops > TIMED_FLOPS else 0.0
@@ -123,27 +133,33 @@ class Solver:
 
 
 def flops_of(front: FrontMatrix) -> float:
-    own, later = front.stop - front.start, len(front.later)
-    return own**3 / 3 + own**2 * later + own * later**2
+    return front_flops(front.stop - front.start, len(front.later))
 
 
-def peak_entries(root: FrontMatrix) -> int:
+def peak_entries(fronts: list[FrontMatrix]) -> int:
     """The most that the factors, the waiting updates and the front in hand take together."""
     held = peak = 0
-    for front in root.in_order():
+    waiting: list[int] = []
+    for front in fronts:
         own, later = front.stop - front.start, len(front.later)
-        of_children = sum(len(child.later) ** 2 for child in front.children)
+        of_children = sum(waiting.pop() for _ in range(front.children))
+        waiting.append(later**2)
         held += own * later + later**2
         peak = max(peak, held + own**2, held - of_children + 2 * own**2)
         held += own * (own + 1) // 2 - of_children
     return peak
 
 
-def subtrees_of(root: FrontMatrix, count: int) -> list[FrontMatrix]:
-    """About so many, from splitting the largest again and again."""
-    subtrees = [root]
-    while len(subtrees) < count and (whole := [each for each in subtrees if each.children]):
-        largest = max(whole, key=lambda each: sum(map(flops_of, each.in_order())))
-        subtrees.remove(largest)
-        subtrees += largest.children
+def subtrees_of(fronts: list[FrontMatrix], count: int) -> list[slice]:
+    """The largest that have no more than their share of the work, if so many were to share it."""
+    passed = np.cumsum([0, *map(flops_of, fronts)])
+    subtrees: list[slice] = []
+    starts: list[int] = []
+    for stop, front in enumerate(fronts, start=1):
+        start = min([stop - 1, *(starts.pop() for _ in range(front.children))])
+        starts.append(start)
+        if passed[stop] - passed[start] <= passed[-1] / count:
+            while subtrees and subtrees[-1].start >= start:
+                subtrees.pop()
+            subtrees.append(slice(start, stop))
     return subtrees
