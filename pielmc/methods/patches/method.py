@@ -29,7 +29,9 @@ from pielmc.methods.patches.suitability import MOST_RADIANS, is_a_part
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.solution import Solution
 
-GAIN_OF_A_CHECK = 4  # by which it usually lowers the error
+# By which a check usually lowers the error, for each number of axes. In space it adds less.
+GAINS_OF_A_CHECK = {1: 10, 2: 10, 3: 4}
+MOST_AFTER_A_CHECK = 4  # tolerances: with a larger error, so much will change that another is due
 SEARCH_MARGIN = 30  # an extreme is searched for to this many times less than its error
 # Refinement has stopped helping once so many solves have not lowered the error to this share.
 PATIENCE = 6
@@ -178,8 +180,8 @@ class ConservingPatches:
 
         self._follow_outputs(appraisal)
         error = np.inf if trend.errors is None else self._goals(trend.errors).max()
-        if error > GAIN_OF_A_CHECK * self.tolerance:
-            trend = replace(trend, is_checked=False)  # too much is still to change
+        if error > MOST_AFTER_A_CHECK * self.tolerance:
+            trend = replace(trend, is_checked=False)
         return Step(appraisal, trend, diagnosis.imbalance_of(fit))
 
     def _follow_outputs(self, appraisal: Appraisal) -> None:
@@ -271,7 +273,8 @@ class ConservingPatches:
         shares = np.nan_to_num(appraisal.shares / (appraisal.bounds[:, None] + TINY_DIVISOR))
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
-        is_check = errors.max() <= GAIN_OF_A_CHECK and not step.trend.is_checked
+        is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
+        is_check = is_near and not step.trend.is_checked
         demands = Demands(appraisal.sources, scores, defects)
         if self.edges is None:
             self.edges = singular_edges(self.statement, self.body, fit.bases.law)
