@@ -71,9 +71,10 @@ def outcome(trial: Trial, verbose: bool = False) -> Row:
 
     if solution is None:
         return row
+    if solution.converged or trial.family != PARTS:  # a part's reference can take many minutes
+        row["error"] = float(case.error(solution))
     return row | {
         "converged": solution.converged,
-        "error": float(case.error(solution)),
         "estimate": solution.error_estimate,
         "warnings": " ".join(solution.warnings),
     }
@@ -91,7 +92,8 @@ def outcomes(trials: list[Trial], workers: int, verbose: bool) -> list[Row]:
     """Each in a process of its own, which is forked with the imports done."""
     warm_up()
     context = multiprocessing.get_context("fork")
-    with threadpool_limits(1), context.Pool(workers, maxtasksperchild=1) as pool:
+    threads = max((os.cpu_count() or 1) // workers, 1)
+    with threadpool_limits(threads), context.Pool(workers, maxtasksperchild=1) as pool:
         return [announced(row) for row in pool.imap(partial(outcome, verbose=verbose), trials)]
 
 
@@ -167,7 +169,7 @@ def main() -> None:
     parser.add_argument("seeds", type=int, nargs="*", help="and only these; nothing is then stored")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="show each problem and solve")
-    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="one thread each")
+    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="they share the cores")
     options = parser.parse_args()
     run = partial(outcomes, workers=options.workers, verbose=options.verbose)
 
