@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.conserving.cutting import PatchBox
+from pielmc.harness.conserving.cutting import PatchBox, SolidBody
 
 NO_GAP = -1
 NEAR_A_SIDE = 0.05  # of a box: a cut any nearer to its side would leave a sliver
+NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
 CUT_DIGITS = 2  # of the shorter piece, so that a module's table of boxes can be read
 
 
@@ -64,6 +65,10 @@ class Boxes(NamedTuple):
         low, widths = self.ranges[:, :, 0], self.widths
         shorter = np.minimum(shares, 1 - np.asarray(shares)) * widths
         return in_few_digits(low + shares * widths, shorter)
+
+
+def narrowest_widths(body: SolidBody) -> Array:
+    return NARROWEST_BOX * np.abs(body.box).max(axis=1)
 
 
 def in_few_digits(places: Array, lengths: Array) -> Array:

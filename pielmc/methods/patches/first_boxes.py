@@ -20,8 +20,9 @@ from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
 from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.language.trees import by_name
 from pielmc.methods.patches.blocks import blocks_of
-from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, Boxes
+from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, Boxes, narrowest_widths
 from pielmc.methods.patches.edges import inward_corners
+from pielmc.methods.patches.gaps import parted
 from pielmc.methods.patches.statement import Statement
 from pielmc.rounding import rounded
 
@@ -41,7 +42,6 @@ WIDEST_IN_STEEP_CELLS = 8  # such a box has a point in about every cell
 STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
 STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
 WIDEST_IN_RADIANS = 1.0  # of a wave, for each degree: that is six points a wavelength
-NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
 MOST_FIRST_CORNERS = 300  # with more, each matters so little that refinement had better choose
 MIDDLES = (0.5, 0.44, 0.56, 0.38, 0.62)  # at which a box may be halved, in order of preference
 MOST_FIRST_BOXES = 20_000
@@ -53,10 +53,6 @@ Excess = Callable[[Array], Array]
 def first_degree(axes: int, tolerance: float) -> int:
     at_none, slope = FIRST_DEGREES[axes]
     return int(np.ceil(at_none - slope * np.log10(tolerance) - 1e-9))
-
-
-def narrowest_widths(body: SolidBody) -> Array:
-    return NARROWEST_BOX * np.abs(body.box).max(axis=1)
 
 
 def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
@@ -76,7 +72,7 @@ def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxe
     needs.append(partial(_for_corners, corners))
 
     boxes = _halved(boxes, needs, corners, narrowest_widths(body))
-    return _cut_at_corners(boxes, corners, body.step)
+    return parted(body, _cut_at_corners(boxes, corners, body.step))
 
 
 def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array) -> Boxes:

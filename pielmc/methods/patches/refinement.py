@@ -14,12 +14,11 @@ from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.measures import best_of_each
 from pielmc.harness.conserving.ragged import sums_by
-from pielmc.methods.patches.boxes import NEAR_A_SIDE, Boxes
+from pielmc.methods.patches.boxes import NEAR_A_SIDE, Boxes, narrowest_widths
 from pielmc.methods.patches.detail import Detail
 from pielmc.methods.patches.edges import Edges
 from pielmc.methods.patches.errors import ErrorSources
-from pielmc.methods.patches.first_boxes import narrowest_widths
-from pielmc.methods.patches.gaps import gaps_in, with_own_gaps
+from pielmc.methods.patches.gaps import parted
 from pielmc.methods.patches.grading import graded, touches_an_edge
 
 # Tables are by the number of axes. In space a box costs far more, so the steps are more careful.
@@ -59,11 +58,11 @@ class Demands(NamedTuple):
 def refined(
     fit: ConservingFit, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
 ) -> Boxes:
-    """For a check, every box that is not cut gets a higher degree."""
+    """For a check, every box gets a higher degree, except the new layer at a singular edge."""
     layout = fit.layout
     body, axes = layout.body, len(layout.body.box)
     live, box_of = np.unique(layout.box_of, return_inverse=True)
-    whole = boxes._replace(gaps=gaps_in(layout, boxes.gaps)).chosen(live)
+    whole = boxes.chosen(live)
 
     of_patches = demands.sources.by_patch(demands.shares) + demands.defects
     scores = np.bincount(box_of, of_patches)
@@ -94,14 +93,14 @@ def refined(
 
     is_cut &= (is_marked & is_rough & ~is_layered)[:, None]
     is_cut &= boxes.widths > narrowest_widths(body)
-    boxes = boxes.raised(DEGREE_STEPS[axes] * ((is_marked | is_check) & ~is_cut.any(axis=1)))
+    boxes = boxes.raised(DEGREE_STEPS[axes] * (is_check | (is_marked & ~is_cut.any(axis=1))))
     levels = np.ceil(np.log(gains) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
     pieces, parents = _toward_foci(body, boxes, is_cut, foci, levels)
 
     # The outer pieces reach to the box's own sides again.
     is_outer = pieces.ranges == boxes.ranges[parents]
     pieces = pieces._replace(ranges=np.where(is_outer, whole.ranges[parents], pieces.ranges))
-    return with_own_gaps(body, Boxes.joined([layers, pieces.chosen(~is_layered[parents])]))
+    return parted(body, Boxes.joined([layers, pieces.chosen(~is_layered[parents])]))
 
 
 def _toward_edges(
