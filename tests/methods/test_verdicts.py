@@ -145,7 +145,7 @@ def test_exact_changes_no_weight():
 
 def trend_of(errors, bounds, checks=()):
     """For one goal, whose error keeps its sign."""
-    trend = Trend(np.array(bounds[:1]))
+    trend = Trend(3, np.array(bounds[:1]))
     for step in range(1, len(errors)):
         change = np.array([errors[step - 1] - errors[step]])
         trend = trend.after(np.array([bounds[step]]), change, step in checks)

@@ -172,7 +172,7 @@ class ConservingPatches:
         outputs = PatchOutputs(self.analysis, self.functions).of(fit, accuracy)
         appraisal = appraised(self.analysis, fit, outputs, self.rng)
 
-        trend = Trend(appraisal.bounds)
+        trend = Trend(len(self.analysis.space), appraisal.bounds)
         if last is not None:
             trend = last.trend.after(
                 appraisal.bounds, appraisal.changes_from(last.appraisal), plan.is_check

@@ -58,7 +58,7 @@ class Demands(NamedTuple):
 def refined(
     fit: ConservingFit, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
 ) -> Boxes:
-    """For a check, every box gets a higher degree, except the new layer at a singular edge."""
+    """For a check, a box that is not cut gets a higher degree, as do the layers clear of an edge."""
     layout = fit.layout
     body, axes = layout.body, len(layout.body.box)
     live, box_of = np.unique(layout.box_of, return_inverse=True)
@@ -93,7 +93,7 @@ def refined(
 
     is_cut &= (is_marked & is_rough & ~is_layered)[:, None]
     is_cut &= boxes.widths > narrowest_widths(body)
-    boxes = boxes.raised(DEGREE_STEPS[axes] * (is_check | (is_marked & ~is_cut.any(axis=1))))
+    boxes = boxes.raised(DEGREE_STEPS[axes] * ((is_marked | is_check) & ~is_cut.any(axis=1)))
     levels = np.ceil(np.log(gains) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
     pieces, parents = _toward_foci(body, boxes, is_cut, foci, levels)
 
