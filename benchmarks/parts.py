@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from types import ModuleType
 
 import numpy as np
+from sympy import Function, symbols
 
 import pielmc
 from benchmarks.measure import (
@@ -94,13 +95,13 @@ def raced(row: Row) -> Row:
     }
 
 
-def on_even_boxes(module: ModuleType, edges: list[np.ndarray], degree: int) -> Row:
+def on_even_boxes(name: str, module: ModuleType, edges: list[np.ndarray], degree: int) -> Row:
     ranges = product(*(pairwise(own.tolist()) for own in edges))
     boxes = [module.PatchBox(box, degree) for box in ranges]
     before = resident_bytes()
     u, seconds = timed(module.solve, boxes=boxes)
     return {
-        "Axes": len(edges),
+        "Problem": name,
         "Patches in all": u.layout.count,
         "Unknowns": len(u.beta),
         "Seconds": seconds,
@@ -110,19 +111,28 @@ def on_even_boxes(module: ModuleType, edges: list[np.ndarray], degree: int) -> R
 
 def in_the_plane(side: int) -> Row:
     module = module_of(pielmc.solve(parts.loaded_bat(), tol=0.1))
-    return on_even_boxes(
-        module, [np.linspace(*ends, side + 1) for ends in module.BOX], PLANE_DEGREE
+    edges = [np.linspace(*ends, side + 1) for ends in module.BOX]
+    return on_even_boxes("loaded bat", module, edges, PLANE_DEGREE)
+
+
+def heated_bracket() -> pielmc.Problem:
+    T = Function("T")(*symbols("x y z"))
+    domain = parts.solid_bracket().domain
+    return pielmc.Problem(
+        space=T.args, domain=domain, equations=pielmc.laplacian(T) + 1, boundary=T
     )
 
 
-def in_space(unknowns: int) -> Row:
-    """The bracket, with n boxes through a leg and about 3n along its depth."""
-    module = module_of(pielmc.solve(parts.solid_bracket(), tol=0.3))
-    needed = unknowns / (3 * (SOLID_DEGREE + 1) ** 2)
+def in_space(name: str, unknowns: int) -> Row:
+    """With n boxes through a leg of the bracket, and about 3n along its depth."""
+    problem = parts.solid_bracket() if name == "elastic bracket" else heated_bracket()
+    solution = pielmc.solve(problem, tol=0.3)
+    module = module_of(solution)
+    needed = unknowns / (len(solution.unknowns) * (SOLID_DEGREE + 1) ** 2)
     n = round(np.cbrt(needed / (3 * BRACKET_AREA)))
     depth = np.linspace(0, 3, int(np.ceil(needed / (BRACKET_AREA * n**2))) + 1)
     along = np.linspace(0, 6, 6 * n + 1)
-    return on_even_boxes(module, [along, depth, along], SOLID_DEGREE)
+    return on_even_boxes(name, module, [along, depth, along], SOLID_DEGREE)
 
 
 def main() -> None:
@@ -134,7 +144,11 @@ def main() -> None:
     races = [announced(raced(rows[name])) for name in LEAST_SPEEDS if name in rows]
     sizes = [announced(in_new_process(in_the_plane, side)) for side in GRID_SIDES[: 3 - quick]]
     growth = max(b["Seconds"] / a["Seconds"] for a, b in pairwise(sizes))
-    large = announced(in_new_process(in_space, LARGE_UNKNOWNS // (20 if quick else 1)))
+    unknowns = LARGE_UNKNOWNS // (20 if quick else 1)
+    large = [
+        announced(in_new_process(in_space, f"{kind} bracket", unknowns))
+        for kind in ("heated", "elastic")
+    ]
 
     targets = [
         at_most("Not converged", sum(not row["Converged"] for row in rows.values()), 0),
@@ -145,9 +159,9 @@ def main() -> None:
         ),
         *(at_least(r["Part"], r["Our speed over its"], LEAST_SPEEDS[r["Part"]]) for r in races),
         at_most("Times the time, for ten times the boxes", growth, MOST_GROWTH),
-        at_most(f"GiB for {large['Unknowns']:,} unknowns", large["GiB"], DEFAULT_GIB),
+        *(at_most(f"{row['Problem']}, GiB", row["GiB"], DEFAULT_GIB) for row in large),
     ]
-    finish("parts", quick, targets, [list(rows.values()), races, [*sizes, large]])
+    finish("parts", quick, targets, [list(rows.values()), races, sizes + large])
 
 
 if __name__ == "__main__":

@@ -13,10 +13,13 @@ from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES
 
 
-def on_patches(problem, **flags):
+def patches_for(problem, **flags):
     settings = Method(**{"max_seconds": 60} | flags)
-    task = Task(analysed(problem), settings, Budget(settings))
-    method, attempt = best_outcome([ConservingPatches(task)])
+    return ConservingPatches(Task(analysed(problem), settings, Budget(settings)))
+
+
+def on_patches(problem, **flags):
+    method, attempt = best_outcome([patches_for(problem, **flags)])
     return method.solution(attempt)
 
 

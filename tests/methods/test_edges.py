@@ -4,16 +4,12 @@ import numpy as np
 import pytest
 from sympy import Eq, Function, Piecewise, symbols
 
-from pielmc import Box, Disk, Method, Polygon, Problem, Rectangle, div, dn, grad, laplacian
-from pielmc.compiler.driver import analysed
-from pielmc.methods.budget import Budget
-from pielmc.methods.interface import Task
+from pielmc import Box, Disk, Polygon, Problem, Rectangle, div, dn, grad, laplacian
 from pielmc.methods.patches.boxes import NO_GAP, Boxes
 from pielmc.methods.patches.edges import Edges, singular_edges
 from pielmc.methods.patches.grading import RATIO, SLACK, graded
-from pielmc.methods.patches.method import ConservingPatches
 from tests.methods import parts
-from tests.methods.common import on_patches
+from tests.methods.common import on_patches, patches_for
 
 x, y, z = symbols("x y z", real=True)
 u = Function("u")(x, y)
@@ -22,8 +18,7 @@ ELL = np.array([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)])
 
 
 def edges_of(problem):
-    settings = Method(tol=1e-2)
-    method = ConservingPatches(Task(analysed(problem), settings, Budget(settings)))
+    method = patches_for(problem, tol=1e-2)
     law = method.solver.fit(method.first_plan()).bases.law
     return singular_edges(method.statement, method.body, law)
 
