@@ -1748,6 +1748,7 @@ MULTIPLIER_SHIFT = 1e-13
 MOST_REFINEMENTS = 30
 PLAIN_REFINEMENTS = 2  # which is all that most parts need
 IDLE_REFINEMENTS = 6  # after so many that have not halved the step, only rounding is left
+LEAST_STEP_RATIO = 0.01  # that is believed: a slow motion may hide behind those that were fast
 SETTLED_STEP = 1e-13  # of the solution: rounding leaves about this much in any case
 
 
@@ -1840,41 +1841,40 @@ class BalancedLeastSquares:
             step[self.order] = solved_by_fronts(self.factors, residuals[self.order])
             states.append(state + step)
             steps.append(step[:count])
-            state, left = extrapolated(states, steps)
+            state = extrapolated(states, steps)
 
             beta, multipliers = state[:count], state[count:]
             lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
-            sizes.append(np.linalg.norm(left, axis=0) / lengths)
-            ratios = np.minimum(sizes[-1] / (sizes[-2] + TINY_DIVISOR), 1)
+            sizes.append(np.linalg.norm(steps[-1], axis=0) / lengths)
+            ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
             is_settled = sizes[-1] * ratios < SETTLED_STEP
             if len(steps) > IDLE_REFINEMENTS:
                 is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
             if is_settled.all() or len(steps) == most_steps:
-                return beta, left * ratios
+                return beta, steps[-1] * ratios
 
             of_rows = self.H.transposed_times(Y - self.H.times(beta)) + pull
             of_rows -= self.C.transposed_times(multipliers)
             residuals = np.vstack([of_rows, D - self.C.times(beta)])
 
 
-def extrapolated(states: list[Array], steps: list[Array]) -> tuple[Array, Array]:
-    """For each column, the mean of the states that has the shortest mean step; and that step.
+def extrapolated(states: list[Array], steps: list[Array]) -> Array:
+    """For each column, the mean of the states that has the shortest mean step.
 
     This is Anderson's acceleration. The factors misjudge the few softest motions
     of a slender part, and each further step lets it correct one of them.
     """
-    state, step = states[-1].copy(), steps[-1].copy()
+    state = states[-1].copy()
     if len(steps) <= PLAIN_REFINEMENTS:
-        return state, step
+        return state
     for column in range(state.shape[1]):
         moves, changes = (np.diff([a[:, column] for a in own], axis=0).T for own in (states, steps))
         lengths = np.linalg.norm(changes, axis=0) + TINY_DIVISOR
-        shares = np.linalg.lstsq(changes / lengths, step[:, column])[0] / lengths
+        shares = np.linalg.lstsq(changes / lengths, steps[-1][:, column])[0] / lengths
         state[:, column] -= moves @ shares
-        step[:, column] -= changes @ shares
-    return state, step
+    return state
 
 
 def held_rows(batch: RowBatch) -> RowBatch:
@@ -2528,7 +2528,7 @@ def faces_backward(face_of: Array, on_faces: FacePoints) -> Array:
     They need a balance of their own, or a flux could enter by one wall of a crack and leave by the
     other.
     """
-    count = face_of.max() + 1
+    count = face_of.max(initial=-1) + 1
     areas = on_faces.weights[:, None] * on_faces.normals
     _, axes = np.linalg.eigh(sums_by(face_of, areas[:, :, None] * on_faces.normals[:, None], count))
     along = np.einsum("pa,pa->p", on_faces.normals, axes[face_of, :, -1])
@@ -2538,7 +2538,7 @@ def faces_backward(face_of: Array, on_faces: FacePoints) -> Array:
 
 def moments_of(owners: Array, points: Array, shares: Array) -> tuple[Array, Array, Array]:
     """Each owner's centroid; each point's offset from its own; and each owner's covariance."""
-    count = owners.max() + 1
+    count = owners.max(initial=-1) + 1
     centres = sums_by(owners, shares[:, None] * points, count)
     offsets = points - centres[owners]
     products = (shares[:, None] * offsets)[:, :, None] * offsets[:, None, :]
@@ -3788,4 +3788,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: efc0b065
+# A checksum of the lines above, by which pielmc tells whether they were edited: 7a6f047a

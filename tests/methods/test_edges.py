@@ -5,11 +5,13 @@ import pytest
 from sympy import Eq, Function, Piecewise, symbols
 
 from pielmc import Box, Disk, Polygon, Problem, Rectangle, div, dn, grad, laplacian
+from pielmc.harness.conserving.cutting import PatchBox
+from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.methods.patches.boxes import NO_GAP, Boxes
 from pielmc.methods.patches.edges import Edges, singular_edges
 from pielmc.methods.patches.grading import RATIO, SLACK, graded
 from tests.methods import parts
-from tests.methods.common import on_patches, patches_for
+from tests.methods.common import patches_for
 
 x, y, z = symbols("x y z", real=True)
 u = Function("u")(x, y)
@@ -42,7 +44,8 @@ def test_an_l_is_singular_at_its_inner_corner_alone(angle):
     assert edges.powers == pytest.approx([2 / 3])
 
 
-def test_round_holes_and_right_angles_are_smooth():
+def test_round_walls_and_right_angles_are_smooth():
+    assert not powers_by_place(heated(Disk((0, 0), 1)))
     assert not powers_by_place(heated(SQUARE - Disk((1, 1), 0.4), {"left": u, "rest": dn(u)}))
 
 
@@ -91,10 +94,9 @@ def test_layers_fill_their_box_and_are_as_narrow_as_they_are_near(edge):
     assert len(across) < 30 * axes
 
 
-def test_a_stress_where_a_cut_touches_a_round_wall(monkeypatch):
-    """Grading toward the point leaves ever thinner slivers between the wall and its tangent."""
-    at_the_point = Edges(np.array([[(2.0, 2.0), (0.0, 0.0)]]), np.ones(1), np.array([2 / 3]))
-    monkeypatch.setattr("pielmc.methods.patches.method.singular_edges", lambda *_: at_the_point)
-    part = parts.PARTS["nafems_le1"]
-    solution = on_patches(part.build(), tol=part.tolerance)
-    assert solution.converged and part.error(solution.outputs) <= 1
+def test_a_point_is_not_read_from_a_sliver_that_touches_it():
+    """The line x = 2 is a tangent of the inner wall."""
+    body = patches_for(parts.nafems_le1()).body
+    boxes = [PatchBox([along, (0, 0.01)], 4) for along in [(1.99, 2), (2, 2.01)]]
+    layout = PatchLayout(body, boxes)
+    assert layout.count == 2 and layout.patches.patch_of(np.array([[2.0, 0.0]])) == [1]

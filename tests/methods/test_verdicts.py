@@ -143,9 +143,9 @@ def test_exact_changes_no_weight():
     assert found[0].report["relative_l2"] is None and found[1].report["relative_l2"] < 1e-3
 
 
-def trend_of(errors, bounds, checks=()):
+def trend_of(errors, bounds, checks=(), axes=3):
     """For one goal, whose error keeps its sign."""
-    trend = Trend(3, np.array(bounds[:1]))
+    trend = Trend(axes, np.array(bounds[:1]))
     for step in range(1, len(errors)):
         change = np.array([errors[step - 1] - errors[step]])
         trend = trend.after(np.array([bounds[step]]), change, step in checks)
@@ -155,11 +155,16 @@ def trend_of(errors, bounds, checks=()):
 @pytest.mark.parametrize("fall", [0.01, 0.3, 0.8])
 def test_the_estimate_covers_an_error_that_falls_with_its_bound(fall):
     errors = 1e-2 * fall ** np.arange(3)
-    assert errors[-1] <= trend_of(errors, 100 * errors).errors[0] <= 30 * errors[-1]
+    assert errors[-1] <= trend_of(errors, 10 * errors).errors[0] <= 30 * errors[-1]
 
 
 def test_two_solves_that_agree_by_chance_are_not_believed():
     assert trend_of([1e-2, 3e-3, 3e-3], [1, 0.3, 0.1]).errors[0] >= 1e-3 / 3
+
+
+def test_in_the_plane_the_first_estimate_is_no_less_than_the_bound():
+    """A stiff corner and a soft one may cancel in the first solve, which then changes little."""
+    assert trend_of([1.7, 1.3], [9, 1.1], checks=[1], axes=2).errors[0] >= 1.3
 
 
 def test_a_bound_that_does_not_fall_is_no_sign_of_a_small_error():

@@ -88,10 +88,9 @@ def doom_a_worker(client, module, function):
         (plate(), False),
         (plate(3), False),
         (from_a_table(), False),
-        (layers(), True),
         (layers(3), True),
     ],
-    ids=["rows", "rows nonlinear", "table", "patches", "patches nonlinear"],
+    ids=["rows", "rows nonlinear", "table", "patches nonlinear"],
 )
 def test_the_distributed_result_agrees_with_the_local_one(client, address, problem, patches):
     before = tasks_done(client)

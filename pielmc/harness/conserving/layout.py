@@ -191,7 +191,7 @@ def faces_backward(face_of: Array, on_faces: FacePoints) -> Array:
     They need a balance of their own, or a flux could enter by one wall of a crack and leave by the
     other.
     """
-    count = face_of.max() + 1
+    count = face_of.max(initial=-1) + 1
     areas = on_faces.weights[:, None] * on_faces.normals
     _, axes = np.linalg.eigh(sums_by(face_of, areas[:, :, None] * on_faces.normals[:, None], count))
     along = np.einsum("pa,pa->p", on_faces.normals, axes[face_of, :, -1])
@@ -201,7 +201,7 @@ def faces_backward(face_of: Array, on_faces: FacePoints) -> Array:
 
 def moments_of(owners: Array, points: Array, shares: Array) -> tuple[Array, Array, Array]:
     """Each owner's centroid; each point's offset from its own; and each owner's covariance."""
-    count = owners.max() + 1
+    count = owners.max(initial=-1) + 1
     centres = sums_by(owners, shares[:, None] * points, count)
     offsets = points - centres[owners]
     products = (shares[:, None] * offsets)[:, :, None] * offsets[:, None, :]

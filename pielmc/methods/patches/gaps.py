@@ -53,7 +53,7 @@ def parted(body: SolidBody, boxes: Boxes) -> Boxes:
 
 
 def _with_own_gaps(body: SolidBody, boxes: Boxes) -> tuple[Boxes, Array]:
-    """A piece of a box keeps its gap only if both walls reach it. Also says which have two walls."""
+    """A piece of a box keeps its gap if both walls reach it. Also says which have two walls."""
     count = len(boxes.ranges)
     owners, rows = body.table.near(boxes.ranges, body.step)
     is_wall = (boxes.gaps[owners] == rows[:, None]).any(axis=1)

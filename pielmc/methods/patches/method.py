@@ -182,7 +182,7 @@ class ConservingPatches:
         error = np.inf if trend.errors is None else self._goals(trend.errors).max()
         if error > MOST_AFTER_A_CHECK * self.tolerance:
             trend = replace(trend, is_checked=False)
-        return Step(appraisal, trend, diagnosis.imbalance_of(fit))
+        return Step(appraisal, trend, diagnosis.imbalance_of(fit, appraisal.energies.sum()))
 
     def _follow_outputs(self, appraisal: Appraisal) -> None:
         """Note those that keep growing as the box that they come from shrinks."""

@@ -58,7 +58,7 @@ class Demands(NamedTuple):
 def refined(
     fit: ConservingFit, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
 ) -> Boxes:
-    """For a check, a box that is not cut gets a higher degree, as do the layers clear of an edge."""
+    """For a check, a box that is not cut gets a higher degree, as do layers clear of an edge."""
     layout = fit.layout
     body, axes = layout.body, len(layout.body.box)
     live, box_of = np.unique(layout.box_of, return_inverse=True)
