@@ -7,7 +7,19 @@ import pytest
 from sympy import Eq, Function, Matrix, pi, sin, symbols
 
 import pielmc
-from pielmc import Disk, Polygon, Problem, Rectangle, div, dn, grad, laplacian, largest, total
+from pielmc import (
+    Disk,
+    Interval,
+    Polygon,
+    Problem,
+    Rectangle,
+    div,
+    dn,
+    grad,
+    laplacian,
+    largest,
+    total,
+)
 from pielmc.compiler.driver import analysed
 from pielmc.methods.patches.diagnosis import grows_without_bound
 from pielmc.methods.patches.estimate import Trend
@@ -89,6 +101,19 @@ def test_a_constraint_too_many_is_not_met_in_silence():
 def test_a_resonance_is_not_called_converged(source):
     problem = heat(Rectangle((0, 1), (0, 1)), source + 2 * pi**2 * u, u)
     assert said(problem, on_patches, max_seconds=3)
+
+
+@pytest.mark.parametrize(
+    ("sides", "modes", "tol"), [((2, 1), (1, 1), 1e-6), ((1, 3), (1, 2), 1e-4), ((1,), (1,), 1e-8)]
+)
+def test_nor_is_one_that_the_load_leaves_alone(sides, modes, tol):
+    space = (x, y)[: len(sides)]
+    w = Function("w")(*space)
+    square = sum((n * pi / side) ** 2 for n, side in zip(modes, sides, strict=True))
+    equation = Eq(-laplacian(w), square * w + sin(2 * pi * x / sides[0]))
+    domain = Rectangle(*[(0, side) for side in sides]) if len(sides) > 1 else Interval(0, *sides)
+    problem = Problem(space=space, domain=domain, equations=equation, boundary=w)
+    assert said(problem, on_patches, tol=tol, max_seconds=2)
 
 
 def test_the_steepest_slope_at_an_inner_corner_has_no_value():

@@ -38,7 +38,8 @@ PATIENCE = 6
 PROGRESS = 0.7
 ROUNDING_MISFIT = 1e-12
 LEAST_ERROR = 1e-15  # a few roundings of one number
-# At a resonance, a check amplifies a residual many times more than the solve before it did.
+# At a resonance, each solve amplifies a residual many times more than the one before; and then, as
+# rounding hides the mode from the factors, many times less.
 STEADY_AMPLIFICATION = 3
 LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
 
@@ -201,7 +202,8 @@ class ConservingPatches:
         last = self.last
         if last is None or step.trend.errors is None:
             return np.full(len(step.floors), np.inf)
-        if step.appraisal.amplification > STEADY_AMPLIFICATION * last.appraisal.amplification:
+        less, more = sorted([step.appraisal.amplification, last.appraisal.amplification])
+        if more > STEADY_AMPLIFICATION * less:
             return np.full(len(step.floors), np.inf)
         return np.maximum(step.trend.errors, step.floors)
 
