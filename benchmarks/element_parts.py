@@ -175,16 +175,19 @@ def solved(part: Part, setting: Setting) -> tuple[ng.GridFunction, dict[str, flo
     load += ng.CF(scale**2 * physics.source) * v * ng.dx
     found = condensed_solution(space, energy, load, ng.CF(physics.held_at or 0))
 
-    # What enters through the held part is what the others leave, which converges twice as fast.
     order = setting.order + 4
-    lost = ng.Integrate(
-        film * (found - physics.air), mesh, definedon=mesh.Boundaries("free"), order=order
-    )
+
+    def lost_through(name: str) -> float:
+        where = mesh.Boundaries(name)
+        return ng.Integrate(film * (found - physics.air), mesh, definedon=where, order=order)
+
+    # What enters through a held part is what the others leave, which converges twice as fast.
     given = ng.Integrate(
         scale * physics.inflow, mesh, definedon=mesh.Boundaries("loaded"), order=order
     )
     given += ng.Integrate(scale**2 * physics.source, mesh, order=order)
-    return found, {"loaded": mean_on_the_load(found), "held": (lost - given) * scale ** (axes - 2)}
+    entering = lost_through("free") - given if is_held else -lost_through("held")
+    return found, {"loaded": mean_on_the_load(found), "held": entering * scale ** (axes - 2)}
 
 
 def condensed_solution(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sympy import Eq, Function, Piecewise, symbols
 
 import pielmc
 from tests.methods import parts
@@ -40,6 +41,21 @@ def bridge():
 
 def test_no_other_method_spends_time_on_a_part(bridge):
     assert len({row["stage"].partition(",")[0] for row in bridge.report["history"]}) == 1
+
+
+def test_a_cooled_block_of_two_layers_is_a_part():
+    """Where its held face meets the cooled ones, products of cosines converge too slowly."""
+    space = x, y, z = symbols("x y z")
+    T = Function("T")(*space)
+    k = Piecewise((0.04, x < 0.5), (0.2, True))
+    problem = pielmc.Problem(
+        space=space,
+        domain=pielmc.Box((0, 1), (0, 0.6), (0, 0.5)),
+        equations=pielmc.div(k * pielmc.grad(T, *space), *space),
+        boundary={"left": Eq(T, 74), "rest": Eq(-k * pielmc.dn(T), 0.04 * T)},
+    )
+    solution = pielmc.solve(problem, tol=1e-3)
+    assert solution.converged and "balance" in solution.report
 
 
 def test_the_balance_gives_what_enters_through_each_part(bridge):

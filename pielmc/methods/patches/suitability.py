@@ -29,6 +29,8 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     assert domain is not None
     if _has_materials(analysis):
         return True
+    if analysis.interfaces and domain.dimension == 3 and tolerance >= LOOSE_TOLERANCE:
+        return True
 
     first, *others = domain.primitives()
     is_solid = _is_a_solid(analysis)
