@@ -35,7 +35,9 @@ for line in sys.stdin:
     pielmc.solve(path, tol=tolerance)
     print(time.perf_counter() - began, flush=True)
 """
-REPEATED_BELOW = 1.5  # seconds; so short a solve is noisy, and the least of three counts
+# The versions take turns, so that a noisy spell falls on both, and the least time of each counts.
+ROUNDS = 5
+ENOUGH_SECONDS = 30  # in all, for one example
 
 
 def timer_in(folder: Path) -> subprocess.Popen:
@@ -44,17 +46,16 @@ def timer_in(folder: Path) -> subprocess.Popen:
 
 
 def seconds_of(timer: subprocess.Popen, name: str) -> float:
-    def once() -> float:
-        tolerance, _ = GOALS.get(name, (None, 1))
-        print(json.dumps([str(path_of(name)), tolerance]), file=timer.stdin, flush=True)
-        return float(timer.stdout.readline())
-
-    first = once()
-    return min(first, once(), once()) if first < REPEATED_BELOW else first
+    tolerance, _ = GOALS.get(name, (None, 1))
+    print(json.dumps([str(path_of(name)), tolerance]), file=timer.stdin, flush=True)
+    return float(timer.stdout.readline())
 
 
 def row_of(name: str, release: str, before: subprocess.Popen, now: subprocess.Popen) -> Row:
-    then, seconds = seconds_of(before, name), seconds_of(now, name)
+    rounds: list[tuple[float, float]] = []
+    while len(rounds) < ROUNDS and sum(map(sum, rounds)) < ENOUGH_SECONDS:
+        rounds.append((seconds_of(before, name), seconds_of(now, name)))
+    then, seconds = map(min, zip(*rounds, strict=True))
     return {
         "Problem": name,
         f"Seconds at {release}": then,
