@@ -37,7 +37,7 @@ for line in sys.stdin:
 """
 # The versions take turns, so that a noisy spell falls on both, and the least time of each counts.
 ROUNDS = 5
-ENOUGH_SECONDS = 30  # in all, for one example
+LEAST_SECONDS, MOST_SECONDS = 4, 30  # in all, for one example, however many rounds that is
 
 
 def timer_in(folder: Path) -> subprocess.Popen:
@@ -53,7 +53,7 @@ def seconds_of(timer: subprocess.Popen, name: str) -> float:
 
 def row_of(name: str, release: str, before: subprocess.Popen, now: subprocess.Popen) -> Row:
     rounds: list[tuple[float, float]] = []
-    while len(rounds) < ROUNDS and sum(map(sum, rounds)) < ENOUGH_SECONDS:
+    while sum(map(sum, rounds)) < (MOST_SECONDS if len(rounds) < ROUNDS else LEAST_SECONDS):
         rounds.append((seconds_of(before, name), seconds_of(now, name)))
     then, seconds = map(min, zip(*rounds, strict=True))
     return {
