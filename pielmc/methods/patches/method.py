@@ -39,8 +39,8 @@ PROGRESS = 0.7
 ROUNDING_MISFIT = 1e-12
 LEAST_ERROR = 1e-15  # a few roundings of one number
 # At a resonance, each solve amplifies a residual many times more than the one before; and then, as
-# rounding hides the mode from the factors, many times less.
-STEADY_AMPLIFICATION = 3
+# rounding hides the mode from the factors, some fifty times less. A sound part's may fall tenfold.
+LEAST_GROWTH, MOST_GROWTH = 1 / 20, 3
 LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
 
 UNBALANCED = "The fluxes do not balance."
@@ -202,8 +202,8 @@ class ConservingPatches:
         last = self.last
         if last is None or step.trend.errors is None:
             return np.full(len(step.floors), np.inf)
-        less, more = sorted([step.appraisal.amplification, last.appraisal.amplification])
-        if more > STEADY_AMPLIFICATION * less:
+        growth = step.appraisal.amplification / (last.appraisal.amplification + TINY_DIVISOR)
+        if growth > MOST_GROWTH or 0 < growth < LEAST_GROWTH:
             return np.full(len(step.floors), np.inf)
         return np.maximum(step.trend.errors, step.floors)
 
