@@ -64,10 +64,9 @@ def _with_own_gaps(body: SolidBody, boxes: Boxes) -> tuple[Boxes, Array]:
 
 def _gaps_in(body: SolidBody, boxes: Boxes) -> Gaps:
     """Other than those that the boxes have."""
-    layout = PatchLayout(
-        body, boxes._replace(degrees=np.full_like(boxes.degrees, LOWEST_DEGREE)).listed()
-    )
-    faces, table = layout.on_faces, layout.body.table
+    coarse = boxes._replace(degrees=np.full_like(boxes.degrees, LOWEST_DEGREE))  # for few points
+    layout = PatchLayout(body, coarse.listed())
+    faces, table = layout.on_faces, body.table
     can_bound = np.append(~np.isin(np.arange(len(table.parts)), list(table.formulas)), False)
     own = np.flatnonzero(can_bound[np.where(faces.surfaces < len(table.parts), faces.surfaces, -1)])
     shared = own[faces.beyond[own] != NO_PATCH]

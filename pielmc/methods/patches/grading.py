@@ -15,7 +15,7 @@ from pielmc.harness.conserving.ragged import members_of
 from pielmc.methods.patches.boxes import NEAR_A_SIDE, Boxes, in_few_digits
 from pielmc.methods.patches.edges import Edges
 
-RATIO = 0.2  # of each layer's distance to the next one's; Gui and Babuška's best is 0.17
+RATIO = 0.2  # of each layer's distance to the next one's: few layers, and each still smooth
 SLACK = 1.5  # a box that is too wide by less is left whole
 END_SHARE = 0.5  # of an edge's scale: how far along it the solution feels its end
 MOST_LAYERS = {1: 1, 2: 3, 3: 2}  # between two solves, by the number of axes
@@ -43,6 +43,9 @@ class Foci(NamedTuple):
             np.arange(len(is_along) + 2 * len(long)) >= len(is_along),
         )
 
+    def chosen(self, which: Array) -> "Foci":
+        return Foci(*(column[which] for column in self))
+
 
 def touches_an_edge(boxes: Boxes, edges: Edges, step: Array) -> Array:
     owners, _ = boxes_that_meet(widened_boxes(boxes.ranges, step), edges.ranges)
@@ -67,8 +70,7 @@ def graded(boxes: Boxes, edges: Edges, gains: Array, narrowest: Array) -> tuple[
     pieces, parent_of = boxes, np.arange(len(gains))
     while True:
         owners, pairs = members_of(parents, parent_of)
-        own = Foci(*(column[near[pairs]] for column in foci))
-        places = _next_cuts(pieces, owners, own, finest[pairs])
+        places = _next_cuts(pieces, owners, foci.chosen(near[pairs]), finest[pairs])
         if np.isnan(places).all():
             return pieces, parent_of
         pieces, cut_from = pieces.cut(places)
@@ -78,7 +80,8 @@ def graded(boxes: Boxes, edges: Edges, gains: Array, narrowest: Array) -> tuple[
 def _next_cuts(boxes: Boxes, owners: Array, foci: Foci, finest: Array) -> Array:
     """For each box, on the one axis along which it is most too wide. Each focus has its owner."""
     ranges = boxes.ranges[owners]
-    before, past = foci.ranges[:, :, 0] - ranges[:, :, 1], ranges[:, :, 0] - foci.ranges[:, :, 1]
+    before = foci.ranges[:, :, 0] - ranges[:, :, 1]
+    past = ranges[:, :, 0] - foci.ranges[:, :, 1]
     distances = np.maximum(before, past).max(axis=1)
     allowed = SLACK * np.maximum(distances / RATIO, finest)
     excess = np.ptp(ranges, axis=2) * foci.is_across / allowed[:, None]
@@ -92,8 +95,8 @@ def _next_cuts(boxes: Boxes, owners: Array, foci: Foci, finest: Array) -> Array:
     # The cut is through the focus if it can be, and else at the last of its distances that fits.
     to_the_far_side = np.where(high - at > at - low, high, low) - at
     rungs = np.ceil(np.log(np.abs(to_the_far_side) / SLACK / scales) / np.log(RATIO))
-    on_a_rung = at + np.copysign(scales * RATIO**rungs, to_the_far_side)
-    on_a_rung = in_few_digits(on_a_rung, scales * RATIO**rungs)
+    to_the_rung = scales * RATIO**rungs
+    on_a_rung = in_few_digits(at + np.copysign(to_the_rung, to_the_far_side), to_the_rung)
     chosen = in_few_digits((low + high) / 2, (high - low) / 2)
     for place in (on_a_rung, at):
         is_well_inside = np.minimum(place - low, high - place) > NEAR_A_SIDE * (high - low)
