@@ -37,16 +37,15 @@ class LocalBases:
     def __init__(self, law: ConservationLaw, layout: PatchLayout) -> None:
         self.law = law
         self.layout = layout
-        self.scales = energy_scales(law, layout.anchors)
-        self.fields = law.scope.fields
+        self.scales = energy_scales(law, layout.anchors, np.arange(layout.count))
+        self.fields = len(law.fields)
         self.axes = len(layout.body.box)
-        patches = layout.patches
 
         self.matrices: dict[int, Array] = {}
         self.ranks = np.zeros(layout.count, dtype=int)
         self.sizes = np.zeros(layout.count, dtype=int)
-        for degree, own, rows in patches.of_degree():
-            size = self.fields * (rows.shape[1] - feature_count(self.axes, degree - 2))
+        for degree, own, rows in layout.patches.of_degree():
+            size = law.diffusing * (rows.shape[1] - feature_count(self.axes, degree - 2))
             self.matrices[degree] = np.empty((len(own), rows.shape[1], self.fields, size + 1))
             self.ranks[own] = np.arange(len(own))
             self.sizes[own] = size
@@ -54,6 +53,10 @@ class LocalBases:
 
         # What the combinations leave of the equations is fitted along with the faces.
         self.leftovers: list[RowBatch] = []
+        self.meet_equations()
+
+    def meet_equations(self) -> None:
+        layout, patches = self.layout, self.layout.patches
         is_uniform = self.uniform_patches()
         for degree, own, _ in patches.of_degree():
             if is_uniform[own].any():
@@ -153,25 +156,31 @@ class LocalBases:
         self.leftovers.append(row_batch(patches[:, None], [rows], self.law.names))
 
     def keep_solutions(self, patches: Array, rows: Array) -> None:
-        """All the solutions of these rows, from a QR of their transpose."""
+        """Of rows whose last column is their known term."""
         rows = rows.reshape(len(patches), -1, rows.shape[-1])
+        self.keep(patches, *self.solutions_of(patches, rows[..., :-1], rows[..., -1:]))
+
+    def keep(self, patches: Array, free: Array, particular: Array) -> None:
+        matrices = self.matrices[self.layout.patches.degrees[patches[0]]]
+        solutions = np.concatenate([free, particular], axis=2)
+        matrices[self.ranks[patches]] = solutions.reshape(len(patches), *matrices.shape[1:])
+
+    def solutions_of(self, patches: Array, rows: Array, known: Array) -> tuple[Array, Array]:
+        """All that the rows make zero, from a QR of their transpose; and one for each known."""
         count = rows.shape[1]
-        units = np.tile(1 / self.scales.value[patches], (rows.shape[2] - 1) // self.fields)
-        scaled = rows[..., :-1] * units[:, None]
+        units = np.tile(1 / self.scales.value[patches], rows.shape[2] // self.fields)
+        scaled = rows * units[:, None]
         lengths = np.abs(scaled).max(axis=2, keepdims=True) + TINY_DIVISOR
 
         # With the constant last, the reflections leave it alone where no equation holds it. Its
         # flux is then exactly zero, however large an offset or a conductivity multiplies it.
         Q, R = np.linalg.qr((scaled / lengths)[..., ::-1].swapaxes(1, 2), mode="complete")
         Q = Q[:, ::-1] * units[:, :, None]
-        known = rows[..., -1:] / lengths
-        particular = np.zeros((*Q.shape[:2], 1))
+        particular = np.zeros((*Q.shape[:2], known.shape[-1]))
         if known.any():
-            particular = -Q[..., :count] @ np.linalg.solve(R[:, :count].swapaxes(1, 2), known)
-
-        matrices = self.matrices[self.layout.patches.degrees[patches[0]]]
-        solutions = np.concatenate([Q[..., count:], particular], axis=2)
-        matrices[self.ranks[patches]] = solutions.reshape(len(patches), *matrices.shape[1:])
+            shares = np.linalg.solve(R[:, :count].swapaxes(1, 2), known / lengths)
+            particular = -Q[..., :count] @ shares
+        return Q[..., count:], particular
 
     def traces(self, patches: Array, points: Array) -> Array:
         """Each combination at a row of points, by derivative and field.

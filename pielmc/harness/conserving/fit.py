@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,19 +28,17 @@ class ConservingFit:
 
     network: Callable[[Array], Array]  # gives the unknowns, from the real fields
     bases: LocalBases
+    system: BalancedLeastSquares
+    field: PiecewiseField
     beta: Array
     residuals: Array  # of the rows of H, whose squares are energies
+    imbalances: Array  # of the rows of C
     correction: Array  # what rounding may have left undone in β
-    system: BalancedLeastSquares
     warnings: tuple[str, ...] = ()
 
     @property
     def layout(self) -> PatchLayout:
         return self.bases.layout
-
-    @cached_property
-    def field(self) -> PiecewiseField:
-        return PiecewiseField(self.layout.patches, self.bases.expanded(self.beta))
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         body = self.layout.body
@@ -85,8 +82,18 @@ def fit_with_constraints(
     # If a constraint only picks one among the solutions, moving its share costs nothing.
     is_resisted = (np.linalg.norm(residuals[:, 1:], axis=0) > MOST_RESISTANCE).any()
     warnings = (SPARE_CONSTRAINT,) if is_resisted else ()
-    beta, correction = betas @ mix, corrections @ mix
-    return ConservingFit(network, bases, beta, residuals @ mix, correction, system, warnings)
+    beta = betas @ mix
+    return ConservingFit(
+        network,
+        bases,
+        system,
+        field=PiecewiseField(bases.layout.patches, bases.expanded(beta)),
+        beta=beta,
+        residuals=residuals @ mix,
+        imbalances=(D - system.C.times(betas)) @ mix,
+        correction=corrections @ mix,
+        warnings=warnings,
+    )
 
 
 def constraint_rows(bases: LocalBases) -> tuple[Array, Array]:
@@ -106,14 +113,19 @@ def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, floa
     row = np.zeros((layout.patches.feature_starts[-1], bases.fields))
     known = 0.0
     for formula, place in rule.terms:
-        homes, points, weights = layout.inside
-        if place is not None:
-            points = np.array([place], dtype=float)
-            homes, weights = layout.patches.patch_of(points), np.ones(1)
-        (form,) = bases.law.scope.forms(formula, points)
+        homes, points, normals, weights = rule_at(layout, place)
+        (form,) = bases.law.scope.forms(formula, points, normals, homes)
         row += summed_forms(bases, [form], homes, points, weights)[0]
         known += np.sum(weights * form.terms.get(KNOWN_TERM, 0))
     return row, known
+
+
+def rule_at(layout: PatchLayout, place: Sequence | None) -> tuple[Array, Array, Array, Array]:
+    """The patches, points, normals and weights: of a point, of named parts, or of the domain."""
+    if place is None or isinstance(place[0], str):
+        return layout.rule(place or ())
+    points = np.array([place], dtype=float)
+    return layout.patches.patch_of(points), points, 0 * points, np.ones(1)
 
 
 def summed_forms(

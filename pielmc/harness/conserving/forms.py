@@ -1,6 +1,7 @@
 """Formulas that are linear in the unknowns, evaluated with the unknowns left open."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cache
 from inspect import signature
 from typing import Any
@@ -75,33 +76,55 @@ class FormulaScope:
     ) -> None:
         self.coordinates = coordinates
         self.normals = normals
+        self.derivatives = derivatives
         self.fields = 1 + max(field for field, _ in derivatives.values())
         unknowns = {name: LinearForm({key: 1.0}) for name, key in derivatives.items()}
         self.fixed = {**unknowns, **parameters}
 
-    def forms(
+    def given(self, values: Mapping[str, Any]) -> "FormulaScope":
+        """The same, but for these names."""
+        scope = copy(self)
+        scope.fixed = {**self.fixed, **values}
+        return scope
+
+    def entries(
         self, formula: Callable[..., Any], points: Array, normals: Array | None = None
-    ) -> list[LinearForm]:
-        """The formula's entries at the points, which may have any shape before their last axis."""
+    ) -> Sequence[Any]:
         given: dict[str, Any] = dict(self.fixed)
         given |= zip(self.coordinates, last_axis_first(points), strict=True)
         if normals is not None:
             given |= zip(self.normals, last_axis_first(normals), strict=True)
+        return formula(*(given[name] for name in argument_names(formula)))
 
-        entries = formula(*(given[name] for name in argument_names(formula)))
+    def forms(
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
+    ) -> list[LinearForm]:
+        """The formula's entries at the points, which may have any shape before their last axis.
+
+        `homes` are the points' patches, for a scope that needs a solution's values there.
+        """
+        entries = self.entries(formula, points, normals)
         forms = [as_form(entry) for entry in entries]
         if not all(np.isfinite(each).all() for form in forms for each in form.terms.values()):
             raise FloatingPointError(f"{formula.__name__} is not finite at some of its points")
         return forms
 
     def slopes(
-        self, formula: Callable[..., Any], points: Array, normals: Array | None = None
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
     ) -> tuple[Array, Array]:
         """For a formula of values and first derivatives: its coefficients, and its known terms.
 
         The coefficients are by point, entry, derivative (none, then each axis) and field.
         """
-        forms = self.forms(formula, points, normals)
+        forms = self.forms(formula, points, normals, homes)
         *shape, axes = points.shape
         slopes = np.zeros((*shape, len(forms), 1 + axes, self.fields))
         known = np.zeros((*shape, len(forms)))

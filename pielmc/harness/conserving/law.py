@@ -1,10 +1,10 @@
 """A problem as the patches take it: equations, their fluxes, and conditions."""
 
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.forms import FormulaScope
@@ -21,10 +21,13 @@ class BoundaryRule(NamedTuple):
 
 
 class ConstraintRule(NamedTuple):
-    """The terms add up to zero. Each is a formula at a point; or with none, its integral."""
+    """The terms add up to zero. Each is a formula at a point, or its integral over named parts.
+
+    With no place, it is integrated over the domain.
+    """
 
     name: str
-    terms: Sequence[tuple[LinearFormula, ArrayLike | None]]
+    terms: Sequence[tuple[LinearFormula, Sequence[float] | Sequence[str] | None]]
 
 
 class ConservationLaw(NamedTuple):
@@ -41,7 +44,14 @@ class ConservationLaw(NamedTuple):
     # Each moves the fields in proportion to the coordinates, and the fluxes do no work on it. Those
     # of a solid are its rotations, and their balances are those of the moments.
     rotations: Array
-    importance: Array  # of each field's energy in the fit
+    importance: Array  # of each diffusing field's energy in the fit
+    # After those come any pressures, whose equations are of first order. And after the law's own
+    # fields come those that are the same all over the domain, with one of these equations each.
+    lumped: Sequence[ConstraintRule] = ()
+
+    @property
+    def diffusing(self) -> int:
+        return len(self.importance)
 
 
 class EnergyScales(NamedTuple):
@@ -52,22 +62,21 @@ class EnergyScales(NamedTuple):
     decay: Array  # the wavenumber of a layer, as the equation's own reaction and drift set it
 
 
-def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
-    """From the conductivity k at the points. In a solid, that is the stiffness."""
+def energy_scales(law: ConservationLaw, points: Array, homes: Array | None = None) -> EnergyScales:
+    """Of the diffusing fields, from the conductivity k. In a solid, that is the stiffness."""
     count, axes = points.shape
-    fields = law.scope.fields
-    tiled = np.repeat(points[:, None], axes, axis=1)
-    slopes, _ = law.scope.slopes(law.flux, tiled, np.broadcast_to(np.eye(axes), tiled.shape))
+    fields = law.diffusing
+    slopes = flux_slopes_by_axis(law, points, homes)
 
     # Where it differs by direction, its geometric mean relates a face's values to its fluxes.
-    tensors = np.einsum("paibi->piab", slopes[:, :, :, 1:])
+    tensors = np.einsum("paibi->piab", slopes[:, :, :fields, 1:, :fields])
     _, logarithms = np.linalg.slogdet((tensors + tensors.swapaxes(2, 3)) / 2)
     k = np.exp(logarithms / axes)
     if not (k > 0).all():
         raise FloatingPointError("the flux vanishes in a part of the domain")
 
     reactions, drifts = np.zeros((2, count, fields))
-    for field, form in enumerate(law.scope.forms(law.equations, points)):
+    for field, form in enumerate(law.scope.forms(law.equations, points, homes=homes)[:fields]):
         reactions[:, field] = form.terms.get((field, ()), 0)
         for axis in range(axes):
             drifts[:, field] = np.hypot(drifts[:, field], form.terms.get((field, (axis,)), 0))
@@ -76,6 +85,14 @@ def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
         flux=np.sqrt(law.importance / k),
         decay=np.sqrt(np.abs(reactions) / k) + drifts / k,
     )
+
+
+def flux_slopes_by_axis(law: ConservationLaw, points: Array, homes: Array | None) -> Array:
+    """By point, axis of the flux, equation, derivative and field."""
+    axes = points.shape[1]
+    tiled = np.repeat(points[:, None], axes, axis=1)
+    normals = np.broadcast_to(np.eye(axes), tiled.shape)
+    return law.scope.slopes(law.flux, tiled, normals, None if homes is None else homes[:, None])[0]
 
 
 class RowBatch(NamedTuple):
@@ -90,7 +107,7 @@ class RowBatch(NamedTuple):
 
 def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:
     """From residuals whose last column is their known term."""
-    flat = [each.reshape(len(each), -1, each.shape[-1]) for each in sides]
+    flat = [each.reshape(len(each), prod(each.shape[1:-1]), each.shape[-1]) for each in sides]
     matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
     return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)
 

@@ -146,6 +146,15 @@ class PatchLayout:
         """Which faces lie on these parts of the boundary."""
         return np.isin(self.parts, [n for n, name in enumerate(self.part_names) if name in parts])
 
+    def rule(self, parts: Sequence[str]) -> tuple[Array, Array, Array, Array]:
+        """The patches, points, normals and weights. With no parts it is inside, with no normals."""
+        if not parts:
+            homes, points, weights = self.inside
+            return homes, points, np.zeros(points.shape), weights
+        faces = self.on_faces
+        own = self.on_parts(parts)[self.face_of]
+        return faces.patches[own], faces.points[own], faces.normals[own], faces.weights[own]
+
     def nudged(self, points: Array, normals: Array) -> Array:
         """Just behind a face, where a formula with a switch takes that side's branch."""
         return points - 2 * self.body.step * normals

@@ -66,23 +66,13 @@ class PatchReducer:
         with np.errstate(all="ignore"):
             return function(*self.located(homes, points), *normals.T) + np.zeros(len(points))
 
-    def rule(self, parts: Sequence[str]) -> tuple[Array, Array, Array, Array]:
-        """The patches, points, normals and weights. Inside the domain, the normals are zero."""
-        layout = self.layout
-        if not parts:
-            homes, points, weights = layout.inside
-            return homes, points, np.zeros(points.shape), weights
-        faces = layout.on_faces
-        own = layout.on_parts(parts)[layout.face_of]
-        return faces.patches[own], faces.points[own], faces.normals[own], faces.weights[own]
-
     def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        *where, weights = self.rule(parts)
+        *where, weights = self.layout.rule(parts)
         values = self.values(function, *where)
         return Reduced(weights @ values, 0.0, weights @ np.abs(values))
 
     def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return Reduced(*np.divide(self.total(function, parts), self.rule(parts)[-1].sum()))
+        return Reduced(*np.divide(self.total(function, parts), self.layout.rule(parts)[-1].sum()))
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         return self.peak(function, parts)[0]
@@ -94,7 +84,7 @@ class PatchReducer:
     def peak(self, function: Callable[..., Array], parts: Sequence[str]) -> tuple[Reduced, Array]:
         """The largest value; and its point, followed by the normal there."""
         body = self.layout.body
-        homes, points, normals, _ = self.rule(parts)
+        homes, points, normals, _ = self.layout.rule(parts)
         values = self.values(function, homes, points, normals)
         size = np.abs(values).max()
         if np.isnan(size):

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.box_tree import BoxTree
@@ -43,6 +44,25 @@ class PatchFrames:
     @cached_property
     def tree(self) -> BoxTree:
         return BoxTree(self.boxes)
+
+    @cached_property
+    def differentiators(self) -> list[csr_array]:
+        """For each axis, what turns a function's weights into those of its derivative."""
+        axes, count = self.centres.shape[1], self.feature_starts[-1]
+        rows, columns, entries = [], [], []
+        for degree, own, positions in self.of_degree():
+            matrices = derivative_matrices(axes, degree)
+            along, row, column = np.nonzero(matrices)
+            rows.append(positions[:, row].ravel())
+            columns.append(positions[:, column].ravel())
+            rates = self.frames[own][:, along] * matrices[along, row, column, None]
+            entries.append(rates.reshape(-1, axes))
+
+        places = np.array([np.concatenate(rows), np.concatenate(columns)])
+        return [
+            csr_array((values[values != 0], tuple(places[:, values != 0])), shape=(count, count))
+            for values in np.concatenate(entries).T
+        ]
 
     def of_degree(self) -> list[tuple[int, Array, Array]]:
         """Each degree, the patches that have it, and the positions of their features."""
@@ -119,11 +139,7 @@ class PiecewiseField:
             return self
         axis, *others = axes
         if axis not in self.derivatives:
-            weights = np.empty_like(self.weights)
-            for degree, own, rows in self.patches.of_degree():
-                matrices = derivative_matrices(self.patches.centres.shape[1], degree)
-                slopes = np.tensordot(self.weights[rows], matrices, (1, 2))
-                weights[rows] = np.einsum("pfbn,pb->pnf", slopes, self.patches.frames[own, :, axis])
+            weights = self.patches.differentiators[axis] @ self.weights
             self.derivatives[axis] = PiecewiseField(self.patches, weights)
         return self.derivatives[axis].along(*others)
 

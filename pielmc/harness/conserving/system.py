@@ -82,7 +82,7 @@ class BalancedLeastSquares:
         starts: Array,
         factorise: Callable[[list[FrontMatrix]], tuple] = factored_fronts,
     ) -> None:
-        balances = [held_rows(batch) for batch in balances if any(map(np.any, batch.matrices))]
+        balances = [batch for batch in balances if batch.rhs.size]
         self.H = BlockRows(fitted, starts)
         self.C = BlockRows(balances, starts)
 
@@ -156,13 +156,6 @@ def extrapolated(states: list[Array], steps: list[Array]) -> Array:
         shares = np.linalg.lstsq(changes / lengths, steps[-1][:, column])[0] / lengths
         state[:, column] -= moves @ shares
     return state
-
-
-def held_rows(batch: RowBatch) -> RowBatch:
-    """Without the rows that are empty on every face, as where a value is given and no flux."""
-    is_used = np.any([matrix.any(axis=(0, 2)) for matrix in batch.matrices], axis=0)
-    matrices = [matrix[:, is_used] for matrix in batch.matrices]
-    return batch._replace(matrices=matrices, rhs=batch.rhs[:, is_used])
 
 
 def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[int, int, Array]]:

@@ -65,12 +65,11 @@ def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction 
 def imbalance_of(fit: ConservingFit, energy: float) -> float:
     """What the balances miss in all, against the flows. A load that nothing takes shows here."""
     H, C = fit.system.H, fit.system.C
-    missed = C.times(fit.beta[:, None])[:, 0] - C.rhs
 
     # It is spread over all the faces, so only its plain sum stays the same as they multiply.
     driven = min(np.linalg.norm(H.rhs), np.sqrt(energy))  # a free constant inflates the energy
     flows = np.abs(C.rhs).sum() + driven
-    return float(np.abs(missed).sum() / (flows + TINY_DIVISOR))
+    return float(np.abs(fit.imbalances).sum() / (flows + TINY_DIVISOR))
 
 
 def not_unique(analysis: Analysis, lost: LostFunction) -> Cause:

@@ -99,7 +99,7 @@ class PatchOutputs(FormulaEvaluator):
             points, normals = np.hsplit(self.peaks[symbol][None], 2)
             homes, weights = layout.patches.patch_of(layout.nudged(points, normals)), np.ones(1)
         else:
-            homes, points, normals, weights = self.reducer.rule(parts)
+            homes, points, normals, weights = layout.rule(parts)
             weights = weights / (weights.sum() if kind == "average" else 1)
 
         scope: dict[Symbol, Any] = dict(self.analysis.parameters)
