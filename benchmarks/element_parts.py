@@ -20,6 +20,7 @@ from benchmarks.draws.parts import (
     Part,
     Round,
     lame_constants,
+    size_of,
 )
 
 GRADING = 0.2  # of each layer of elements toward a corner or an edge
@@ -103,11 +104,6 @@ def _is_singular(drawing: Drawing, middle: np.ndarray, scale: float) -> bool:
     is_inside = [((b.low < around) & (around < b.high)).all(axis=1) for b in drawing.bodies]
     is_inward = 0.5 < np.any(is_inside, axis=0).mean() < 1
     return is_inward or _name_at(drawing, middle, slack) == "held"
-
-
-def size_of(drawing: Drawing) -> float:
-    corners = np.vstack([b.vertices if isinstance(b, Outline) else b for b in drawing.bodies])
-    return float(np.ptp(corners, axis=0).max())
 
 
 def mesh_of(drawing: Drawing, setting: Setting) -> ng.Mesh:
@@ -207,18 +203,21 @@ def condensed_solution(
     return found
 
 
+def probes_of(mesh: ng.Mesh) -> tuple[Any, np.ndarray]:
+    """Points as the mesh takes them, and their coordinates. Each element has its volume's share."""
+    volumes = np.array(ng.Integrate(1, mesh, element_wise=True))
+    chosen = np.random.default_rng(0).choice(len(volumes), PROBES, p=volumes / volumes.sum())
+    off_centre = ng.IntegrationRule([(0.23, 0.31, 0.19)[: mesh.dim]], [1])
+    at = mesh.MapToAllElements(off_centre, ng.VOL)[chosen]
+    return at, ng.CF((ng.x, ng.y, ng.z)[: mesh.dim])(at)
+
+
 def answer_of(part: Part) -> Answer:
     (rough, rough_outputs), (fine, outputs) = (
         solved(part, s) for s in REFERENCES[part.drawing.axes]
     )
 
-    # Each element's centre is drawn as often as its volume warrants.
-    mesh = fine.space.mesh
-    volumes = np.array(ng.Integrate(1, mesh, element_wise=True))
-    chosen = np.random.default_rng(0).choice(len(volumes), PROBES, p=volumes / volumes.sum())
-    off_centre = ng.IntegrationRule([(0.23, 0.31, 0.19)[: mesh.dim]], [1])
-    at = mesh.MapToAllElements(off_centre, ng.VOL)[chosen]
-    points = ng.CF((ng.x, ng.y, ng.z)[: mesh.dim])(at)
+    at, points = probes_of(fine.space.mesh)
     values = fine(at).T
 
     there = rough.space.mesh(*points.T)

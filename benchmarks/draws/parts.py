@@ -5,7 +5,7 @@ A part is first drawn as plain numbers, from which each program builds its own p
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import or_, sub
 from typing import Any, NamedTuple
 
@@ -253,6 +253,11 @@ def placed(drawing: Drawing, scale: float, angle: float, origin: np.ndarray) -> 
     return replace(drawing, **{name: tuple(map(moved, own)) for name, own in groups.items()})
 
 
+def size_of(drawing: Drawing) -> float:
+    corners = np.vstack([b.vertices if isinstance(b, Outline) else b for b in drawing.bodies])
+    return float(np.ptp(corners, axis=0).max())
+
+
 def drawn_part(seed: int) -> tuple[str, Part]:
     rng = np.random.default_rng(seed)
     kind = KINDS[seed % len(KINDS)]
@@ -291,7 +296,7 @@ def _shape(each: Any, name: str | None = "free") -> Any:
     return pielmc.Box(*zip(each.low.tolist(), each.high.tolist(), strict=True), name=name)
 
 
-def _domain(drawing: Drawing) -> Any:
+def domain_of(drawing: Drawing) -> Any:
     bodies = list(map(_shape, drawing.bodies))
     if drawing.axes == 3:
         faces = [["free"] * 6 for _ in bodies]
@@ -312,14 +317,19 @@ def _is_within(insert: Any, place: Matrix) -> Any:
     return And(*(_is_within(HalfSpace(*edge), place) for edge in edges))
 
 
+def material_of(drawing: Drawing, values: Any) -> Any:
+    """The second value in any insert, and the first elsewhere."""
+    place = Matrix(symbols("x y z")[: drawing.axes])
+    inner = [(values[1], _is_within(each, place)) for each in drawing.inserts]
+    return Piecewise(*inner, (values[0], True))
+
+
 def problem_of(part: Part) -> Problem:
     drawing, physics = part.drawing, part.physics
     space = symbols("x y z")[: drawing.axes]
-    domain = _domain(drawing)
+    domain = domain_of(drawing)
 
-    def material(values: Any) -> Any:
-        inner = [(values[1], _is_within(each, Matrix(space))) for each in drawing.inserts]
-        return Piecewise(*inner, (values[0], True))
+    material = partial(material_of, drawing)
 
     def divergence(flux: Matrix) -> Any:
         found = div(flux, *space)

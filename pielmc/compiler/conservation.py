@@ -1,4 +1,4 @@
-"""Linear equations of second order, each as the balance of a flux:  div(flux) + source = 0.
+"""Equations of second order in space, each as the balance of a flux:  div(flux) + source = 0.
 
 In goes an analysis; out comes each equation's flux and source, however it was spelled. A flux with
 a jump in it is kept as it was typed. Any other has been multiplied out by the time that pielmc sees
@@ -8,11 +8,14 @@ it, and is put together again from the coefficients. Three choices are open ther
 - A mixed derivative can belong to the flux along either axis. It goes where the boundary
   conditions have it, which in a solid is where a rigid rotation causes no stress.
 - A drift carries the field, and so is part of the flux.
+
+A nonlinear equation is judged by its slopes at the first state. Its flux is the one that was typed
+under `div`; or else its diffusion, with any drift whose speed is known.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations, product
 
@@ -22,14 +25,17 @@ from sympy import Expr, Mul, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analyse.samples import evaluate
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis, Condition, Slot
+from pielmc.compiler.field_kinds import DIFFUSING, INNER, fields_of_kind, is_lumped
+from pielmc.compiler.first_state import FirstState, slots_of
 from pielmc.compiler.terms import split_terms
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.piecewise import axes_of_orders
 
 # A field's number, and the axes along which it is differentiated. None marks the known term.
+# With n fields, the rate of change of field i counts as field n + i, and its rate as 2n + i.
 Derivative = tuple[int, tuple[int, ...]]
 Linear = dict[Derivative | None, Expr]  # the coefficient of each
 Flux = list[Linear]  # a component for each axis
@@ -48,12 +54,16 @@ class Balance:
     equation: Linear  # that one, times a factor
     flux: Flux  # dotted with the outward normal, it is what enters
     source: Linear
+    factor: Expr
+    # If the equation is not linear, those are its slopes, and this is its flux itself.
+    whole_flux: Flux | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Conservation:
-    balances: tuple[Balance, ...]  # the n-th is the one that diffuses the n-th field
-    tensors: Array  # the fluxes' slopes at samples: by sample, balance, axis, field and axis
+    balances: tuple[Balance, ...]  # the n-th diffuses the n-th field; inner fields' come last
+    # The slopes of the diffusing fields' fluxes: by sample, balance, axis, field and axis.
+    tensors: Array
 
     @cached_property
     def rotations(self) -> Array:
@@ -74,19 +84,17 @@ class Conservation:
         return free.T.reshape(-1, fields, axes) * (sizes.max() / sizes)[:, None]
 
 
-def linear_terms(analysis: Analysis, formula: Expr, slots: Mapping[Symbol, Slot]) -> Linear:
-    """Of a formula that is linear in jets which are all taken at the same point."""
+def derivative_of(analysis: Analysis, slot: Slot) -> Derivative:
     names = [field.name for field in analysis.fields]
+    in_space, in_time = slot.orders[: len(analysis.space)], sum(slot.orders[len(analysis.space) :])
+    return names.index(slot.field) + in_time * len(names), tuple(axes_of_orders(in_space))
+
+
+def linear_terms(analysis: Analysis, formula: Expr, slots: Mapping[Symbol, Slot]) -> Linear:
+    """Of a formula whose jets are all taken at one point. If it is not linear, its slopes."""
     terms = split_terms(formula, tuple(slots))
-    found: Linear = {
-        (names.index(slots[symbol].field), tuple(axes_of_orders(slots[symbol].orders))): slope
-        for symbol, slope in terms.slopes.items()
-    }
+    found: Linear = {derivative_of(analysis, slots[s]): slope for s, slope in terms.slopes.items()}
     return summed([found, {None: -terms.data}])
-
-
-def slots_of(analysis: Analysis) -> dict[Symbol, Slot]:
-    return {s: Slot(jet.field.name, jet.orders, jet.at) for s, jet in analysis.jets.items()}
 
 
 def summed(parts: Iterable[Linear]) -> Linear:
@@ -126,13 +134,15 @@ class _Finder:
         self.region = region
         self.space = analysis.space
         self.axes = range(len(analysis.space))
-        self.fields = len(analysis.fields)
+        self.fields = len(fields_of_kind(analysis, DIFFUSING))
         self.slots = slots_of(analysis)
-        self.inside = at_points(analysis, region.interior, {})
+        self.state = FirstState(analysis, region)
+        self.inside = self.state.at(region.interior)
 
     def conservation(self) -> Conservation:
-        conditions = self.analysis.of_kind("equation")
-        if len(conditions) != self.fields:
+        analysis = self.analysis
+        conditions = [c for c in analysis.of_kind("equation") if not is_lumped(analysis, c)]
+        if len(conditions) != len(fields_of_kind(analysis, DIFFUSING, INNER)):
             raise NoFlux("there is not one equation for each unknown")
         if any(c.typed and not c.typed.is_regular for c in conditions):
             raise NoFlux("an equation has a delta, or a jump under a second derivative")
@@ -140,14 +150,22 @@ class _Finder:
         if any(len(key[1]) > 2 for equation in equations for key in equation if key):
             raise NoFlux("an equation is of more than second order")
 
-        tensors = np.stack([self.principal(equation) for equation in equations], axis=1)
+        pairs = list(zip(conditions, equations, strict=True))
+        inner = [(c, equation) for c, equation in pairs if not of_order(equation, 2)]
+        if not self.fields or len(pairs) - len(inner) != self.fields:
+            raise NoFlux("the equations are not elliptic, of second order in every unknown")
+        pairs = [(c, equation) for c, equation in pairs if of_order(equation, 2)]
+
+        tensors = np.stack([self.principal(equation) for _, equation in pairs], axis=1)
         order = self.matched(tensors)
         signs = self.elliptic_signs(tensors[:, order])
-        paired = [(conditions[n], equations[n], sign) for n, sign in zip(order, signs, strict=True)]
+        paired = [(*pairs[n], sign) for n, sign in zip(order, signs, strict=True)]
 
         def with_vector(vector: tuple[int, ...]) -> Conservation:
             balances = [self.balance(*each, own, vector) for own, each in enumerate(paired)]
-            return Conservation(tuple(balances), self.flux_tensors(balances, self.inside))
+            tensors = self.flux_tensors(balances, self.inside)
+            others = [self.inner_balance(*each, balances[0].factor) for each in inner]
+            return Conservation((*balances, *others), tensors)
 
         candidates = [with_vector(vector) for vector in self.vectors(paired)]
         return min(candidates, key=self.unlikeness) if len(candidates) > 1 else candidates[0]
@@ -155,10 +173,17 @@ class _Finder:
     def sampled(self, formula: Expr, values: Mapping[Symbol, Array] | None = None) -> Array:
         return np.nan_to_num(evaluate(formula, dict(values or self.inside)))
 
+    def of_diffusing(self, linear: Linear, order: int) -> dict[Derivative, Expr]:
+        """Without the rates, and without the other kinds of field."""
+        return {key: c for key, c in of_order(linear, order).items() if key[0] < self.fields}
+
+    def is_known(self, formula: Expr) -> bool:
+        return formula.free_symbols.isdisjoint(self.slots)
+
     def principal(self, equation: Linear) -> Array:
         """The coefficients of its second derivatives, by sample, field, axis and axis."""
         tensor = np.zeros((len(self.region.interior), self.fields, len(self.axes), len(self.axes)))
-        for (field, (a, b)), coefficient in of_order(equation, 2).items():
+        for (field, (a, b)), coefficient in self.of_diffusing(equation, 2).items():
             half = self.sampled(coefficient) / 2
             tensor[:, field, a, b] += half
             tensor[:, field, b, a] += half
@@ -188,17 +213,17 @@ class _Finder:
         mixed = {
             field
             for condition, equation, _ in paired
-            for field, (a, b) in of_order(equation, 2)
+            for field, (a, b) in self.of_diffusing(equation, 2)
             if a != b and not condition.typed
         }
         if 1 < len(self.axes) <= len(mixed) <= len(self.axes) + 1:
             yield from permutations(sorted(mixed), len(self.axes))
 
-    def flux_tensors(self, balances: Iterable[Balance], values: Mapping[Symbol, Array]) -> Array:
+    def flux_tensors(self, balances: Sequence[Balance], values: Mapping[Symbol, Array]) -> Array:
         count = len(values[self.space[0]])
         tensors = np.zeros((count, self.fields, len(self.axes), self.fields, len(self.axes)))
-        for (own, balance), axis in product(enumerate(balances), self.axes):
-            for (field, (other,)), coefficient in of_order(balance.flux[axis], 1).items():
+        for (own, balance), axis in product(enumerate(balances[: self.fields]), self.axes):
+            for (field, (other,)), coefficient in self.of_diffusing(balance.flux[axis], 1).items():
                 tensors[:, own, axis, field, other] = self.sampled(coefficient, values)
         return tensors
 
@@ -206,11 +231,12 @@ class _Finder:
         """How far the boundary conditions are from being mixes of these fluxes and the values."""
         misses = [0.0]
         for condition in self.analysis.of_kind("boundary"):
-            slopes = of_order(linear_terms(self.analysis, condition.residual, self.slots), 1)
+            terms = linear_terms(self.analysis, condition.residual, self.slots)
+            slopes = self.of_diffusing(terms, 1)
             points, normals = self.region.boundary(condition.parts)
             if not slopes or not len(points):
                 continue
-            values = at_points(self.analysis, points, {})
+            values = self.state.at(points)
             values |= zip(self.analysis.normals, normals.T, strict=True)
             given = np.zeros((len(points), self.fields, len(self.axes)))
             for (field, (axis,)), coefficient in slopes.items():
@@ -255,17 +281,46 @@ class _Finder:
                 break
         factor, flux, source = found[0]
 
+        drifts, source = self.with_drifts_taken(source)
+        flux = [summed(pair) for pair in zip(flux, drifts, strict=True)]
+        balance = Balance(condition, times(factor, equation), flux, source, factor)
+        if all(map(self.is_known, equation.values())):
+            return balance
+
+        if any(any(self.slots[s].orders) for s in self.jets_of(of_order(rest, 2).values())):
+            raise NoFlux("a flux that is not linear in the gradient is not written under div")
+        diffusion, _ = self.by_parts([], times(factor, rest), vector)
+        whole = [summed(pair) for pair in zip(diffusion, drifts, strict=True)]
+        for each in typed.divergences if typed else ():
+            whole[each.axis] = summed([whole[each.axis], {None: factor * each.weight * each.flux}])
+        return replace(balance, whole_flux=whole)
+
+    def jets_of(self, formulas: Iterable[Expr]) -> set[Symbol]:
+        return {symbol for each in formulas for symbol in each.free_symbols if symbol in self.slots}
+
+    def with_drifts_taken(self, source: Linear) -> tuple[Flux, Linear]:
+        """The flux that the known speeds carry, and what is left of the source."""
+        drifts: Flux = [{} for _ in self.axes]
         for (field, (axis,)), speed in of_order(source, 1).items():
-            if not _jumps(speed):
-                flux[axis] = summed([flux[axis], {(field, ()): speed}])
+            is_rate = field >= len(self.analysis.fields)
+            if not is_rate and not _jumps(speed) and self.is_known(speed):
+                drifts[axis][field, ()] = speed
                 taken: Linear = {(field, (axis,)): -speed, (field, ()): -self.slope(speed, axis)}
                 source = summed([source, taken])
-        return Balance(condition, times(factor, equation), flux, source)
+        return drifts, source
+
+    def inner_balance(self, condition: Condition, equation: Linear, factor: Expr) -> Balance:
+        """On an axis of symmetry it takes the r that the others have."""
+        factor = factor if self.analysis.symmetry_axes else S.One
+        equation = times(factor, equation)
+        flux, source = self.with_drifts_taken(equation)
+        is_linear = all(map(self.is_known, equation.values()))
+        return Balance(condition, equation, flux, source, factor, None if is_linear else flux)
 
     def outer_factors(self, weights: list[Expr]) -> list[Expr]:
         """What all the highest terms share: the part of it that jumps, and then all that varies."""
         common = set.intersection(*(set(Mul.make_args(weight)) for weight in weights))
-        varying = [factor for factor in common if factor.has(*self.space)]
+        varying = [factor for factor in common if factor.has(*self.space) and self.is_known(factor)]
         jumping = Mul(*filter(_jumps, varying))
         others = {factor for weight in weights for factor in Mul.make_args(weight)} - common
         if any(map(_jumps, others)):
@@ -278,8 +333,10 @@ class _Finder:
         """c D(F) is D(c F) - D(c) F. Gives the flux, and all that is left."""
         terms = list(held)
         for (field, (a, b)), coefficient in of_order(rest, 2).items():
-            for axis, other_field, other, share in _shares(field, a, b, vector):
-                terms.append((share * coefficient, axis, {(other_field, (other,)): S.One}))
+            own = field % len(self.analysis.fields)
+            for axis, other_field, other, share in _shares(own, a, b, vector):
+                key = other_field + field - own, (other,)
+                terms.append((share * coefficient, axis, {key: S.One}))
 
         flux = [summed(times(c, F) for c, own, F in terms if own == axis) for axis in self.axes]
         left = [{key: value for key, value in rest.items() if not key or len(key[1]) < 2}]

@@ -1,6 +1,7 @@
 """What every method's solution and report have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ from sympy import Expr, Rational
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.emit import Emitted
 from pielmc.harness.arrays import Array
+from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Attempt, Task
+from pielmc.methods.verdict import Stop
 from pielmc.solution import Solution
 from pielmc.solution.network import Network
 
 MAP_POINTS = 20_000  # enough for a picture of the misfit, and little beside the weights in a file
 # A module measures its misfit at other points than the tuner did, and may find this much more.
 MISFIT_LEEWAY = 5
+HISTORY_TIMES = 60
+HISTORY_STRIDES = (30, 15, 5, 1)  # through those times, in turn
 
 
 def solution_from(
@@ -50,6 +55,26 @@ def solution_from(
         source=emitted.source,
         tables=emitted.tables,
     )
+
+
+def history_rows(
+    span: tuple[float, float],
+    outputs_at: Callable[[float], list[float]],
+    at_the_end: list[float],
+    budget: Budget,
+) -> Array:
+    """Rows of a time and each output. The start is left out, where a flux may be infinite.
+
+    When the time limit is reached, it has fewer rows, which still span the whole time.
+    """
+    times = np.linspace(*span, HISTORY_TIMES + 1)[1:]
+    rows = {HISTORY_TIMES - 1: at_the_end}
+    waiting = (i for stride in HISTORY_STRIDES for i in range(stride - 1, HISTORY_TIMES, stride))
+    with suppress(Stop):
+        for index in (index for index in waiting if index not in rows):
+            budget.require_grace()
+            rows[index] = outputs_at(times[index])
+    return np.array([[times[index], *rows[index]] for index in sorted(rows)])
 
 
 def _known(analysis: Analysis) -> dict[str, complex]:

@@ -14,7 +14,7 @@ from pielmc.files import staged_file
 from pielmc.solution.formulas import formula_from_json, formula_to_json
 from pielmc.solution.frame_packing import frame_to_json
 from pielmc.solution.packing import pack, require
-from pielmc.solution.patch_network import PatchNetwork, patch_arrays
+from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.pole_packing import pack_poles
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.solution.product_packing import pack_product
@@ -33,7 +33,7 @@ TABLE = "table_"
 
 def save(solution: SolutionRecord, path: str | PathLike[str], frame: Frame | None = None) -> None:
     if isinstance(solution.network, PatchNetwork):
-        version, of_network = FORMAT, patch_arrays(solution.network.field)
+        version, of_network = FORMAT, solution.network.arrays()
     elif isinstance(solution.network, ProductNetwork):
         version, of_network = FACTORED_FORMAT, pack_product(solution.network)
     elif solution.network.family == "poles":

@@ -23,7 +23,7 @@ from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.symbols import Symbols, declare_symbols
 from pielmc.compiler.analyse.symmetry import axes_of_symmetry
 from pielmc.compiler.analyse.to_jets import Lowering
-from pielmc.compiler.analysis import Analysis, Constant, Jet
+from pielmc.compiler.analysis import Analysis, Condition, Constant, Jet
 from pielmc.compiler.check import Checked
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.language.trees import by_name
@@ -47,6 +47,7 @@ def analyse(checked: Checked) -> Analysis:
         replace(c, residual=jets.released(c.residual), typed=typed_fluxes(c.residual, jets))
         for c in held
     ]
+    conditions = _with_nonlinear_fluxes(conditions, Lowering(checked, symbols, splines, "flux"))
     formula = Lowering(checked, symbols, splines, "formula")
     guesses = {name: formula(guess) for name, guess in checked.guesses.items()}
     arguments = {n: tuple(x.name for x in u.arguments) for n, u in checked.unknowns.items()}
@@ -106,6 +107,21 @@ def analyse(checked: Checked) -> Analysis:
     outputs = make_outputs(Lowering(checked, symbols, splines, "output"), region)
     analysis = replace(analysis, outputs=outputs)
     return attach_exact(analysis, checked, formula, region)
+
+
+def _with_nonlinear_fluxes(conditions: list[Condition], lowering: Lowering) -> list[Condition]:
+    jets = lowering.symbols.jets
+
+    def is_nonlinear(condition: Condition) -> bool:
+        is_open = condition.kind == "equation" and condition.typed is None
+        return is_open and degree(condition.residual, set(jets.slots), jets.integrals) == NONLINEAR
+
+    if not any(map(is_nonlinear, conditions)):
+        return conditions
+    equations = (s for s in lowering.checked.statements if s.kind == "equation")
+    held = [lowering(each.left) - lowering(each.right) for each in equations]
+    typed = {jets.released(each): typed_fluxes(each, jets) for each in held}
+    return [replace(c, typed=typed.get(c.residual)) if is_nonlinear(c) else c for c in conditions]
 
 
 def _lower(

@@ -1,10 +1,14 @@
-"""Derivatives of what may jump. In an equation they are held, since they make an interface."""
+"""Derivatives of what may jump. In an equation they are held, since they make an interface.
+
+Those of a nonlinear flux are held on request, since no rule could put that together again.
+"""
 
 from sympy import DiracDelta, Dummy, Expr, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.analyse.jets import Jets
+from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.analysis import Divergence, TypedFluxes
@@ -18,6 +22,8 @@ def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: 
     for _ in range(times):
         if role == "equation" and along in symbols.space and _may_jump(expression, symbols):
             expression = Held(expression, along)
+        elif role == "flux" and along in symbols.space and _is_nonlinear(expression, symbols):
+            expression = Held(symbols.jets.released(expression), along)
         else:
             expression = symbols.jets.derivative(expression, along)
     return expression
@@ -80,6 +86,10 @@ def is_void_delta(product: Expr) -> bool:
         (powers.get(level, S.Zero) - sum(order)).is_positive
         for level, *order in (delta.args for delta in deltas)
     )
+
+
+def _is_nonlinear(expression: Expr, symbols: Symbols) -> bool:
+    return degree(expression, set(symbols.jets.slots), symbols.jets.integrals) == NONLINEAR
 
 
 def _may_jump(expression: Expr, symbols: Symbols) -> bool:

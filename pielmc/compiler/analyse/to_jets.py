@@ -50,7 +50,8 @@ class Lowering:
     checked: Checked
     symbols: Symbols
     splines: Splines
-    role: str  # a condition's kind, "formula", "output", or "inner" under an integral or at a point
+    # A condition's kind, "formula", "output" or "flux"; or "inner" under an integral or at a point.
+    role: str
     bound: Mapping[Symbol, Expr] = field(default_factory=dict)
     done: dict[Basic, Basic] = field(default_factory=dict)
     in_quantity: bool = False

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from sympy import Expr
 
-from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.analysis import Analysis, Field
 from pielmc.compiler.lower.blocks import BlockWriter
 from pielmc.compiler.lower.factor_features import FeatureWriter
 from pielmc.compiler.lower.factors import FactorWriter
@@ -126,10 +126,15 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
     )
 
 
-def exact_function(writer: Writer) -> tuple[Function | None, tuple[int, ...]]:
-    """And which of the unknowns it gives."""
-    truths = by_unknown(writer, [field.exact for field in writer.analysis.fields])
-    known = {index: truth for index, truth in enumerate(truths) if truth is not None}
+def exact_function(
+    writer: Writer, stated: Sequence[Field] = ()
+) -> tuple[Function | None, tuple[int, ...]]:
+    """And which of the unknowns it gives. They are in the order of any `stated` fields."""
+    fields = writer.analysis.fields
+    solved = dict.fromkeys(field.unknown for field in fields)
+    truths = dict(zip(solved, by_unknown(writer, [field.exact for field in fields]), strict=True))
+    unknowns = dict.fromkeys(field.unknown for field in stated or fields)
+    known = {n: truth for n, name in enumerate(unknowns) if (truth := truths[name]) is not None}
     if not known or writer.analysis.spectrum:
         return None, ()
     summary = "The exact solution. It is for the report only: the solve never sees it."

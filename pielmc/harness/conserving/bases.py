@@ -206,15 +206,22 @@ class LocalBases:
         values[..., -1] += known
         return values
 
-    def expanded(self, beta: Array, particular: float = 1.0) -> Array:
-        """The weight of each feature of each patch, in each field."""
+    def combined(self, betas: Array) -> Array:
+        """The weight of each feature of each patch, by field and column; with no particular."""
         frames = self.layout.patches
-        weights = np.empty((frames.feature_starts[-1], self.fields))
+        weights = np.empty((frames.feature_starts[-1], self.fields, betas.shape[1]))
         for degree, own, rows in frames.of_degree():
-            matrices = self.matrices[degree]
-            chosen = beta[self.starts[own, None] + np.arange(matrices.shape[-1] - 1)]
-            weights[rows] = np.einsum("pnfc,pc->pnf", matrices[..., :-1], chosen)
-            weights[rows] += particular * matrices[..., -1]
+            free = self.matrices[degree][..., :-1]
+            chosen = betas[self.starts[own, None] + np.arange(free.shape[-1])]
+            found = free.reshape(len(own), -1, free.shape[-1]) @ chosen
+            weights[rows] = found.reshape(*rows.shape, *weights.shape[1:])
+        return weights
+
+    def expanded(self, beta: Array) -> Array:
+        """The weight of each feature of each patch, in each field of the solution."""
+        weights = self.combined(beta[:, None])[..., 0]
+        for degree, _, rows in self.layout.patches.of_degree():
+            weights[rows] += self.matrices[degree][..., -1]
         return weights
 
     def reduced(self, row: Array) -> tuple[Array, float]:

@@ -203,7 +203,11 @@ class FaceBatch:
         """Of each condition, if the pressures in it made a flux of unit energy."""
         pushes = flux_slopes[..., : self.fields, 0, self.fields :]
         energies = np.linalg.norm(pushes * self.flux_scales[:, None, :, None], axis=2)
-        return np.sum(np.abs(slopes[..., 0, self.fields :]) / energies[:, :, None], axis=3)
+        return np.sum(
+            np.abs(slopes[..., 0, self.fields :])
+            / np.where(energies > 0, energies, np.inf)[:, :, None],
+            axis=3,
+        )
 
 
 def least_defects(slopes: Array, counts: Array) -> Array:

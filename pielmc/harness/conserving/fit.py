@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
 from pielmc.harness.conserving.cutting import PatchBox
-from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
+from pielmc.harness.conserving.forms import KNOWN_TERM, FormulaScope, LinearForm
 from pielmc.harness.conserving.law import ConstraintRule, RowBatch
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.legendre import differentiated_rows, feature_count
@@ -27,6 +27,7 @@ class ConservingFit:
     """A solution: call it with coordinate arrays. It is NaN outside the domain."""
 
     network: Callable[[Array], Array]  # gives the unknowns, from the real fields
+    scope: FormulaScope  # of the problem's formulas, at this time or with this eigenvalue
     bases: LocalBases
     system: BalancedLeastSquares
     field: PiecewiseField
@@ -85,6 +86,7 @@ def fit_with_constraints(
     beta = betas @ mix
     return ConservingFit(
         network,
+        bases.law.scope,
         bases,
         system,
         field=PiecewiseField(bases.layout.patches, bases.expanded(beta)),

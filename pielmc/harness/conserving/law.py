@@ -45,8 +45,8 @@ class ConservationLaw(NamedTuple):
     # of a solid are its rotations, and their balances are those of the moments.
     rotations: Array
     importance: Array  # of each diffusing field's energy in the fit
-    # After those come any pressures, whose equations are of first order. And after the law's own
-    # fields come those that are the same all over the domain, with one of these equations each.
+    # After those come any inner fields, such as a pressure, which have no conditions. And after the
+    # law's own fields come those that are the same all over the domain, with these equations.
     lumped: Sequence[ConstraintRule] = ()
 
     @property

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import NO_PATCH, CutBoxes, PatchBox
 from pielmc.harness.conserving.fit import ConservingFit
-from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
+from pielmc.harness.conserving.history import PiecewiseHistory
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.piecewise import PiecewiseField, axes_of_orders
 from pielmc.harness.conserving.ragged import starts_a_run
+from pielmc.harness.conserving.scopes import named_values
 from pielmc.harness.quantities.reducer import Reduced
 
 PEAK_PATCHES = 3  # that are searched, since the best point need not be on the highest peak
@@ -130,23 +131,38 @@ class PatchReducer:
         return keys[own, 0], points[own], normals[own]
 
 
+class HistoryReducer(PatchReducer):
+    """For a solution in time. Its derivatives and its places have the time last."""
+
+    def __init__(self, layout: PatchLayout, history: PiecewiseHistory, accuracy: float) -> None:
+        super().__init__(layout, history.shapes, accuracy)
+        self.history = history
+
+    def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
+        field, orders = derivative
+        arrays = np.broadcast_arrays(*coordinates)
+        points = np.column_stack([array.ravel() for array in arrays]).astype(float)
+        along = tuple(axes_of_orders(orders))
+
+        is_located = all(a is b for a, b in zip(coordinates, self.columns, strict=False))
+        if self.columns and is_located and len(points) == len(self.homes):
+            return self.history.values_on(self.homes, points, along)[field]
+        return self.history.values_at(points, along)[field].reshape(arrays[0].shape)
+
+
 def best_of_each(owners: Array, values: Array) -> Array:
     """The position of each owner's largest value."""
     order = np.lexsort((-values, owners))
     return order[starts_a_run(owners[order])]
 
 
-def form_values(
-    forms: list[LinearForm], field: PiecewiseField, homes: Array, points: Array
+def formula_values(
+    u: ConservingFit, formula: Callable, homes: Array, points: Array, normals: Array | None = None
 ) -> Array:
-    """A row for each form, which was made at these points."""
-    derivatives = {key[1] for form in forms for key in form.terms if key is not KNOWN_TERM}
-    jets = {along: field.along(*along).values_on(homes, points) for along in derivatives}
-    values = np.zeros((len(forms), len(points)))
-    for row, form in zip(values, forms, strict=True):
-        for key, coefficient in form.terms.items():
-            row += coefficient if key is KNOWN_TERM else coefficient * jets[key[1]][key[0]]
-    return values
+    """A row for each of its entries."""
+    values = named_values(u.scope, formula, u.field, points, homes)
+    entries = u.scope.given(values).entries(formula, points, normals)
+    return np.array([np.broadcast_to(each, len(points)) for each in entries], dtype=float)
 
 
 def balance_sheet(u: ConservingFit) -> dict[str, Any]:
@@ -155,12 +171,14 @@ def balance_sheet(u: ConservingFit) -> dict[str, Any]:
     faces = layout.on_faces
     own = faces.beyond == NO_PATCH
     points, normals = faces.points[own], faces.normals[own]
-    forms = law.scope.forms(law.flux, layout.nudged(points, normals), normals)
-    entering = faces.weights[own] * form_values(forms, u.field, faces.patches[own], points)
+    fluxes = formula_values(
+        u, law.flux, faces.patches[own], layout.nudged(points, normals), normals
+    )
+    entering = faces.weights[own] * fluxes
     parts = layout.parts[layout.face_of[own]]
 
     homes, points, weights = layout.inside
-    made = form_values(law.scope.forms(law.source, points), u.field, homes, points) @ weights
+    made = formula_values(u, law.source, homes, points) @ weights
 
     sheet = {}
     for name, flows, source in zip(law.fields, entering, made.tolist(), strict=True):
@@ -174,18 +192,28 @@ def field_energies(u: ConservingFit) -> Array:
     homes, points, weights = u.layout.sample
     scales = u.bases.scales
     least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
-    derived = [u.field.along(axis).weights for axis in range(points.shape[1])]
-    jets = PiecewiseField(u.field.patches, np.hstack([u.field.weights, *derived]))
-    values, *slopes = np.split(jets.values_on(homes, points), 1 + len(derived))
+    derived = [u.field, *map(u.field.along, range(points.shape[1]))]
+    jets = np.hstack([each.weights[:, : u.bases.fields] for each in derived])
+    found = PiecewiseField(u.field.patches, jets).values_on(homes, points)
+    values, *slopes = np.split(found, len(derived))
     squares = (np.hypot(scales.decay[homes].T, least) * values) ** 2 + np.sum(np.square(slopes), 0)
     return (scales.value[homes].T ** 2 * squares) @ weights
 
 
-def conserving_misfits(u: ConservingFit, energies: Array) -> dict[str, Any]:
+def pooled_residuals(fits: Sequence[ConservingFit], shares: Array) -> Array:
+    """The root of each row's mean square, over fits on the same patches."""
+    return np.sqrt(np.square([fit.residuals for fit in fits]).T @ shares)
+
+
+def pooled_energies(fits: Sequence[ConservingFit], shares: Array) -> Array:
+    return shares @ np.array([field_energies(fit) for fit in fits])
+
+
+def conserving_misfits(u: ConservingFit, residuals: Array, energies: Array) -> dict[str, Any]:
     """The energy of what the rows miss, against that of the solution: in all, and by condition."""
     H = u.system.H
     missed: dict[str, float] = {}
-    for batch, rows in zip(H.batches, H.by_batch(u.residuals**2), strict=True):
+    for batch, rows in zip(H.batches, H.by_batch(residuals**2), strict=True):
         sums = rows.reshape(-1, len(batch.names)).sum(axis=0)
         for name, total in zip(batch.names, sums.tolist(), strict=True):
             missed[name] = missed.get(name, 0) + total
@@ -195,7 +223,7 @@ def conserving_misfits(u: ConservingFit, energies: Array) -> dict[str, Any]:
         "neurons": len(u.field.weights),
         "patches": u.layout.count,
         "rows": len(H.rhs) + len(u.system.C.rhs),
-        "mse": float(np.mean(u.residuals**2)),
+        "mse": float(np.mean(residuals**2)),
         "misfit": float(np.sqrt(sum(missed.values()) / energy)),
         "misfits": {name: float(np.sqrt(total / energy)) for name, total in missed.items()},
     }

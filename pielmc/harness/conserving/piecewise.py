@@ -66,6 +66,10 @@ class PatchFrames:
 
     def of_degree(self) -> list[tuple[int, Array, Array]]:
         """Each degree, the patches that have it, and the positions of their features."""
+        return self._of_degree
+
+    @cached_property
+    def _of_degree(self) -> list[tuple[int, Array, Array]]:
         found = []
         for degree in np.unique(self.degrees).tolist():
             own = np.flatnonzero(self.degrees == degree)

@@ -1,5 +1,6 @@
 """What each patch's highest features say of the solution there."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -24,8 +25,12 @@ class Detail(NamedTuple):
     leaning: Array  # by axis: where it lies, in half widths from the centre
 
     @classmethod
-    def of(cls, fit: ConservingFit) -> "Detail":
-        frames, scales = fit.field.patches, fit.bases.scales.value
+    def of(cls, fits: Sequence[ConservingFit], shares: Array) -> "Detail":
+        """Of the fields that diffuse, in all the fits together."""
+        bases = fits[0].bases
+        frames, fields = bases.layout.patches, bases.law.diffusing
+        columns = np.hstack([fit.field.weights[:, :fields] for fit in fits])
+        scales = np.kron(np.sqrt(shares), bases.scales.value[:, :fields])
         count, axes = frames.centres.shape
         decay = np.empty(count)
         along, leaning = np.empty((2, count, axes))
@@ -33,7 +38,7 @@ class Detail(NamedTuple):
         for degree, own, rows in frames.of_degree():
             degrees = feature_degrees(axes, degree)
             totals = degrees.sum(axis=1)
-            weights = fit.field.weights[rows] * scales[own, None]
+            weights = columns[rows] * scales[own, None]
             squares = np.sum(weights**2, axis=2)
 
             # Two degrees go together, since a symmetric solution has only every other one.

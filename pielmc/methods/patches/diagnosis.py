@@ -38,7 +38,7 @@ def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction 
     shares = np.sqrt(weights) * np.exp(np.log(bases.scales.value).mean(axis=0))[:, None]
 
     def field_of(beta: Array) -> PiecewiseField:
-        return PiecewiseField(fit.layout.patches, bases.expanded(beta[:, 0], particular=0))
+        return PiecewiseField(fit.layout.patches, bases.combined(beta)[..., 0])
 
     given = rng.standard_normal((len(fit.beta), 1))
     values = shares * field_of(given).values_on(homes, points)
@@ -67,7 +67,8 @@ def imbalance_of(fit: ConservingFit, energy: float) -> float:
     H, C = fit.system.H, fit.system.C
 
     # It is spread over all the faces, so only its plain sum stays the same as they multiply.
-    driven = min(np.linalg.norm(H.rhs), np.sqrt(energy))  # a free constant inflates the energy
+    # A free constant inflates the energy, so the data's own counts if it is less.
+    driven = min(np.linalg.norm(H.rhs) or np.inf, np.sqrt(energy))
     flows = np.abs(C.rhs).sum() + driven
     return float(np.abs(fit.imbalances).sum() / (flows + TINY_DIVISOR))
 

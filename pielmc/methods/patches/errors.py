@@ -6,7 +6,7 @@ the error is the sum of its residuals times those slopes, without their signs.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import PatchPoints
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
-from pielmc.harness.conserving.measures import field_energies
-from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.measures import pooled_energies, pooled_residuals
+from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
 from pielmc.methods.patches.outputs import Output
 
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
@@ -30,6 +30,8 @@ ZERO_FIELD_SHARE = 1e-2
 LEAST_COMPONENT = 0.1
 # Likewise an output, beside its own terms. Any larger one may be a small number that is wanted.
 ZERO_OUTPUT_SHARE = 1e-11
+EARLIER_SHARE = 0.5  # of the field's error over all times, that an output at the end is given
+MOST_EARLIER = 10  # times that, for an output that is small beside its terms
 
 
 class ErrorSources(NamedTuple):
@@ -70,13 +72,27 @@ def _by_source(fit: ConservingFit, rows: Array) -> Array:
     return np.concatenate([own.sum(axis=1) for own in fit.system.H.by_batch(rows)])
 
 
+class Observation(NamedTuple):
+    """A solve's answer, as fits on the same factors: one, or one for each mode or snapshot."""
+
+    fits: list[ConservingFit]
+    shares: Array  # of each in a norm
+    outputs: dict[str, Output]
+    kept: Any  # what gives the answer's values, without the factors
+    unsettled: float = 0.0  # the relative error that the iteration around the solve has left
+    times: Array | None = None  # of the fits
+
+
 @dataclass(frozen=True, eq=False)
 class Appraisal:
     """Arrays by goal have the field first, and then the outputs. Errors are relative."""
 
-    field: PiecewiseField
+    kept: Any
+    patches: PatchFrames
+    times: Array | None
     sample: PatchPoints
-    values: Array  # at the sample, by field
+    weights: Array  # by fit and point of the sample
+    values: Array  # by field, fit and point of the sample
     sizes: Array  # against which each field's error is measured
     outputs: dict[str, Output]
     output_sizes: Array
@@ -97,29 +113,28 @@ class Appraisal:
 
     def worst_box(self, goal: int) -> Array:
         """Of the patch that most of the goal's error comes from."""
-        return self.field.patches.boxes[self.sources.by_patch(self.shares[goal]).argmax()]
+        return self.patches.boxes[self.sources.by_patch(self.shares[goal]).argmax()]
 
-    def changes_from(self, other: "Appraisal") -> Array:
-        """By goal."""
-        moved = other.field.values_at(self.sample.points) - self.values
-        of_field = np.max(_norms(moved, self.sample, self.unknown_of) / self.sizes)
+    def changes_from(self, other: "Appraisal", values: Array) -> Array:
+        """By goal. The `values` are the other's, in the place of ours."""
+        of_field = np.max(_norms(values - self.values, self.weights, self.unknown_of) / self.sizes)
         pairs = zip(self.outputs.values(), other.outputs.values(), strict=True)
         of_outputs = np.array([abs(ours.value - theirs.value) for ours, theirs in pairs])
         return np.nan_to_num(np.append(of_field, of_outputs / self.output_sizes), nan=np.inf)
 
 
-def _norms(values: Array, sample: PatchPoints, unknown_of: Array) -> Array:
+def _norms(values: Array, weights: Array, unknown_of: Array) -> Array:
     """For each field, the root mean square of its unknown."""
-    return np.sqrt(unknown_of @ np.average(values**2, axis=1, weights=sample.weights))
+    squares = np.average(values.reshape(len(values), -1) ** 2, axis=1, weights=weights.ravel())
+    return np.sqrt(unknown_of[: len(values), : len(values)] @ squares)
 
 
-def at_the_sample(fit: ConservingFit, *betas: Array) -> list[Array]:
-    """The change in the fields that each change in β makes."""
+def at_the_sample(fit: ConservingFit, betas: Array) -> Array:
+    """The change that each column of changes in β makes: by column, field and point."""
     homes, points, _ = fit.layout.sample
-    weights = np.hstack([fit.bases.expanded(beta, particular=0) for beta in betas])
-    return np.split(
-        PiecewiseField(fit.layout.patches, weights).values_on(homes, points), len(betas)
-    )
+    weights = fit.bases.combined(betas).swapaxes(1, 2)
+    field = PiecewiseField(fit.layout.patches, weights.reshape(len(weights), -1))
+    return field.values_on(homes, points).reshape(*weights.shape[1:], -1)
 
 
 def _shuffled_signs(fit: ConservingFit, rng: np.random.Generator) -> Array:
@@ -129,24 +144,29 @@ def _shuffled_signs(fit: ConservingFit, rng: np.random.Generator) -> Array:
     return np.vstack([np.tile(signs[:rows], (faces, 1)) for faces, rows in shapes])
 
 
-def appraised(
-    analysis: Analysis, fit: ConservingFit, outputs: dict[str, Output], rng: np.random.Generator
-) -> Appraisal:
+def appraised(analysis: Analysis, observation: Observation, rng: np.random.Generator) -> Appraisal:
+    fits, fit_shares, outputs, *_ = observation
+    fit = fits[-1]
     system, bases, sample = fit.system, fit.bases, fit.layout.sample
     names = np.array([field.unknown for field in analysis.fields])
     unknown_of = names[:, None] == names
-    values = fit.field.values_on(sample.patches, sample.points)
+    weights = np.outer(fit_shares, sample.weights)
+    columns = np.dstack([each.field.weights[:, : len(names)] for each in fits])
+    values = PiecewiseField(fit.layout.patches, columns.reshape(len(columns), -1))
+    values = values.values_on(sample.patches, sample.points).reshape(len(names), *weights.shape)
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
-    shuffled = fit.residuals[:, None] * _shuffled_signs(fit, rng)
+    residuals = fit.residuals if len(fits) == 1 else pooled_residuals(fits, fit_shares)
+    shuffled = residuals[:, None] * _shuffled_signs(fit, rng)
     responses, _ = system.solve(shuffled, np.zeros((len(system.C.rhs), SHUFFLES)), most_steps=1)
-    *noises, correction = at_the_sample(fit, *responses.T, fit.correction)
-    noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample, unknown_of)
+    *noises, correction = at_the_sample(fit, np.column_stack([responses, fit.correction]))
+    noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample.weights, unknown_of)
 
-    sizes = _norms(values, sample, unknown_of)
+    sizes, of_lumped = np.split(_norms(values, weights, unknown_of), [bases.fields])
     units = 1 / np.exp(np.log(bases.scales.value).mean(axis=0))
     typical = units * (sizes / units).max()
-    is_moved = bases.law.rotations.any(axis=(0, 2))
+    is_moved = np.zeros(bases.fields, dtype=bool)
+    is_moved[: bases.law.diffusing] = bases.law.rotations.any(axis=(0, 2))
     sizes = np.maximum(sizes, LEAST_COMPONENT * is_moved * np.linalg.norm(sizes[is_moved]))
     is_zero = sizes < np.minimum(ZERO_IN_ERRORS * noise_sizes, ZERO_FIELD_SHARE * typical)
     is_zero |= sizes < ZERO_OUTPUT_SHARE * typical
@@ -168,29 +188,40 @@ def appraised(
     along_rows = system.H.times(adjoints).T
 
     of_shuffles = np.linalg.norm(along_rows[:SHUFFLES], axis=0)
-    influences = np.vstack([of_shuffles, np.abs(along_rows[SHUFFLES:])])
+    misses = [of_shuffles * np.abs(residuals)]
+    for output, size, slope in zip(
+        outputs.values(), output_sizes, along_rows[SHUFFLES:], strict=True
+    ):
+        if output.fit is not None:
+            misses.append(np.abs(slope * fits[output.fit].residuals))
+        else:  # what went wrong earlier and further off has had time to arrive
+            own = np.abs(slope) * np.maximum(np.abs(fit.residuals), residuals)
+            misses.append(own + EARLIER_SHARE * misses[0] * min(output.size / size, MOST_EARLIER))
 
     sources = ErrorSources.of(fit)
     volumes = fit.layout.volumes
     defects = fit.layout.rule_defects() * volumes / volumes.sum()
     corrected = np.abs(fit.correction @ pulls[:, SHUFFLES:])
     of_outputs = corrected + np.array([each.error for each in outputs.values()]) / output_sizes
-    of_field = np.max(_norms(correction, sample, unknown_of) / sizes)
-    energies = field_energies(fit)
+    of_field = np.max(_norms(correction, sample.weights, unknown_of) / sizes)
+    energies = pooled_energies(fits, fit_shares)
     return Appraisal(
-        field=fit.field,
+        kept=observation.kept,
+        patches=fit.layout.patches,
+        times=observation.times,
         sample=sample,
+        weights=weights,
         values=values,
-        sizes=sizes,
+        sizes=np.append(sizes, of_lumped + TINY_DIVISOR),
         outputs=outputs,
         output_sizes=output_sizes,
         energies=energies,
-        misfit=float(np.linalg.norm(fit.residuals) / np.sqrt(energies.sum() + TINY_DIVISOR)),
-        misses=np.sqrt(sources.by_patch(_by_source(fit, fit.residuals**2))),
+        misfit=float(np.linalg.norm(residuals) / np.sqrt(energies.sum() + TINY_DIVISOR)),
+        misses=np.sqrt(sources.by_patch(_by_source(fit, residuals**2))),
         sources=sources,
-        shares=np.array([_by_source(fit, own * np.abs(fit.residuals)) for own in influences]),
+        shares=np.array([_by_source(fit, own) for own in misses]),
         defects=defects,
-        floors=np.append(of_field, of_outputs) + defects.sum(),
+        floors=np.append(of_field, of_outputs) + defects.sum() + observation.unsettled,
         amplification=float(np.linalg.norm(of_shuffles) * np.linalg.norm(sizes / units)),
         is_zero=is_zero,
         unknown_of=unknown_of,
@@ -205,5 +236,6 @@ def _output_sizes(outputs: dict[str, Output]) -> Array:
         names = [f"{stem}_re", f"{stem}_im"]
         is_part = part in ("re", "im") and outputs.keys() >= set(names)
         modulus = np.linalg.norm([outputs[each].value for each in (names if is_part else [name])])
+        modulus = max(modulus, output.least)
         sizes.append(output.size if modulus < ZERO_OUTPUT_SHARE * output.size else modulus)
     return np.array(sizes) + TINY_DIVISOR

@@ -12,6 +12,7 @@ import numpy as np
 from sympy import Expr, Heaviside, S
 
 from pielmc.compiler.analyse.differentiate import differentiate
+from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.samples import at_points, evaluate
 from pielmc.compiler.analyse.steep_places import sharp_parts, steep_places
 from pielmc.compiler.enclosures import Range, enclosure
@@ -62,7 +63,9 @@ def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxe
 
     needs: list[Excess] = [partial(_for_round_surfaces, body)]
     needs += [partial(_for_a_level, statement, level) for level in statement.levels]
-    needs += [partial(_for_steep_cells, cells) for cells in _steep_cells(statement)]
+    needs += [
+        partial(_for_steep_cells, cells[:, : len(body.box)]) for cells in steep_cells(statement)
+    ]
     wavenumber = wavenumber_of(statement)
     needs.append(lambda own: np.ptp(own, axis=2) * wavenumber / (WIDEST_IN_RADIANS * degree))
 
@@ -161,22 +164,26 @@ def _for_a_level(statement: Statement, level: Expr, ranges: Array) -> Array:
     return 2 * is_doubtful[:, None] * widths / widths.max(axis=1, keepdims=True)
 
 
-def _steep_cells(statement: Statement) -> Iterator[Array]:
-    """Where a function in a formula changes by much of its range, and the formula shows it."""
+def steep_cells(statement: Statement) -> Iterator[Array]:
+    """Where a function in a formula changes by much of its range, and the formula shows it.
+
+    Any time is the cells' last axis.
+    """
     analysis = statement.analysis
-    extent = np.ptp(analysis.box, axis=1)
+    region = Region(analysis.domain, analysis.span) if analysis.time else statement.region
+    extent = region.extent
     probes = np.vstack([np.zeros(len(extent)), np.eye(len(extent)) / 2, -np.eye(len(extent)) / 2])
 
     for formula, is_on_boundary in statement.formulas:
         # A switch is a surface already.
-        parts = sharp_parts(formula, analysis.space, analysis.parameters)
+        parts = sharp_parts(formula, analysis.coordinates, analysis.parameters)
         parts = [part for part in parts if not isinstance(part, Heaviside)]
         for place in (
-            p for part in parts for p in steep_places(part, analysis.space, analysis.box)
+            p for part in parts for p in steep_places(part, analysis.coordinates, analysis.box)
         ):
             around = place.centres[:, None] + probes * place.widths[:, None]
             changes = np.ptp(_known_values(statement, formula, around), axis=1)
-            usual = np.ptp(_known_values(statement, formula, statement.region.interior))
+            usual = np.ptp(_known_values(statement, formula, region.interior))
             is_steep = ~(changes <= STEEP_SLOPE * usual * (place.widths / extent).min(axis=1))
 
             if is_on_boundary:
@@ -207,10 +214,18 @@ def _for_steep_cells(cells: Array, ranges: Array) -> Array:
 
 def wavenumber_of(statement: Statement) -> float:
     """The highest that the equations allow. A term of the other sign makes layers, not waves."""
-    values = at_points(statement.analysis, statement.region.interior, {})
+    if statement.analysis.time:  # there it makes growth
+        return 0.0
+    spectrum = statement.analysis.spectrum
+    values = statement.state.at(statement.region.interior)
+    if spectrum and spectrum.near:
+        values[spectrum.symbol] += spectrum.near.real
     tensors = statement.conservation.tensors
     squares = [0.0]
-    for field, balance in enumerate(statement.conservation.balances):
+    if spectrum:  # so many modes have at least this many half waves along the domain
+        half_waves = spectrum.count ** (1 / statement.region.dimension)
+        squares.append((np.pi * half_waves / statement.region.extent.max()) ** 2)
+    for field, balance in enumerate(statement.conservation.balances[: tensors.shape[1]]):
         least = np.einsum("paa->pa", tensors[:, field, :, field]).min(axis=1)
         squares.append(
             np.nanmax(evaluate(balance.equation.get((field, ()), S.Zero), values) / least)

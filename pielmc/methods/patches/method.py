@@ -9,23 +9,27 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.harness.conserving.fit import ConservingFit
+from pielmc.harness.conserving.layout import PatchLayout
+from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
-from pielmc.methods.loading import STEM, blas_threads, load
+from pielmc.methods.loading import STEM, as_problem_errors, blas_threads, load
 from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
+from pielmc.methods.patches.detail import Detail
 from pielmc.methods.patches.edges import Edges, singular_edges
-from pielmc.methods.patches.errors import Appraisal, appraised
+from pielmc.methods.patches.errors import Appraisal, Observation, appraised
 from pielmc.methods.patches.estimate import Trend
 from pielmc.methods.patches.first_boxes import first_boxes, wavenumber_of
+from pielmc.methods.patches.kinds import Kind, kind_for
 from pielmc.methods.patches.lowering import PatchWriter
-from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import FieldWeights, PatchPlan
 from pielmc.methods.patches.refinement import Demands, refined
 from pielmc.methods.patches.resources import Solver
 from pielmc.methods.patches.results import PatchDesign, Result, emitted_for, solution_of, summarised
-from pielmc.methods.patches.statement import Statement, Unsuited, require_plain, statement_of
+from pielmc.methods.patches.statement import Statement, require_plain, statement_of
 from pielmc.methods.patches.suitability import MOST_RADIANS, is_a_part
+from pielmc.methods.patches.totals import Unsuited
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.solution import Solution
 
@@ -41,6 +45,7 @@ LEAST_ERROR = 1e-15  # a few roundings of one number
 # At a resonance, each solve amplifies a residual many times more than the one before; and then, as
 # rounding hides the mode from the factors, some fifty times less. A sound part's may fall tenfold.
 LEAST_GROWTH, MOST_GROWTH = 1 / 20, 3
+MOST_FAILED_SOLVES = 2  # of Newton's method, after which finer patches are unlikely to help
 LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
 
 UNBALANCED = "The fluxes do not balance."
@@ -67,12 +72,12 @@ class ConservingPatches:
         self.analysis = task.analysis
         self.tolerance = task.settings.tol or DEFAULT_TOL
         self.rng = np.random.default_rng(task.settings.seed or 0)
-        self.functions: dict[Any, Any] = {}
 
         self.edges: Edges | None = None
         self.last: Step | None = None
         self.least_error = np.inf
         self.idle_solves = 0
+        self.failed_solves = 0
         self.courses: dict[str, list[tuple[float, float]]] = {}  # see `grows_without_bound`
         self.unbounded: dict[str, Cause] = {}
 
@@ -83,6 +88,10 @@ class ConservingPatches:
     @cached_property
     def writer(self) -> PatchWriter:
         return PatchWriter(self.statement)
+
+    @cached_property
+    def kind(self) -> Kind:
+        return kind_for(self.statement, self.tolerance)
 
     @cached_property
     def weights(self) -> FieldWeights:
@@ -107,7 +116,7 @@ class ConservingPatches:
             require_plain(self.analysis)
             if not is_a_part(self.analysis, self.tolerance):
                 return LATER
-            size = np.ptp(self.analysis.box, axis=1).max()
+            size = self.kind.statement.region.extent.max()
             return SOONER if wavenumber_of(self.statement) * size <= MOST_RADIANS else LATER
         except Unsuited:
             return np.inf
@@ -117,22 +126,36 @@ class ConservingPatches:
 
     def first_plan(self) -> PatchPlan:
         try:
-            boxes = first_boxes(self.statement, self.body, self.tolerance)
+            kind = self.kind
+            boxes = first_boxes(self.statement, self.body, self.tolerance).listed()
+            plan = PatchPlan(boxes, self.weights.first)
+            return kind.started(plan, lambda: PatchLayout(self.body, boxes).inside.points)
         except Unsuited as reason:
             raise Stop(Status.STALLED, Reason.REFUSED(error=str(reason))) from None
-        return PatchPlan(boxes.listed(), self.weights.first)
 
     def attempt(self, plan: PatchPlan) -> Attempt:
-        solver = self.solver
         with blas_threads(1), np.errstate(all="ignore"):  # only a large front gains from more
-            fit = solver.fit(plan)
-            step = self._appraised(plan, fit)
-            attempt = self._judged(plan, fit, step)
+            answer = self._solved(plan)
+            observation = self._observed(answer)
+            step = self._appraised(plan, observation)
+            attempt = self._judged(plan, observation, step)
             if attempt.status is None:
-                step = replace(step, next_plan=self._refined(plan, fit, step))
+                following = self.kind.continued(self._refined(plan, observation, step), answer)
+                step = replace(step, next_plan=following)
         self.last = step
         self.task.note(self._row(attempt))
         return attempt
+
+    def _solved(self, plan: PatchPlan) -> Any:
+        """Where an iteration breaks down, the problem may be sound, and another method may do."""
+        arguments = self.kind.arguments(plan)
+        if self.statement.is_one_fit:
+            with as_problem_errors():
+                return self.solver.fit(plan, arguments)
+        try:
+            return self.solver.fit(plan, arguments)
+        except (FloatingPointError, np.linalg.LinAlgError) as error:
+            raise Stop(Status.STALLED, Reason.REFUSED(error=str(error))) from None
 
     def next_plan(self, attempt: Attempt) -> PatchPlan:
         assert self.last is not None and self.last.next_plan is not None
@@ -162,36 +185,40 @@ class ConservingPatches:
 
     def _goals(self, by_goal: Array) -> Array:
         """With zero for each output that has no finite value."""
-        names = [None, *self.analysis.outputs.expressions]
-        is_wanted = np.array([name not in self.unbounded for name in names])
+        is_wanted = np.ones(len(by_goal), dtype=bool)
+        for goal, name in enumerate(self.analysis.outputs.expressions, start=1):
+            is_wanted[goal] = name not in self.unbounded
         return np.where(is_wanted.reshape(-1, *[1] * (by_goal.ndim - 1)), by_goal, 0)
 
-    def _appraised(self, plan: PatchPlan, fit: ConservingFit) -> Step:
+    def _observed(self, answer: Any) -> Observation:
         last = self.last
         expected = self._goals(last.trend.likely_errors).max() / SEARCH_MARGIN if last else 1.0
-        accuracy = max(expected, self.tolerance) / SEARCH_MARGIN
-        outputs = PatchOutputs(self.analysis, self.functions).of(fit, accuracy)
-        appraisal = appraised(self.analysis, fit, outputs, self.rng)
+        return self.kind.observed(answer, max(expected, self.tolerance) / SEARCH_MARGIN)
+
+    def _appraised(self, plan: PatchPlan, observation: Observation) -> Step:
+        last = self.last
+        appraisal = appraised(self.statement.analysis, observation, self.rng)
 
         trend = Trend(len(self.analysis.space), appraisal.bounds)
         if last is not None:
-            trend = last.trend.after(
-                appraisal.bounds, appraisal.changes_from(last.appraisal), plan.is_check
-            )
+            theirs = self.kind.values_like(appraisal, last.appraisal)
+            changes = appraisal.changes_from(last.appraisal, theirs)
+            trend = last.trend.after(appraisal.bounds, changes, plan.is_check)
 
         self._follow_outputs(appraisal)
         error = np.inf if trend.errors is None else self._goals(trend.errors).max()
         if error > MOST_AFTER_A_CHECK * self.tolerance:
             trend = replace(trend, is_checked=False)
-        return Step(appraisal, trend, diagnosis.imbalance_of(fit, appraisal.energies.sum()))
+        imbalances = [diagnosis.imbalance_of(f, appraisal.energies.sum()) for f in observation.fits]
+        return Step(appraisal, trend, observation.shares @ imbalances)
 
     def _follow_outputs(self, appraisal: Appraisal) -> None:
         """Note those that keep growing as the box that they come from shrinks."""
-        extent = np.ptp(self.analysis.box, axis=1)
-        for goal, (name, output) in enumerate(appraisal.outputs.items(), start=1):
+        extent = self.statement.region.extent
+        for goal, name in enumerate(self.analysis.outputs.expressions, start=1):
             box = appraisal.worst_box(goal)
             course = self.courses.setdefault(name, [])
-            course.append(((np.ptp(box, axis=1) / extent).min(), output.value))
+            course.append(((np.ptp(box, axis=1) / extent).min(), appraisal.outputs[name].value))
 
             widths, values = zip(*course, strict=True)
             if name not in self.unbounded and diagnosis.grows_without_bound(widths, values):
@@ -207,7 +234,8 @@ class ConservingPatches:
             return np.full(len(step.floors), np.inf)
         return np.maximum(step.trend.errors, step.floors)
 
-    def _judged(self, plan: PatchPlan, fit: ConservingFit, step: Step) -> Attempt:
+    def _judged(self, plan: PatchPlan, observation: Observation, step: Step) -> Attempt:
+        fit = observation.fits[-1]
         errors = self._errors(step)
         estimate = float(self._goals(errors).max())
         likely = float(self._goals(np.maximum(step.trend.likely_errors, step.floors)).max())
@@ -215,8 +243,14 @@ class ConservingPatches:
         # Without a check, all that is known is that the error is not smaller.
         if not step.trend.is_checked and estimate <= self.tolerance:
             estimate = np.inf
-        result = summarised(fit, step.appraisal, errors, tuple(self.unbounded))
+        result = summarised(observation, step.appraisal, errors, tuple(self.unbounded))
         attempt = Attempt(plan, result, estimate, min(likely, LARGEST_RANKED_ERROR))
+
+        if DIVERGED in fit.warnings:  # finer patches may yet have a solution near the guess
+            self.failed_solves += 1
+            status = Status.STALLED if self.failed_solves > MOST_FAILED_SOLVES else None
+            attempt = replace(attempt, estimate=np.inf, likely_error=np.inf, status=status)
+            return replace(attempt, causes=(Reason.DIVERGED_TO_ZERO(),))
 
         # The search for a fault costs several solves, so it waits for a reason.
         is_enough = estimate <= self.tolerance
@@ -237,13 +271,17 @@ class ConservingPatches:
     def _fault(self, fit: ConservingFit, step: Step) -> tuple[Status, Cause] | None:
         if fit.warnings:
             return Status.STALLED, Reason.REFUSED(error=fit.warnings[0])
+        if self.analysis.spectrum:  # near a shift, the solve is meant to amplify
+            return None
         if lost := diagnosis.lost_function(fit, self.rng):
             if not lost.is_rigid:
                 return Status.STALLED, Reason.NEARLY_SINGULAR()
             if step.imbalance > max(diagnosis.LEAST_IMBALANCE, step.appraisal.misfit):
                 return Status.ILL_POSED, Reason.CONFLICT(misfit=step.imbalance, unmet=UNBALANCED)
-            return Status.ILL_POSED, diagnosis.not_unique(self.analysis, lost)
-        if not fit.field.weights.any():
+            return Status.ILL_POSED, diagnosis.not_unique(self.statement.analysis, lost)
+        if not step.appraisal.values.any():
+            if not self.analysis.linear:
+                return Status.STALLED, Reason.STAYED_AT_ZERO()
             return Status.ILL_POSED, Reason.ONLY_ZERO()
         return None
 
@@ -268,7 +306,8 @@ class ConservingPatches:
             estimate=attempt.estimate, tolerance=self.tolerance, unmet=unmet
         )
 
-    def _refined(self, plan: PatchPlan, fit: ConservingFit, step: Step) -> PatchPlan:
+    def _refined(self, plan: PatchPlan, observation: Observation, step: Step) -> PatchPlan:
+        fit = observation.fits[-1]
         appraisal = step.appraisal
         weights = self.weights.balanced(plan.field_weights, appraisal.energies, appraisal.is_zero)
         errors = self._goals(step.trend.likely_errors) / self.tolerance
@@ -276,18 +315,19 @@ class ConservingPatches:
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
         is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
-        is_check = is_near and not step.trend.is_checked
-        demands = Demands(appraisal.sources, scores, defects)
+        is_check = (is_near and not step.trend.is_checked) or DIVERGED in fit.warnings
+        detail = Detail.of(observation.fits, observation.shares)
+        demands = Demands(appraisal.sources, scores, defects, detail)
         if self.edges is None:
             self.edges = singular_edges(self.statement, self.body, fit.bases.law)
-        boxes = refined(fit, Boxes.of(plan.boxes), self.edges, demands, is_check)
-        return PatchPlan(boxes.listed(), weights, is_check)
+        boxes = refined(fit.layout, Boxes.of(plan.boxes), self.edges, demands, is_check)
+        return replace(plan, boxes=boxes.listed(), field_weights=weights, is_check=is_check)
 
     def _place(self, box: Array) -> str:
         """Its centre, in no more digits than the domain's size warrants."""
-        decimals = 6 - np.floor(np.log10(np.ptp(self.analysis.box, axis=1))).astype(int)
-        pairs = zip(box.mean(axis=1).tolist(), decimals.tolist(), strict=True)
-        return self.analysis.place_text(np.array([round(at, n) + 0.0 for at, n in pairs]))
+        decimals = 6 - np.floor(np.log10(self.statement.region.extent)).astype(int)
+        places = zip(self.analysis.space, box.mean(axis=1).tolist(), decimals.tolist(), strict=True)
+        return ", ".join(f"{x} = {round(at, digits) + 0.0:.4g}" for x, at, digits in places)
 
     def _row(self, attempt: Attempt) -> dict[str, Any]:
         report = attempt.result.report

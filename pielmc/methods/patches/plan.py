@@ -18,6 +18,10 @@ class PatchPlan:
     boxes: tuple[PatchBox, ...]
     field_weights: tuple[float, ...]  # of each field's energy in the fit
     is_check: bool = False  # every box has more than it had in the plan before
+    # For a solve that is used several times:
+    shift: float = 0.0  # at which it is factored
+    accuracy: float = 0.0  # to which the iteration around it goes
+    first_boxes: tuple[PatchBox, ...] = ()  # on which Newton's method went from the guess
 
 
 class FieldWeights:
@@ -28,9 +32,14 @@ class FieldWeights:
 
     def __init__(self, statement: Statement) -> None:
         couplings = np.sqrt(np.mean(statement.conservation.tensors**2, axis=(0, 2, 4)))
-        unknowns = np.array([field.unknown for field in statement.analysis.fields])
+        unknowns = np.array(
+            [field.unknown for field in statement.analysis.fields[: len(couplings)]]
+        )
         is_mutual = (couplings > 0) & (couplings.T > 0)
         is_joined = is_mutual | (unknowns[:, None] == unknowns)
+        for balance in statement.conservation.balances[len(couplings) :]:  # a velocity's components
+            carried = [key[0] for component in balance.flux for key in component if key]
+            is_joined[np.ix_(carried, carried)] = True
         _, self.groups = connected_components(is_joined)
 
         # Within a group, the weights undo any factor that an equation was multiplied by.
@@ -48,8 +57,8 @@ class FieldWeights:
         self, weights: tuple[float, ...], energies: Array, is_zero: Array
     ) -> tuple[float, ...]:
         """The same weights, unless one group's energy is far from another's."""
-        totals = np.bincount(self.groups, energies)
-        counts = np.bincount(self.groups, ~is_zero) > 0
+        totals = np.bincount(self.groups, energies[: len(weights)])
+        counts = np.bincount(self.groups, ~is_zero[: len(weights)]) > 0
         if not counts.any() or totals[counts].max() <= MOST_IMBALANCE * totals[counts].min():
             return weights
         factors = np.where(counts, totals.max() / (totals + TINY_DIVISOR), 1)

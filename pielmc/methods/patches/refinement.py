@@ -10,7 +10,6 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import NO_PATCH, SolidBody
-from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.measures import best_of_each
 from pielmc.harness.conserving.ragged import sums_by
@@ -53,13 +52,13 @@ class Demands(NamedTuple):
     sources: ErrorSources
     shares: Array  # of each source, in tolerances
     defects: Array  # of each patch's rules, in tolerances
+    detail: Detail
 
 
 def refined(
-    fit: ConservingFit, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
+    layout: PatchLayout, boxes: Boxes, edges: Edges, demands: Demands, is_check: bool
 ) -> Boxes:
     """For a check, a box that is not cut gets a higher degree, as do layers clear of an edge."""
-    layout = fit.layout
     body, axes = layout.body, len(layout.body.box)
     live, box_of = np.unique(layout.box_of, return_inverse=True)
     whole = boxes.chosen(live)
@@ -72,7 +71,7 @@ def refined(
     gains = 1 + scores * is_marked.sum()
 
     # A box goes by its worst patch.
-    detail = Detail.of(fit).chosen(best_of_each(box_of, of_patches))
+    detail = demands.detail.chosen(best_of_each(box_of, of_patches))
     is_rough = (detail.decay > SMOOTH_DECAY[axes]) | (whole.degrees >= HIGHEST_DEGREES[axes])
     along = detail.along / (detail.along.max(axis=1, keepdims=True) + TINY_DIVISOR)
 

@@ -1,7 +1,7 @@
 """Solves on patches within the limits of time and memory, here or on other workers."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -10,12 +10,11 @@ import numpy as np
 
 from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
-from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
 from pielmc.harness.conserving.legendre import feature_count
 from pielmc.harness.conserving.ordering import front_flops
 from pielmc.methods.interface import Task
-from pielmc.methods.loading import as_problem_errors, blas_threads, usual_blas_threads
+from pielmc.methods.loading import blas_threads, usual_blas_threads
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.verdict import Reason, Status, Stop
 
@@ -43,8 +42,10 @@ class Solver:
 
         # Every long loop in the module is over such batches.
         module.padded_batches = partial(self._watched, module.padded_batches)  # type: ignore[attr-defined]
+        if hasattr(module, "StateCorrector"):  # or else over the uses of one solve
+            module.StateCorrector.solve = self._watching(module.StateCorrector.solve)
 
-    def fit(self, plan: PatchPlan) -> ConservingFit:
+    def fit(self, plan: PatchPlan, arguments: Mapping[str, Any]) -> Any:
         budget = self.task.budget
         held = self._bytes_beside_factors(plan)
         self._require_memory(held)
@@ -52,13 +53,10 @@ class Solver:
             budget.require_time(self.last_seconds * held / self.last_work)
 
         began, self.in_fronts = budget.elapsed, 0.0
-        given = {
-            self.keywords["boxes"]: plan.boxes,
-            self.keywords["field_weights"]: plan.field_weights,
-        }
+        given = {"boxes": plan.boxes, "field_weights": plan.field_weights, **arguments}
+        given = {self.keywords[name]: value for name, value in given.items()}
         try:
-            with as_problem_errors():
-                fit = self.module.solve(**given, linear_solver=partial(self._factorise, held))
+            fit = self.module.solve(**given, linear_solver=partial(self._factorise, held))
         except MemoryError:
             raise Stop(Status.LIMITED, Reason.OUT_OF_MEMORY()) from None
         self.last_work, self.last_seconds = held, budget.elapsed - began - self.in_fronts
@@ -68,6 +66,13 @@ class Solver:
         for batch in batches(*arguments):
             self.task.budget.require_grace()
             yield batch
+
+    def _watching(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def watched(*arguments: Any, **keywords: Any) -> Any:
+            self.task.budget.require_grace()
+            return function(*arguments, **keywords)
+
+        return watched
 
     def _bytes_beside_factors(self, plan: PatchPlan) -> float:
         axes, fields = len(self.task.analysis.space), len(self.task.analysis.fields)
@@ -102,7 +107,7 @@ class Solver:
             self._require_time_for(max(to_come, flops_of(front)))
             factors.append(self._factored(front, updates))
             to_come -= flops_of(front)
-        self.in_fronts = time.perf_counter() - began
+        self.in_fronts += time.perf_counter() - began
         return factors, updates
 
     def _on_workers(self, fronts: list[FrontMatrix]) -> dict[int, tuple]:

@@ -17,7 +17,7 @@ from pielmc.compiler.analyse.crossings import roots
 from pielmc.compiler.analyse.interfaces import is_slight
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.switches import switches
-from pielmc.compiler.analysis import Analysis, Condition, IntegralTerm
+from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.conservation import (
     Conservation,
     Linear,
@@ -25,14 +25,14 @@ from pielmc.compiler.conservation import (
     conservation_of,
     linear_terms,
     of_order,
-    slots_of,
-    summed,
-    times,
 )
-from pielmc.compiler.terms import is_local, split_terms
+from pielmc.compiler.field_kinds import DIFFUSING, LUMPED, arranged, fields_of_kind, is_lumped
+from pielmc.compiler.first_state import FirstState, slots_of
+from pielmc.compiler.terms import is_local
 from pielmc.geometry import Ball, Box, Cylinder, Ellipse, Polygon
 from pielmc.harness.conserving.surfaces import QuadricSurface
 from pielmc.language.trees import symbols_of, walk
+from pielmc.methods.patches.totals import Total, Unsuited, first_order, total_of
 
 MOST_AXES = 3
 MOST_CASES = 64  # into which Abs, Max and Min may split one level; past that, it stays a formula
@@ -42,13 +42,9 @@ MOST_PECLET = 20
 MOST_ONE_WAY_PECLET = 1e3
 
 
-class Unsuited(Exception):
-    """The patches cannot take the problem. The message says why."""
-
-
 class PartConditions(NamedTuple):
     parts: tuple[str, ...]
-    conditions: tuple[Condition, ...]  # one for each field
+    conditions: tuple[Condition, ...]  # one for each field that diffuses
     formulas: tuple[Linear, ...]
 
     @property
@@ -57,18 +53,16 @@ class PartConditions(NamedTuple):
         return [not of_order(formula, 1) for formula in self.formulas]
 
 
-class Constraint(NamedTuple):
-    condition: Condition
-    terms: tuple[tuple[Linear, tuple[float, ...] | None], ...]  # at a point, or integrated
-
-
 @dataclass(frozen=True, eq=False)
 class Statement:
-    analysis: Analysis
-    region: Region
+    stated: Analysis
+    analysis: Analysis  # that one, with its fields arranged by kind
+    region: Region  # of space alone
+    state: FirstState
     conservation: Conservation
     boundary: tuple[PartConditions, ...]
-    constraints: tuple[Constraint, ...]
+    constraints: tuple[Total, ...]
+    lumped: tuple[Total, ...]  # the equations of the lumped fields
     branches: tuple[Expr, ...]  # whole numbers, which together tell the materials apart
     quadrics: tuple[QuadricSurface, ...]  # on which those may change
     levels: tuple[Expr, ...]  # likewise, where these are zero
@@ -82,40 +76,69 @@ class Statement:
         coefficients = (c for each in self.conservation.balances for c in each.equation.values())
         found = [(coefficient, False) for coefficient in dict.fromkeys(coefficients)]
         found += [(each.residual, True) for each in analysis.of_kind("boundary")]
+        found += [(each, False) for each in self.state.initial.values()]
+        found += [(each.condition.residual, False) for each in self.lumped]
         found += [(term.integrand, False) for term in analysis.integrals.values()]
         return found + [(r.integrand, bool(r.parts)) for r in analysis.outputs.reductions.values()]
 
+    @property
+    def is_one_fit(self) -> bool:
+        """Whether the problem is steady and linear, with only fields that diffuse."""
+        analysis = self.analysis
+        is_steady = analysis.linear and not (analysis.time or analysis.spectrum)
+        return is_steady and len(analysis.fields) == self.conservation.tensors.shape[1]
 
-def statement_of(analysis: Analysis) -> Statement:
+    @property
+    def order_in_time(self) -> int:
+        jets = self.analysis.jets.values() if self.analysis.time else ()
+        return max((jet.orders[-1] for jet in jets), default=0)
+
+
+def statement_of(stated: Analysis) -> Statement:
     """Raises Unsuited."""
-    require_plain(analysis)
+    require_plain(stated)
+    analysis = arranged(stated)
     region = Region(analysis.domain, None)
+    state = FirstState(analysis, region)
     boundary = tuple(_by_part(analysis))
-    constraints = tuple(_constraint(analysis, c) for c in analysis.of_kind("constraint"))
+    equations = [each for each in analysis.of_kind("equation") if is_lumped(analysis, each)]
+    if len(equations) != len(fields_of_kind(analysis, LUMPED)):
+        raise Unsuited("there is not one equation for each unknown")
+    constraints = tuple(total_of(analysis, region, c) for c in analysis.of_kind("constraint"))
+    lumped = tuple(total_of(analysis, region, each) for each in equations)
+
     try:
-        conservation = conservation_of(analysis, region)
+        with np.errstate(all="ignore"):
+            conservation = conservation_of(analysis, region)
     except NoFlux as reason:
         raise Unsuited(str(reason)) from None
-    _require_mild_drift(analysis, region, conservation)
+    _require_hidden_inner_fields(analysis, conservation, boundary)
+    if analysis.time:
+        _require_a_start(analysis, state)
+    else:
+        _require_mild_drift(state, conservation)
 
     formulas = [condition.residual for condition in analysis.conditions]
     formulas += [c for b in conservation.balances for flux in b.flux for c in flux.values()]
     formulas += [each.integrand for each in analysis.outputs.reductions.values()]
     formulas += [term.integrand for term in analysis.integrals.values()]
     return Statement(
+        stated,
         analysis,
         region,
+        state,
         conservation,
         boundary,
         constraints,
+        lumped,
         *_materials(analysis, region, formulas),
     )
 
 
-def _require_mild_drift(analysis: Analysis, region: Region, conservation: Conservation) -> None:
-    values = samples.at_points(analysis, region.interior, {})
-    size = np.ptp(analysis.box, axis=1).max()
-    for field, balance in enumerate(conservation.balances):
+def _require_mild_drift(state: FirstState, conservation: Conservation) -> None:
+    values = state.at(state.region.interior)
+    size = state.region.extent.max()
+    for field, balance in enumerate(conservation.balances[: conservation.tensors.shape[1]]):
         terms = [flux.get((field, ()), S.Zero) for flux in balance.flux]
         terms = [own + balance.source.get((field, (n,)), 0) for n, own in enumerate(terms)]
         drifts = np.column_stack([samples.evaluate(term, values) for term in terms])
@@ -127,27 +150,61 @@ def _require_mild_drift(analysis: Analysis, region: Region, conservation: Conser
             raise Unsuited("its drift is too strong beside its diffusion")
 
 
+def _require_hidden_inner_fields(
+    analysis: Analysis, conservation: Conservation, boundary: Sequence[PartConditions]
+) -> None:
+    """An inner field jumps between patches, so its gradient may only come from a flux."""
+    diffusing, count = conservation.tensors.shape[1], len(analysis.fields)
+    formulas = [formula for each in boundary for formula in each.formulas]
+    formulas += [
+        own for balance in conservation.balances for own in (balance.source, *balance.flux)
+    ]
+    if any(field % count >= diffusing for own in formulas for field, _ in of_order(own, 1)):
+        raise Unsuited("an unknown that does not diffuse has a gradient outside a flux")
+
+    for balance in conservation.balances[diffusing:]:
+        carried = {key[0] for component in balance.flux for key in component if key}
+        if of_order(balance.source, 1) or max(carried, default=0) >= diffusing:
+            raise Unsuited(f'"{balance.condition.name}" carries an unknown that does not diffuse')
+
+
+def _require_a_start(analysis: Analysis, state: FirstState) -> None:
+    orders = {(jet.field.name, jet.orders[-1]) for jet in analysis.jets.values()}
+    needed = {(field, lower) for field, order in orders for lower in range(order)}
+    # A field with no rate follows from the others, whatever it is said to be at the start.
+    allowed = needed | {(field, 0) for field, _ in orders}
+    is_plain = len(state.initial) == len(analysis.of_kind("initial"))
+    if not (needed and is_plain and needed <= state.initial.keys() <= allowed):
+        raise Unsuited("its initial conditions do not give just the fields that have a rate")
+
+
 def require_plain(analysis: Analysis) -> None:
-    if analysis.time is not None or analysis.domain is None:
-        raise Unsuited("it has time")
-    if not analysis.linear or analysis.spectrum or analysis.constants or analysis.of_kind("data"):
-        raise Unsuited("it is nonlinear, or has an eigenvalue or something to fit")
-    if analysis.frame or not analysis.shares_features or len(analysis.space) > MOST_AXES:
+    if analysis.domain is None or not 0 < len(analysis.space) <= MOST_AXES or analysis.frame:
         raise Unsuited("it is restated, or its unknowns are not of one to three coordinates")
+    if analysis.constants or analysis.of_kind("data"):
+        raise Unsuited("it has something to fit")
+    whole = analysis.coordinates, analysis.coordinates[len(analysis.space) :]
+    if any(field.coordinates not in whole or field.from_data for field in analysis.fields):
+        raise Unsuited("an unknown depends on only some of the coordinates")
+    if analysis.time in analysis.periodic:
+        raise Unsuited("it is periodic in time")
     known_shapes = Box | Ball | Ellipse | Cylinder | Polygon
     if not all(isinstance(shape, known_shapes) for shape in analysis.domain.primitives()):
         raise Unsuited("a shape does not give its surfaces")
 
-    for condition in (c for c in analysis.conditions if c.kind != "constraint"):
+    for condition in analysis.conditions:
+        is_total = condition.kind == "equation" and is_lumped(analysis, condition)
+        if is_total or condition.kind in ("constraint", "initial"):
+            continue
         is_far = not all(is_local(analysis, jet) for jet in analysis.jets_in(condition.residual))
         if is_far or not condition.residual.free_symbols.isdisjoint(analysis.integrals):
             raise Unsuited(f'"{condition.name}" reaches to other points')
 
-
-def _first_order(condition: Condition, formula: Linear) -> Linear:
-    if any(len(key[1]) > 1 for key in formula if key):
-        raise Unsuited(f'"{condition.name}" has a second derivative')
-    return formula
+    for switch in switches(*(condition.residual for condition in analysis.conditions)):
+        named = symbols_of(switch.level)
+        is_moving = analysis.time in named and not named.isdisjoint(analysis.space)
+        if switch.jumps and (is_moving or not named.isdisjoint(analysis.jets)):
+            raise Unsuited("a formula jumps at a place that moves")
 
 
 def _by_part(analysis: Analysis) -> Iterator[PartConditions]:
@@ -162,48 +219,11 @@ def _by_part(analysis: Analysis) -> Iterator[PartConditions]:
 
     slots = slots_of(analysis)
     for own, parts in groups.items():
-        if len(own) != len(analysis.fields):
-            raise Unsuited(f'"{parts[0]}" has not one condition for each unknown')
+        if len(own) != len(fields_of_kind(analysis, DIFFUSING)):
+            raise Unsuited(f'"{parts[0]}" has not one condition for each unknown that diffuses')
         conditions = tuple(stated[number] for number in own)
-        formulas = (_first_order(c, linear_terms(analysis, c.residual, slots)) for c in conditions)
+        formulas = (first_order(c, linear_terms(analysis, c.residual, slots)) for c in conditions)
         yield PartConditions(tuple(parts), conditions, tuple(formulas))
-
-
-def _constraint(analysis: Analysis, condition: Condition) -> Constraint:
-    pinned = {x: Float(at) for x, at in condition.pinned}
-    if len(pinned) < len(analysis.space):
-        raise Unsuited(f'"{condition.name}" holds along a line')
-
-    slots = slots_of(analysis)
-    terms = split_terms(condition.residual, (*analysis.jets, *analysis.integrals))
-    by_place: dict[tuple[float, ...] | None, list[Linear]] = {}
-    for symbol, slope in terms.slopes.items():
-        if symbol in analysis.integrals:
-            place, own = None, _over_the_domain(analysis, condition, analysis.integrals[symbol])
-        else:
-            place = tuple(float(at.xreplace(pinned)) for at in slots[symbol].at)
-            own = linear_terms(analysis, symbol, slots)
-        by_place.setdefault(place, []).append(times(slope.xreplace(pinned), own))
-
-    anywhere = tuple(float(pinned[x]) for x in analysis.space)
-    first = next((place for place in by_place if place), anywhere)
-    by_place.setdefault(first, []).append({None: -terms.data.xreplace(pinned)})
-    formulas = {place: _first_order(condition, summed(own)) for place, own in by_place.items()}
-    return Constraint(condition, tuple((own, place) for place, own in formulas.items() if own))
-
-
-def _over_the_domain(analysis: Analysis, condition: Condition, term: IntegralTerm) -> Linear:
-    """Its integrand, as a formula of the coordinates."""
-    ranges = {variable: (low, high) for variable, low, high in term.limits}
-    places = {jet.at for jet in analysis.jets_in(term.integrand)}
-    variables = next(iter(places))
-    is_whole = analysis.fills_box and len(places) == 1 and set(variables) == set(ranges)
-    if is_whole and all(end.is_number for ends in ranges.values() for end in ends):
-        ends = np.array([ranges[variable] for variable in variables], dtype=float)
-        if np.allclose(ends, analysis.box, rtol=1e-14, atol=0):
-            integrand = term.integrand.xreplace(dict(zip(variables, analysis.space, strict=True)))
-            return linear_terms(analysis, integrand, slots_of(analysis))
-    raise Unsuited(f'"{condition.name}" has an integral over a part of the domain')
 
 
 def _materials(

@@ -51,12 +51,14 @@ def _has_materials(analysis: Analysis) -> bool:
 
 def _is_a_solid(analysis: Analysis) -> bool:
     """Several unknowns have mixed derivatives, as displacements do."""
-    mixed = (jet for jet in analysis.jets.values() if np.count_nonzero(jet.orders) > 1)
+    axes = len(analysis.space)
+    mixed = (jet for jet in analysis.jets.values() if np.count_nonzero(jet.orders[:axes]) > 1)
     return len({jet.field.unknown for jet in mixed}) > 1
 
 
 def _has_waving_data(analysis: Analysis) -> bool:
-    values = at_points(analysis, Region(analysis.domain, None).interior, {})
+    values = at_points(analysis, Region(analysis.domain, analysis.span).interior, {})
+    values.pop(analysis.time, None)
     for node in walk(*(condition.residual for condition in analysis.conditions)):
         is_wave = isinstance(node, sin | cos | besselj | bessely)
         is_known = is_wave and node.free_symbols <= values.keys()

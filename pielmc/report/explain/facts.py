@@ -125,10 +125,11 @@ def flux_formulas(design: PatchDesign) -> list[tuple[str, Expr]]:
     """Of each equation, read as  div(flux) + source = 0."""
     writer, analysis = design.writer, design.analysis
     found = []
-    for field, balance in zip(analysis.fields, writer.statement.conservation.balances, strict=True):
-        for x, component in zip(analysis.space, balance.flux, strict=True):
-            found.append((f"flux of {field.name} along {x.name}", writer.expression(component)))
-        found.append((f"source of {field.name}", writer.expression(balance.source)))
+    balances = writer.statement.conservation.balances
+    for field, balance in zip(writer.analysis.fields, balances, strict=False):
+        for x, component in zip(analysis.space, writer.flux_of(balance), strict=True):
+            found.append((f"flux of {field.name} along {x.name}", component))
+        found.append((f"source of {field.name}", writer.source_of(balance)))
     return found
 
 

@@ -1,7 +1,6 @@
 """The outputs of a solve, and their errors: from another solve, and from their own rules."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.quantities.reducer import Reduced
 from pielmc.language.trees import by_name
 from pielmc.methods.budget import Budget
+from pielmc.methods.reporting import history_rows
 from pielmc.methods.verdict import Stop
 from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.extent import Extent
@@ -27,8 +27,6 @@ SAFETY = 1.5  # a solve that is only a little finer may share a part of the erro
 ZERO_IN_ERRORS = 100
 ZERO_SHARE = 1e-11
 NUDGE = 1e-6  # of a term's size, by which an output's slope is found
-HISTORY_TIMES = 60
-HISTORY_STRIDES = (30, 15, 5, 1)  # through those times, in turn
 HURRIED_TOLERANCE = 1.0  # so that the first panels of a rule nearly always do
 
 
@@ -101,26 +99,18 @@ def _modulus(name: str, outputs: dict[str, OutputValue]) -> float:
 
 
 def output_history(analysis: Analysis, attempt: Attempt, budget: Budget) -> Array:
-    """Rows of a time and each output. The start is left out, where a flux may be infinite.
-
-    When the time limit is reached, it has fewer rows, which still span the whole time.
-    """
     assert analysis.span is not None and analysis.time is not None
     frame = analysis.frame
     span = frame.span if frame and frame.span else analysis.span
-    times = np.linspace(*span, HISTORY_TIMES + 1)[1:]
-    own = to_function(frame.inverse[-1], frame.stated[-1:])(times) if frame else times
+    own = to_function(frame.inverse[-1], frame.stated[-1:]) if frame else float
     evaluator = _within(budget, analysis, attempt)
 
-    at_the_end = output_values(analysis, attempt, budget).values()
-    rows = {HISTORY_TIMES - 1: [each.value for each in at_the_end]}
-    waiting = (i for stride in HISTORY_STRIDES for i in range(stride - 1, HISTORY_TIMES, stride))
-    with suppress(Stop):
-        for index in (index for index in waiting if index not in rows):
-            scope = {**numbers_of(analysis, attempt), analysis.time: own[index]}
-            expressions = analysis.outputs.expressions.values()
-            rows[index] = [float(evaluator.values(each, scope)) for each in expressions]
-    return np.array([[times[index], *rows[index]] for index in sorted(rows)])
+    def at(time: float) -> list[float]:
+        scope = {**numbers_of(analysis, attempt), analysis.time: own(time)}
+        return [float(evaluator.values(e, scope)) for e in analysis.outputs.expressions.values()]
+
+    at_the_end = [each.value for each in output_values(analysis, attempt, budget).values()]
+    return history_rows(span, at, at_the_end, budget)
 
 
 def _value(

@@ -1,0 +1,78 @@
+"""Steps in time by collocation at Radau's nodes, each as long as its accuracy allows.
+
+On a step the solution is the polynomial through its values at the nodes. It need not start where
+the step before ended, so a sudden start, or an equation with no rate, needs no special care.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+
+FIRST_STEP_SHARE = 1e-3  # of the time between two breaks, after each of which the data may jump
+LEAST_STEP_SHARE = 1e-13  # of the whole span: a solution that needs less has run away
+STEP_FACTORS = (0.1, 4)  # the least and the most, from one length to the next
+STEP_CAUTION = 0.8  # of the length at which the error is expected to be just allowed
+FAILED_STEP_FACTOR = 0.3  # after an iteration that did not settle
+LAST_STEP_STRETCH = 1.2  # by which a step is lengthened, rather than leave a sliver before a break
+LARGEST_STEP_ERROR = 0.05  # however short the step; it may otherwise end in another state
+NO_SHORTER_STEP = (
+    "The steps in time shrank to nothing at t = {:.6g}: the solution may blow up there."
+)
+
+
+class RadauRule:
+    """On a step from 0 to 1."""
+
+    def __init__(self, stages: int) -> None:
+        self.stages = stages
+        highest_two = np.append(np.zeros(stages - 1), [1, -1])
+        self.nodes = (np.sort(legendre.legroots(highest_two).real) + 1) / 2
+        self.nodes[-1] = 1
+        self.to_legendre = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, stages - 1))
+
+        # The rates at the nodes, from the changes since the start.
+        integrals = legendre.legint(self.to_legendre, lbnd=-1) / 2
+        self.rates = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, stages) @ integrals)
+
+
+class TimeStep(NamedTuple):
+    start: float
+    length: float
+    values: Array  # the last axis is the node
+    error: float  # its highest Legendre coefficient, as a share of the solution
+
+
+def marched_steps(
+    take: Callable[[float, float, TimeStep | None], TimeStep | None],
+    breaks: Sequence[float],
+    stages: int,
+    accuracy: float,
+) -> Iterator[TimeStep]:
+    """`take(start, length, step before)` gives None if it fails. No step crosses a break."""
+    span = breaks[-1] - breaks[0]
+    before = None
+    for start, stop in pairwise(breaks):
+        length = before.length * STEP_FACTORS[1] if before else FIRST_STEP_SHARE * span
+        while start < stop:
+            is_last = LAST_STEP_STRETCH * length >= stop - start
+            length = stop - start if is_last else length
+            step = take(start, length, before)
+
+            # An error counts in the norm by the root of the time that it lasts.
+            allowed = min(accuracy * np.sqrt(span / length), LARGEST_STEP_ERROR)
+            if step is None or not np.isfinite(step.error):
+                length *= FAILED_STEP_FACTOR
+            else:
+                room = allowed / (step.error + TINY_DIVISOR)
+                if room >= 1:
+                    yield (before := step)
+                    start = stop if is_last else start + length
+                power = 1 / (stages - 1) if room >= 1 else 1  # a kink leaves an error of low order
+                length *= float(np.clip(STEP_CAUTION * room**power, *STEP_FACTORS))
+            if start < stop and length < LEAST_STEP_SHARE * span + np.spacing(abs(start)):
+                raise FloatingPointError(NO_SHORTER_STEP.format(start))

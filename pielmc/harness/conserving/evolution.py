@@ -1,0 +1,68 @@
+"""What every solve in time shares: the statement, the shifted solve, and the result.
+
+A state z holds the fields, and their rates up to one order below the equations'. For any shift σ,
+it is what the steady solve at σ makes of  σ z - z'.  That difference is called its drive.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pielmc.harness.arrays import Array
+from pielmc.harness.conserving.corrector import StateCorrector
+from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
+from pielmc.harness.conserving.law import LinearFormula
+
+MOST_SNAPSHOTS = 12  # which give a norm over time to a quarter or so
+ROUNDING_OF_A_TIME = 1e-12  # of a step: a switch is found to about this
+
+
+class TimeCourse(NamedTuple):
+    name: str  # of the time in the formulas
+    order: int  # of the highest rate
+    initial: LinearFormula  # the state at the start
+    breaks: Sequence[float]  # the start, the times at which the data change abruptly, and the end
+    accuracy: float
+
+
+def with_rates(fields: Array, drive: Array, shift: float) -> Array:
+    """The fields and all their rates: each is σ times the one before, less that one's drive."""
+    levels = [fields]
+    for own in np.split(drive, drive.shape[1] // fields.shape[1], axis=1):
+        levels.append(shift * levels[-1] - own)
+    return np.hstack(levels)
+
+
+def snapshot_steps(lengths: Array) -> tuple[Array, Array]:
+    """The steps at whose ends the residuals are taken, and the share of the span for each.
+
+    Steps crowd where much happens, so every so many of them is taken.
+    """
+    groups = np.array_split(np.arange(len(lengths)), min(MOST_SNAPSHOTS, len(lengths)))
+    shares = np.array([lengths[own].sum() for own in groups])
+    return np.array([own[-1] for own in groups]), shares / shares.sum()
+
+
+def inspected_history(
+    network: Callable[[Array], Array],
+    course: TimeCourse,
+    corrector: StateCorrector,
+    history: PiecewiseHistory,
+    states: Array,
+    unsettled: float,
+) -> ConservingHistory:
+    """`states` are those at the ends of the `snapshot_steps`, with all their rates."""
+    steps, shares = snapshot_steps(np.diff(history.breaks))
+    times = history.breaks[steps + 1]
+    scope = corrector.sites.law.scope
+    inner = just_before(times, history.breaks[steps])
+    last = corrector.solve(corrector.sites.residuals(scope.given({course.name: inner}), states))
+    scopes = [scope.given({course.name: time}) for time in inner]
+    snapshots = corrector.fits(network, scopes, states, last)
+    return ConservingHistory(network, history, snapshots, times, shares, unsettled)
+
+
+def just_before(times: Array, starts: Array | float) -> Array:
+    """Where data jump at the end of a step, they count with the value that they had during it."""
+    return times - np.maximum(ROUNDING_OF_A_TIME * (times - starts), 4 * np.spacing(np.abs(times)))

@@ -1,0 +1,166 @@
+"""Any equations in time, step by step. One steady solve serves all the nodes of several steps.
+
+The nodes of a step are coupled by the rule's matrix of rates, D. The solve takes σ in its place,
+and the iteration makes up for that: times 2σ (σ + D)⁻¹, each correction leaves about half of the
+error in a fast mode and a slow one alike, and Anderson's acceleration takes it from there.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.collocation_steps import RadauRule, TimeStep, marched_steps
+from pielmc.harness.conserving.corrector import StateCorrector
+from pielmc.harness.conserving.equilibrium import FormulaTangents, field_sizes
+from pielmc.harness.conserving.evolution import (
+    TimeCourse,
+    inspected_history,
+    just_before,
+    snapshot_steps,
+    with_rates,
+)
+from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
+from pielmc.harness.conserving.krylov import GrowingBasis
+from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.sites import LawSites
+
+STEP_STAGES = 5  # the order at a step's end is then 9
+SHIFT_LEEWAY = 2.2  # by which the solve's shift may differ from a step's best one
+MOST_SWEEPS = 25  # of one step's iteration
+SLOW_SWEEPS = 14  # after a step that took so many, the Jacobian is out of date
+DIVERGING_SWEEP = 3  # times the first correction: a later one that is so long leads nowhere
+SWEEP_MARGIN = 10  # what an iteration leaves adds up over the steps, so it stops this far below
+KEPT_MARGIN = 1000  # the history's shapes hold the solution to this far below the accuracy
+LEAST_OF_LARGEST = 1e-2  # of a field's largest size so far, against which a step is measured
+
+
+class CollocationStepper:
+    corrector: StateCorrector
+
+    def __init__(
+        self, sites: LawSites, course: TimeCourse, tangents: FormulaTangents, factorise: Callable
+    ) -> None:
+        self.sites = sites
+        self.course = course
+        self.tangents = tangents
+        self.factorise = factorise
+        self.rule = RadauRule(STEP_STAGES)
+        self.best_shift = np.abs(np.linalg.det(self.rule.rates)) ** (1 / STEP_STAGES)
+        self.initial = sites.projected_formula(course.initial)
+        self.largest = sites.norms(self.initial[:, : sites.count])
+        self.is_stale = True
+
+    def step(self, start: float, length: float, before: TimeStep | None) -> TimeStep | None:
+        first = self.initial if before is None else before.values[..., -1]
+        guess = np.repeat(first[..., None], STEP_STAGES, axis=2)
+        if before is not None:  # it goes on along its last chord, but no farther than it came
+            gap = before.length * (1 - self.rule.nodes[-2])
+            slope = (first - before.values[..., -2]) / gap
+            guess += slope[..., None] * np.minimum(length * self.rule.nodes, before.length)
+
+        ratio = 0 if self.is_stale else self.corrector.shift * length / self.best_shift
+        try:
+            still_serves = 1 / SHIFT_LEEWAY < ratio < SHIFT_LEEWAY
+            if still_serves and (step := self.iterated(start, length, first, guess)):
+                return step
+            self.factor(start, length, first, guess)
+            return self.iterated(start, length, first, guess)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            if not hasattr(self, "corrector"):
+                raise
+            return None
+
+    def factor(self, start: float, length: float, first: Array, guess: Array) -> None:
+        """With the Jacobian at the middle of the step."""
+        middle = STEP_STAGES // 2
+        rates = self.rates(guess, first, length)[:, -self.sites.count :]
+        state = np.hstack([guess, rates])[..., middle]
+        time = start + length * self.rule.nodes[middle]
+        scope = self.sites.law.scope.given({self.course.name: time})
+        scope = self.tangents.near(scope, self.sites, state)
+        self.corrector = StateCorrector(self.sites, scope, self.best_shift / length, self.factorise)
+
+    def rates(self, values: Array, first: Array, length: float) -> Array:
+        return (values - first[..., None]) @ self.rule.rates.T / length
+
+    def iterated(self, start: float, length: float, first: Array, values: Array) -> TimeStep | None:
+        sites, count, shift = self.sites, self.sites.count, self.corrector.shift
+        times = just_before(start + length * self.rule.nodes, start)
+        scope = sites.law.scope.given({self.course.name: times})
+        mix = 2 * shift * np.linalg.inv(shift * np.eye(STEP_STAGES) + self.rule.rates / length)
+
+        self.is_stale = True
+        reached: list[Array] = []
+        moves: list[Array] = []
+        for sweep in range(MOST_SWEEPS):
+            drive = shift * values - self.rates(values, first, length)
+            loads = sites.residuals(scope, with_rates(values[:, :count], drive, shift))
+            if not all(np.isfinite(each).all() for each in loads):
+                return None
+            fields = values[:, :count] + self.corrector.solve(loads, most_steps=1).state
+            move = (with_rates(fields, drive, shift)[:, :-count] - values) @ mix.T
+            if not sweep:
+                sizes = self.sizes(fields)
+
+            reached.append(values + move)
+            moves.append((sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
+            values, left = anderson_mean(reached, moves)
+            if left <= self.course.accuracy / SWEEP_MARGIN:
+                self.is_stale = sweep >= SLOW_SWEEPS
+                highest = values[:, :count] @ self.rule.to_legendre[-1]
+                error = np.max(sites.norms(highest) / self.sizes(values[:, :count])[:count, 0])
+                return TimeStep(start, length, values, float(error))
+            if np.linalg.norm(moves[-1]) > DIVERGING_SWEEP * np.linalg.norm(moves[0]):
+                return None
+        return None
+
+    def sizes(self, fields: Array) -> Array:
+        """Of each field and rate of a state, as a column."""
+        norms = np.maximum(self.sites.norms(fields).max(axis=1), LEAST_OF_LARGEST * self.largest)
+        sizes = field_sizes(norms, self.corrector.field_scales(fields))
+        units = self.corrector.shift ** np.arange(self.course.order)
+        return np.outer(units, sizes).reshape(-1, 1)
+
+
+def anderson_mean(reached: list[Array], moves: list[Array]) -> tuple[Array, float]:
+    """The mean of the iterates that has the shortest mean move, and the length of that."""
+    earlier = np.array(moves[:-1]).reshape(-1, len(moves[-1])) - moves[-1]
+    lengths = np.linalg.norm(earlier, axis=1) + TINY_DIVISOR
+    earlier /= lengths[:, None]
+    shares = np.linalg.lstsq(earlier @ earlier.T, -earlier @ moves[-1])[0]
+    left = float(np.linalg.norm(moves[-1] + shares @ earlier))
+    shares = shares / lengths
+    return np.tensordot(np.append(shares, 1 - shares.sum()), reached, 1), left
+
+
+def stepped_evolution(
+    network: Callable[[Array], Array],
+    sites: LawSites,
+    course: TimeCourse,
+    tangents: FormulaTangents,
+    factorise: Callable,
+) -> ConservingHistory:
+    stepper = CollocationStepper(sites, course, tangents, factorise)
+    count, first = sites.count, stepper.initial
+    shapes = GrowingBasis(first.shape[:1], sites.measured)
+    starts, coefficients, ends = [], [], []
+
+    for step in marched_steps(stepper.step, course.breaks, STEP_STAGES, course.accuracy):
+        fields = step.values[:, :count]
+        norms = sites.norms(fields).max(axis=1)
+        stepper.largest = np.maximum(stepper.largest, norms)
+        least = np.repeat(norms, STEP_STAGES) * course.accuracy / KEPT_MARGIN
+        in_time = (fields @ stepper.rule.to_legendre.T).reshape(len(fields), -1)
+        coefficients.append(shapes.added(in_time, least).reshape(-1, count, STEP_STAGES).T)
+        starts.append(step.start)
+
+        rates = stepper.rates(step.values, first, step.length)[:, -count:, -1]
+        first = step.values[..., -1]
+        ends.append(np.hstack([first, rates]))
+
+    padded = [np.pad(c, [(0, 0), (0, 0), (0, shapes.size - c.shape[2])]) for c in coefficients]
+    field = PiecewiseField(sites.patches, shapes.vectors(np.eye(shapes.size)))
+    history = PiecewiseHistory(field, np.array([*starts, course.breaks[-1]]), np.array(padded))
+    states = np.dstack([ends[index] for index in snapshot_steps(np.diff(history.breaks))[0]])
+    return inspected_history(network, course, stepper.corrector, history, states, 0.0)

@@ -1,0 +1,215 @@
+"""What differs between a steady state, modes and a solution in time, as the search sees them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.fit import ConservingFit, summed_forms
+from pielmc.harness.conserving.forms import LinearForm
+from pielmc.harness.conserving.history import ConservingHistory
+from pielmc.harness.conserving.measures import HistoryReducer, PatchReducer
+from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.vibration import PatchSpectrum
+from pielmc.harness.solvers.newton import NEWTON_MARGIN
+from pielmc.methods.patches.errors import Appraisal, Observation
+from pielmc.methods.patches.outputs import Output, PatchOutputs
+from pielmc.methods.patches.plan import PatchPlan
+from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time
+from pielmc.methods.patches.statement import Statement
+from pielmc.methods.patches.timing import time_factors
+from pielmc.rounding import rounded
+
+MODE_MARGIN = 30  # Arnoldi's iteration stops this far below the tolerance, and so adds no error
+TIME_MARGIN = 4  # likewise for the steps in time, whose errors are far below their measure
+CHECK_TIGHTENING = 3  # of the steps at a check, so that their error is not the same in both solves
+LEAST_ACCURACY = 1e-12  # which rounding lets an iteration reach
+# An eigenvalue is measured against at least this share of the largest. It counts as equal to
+# another within this relative distance.
+LEAST_EIGENVALUE_SHARE = 1e-2
+EQUAL_EIGENVALUES = 1e-3
+
+Points = Callable[[], Array]  # gives those of the first patches' rules, which takes some time
+
+
+class Kind:
+    """A steady state that one linear fit gives. The others differ from it."""
+
+    def __init__(self, statement: Statement, tolerance: float) -> None:
+        self.statement = statement
+        self.analysis = statement.analysis
+        self.tolerance = tolerance
+        self.functions: dict[Expr, Any] = {}  # of the outputs, kept from one solve to the next
+
+    def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
+        return plan
+
+    def continued(self, plan: PatchPlan, answer: Any) -> PatchPlan:
+        """The next plan, with whatever else it takes from the answer to the last."""
+        return plan
+
+    def arguments(self, plan: PatchPlan) -> dict[str, Any]:
+        """For the module's `solve`, beside the boxes and the weights."""
+        return {}
+
+    def accuracy(self, margin: float) -> float:
+        return max(rounded(self.tolerance / margin, 2), LEAST_ACCURACY)
+
+    def observed(self, fit: ConservingFit, accuracy: float) -> Observation:
+        reducer = PatchReducer(fit.layout, fit.field, accuracy)
+        outputs = PatchOutputs(self.analysis, self.functions, reducer, {}).of(fit)
+        return Observation([fit], np.ones(1), outputs, fit.field)
+
+    def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
+        """What another solve has in the place of our values."""
+        return theirs.kept.values_at(ours.sample.points)[:, None]
+
+
+class Equilibrium(Kind):
+    """A steady state that Newton's method gives."""
+
+    def __init__(self, statement: Statement, tolerance: float) -> None:
+        super().__init__(statement, tolerance)
+        self.start: PiecewiseField | None = None
+
+    def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
+        return replace(plan, accuracy=self.accuracy(NEWTON_MARGIN))
+
+    def continued(self, plan: PatchPlan, answer: ConservingFit) -> PatchPlan:
+        if answer.warnings:
+            self.start = None
+            return replace(plan, first_boxes=())
+        if self.start is None and not self.analysis.linear:
+            plan = replace(plan, first_boxes=self.solved_boxes)
+        self.start = answer.field
+        return plan
+
+    def arguments(self, plan: PatchPlan) -> dict[str, Any]:
+        self.solved_boxes = plan.boxes
+        return {"accuracy": plan.accuracy, "start": self.start}
+
+
+class Eigenpairs(NamedTuple):
+    values: Array
+    modes: PiecewiseField  # its columns are by mode and field, the spare modes' too
+    powers: Array
+    sizes: Array  # against which each eigenvalue's error is measured
+
+
+class Vibration(Kind):
+    def __init__(self, statement: Statement, tolerance: float) -> None:
+        super().__init__(statement, tolerance)
+        self.terms = EigenvalueTerms(statement)
+
+    def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
+        shift = self.terms.first_shift(
+            points() if self.terms.varies else self.statement.region.interior
+        )
+        return replace(plan, shift=shift, accuracy=self.accuracy(MODE_MARGIN))
+
+    def continued(self, plan: PatchPlan, answer: PatchSpectrum) -> PatchPlan:
+        return replace(plan, shift=self.terms.next_shift(plan.shift, answer.powers))
+
+    def arguments(self, plan: PatchPlan) -> dict[str, Any]:
+        return {"shift": plan.shift, "accuracy": plan.accuracy}
+
+    def observed(self, spectrum: PatchSpectrum, accuracy: float) -> Observation:
+        count = len(spectrum.values)
+        fits = spectrum.candidates[:count]
+        reducer = PatchReducer(fits[0].layout, fits[0].field, accuracy)
+        numbers = {self.terms.symbol: spectrum.values[0]}
+        outputs = PatchOutputs(self.analysis, self.functions, reducer, numbers).of(fits[0])
+
+        power = 1 + self.terms.is_squared
+        sizes = np.abs(spectrum.values)
+        sizes = np.maximum(sizes, LEAST_EIGENVALUE_SHARE * sizes.max())
+        sizes = sizes if sizes.any() else sizes + abs(self.terms.step) ** (1 / power)
+        for mode, (fit, size) in enumerate(zip(fits, sizes, strict=True)):
+            # If a mode's answer grows by some share, its eigenvalue nears the shift by that share.
+            value = spectrum.powers[mode]
+            rate = abs(value - spectrum.shift) / (power * size ** (power - 1))
+            missed = rate * spectrum.misses[mode] + abs(value.imag) / (power * size ** (power - 1))
+            signed = np.sign(value.real) * abs(spectrum.values[mode])
+            slopes = rate * _growth_slopes(fit)
+            outputs[f"{self.terms.symbol}[{mode}]"] = Output(
+                signed, missed, size, slopes, mode, size
+            )
+
+        weights = np.hstack([fit.field.weights for fit in spectrum.candidates])
+        modes = PiecewiseField(fits[0].field.patches, weights)
+        kept = Eigenpairs(spectrum.values, modes, spectrum.powers, sizes)
+        return Observation(
+            fits, np.full(count, 1 / count), outputs, kept, spectrum.misses[:count].max()
+        )
+
+    def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
+        """The nearest mix of their modes to each of ours."""
+        fields, count, points = ours.values.shape
+        roots = np.sqrt(ours.sample.weights) / ours.sizes[:, None]
+        found = theirs.kept.modes.values_at(ours.sample.points).reshape(-1, fields, points)
+        own = ours.values.swapaxes(0, 1)
+        mixes, *_ = np.linalg.lstsq(*((a * roots).reshape(len(a), -1).T for a in (found, own)))
+        nearest = np.tensordot(mixes.T, found, 1)
+
+        # If even the last spare mode is a twin, there may be more, which the others mix with.
+        powers = ours.kept.powers
+        scales = ours.kept.sizes ** (1 + self.terms.is_squared)
+        has_unseen_twins = np.abs(powers[:count] - powers[-1]) <= EQUAL_EIGENVALUES * scales
+        has_unseen_twins &= len(powers) > count
+        return np.where(has_unseen_twins[:, None, None], own, nearest).swapaxes(0, 1)
+
+
+def _growth_slopes(fit: ConservingFit) -> Array:
+    """Of the share of the mode itself that a change of it holds."""
+    homes, points, weights = fit.layout.sample
+    values = fit.field.values_on(homes, points)[: fit.bases.law.diffusing]
+    duals = values * np.exp(2 * np.log(fit.bases.scales.value).mean(axis=0))[: len(values), None]
+    duals /= np.sum(duals * values @ weights) + TINY_DIVISOR
+    form = LinearForm({(field, ()): row for field, row in enumerate(duals)})
+    return summed_forms(fit.bases, [form], homes, points, weights)[0]
+
+
+class Evolution(Kind):
+    @cached_property
+    def factors(self) -> list[Expr] | None:
+        return time_factors(self.statement)
+
+    def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
+        shift = 0.0 if self.factors is None else shift_in_time(self.statement, points())
+        return replace(plan, shift=shift, accuracy=self.accuracy(TIME_MARGIN))
+
+    def continued(self, plan: PatchPlan, answer: ConservingHistory) -> PatchPlan:
+        tighter = max(rounded(plan.accuracy / CHECK_TIGHTENING, 2), LEAST_ACCURACY)
+        return replace(plan, accuracy=tighter) if plan.is_check else plan
+
+    def arguments(self, plan: PatchPlan) -> dict[str, Any]:
+        shift = {} if self.factors is None else {"shift": plan.shift}
+        return {"accuracy": plan.accuracy, **shift}
+
+    def observed(self, solved: ConservingHistory, accuracy: float) -> Observation:
+        fits = solved.snapshots
+        reducer = HistoryReducer(solved.layout, solved.history, accuracy)
+        numbers = {self.analysis.time: solved.times[-1]}
+        outputs = PatchOutputs(self.analysis, self.functions, reducer, numbers).of(fits[-1])
+        outputs = {name: each._replace(fit=None) for name, each in outputs.items()}
+        return Observation(
+            fits, solved.shares, outputs, solved.history, solved.unsettled, solved.times
+        )
+
+    def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
+        assert ours.times is not None
+        shapes = theirs.kept.shapes.values_at(ours.sample.points)
+        return (theirs.kept.amounts(ours.times) @ shapes).swapaxes(0, 1)
+
+
+def kind_for(statement: Statement, tolerance: float) -> Kind:
+    """Raises Unsuited."""
+    if statement.analysis.spectrum:
+        return Vibration(statement, tolerance)
+    if statement.analysis.time:
+        return Evolution(statement, tolerance)
+    return (Kind if statement.is_one_fit else Equilibrium)(statement, tolerance)

@@ -1,0 +1,152 @@
+"""Where the one solve is factored: below the eigenvalues, or at a rate that suits the time."""
+
+from itertools import product
+
+import numpy as np
+from sympy import Expr, S
+
+from pielmc.compiler.analyse.samples import Values, evaluate
+from pielmc.compiler.conservation import Linear, of_order
+from pielmc.harness.arrays import Array
+from pielmc.methods.patches.statement import Statement
+from pielmc.methods.patches.totals import Unsuited
+from pielmc.rounding import rounded
+
+# Of the eigenvalue of a half wave across the domain. The shift keeps so far from a bound that may
+# be an eigenvalue, as a free body's zero is; and a slender part's lowest is not far above that.
+SHIFT_CLEARANCE = 1e-4
+FAR_SHIFT = 3  # spreads of the eigenvalues: from further off they are slow to tell apart
+LEAST_SPREAD = 0.1  # of the distance to the shift, if they are all equal
+SHIFT_DIGITS = 8
+# A higher shift resolves a sudden start with fewer vectors, and the slow end with more.
+SHIFT_BY_SPAN = 20
+GROWTH_MARGIN = 4  # by which the shift exceeds the fastest growth that a reaction can make
+
+
+class EigenvalueTerms:
+    """Each equation as  div(flux) + (c + λ m) u = 0,  where λ is the eigenvalue's power."""
+
+    def __init__(self, statement: Statement) -> None:
+        """Raises Unsuited."""
+        spectrum = statement.analysis.spectrum
+        assert spectrum is not None
+        self.statement = statement
+        self.symbol = spectrum.symbol
+        self.near = spectrum.near
+        self.is_squared = spectrum.has_mirrors and spectrum.degree == 2
+        is_real = not any(field.part == "im" for field in statement.analysis.fields)
+        if not is_real or not (
+            self.is_squared or (spectrum.degree == 1 and not spectrum.is_complex)
+        ):
+            raise Unsuited("its eigenvalues are complex, or those of a polynomial")
+
+        self.fields = statement.conservation.tensors.shape[1]
+        self.equations = [b.equation for b in statement.conservation.balances[: self.fields]]
+        formulas = [b.equation for b in statement.conservation.balances]
+        formulas += [formula for each in statement.boundary for formula in each.formulas]
+        if any(c.has(self.symbol) for own in formulas for key, c in own.items() if key and key[1]):
+            raise Unsuited("its eigenvalue multiplies a derivative")
+        self.step = self._step()
+
+    @property
+    def varies(self) -> bool:
+        lower = (c for own in self.equations for key, c in own.items() if key and len(key[1]) < 2)
+        return any(coefficient.has(*self.statement.analysis.space) for coefficient in lower)
+
+    def parts(self, coefficient: Expr, values: Values) -> tuple[Array, Array]:
+        """What it has without λ, and what multiplies λ."""
+        rate = coefficient.diff(self.symbol).xreplace({self.symbol: S.One}) / (1 + self.is_squared)
+        return evaluate(coefficient, values), evaluate(rate, values)
+
+    def _step(self) -> float:
+        """The λ of a half wave across the domain. Its sign is the way that the eigenvalues run."""
+        statement = self.statement
+        wave = np.pi / statement.region.extent.max()
+        values = statement.state.at(statement.region.interior)
+        of_walls = self._wall_ratios()
+
+        ratios = []
+        for field, equation in enumerate(self.equations):
+            k = np.einsum("paa->p", statement.conservation.tensors[:, field, :, field])
+            ratios.append(self.parts(equation.get((field, ()), S.Zero), values)[1] / k / wave**2)
+        inverses = np.concatenate([*ratios, of_walls / wave])
+        inverses = inverses[np.isfinite(inverses) & (inverses != 0)]
+        if not len(inverses) or inverses.min() < 0 < inverses.max():
+            raise Unsuited("what its eigenvalue multiplies has no one sign")
+        return float(1 / np.median(inverses))
+
+    def _wall_ratios(self) -> Array:
+        """Of the slope along the normal to λ u, in each condition that has both."""
+        statement = self.statement
+        found = [np.empty(0)]
+        for each in statement.boundary:
+            points, normals = statement.region.boundary(each.parts)
+            given = dict(zip(statement.analysis.normals, normals.T, strict=True))
+            values = statement.state.at(points, given)
+            for formula, field in product(each.formulas, range(self.fields)):
+                slopes = _along_the_normal(formula, field, normals, values)
+                if (field, ()) in formula and slopes.any():
+                    held, inertia = self.parts(formula[field, ()], values)
+                    if (held * slopes < 0).any():
+                        raise Unsuited("a condition may bind a mode, at a depth that is not known")
+                    found.append(-inertia[slopes != 0] / slopes[slopes != 0])
+        return np.concatenate(found)
+
+    def first_shift(self, points: Array) -> float:
+        """Just short of every λ, by Gershgorin's theorem at these points; or beside the target."""
+        clearance = SHIFT_CLEARANCE * self.step
+        if self.near is not None or self.is_squared:
+            return rounded((self.near or 0j).real - clearance, SHIFT_DIGITS)
+
+        values = self.statement.state.at(points)
+        sign, floors = np.sign(self.step), []
+        for field, equation in enumerate(self.equations):
+            own, mass = self.parts(equation.get((field, ()), S.Zero), values)
+            pull = own + self._coupling(field, equation, values)
+            if (pull[mass == 0] > 0).any():
+                raise Unsuited("it has a well where its eigenvalue does not reach")
+            floors.append(np.min(-pull[mass != 0] / np.abs(mass[mass != 0]), initial=np.inf))
+        floor = min(floors) if np.isfinite(min(floors)) else 0.0
+        has_walls = self._wall_ratios().any()
+        return rounded(sign * (min(floor, 0) if has_walls else floor) - clearance, SHIFT_DIGITS)
+
+    def _coupling(self, field: int, equation: Linear, values: Values) -> Array | float:
+        """The most that the other fields can add to the field's own term."""
+        k = np.linalg.eigvalsh(self.statement.conservation.tensors[:, field, :, field]).min()
+        total: Array | float = 0.0
+        for order in (0, 1):
+            for (other, _), coefficient in of_order(equation, order).items():
+                if other != field and other < self.fields:
+                    size = np.abs(evaluate(coefficient, values))
+                    total = total + (size**2 / k if order else size)
+        return total
+
+    def next_shift(self, shift: float, powers: Array) -> float:
+        """Nearer to the eigenvalues that were found, if it was far from them."""
+        distances = np.abs(powers.real - shift)
+        spread = max(np.ptp(distances), LEAST_SPREAD * distances.min())
+        if self.near is not None or self.is_squared or distances.min() < FAR_SHIFT * spread:
+            return shift
+        return rounded(shift + np.sign(self.step) * (distances.min() - spread), SHIFT_DIGITS)
+
+
+def _along_the_normal(formula: Linear, field: int, normals: Array, values: Values) -> Array:
+    slopes = [formula.get((field, (axis,)), S.Zero) for axis in range(normals.shape[1])]
+    return np.sum([evaluate(c, values) * n for c, n in zip(slopes, normals.T, strict=True)], axis=0)
+
+
+def shift_in_time(statement: Statement, points: Array) -> float:
+    """It stays well above any true growth, which could otherwise be taken for a spurious mode."""
+    analysis = statement.analysis
+    assert analysis.span is not None
+    values, count = statement.state.at(points), len(analysis.fields)
+    growths = [0.0]
+    for field, balance in enumerate(statement.conservation.balances):
+        own = {key[0]: c for key, c in of_order(balance.equation, 0).items()}
+        order = max((number // count for number in own if number % count == field), default=0)
+        if order:
+            inertia = -evaluate(own[order * count + field], values)
+            terms = {n: evaluate(own[n], values) / inertia for n in own if n < count}
+            pull = np.sum([c if n == field else np.abs(c) for n, c in terms.items()], axis=0)
+            growths.append(np.nanmax(np.append(pull, 0)) ** (1 / order))
+    return rounded(max(SHIFT_BY_SPAN / np.ptp(analysis.span), GROWTH_MARGIN * max(growths)), 2)
