@@ -25,6 +25,7 @@ from benchmarks.draws.parts_at_work import (
 from benchmarks.element_parts import Setting, mesh_of, probes_of
 
 WORK_SETTINGS = {2: Setting(0.04, 8, 6), 3: Setting(0.2, 2, 4)}
+FLOW_SETTING = Setting(0.015, 8, 6)  # a channel is long beside its obstacles
 SPARE_MODES = 3  # so that a mode with a near twin can be told from the span of both
 KRYLOV_BLOCKS = 25  # for each of the shifts
 KRYLOV_SHIFTS = (3, 100, 3000)  # over the span
@@ -200,6 +201,7 @@ def _amounts(part: Transient, rates: np.ndarray, t: np.ndarray, loads: np.ndarra
 
 def equilibrium_of(part: Hot | Channel) -> Arrays:
     setting, size = WORK_SETTINGS[part.drawing.axes], size_of(part.drawing)
+    setting = FLOW_SETTING if isinstance(part, Channel) else setting
     mesh = mesh_of(part.drawing, setting)
     fields, outputs = (_flow if isinstance(part, Channel) else _heat)(part, mesh, setting, size)
     at, points = probes_of(mesh)

@@ -15,6 +15,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 
 FIRST_STEP_SHARE = 1e-3  # of the time between two breaks, after each of which the data may jump
 LEAST_STEP_SHARE = 1e-13  # of the whole span: a solution that needs less has run away
+LEAST_OF_ELAPSED = 1e-7  # likewise, of the time since the last break
 STEP_FACTORS = (0.1, 4)  # the least and the most, from one length to the next
 STEP_CAUTION = 0.8  # of the length at which the error is expected to be just allowed
 FAILED_STEP_FACTOR = 0.3  # after an iteration that did not settle
@@ -53,10 +54,14 @@ def marched_steps(
     stages: int,
     accuracy: float,
 ) -> Iterator[TimeStep]:
-    """`take(start, length, step before)` gives None if it fails. No step crosses a break."""
+    """`take(start, length, step before)` gives None if it fails. No step crosses a break.
+
+    They end early if no step is short enough.
+    """
     span = breaks[-1] - breaks[0]
     before = None
-    for start, stop in pairwise(breaks):
+    for begun, stop in pairwise(breaks):
+        start = begun
         length = before.length * STEP_FACTORS[1] if before else FIRST_STEP_SHARE * span
         while start < stop:
             is_last = LAST_STEP_STRETCH * length >= stop - start
@@ -74,5 +79,15 @@ def marched_steps(
                     start = stop if is_last else start + length
                 power = 1 / (stages - 1) if room >= 1 else 1  # a kink leaves an error of low order
                 length *= float(np.clip(STEP_CAUTION * room**power, *STEP_FACTORS))
-            if start < stop and length < LEAST_STEP_SHARE * span + np.spacing(abs(start)):
-                raise FloatingPointError(NO_SHORTER_STEP.format(start))
+            least = max(LEAST_STEP_SHARE * span, LEAST_OF_ELAPSED * (start - begun))
+            if start < stop and length < least + np.spacing(abs(start)):
+                return
+
+
+def end_reached(ends: Sequence[float], breaks: Sequence[float]) -> tuple[float, tuple[str, ...]]:
+    """From the start and the end of each step: how far they got, and a warning if they fell short."""
+    if len(ends) < 2:
+        raise FloatingPointError(NO_SHORTER_STEP.format(ends[0]))
+    if breaks[-1] - ends[-1] <= 4 * np.spacing(np.abs(breaks).max()):
+        return breaks[-1], ()
+    return ends[-1], (NO_SHORTER_STEP.format(ends[-1]),)

@@ -16,7 +16,13 @@ from pielmc.harness.conserving.loaded_bases import LoadedBases
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.scopes import ShiftedScope
 from pielmc.harness.conserving.sites import LawSites, PointLoads
-from pielmc.harness.conserving.system import MOST_REFINEMENTS, BalancedLeastSquares
+from pielmc.harness.conserving.system import (
+    MOST_REFINEMENTS,
+    PLAIN_REFINEMENTS,
+    BalancedLeastSquares,
+)
+
+UNREFINED_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
 
 
 class StateCorrection(NamedTuple):
@@ -84,8 +90,19 @@ class StateCorrector:
         inverse = np.linalg.pinv(totals / by_column / by_row) / by_row.T / by_column[:, None]
         return answers, -inverse
 
-    def solve(self, loads: PointLoads, most_steps: int = MOST_REFINEMENTS) -> StateCorrection:
-        """The change of state that takes the loads out."""
+    def solve(self, loads: PointLoads, accuracy: float = 0.0) -> StateCorrection:
+        """The change of state that takes the loads out.
+
+        It is not refined, if the factors alone are known to be far within the `accuracy`.
+        """
+        is_enough = self.system.first_miss < accuracy / UNREFINED_MARGIN
+        return self.solve_within(loads, 1 if is_enough else MOST_REFINEMENTS)
+
+    def inspect(self, loads: PointLoads) -> StateCorrection:
+        """For a solution's own residuals. Its change is next to nothing, and so never settles."""
+        return self.solve_within(loads, PLAIN_REFINEMENTS)
+
+    def solve_within(self, loads: PointLoads, most_steps: int) -> StateCorrection:
         anchors = np.zeros((len(self.sites.law.constraints), loads.totals.shape[-1]))
         found = self.of_patches(loads, anchors, most_steps)
         if self.borders is None:

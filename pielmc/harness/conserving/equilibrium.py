@@ -17,6 +17,7 @@ from pielmc.harness.conserving.sites import LawSites, PointLoads
 from pielmc.harness.solvers.newton import DIVERGED, DampedNewton
 
 LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
+CORRECTION_ACCURACY = 1e-2  # of one step: the next makes up for what it misses
 UNSETTLED_CHANGE = 10  # accuracies: a last step that is longer has only come to rest
 
 
@@ -68,7 +69,7 @@ class PatchNewton(DampedNewton):
         return step
 
     def correction(self, residual: Array) -> Array:
-        return self.corrector.solve(self.as_loads(residual)).state
+        return self.corrector.solve(self.as_loads(residual), CORRECTION_ACCURACY).state
 
     def iterate(self, beta: Array, *limits: float | Array) -> tuple[Array, bool]:  # type: ignore[override]
         try:
@@ -93,7 +94,7 @@ class PatchNewton(DampedNewton):
         state, is_settled = self.solve(start[..., None], persist)
         if not hasattr(self, "corrector"):
             raise FloatingPointError(DIVERGED)
-        last = self.corrector.solve(self.as_loads(self.residual(state)))
+        last = self.corrector.inspect(self.as_loads(self.residual(state)))
         is_settled &= self.change(last.state, state) <= UNSETTLED_CHANGE * self.accuracy
         (fit,) = self.corrector.fits(network, [self.scope], state + is_settled * last.state, last)
         return fit if is_settled else replace(fit, warnings=(DIVERGED,))

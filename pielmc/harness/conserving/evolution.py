@@ -37,11 +37,14 @@ def with_rates(fields: Array, drive: Array, shift: float) -> Array:
 def snapshot_steps(lengths: Array) -> tuple[Array, Array]:
     """The steps at whose ends the residuals are taken, and the share of the span for each.
 
-    Steps crowd where much happens, so every so many of them is taken.
+    Steps crowd where much happens, so every so many of them is taken. So is the last.
     """
     groups = np.array_split(np.arange(len(lengths)), min(MOST_SNAPSHOTS, len(lengths)))
     shares = np.array([lengths[own].sum() for own in groups])
-    return np.array([own[-1] for own in groups]), shares / shares.sum()
+    middles = [own[(len(own) - 1) // 2] for own in groups]
+    if middles[-1] == len(lengths) - 1:
+        return np.array(middles), shares / shares.sum()
+    return np.append(middles, len(lengths) - 1), np.append(shares, 0) / shares.sum()
 
 
 def inspected_history(
@@ -57,7 +60,7 @@ def inspected_history(
     times = history.breaks[steps + 1]
     scope = corrector.sites.law.scope
     inner = just_before(times, history.breaks[steps])
-    last = corrector.solve(corrector.sites.residuals(scope.given({course.name: inner}), states))
+    last = corrector.inspect(corrector.sites.residuals(scope.given({course.name: inner}), states))
     scopes = [scope.given({course.name: time}) for time in inner]
     snapshots = corrector.fits(network, scopes, states, last)
     return ConservingHistory(network, history, snapshots, times, shares, unsettled)

@@ -13,7 +13,12 @@ import numpy as np
 from scipy.linalg import blas, qr, rsf2csf, schur
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.collocation_steps import RadauRule, TimeStep, marched_steps
+from pielmc.harness.conserving.collocation_steps import (
+    RadauRule,
+    TimeStep,
+    end_reached,
+    marched_steps,
+)
 from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.evolution import (
     TimeCourse,
@@ -96,7 +101,8 @@ def reduced_evolution(
 
     def driven(drive: Array) -> Array:
         alone = with_rates(0 * drive[:, :count], drive, shift)
-        return with_rates(corrector.solve(of_rates(alone)).state, drive, shift)[:, :-count]
+        answer = corrector.solve(of_rates(alone), course.accuracy).state
+        return with_rates(answer, drive, shift)[:, :-count]
 
     times, shares_at = data_times(scope, factors, course)
     initial = sites.projected_formula(course.initial)[..., None]
@@ -117,9 +123,11 @@ def reduced_evolution(
         size = space.applied
         start = in_first_rows(space.first, size)[:, 0]
         system = SmallSystem(space.matrix[:size], shift, start, partial(data, size))
-        return system, list(
-            marched_steps(system.step, course.breaks, REDUCED_STAGES, course.accuracy)
-        )
+        steps = list(marched_steps(system.step, course.breaks, REDUCED_STAGES, course.accuracy))
+        ends = [course.breaks[0], *(step.start + step.length for step in steps)]
+        for warning in end_reached(ends, course.breaks)[1]:
+            raise FloatingPointError(warning)
+        return system, steps
 
     if not space.size:
         raise FloatingPointError("the solution is zero")

@@ -6,11 +6,17 @@ error in a fast mode and a slow one alike, and Anderson's acceleration takes it 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.collocation_steps import RadauRule, TimeStep, marched_steps
+from pielmc.harness.conserving.collocation_steps import (
+    RadauRule,
+    TimeStep,
+    end_reached,
+    marched_steps,
+)
 from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.equilibrium import FormulaTangents, field_sizes
 from pielmc.harness.conserving.evolution import (
@@ -27,9 +33,11 @@ from pielmc.harness.conserving.sites import LawSites
 
 STEP_STAGES = 5  # the order at a step's end is then 9
 SHIFT_LEEWAY = 2.2  # by which the solve's shift may differ from a step's best one
-MOST_SWEEPS = 25  # of one step's iteration
-SLOW_SWEEPS = 14  # after a step that took so many, the Jacobian is out of date
-DIVERGING_SWEEP = 3  # times the first correction: a later one that is so long leads nowhere
+MOST_JACOBIANS = 3  # that are tried on one step, before it is shortened
+MOST_SWEEP_GAIN = 10  # that is believed of Anderson's mean, since the equations may not be linear
+MOST_SWEEPS = 16  # with one of them
+SLOW_SWEEPS = 11  # after a step that took so many, the Jacobian is out of date
+DIVERGING_SWEEP = 3  # times the shortest correction: a later one that is so long leads nowhere
 SWEEP_MARGIN = 10  # what an iteration leaves adds up over the steps, so it stops this far below
 KEPT_MARGIN = 1000  # the history's shapes hold the solution to this far below the accuracy
 LEAST_OF_LARGEST = 1e-2  # of a field's largest size so far, against which a step is measured
@@ -61,15 +69,21 @@ class CollocationStepper:
 
         ratio = 0 if self.is_stale else self.corrector.shift * length / self.best_shift
         try:
-            still_serves = 1 / SHIFT_LEEWAY < ratio < SHIFT_LEEWAY
-            if still_serves and (step := self.iterated(start, length, first, guess)):
-                return step
-            self.factor(start, length, first, guess)
-            return self.iterated(start, length, first, guess)
+            for tried in range(MOST_JACOBIANS):
+                if tried or not 1 / SHIFT_LEEWAY < ratio < SHIFT_LEEWAY:
+                    self.factor(start, length, first, guess)
+                guess, is_settled = self.iterated(start, length, first, guess)
+                if is_settled:
+                    return TimeStep(start, length, guess, self.error_of(guess))
         except (FloatingPointError, np.linalg.LinAlgError):
             if not hasattr(self, "corrector"):
                 raise
-            return None
+        return None
+
+    def error_of(self, values: Array) -> float:
+        fields = values[:, : self.sites.count]
+        highest = self.sites.norms(fields @ self.rule.to_legendre[-1])
+        return float(np.max(highest / self.sizes(fields)[: len(highest), 0]))
 
     def factor(self, start: float, length: float, first: Array, guess: Array) -> None:
         """With the Jacobian at the middle of the step."""
@@ -84,36 +98,44 @@ class CollocationStepper:
     def rates(self, values: Array, first: Array, length: float) -> Array:
         return (values - first[..., None]) @ self.rule.rates.T / length
 
-    def iterated(self, start: float, length: float, first: Array, values: Array) -> TimeStep | None:
+    def iterated(
+        self, start: float, length: float, first: Array, values: Array
+    ) -> tuple[Array, bool]:
+        """The values at the nodes, and whether they settled. If not, they are the best so far."""
         sites, count, shift = self.sites, self.sites.count, self.corrector.shift
         times = just_before(start + length * self.rule.nodes, start)
         scope = sites.law.scope.given({self.course.name: times})
         mix = 2 * shift * np.linalg.inv(shift * np.eye(STEP_STAGES) + self.rule.rates / length)
 
         self.is_stale = True
+        best, least = values, np.inf
         reached: list[Array] = []
         moves: list[Array] = []
         for sweep in range(MOST_SWEEPS):
             drive = shift * values - self.rates(values, first, length)
             loads = sites.residuals(scope, with_rates(values[:, :count], drive, shift))
             if not all(np.isfinite(each).all() for each in loads):
-                return None
-            fields = values[:, :count] + self.corrector.solve(loads, most_steps=1).state
+                break
+            fields = values[:, :count] + self.corrector.solve_within(loads, most_steps=1).state
             move = (with_rates(fields, drive, shift)[:, :-count] - values) @ mix.T
             if not sweep:
                 sizes = self.sizes(fields)
 
             reached.append(values + move)
             moves.append((sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
+            moved = np.linalg.norm(moves[-1])
+            if moved > DIVERGING_SWEEP * least:
+                break
+            if moved < least:
+                best, least = values, moved
+
             values, left = anderson_mean(reached, moves)
-            if left <= self.course.accuracy / SWEEP_MARGIN:
+            if max(left, moved / MOST_SWEEP_GAIN) <= self.course.accuracy / SWEEP_MARGIN:
                 self.is_stale = sweep >= SLOW_SWEEPS
-                highest = values[:, :count] @ self.rule.to_legendre[-1]
-                error = np.max(sites.norms(highest) / self.sizes(values[:, :count])[:count, 0])
-                return TimeStep(start, length, values, float(error))
-            if np.linalg.norm(moves[-1]) > DIVERGING_SWEEP * np.linalg.norm(moves[0]):
-                return None
-        return None
+                return values, True
+        if len(moves) < 3:  # it got nowhere, and another Jacobian at the same place would not help
+            raise FloatingPointError
+        return best, False
 
     def sizes(self, fields: Array) -> Array:
         """Of each field and rate of a state, as a column."""
@@ -144,7 +166,7 @@ def stepped_evolution(
     stepper = CollocationStepper(sites, course, tangents, factorise)
     count, first = sites.count, stepper.initial
     shapes = GrowingBasis(first.shape[:1], sites.measured)
-    starts, coefficients, ends = [], [], []
+    breaks, coefficients, ends = [course.breaks[0]], [], []
 
     for step in marched_steps(stepper.step, course.breaks, STEP_STAGES, course.accuracy):
         fields = step.values[:, :count]
@@ -153,14 +175,16 @@ def stepped_evolution(
         least = np.repeat(norms, STEP_STAGES) * course.accuracy / KEPT_MARGIN
         in_time = (fields @ stepper.rule.to_legendre.T).reshape(len(fields), -1)
         coefficients.append(shapes.added(in_time, least).reshape(-1, count, STEP_STAGES).T)
-        starts.append(step.start)
+        breaks.append(step.start + step.length)
 
         rates = stepper.rates(step.values, first, step.length)[:, -count:, -1]
         first = step.values[..., -1]
         ends.append(np.hstack([first, rates]))
 
+    breaks[-1], warnings = end_reached(breaks, course.breaks)
     padded = [np.pad(c, [(0, 0), (0, 0), (0, shapes.size - c.shape[2])]) for c in coefficients]
     field = PiecewiseField(sites.patches, shapes.vectors(np.eye(shapes.size)))
-    history = PiecewiseHistory(field, np.array([*starts, course.breaks[-1]]), np.array(padded))
+    history = PiecewiseHistory(field, np.array(breaks), np.array(padded))
     states = np.dstack([ends[index] for index in snapshot_steps(np.diff(history.breaks))[0]])
-    return inspected_history(network, course, stepper.corrector, history, states, 0.0)
+    found = inspected_history(network, course, stepper.corrector, history, states, course.accuracy)
+    return replace(found, warnings=warnings)

@@ -75,6 +75,8 @@ class BlockRows:
 
 
 class BalancedLeastSquares:
+    first_miss = np.inf  # the share of β that the factors alone missed, when that was last seen
+
     def __init__(
         self,
         fitted: Sequence[RowBatch],
@@ -127,6 +129,8 @@ class BalancedLeastSquares:
             beta, multipliers = state[:count], state[count:]
             lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
             sizes.append(np.linalg.norm(steps[-1], axis=0) / lengths)
+            if len(steps) == 2:
+                self.first_miss = sizes[-1].max()
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.

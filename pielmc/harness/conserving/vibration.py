@@ -57,8 +57,8 @@ def nearest_patch_modes(
     corrector = StateCorrector(sites, scope, sought.shift, factorise)
     of_rates = sites.linear_map(scope, range(count, 2 * count))
 
-    def answer(state: Array) -> StateCorrection:
-        return corrector.solve(of_rates(np.hstack([state, state])))
+    def answer(state: Array, accuracy: float = sought.accuracy) -> StateCorrection:
+        return corrector.solve(of_rates(np.hstack([state, state])), accuracy)
 
     # A block as wide as the count finds every copy of a multiple eigenvalue.
     width = sought.count + SPARE_MODES
@@ -73,7 +73,7 @@ def nearest_patch_modes(
     mu, mixes, misses = settled_pairs(space, sought)
 
     # One more solve gives each mode with its residuals.
-    last = answer(space.vectors(mixes) / np.abs(mu))
+    last = answer(space.vectors(mixes) / np.abs(mu), accuracy=0.0)
     homes, points, weights = sites.layout.sample
     roots = np.sqrt(weights / weights.mean())
     powers = sought.shift + 1 / mu

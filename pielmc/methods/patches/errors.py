@@ -17,6 +17,7 @@ from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
 from pielmc.harness.conserving.measures import pooled_energies, pooled_residuals
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
+from pielmc.methods.patches.leftovers import local_errors
 from pielmc.methods.patches.outputs import Output
 
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
@@ -81,6 +82,7 @@ class Observation(NamedTuple):
     kept: Any  # what gives the answer's values, without the factors
     unsettled: float = 0.0  # the relative error that the iteration around the solve has left
     times: Array | None = None  # of the fits
+    failure: str | None = None  # why the iteration did not get to its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +190,7 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
     along_rows = system.H.times(adjoints).T
 
     of_shuffles = np.linalg.norm(along_rows[:SHUFFLES], axis=0)
-    misses = [of_shuffles * np.abs(residuals)]
+    misses = [of_shuffles * np.abs(residuals) + local_errors(fit, residuals, sizes)]
     for output, size, slope in zip(
         outputs.values(), output_sizes, along_rows[SHUFFLES:], strict=True
     ):

@@ -15,8 +15,9 @@ from pielmc.harness.conserving.history import ConservingHistory
 from pielmc.harness.conserving.measures import HistoryReducer, PatchReducer
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.vibration import PatchSpectrum
-from pielmc.harness.solvers.newton import NEWTON_MARGIN
+from pielmc.harness.solvers.newton import DIVERGED, NEWTON_MARGIN
 from pielmc.methods.patches.errors import Appraisal, Observation
+from pielmc.methods.patches.leftovers import as_brief
 from pielmc.methods.patches.outputs import Output, PatchOutputs
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time
@@ -27,6 +28,9 @@ from pielmc.rounding import rounded
 MODE_MARGIN = 30  # Arnoldi's iteration stops this far below the tolerance, and so adds no error
 TIME_MARGIN = 4  # likewise for the steps in time, whose errors are far below their measure
 CHECK_TIGHTENING = 3  # of the steps at a check, so that their error is not the same in both solves
+LOOSEST_IN_TIME = 2e-3  # of the steps on the first patches, which only show where to refine
+EXPECTED_GAIN = 30  # the next patches have at least this share of the present error
+SHIFT_BETWEEN = 2  # over the geometric mean of the span and its shortest step
 LEAST_ACCURACY = 1e-12  # which rounding lets an iteration reach
 # An eigenvalue is measured against at least this share of the largest. It counts as equal to
 # another within this relative distance.
@@ -48,8 +52,8 @@ class Kind:
     def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
         return plan
 
-    def continued(self, plan: PatchPlan, answer: Any) -> PatchPlan:
-        """The next plan, with whatever else it takes from the answer to the last."""
+    def continued(self, plan: PatchPlan, answer: Any, error: float) -> PatchPlan:
+        """The next plan, with whatever else it takes from the last answer and its likely error."""
         return plan
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
@@ -62,7 +66,8 @@ class Kind:
     def observed(self, fit: ConservingFit, accuracy: float) -> Observation:
         reducer = PatchReducer(fit.layout, fit.field, accuracy)
         outputs = PatchOutputs(self.analysis, self.functions, reducer, {}).of(fit)
-        return Observation([fit], np.ones(1), outputs, fit.field)
+        failure = DIVERGED if DIVERGED in fit.warnings else None
+        return Observation([fit], np.ones(1), outputs, fit.field, failure=failure)
 
     def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
         """What another solve has in the place of our values."""
@@ -79,7 +84,7 @@ class Equilibrium(Kind):
     def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
         return replace(plan, accuracy=self.accuracy(NEWTON_MARGIN))
 
-    def continued(self, plan: PatchPlan, answer: ConservingFit) -> PatchPlan:
+    def continued(self, plan: PatchPlan, answer: ConservingFit, error: float) -> PatchPlan:
         if answer.warnings:
             self.start = None
             return replace(plan, first_boxes=())
@@ -111,7 +116,7 @@ class Vibration(Kind):
         )
         return replace(plan, shift=shift, accuracy=self.accuracy(MODE_MARGIN))
 
-    def continued(self, plan: PatchPlan, answer: PatchSpectrum) -> PatchPlan:
+    def continued(self, plan: PatchPlan, answer: PatchSpectrum, error: float) -> PatchPlan:
         return replace(plan, shift=self.terms.next_shift(plan.shift, answer.powers))
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
@@ -180,25 +185,36 @@ class Evolution(Kind):
 
     def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
         shift = 0.0 if self.factors is None else shift_in_time(self.statement, points())
-        return replace(plan, shift=shift, accuracy=self.accuracy(TIME_MARGIN))
+        self.least_shift = shift
+        return replace(plan, shift=shift, accuracy=max(self.accuracy(TIME_MARGIN), LOOSEST_IN_TIME))
 
-    def continued(self, plan: PatchPlan, answer: ConservingHistory) -> PatchPlan:
-        tighter = max(rounded(plan.accuracy / CHECK_TIGHTENING, 2), LEAST_ACCURACY)
-        return replace(plan, accuracy=tighter) if plan.is_check else plan
+    def continued(self, plan: PatchPlan, answer: ConservingHistory, error: float) -> PatchPlan:
+        goal = self.accuracy(TIME_MARGIN)
+        accuracy = goal if plan.is_check else np.clip(error / EXPECTED_GAIN, goal, None)
+        accuracy = min(accuracy, plan.accuracy)
+        if self.factors is None:  # a check must not repeat the error of the steps
+            accuracy = min(accuracy, plan.accuracy / CHECK_TIGHTENING if plan.is_check else np.inf)
+            return replace(plan, accuracy=max(rounded(float(accuracy), 2), LEAST_ACCURACY))
+
+        # Krylov's space has to hold both the fastest change and the slowest.
+        breaks = answer.history.breaks
+        shortest = np.diff(breaks)[:-1].min(initial=np.ptp(breaks)) * accuracy / plan.accuracy
+        shift = max(self.least_shift, SHIFT_BETWEEN / np.sqrt(shortest * np.ptp(breaks)))
+        return replace(plan, accuracy=rounded(float(accuracy), 2), shift=rounded(shift, 2))
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
         shift = {} if self.factors is None else {"shift": plan.shift}
         return {"accuracy": plan.accuracy, **shift}
 
     def observed(self, solved: ConservingHistory, accuracy: float) -> Observation:
-        fits = solved.snapshots
+        fits = list(map(as_brief, solved.snapshots))
         reducer = HistoryReducer(solved.layout, solved.history, accuracy)
         numbers = {self.analysis.time: solved.times[-1]}
         outputs = PatchOutputs(self.analysis, self.functions, reducer, numbers).of(fits[-1])
         outputs = {name: each._replace(fit=None) for name, each in outputs.items()}
-        return Observation(
-            fits, solved.shares, outputs, solved.history, solved.unsettled, solved.times
-        )
+        failure = next(iter(solved.warnings), None)
+        given = solved.history, solved.unsettled, solved.times, failure
+        return Observation(fits, solved.shares, outputs, *given)
 
     def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
         assert ours.times is not None

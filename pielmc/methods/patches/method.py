@@ -10,7 +10,6 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.solvers.newton import DIVERGED
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
 from pielmc.methods.loading import STEM, as_problem_errors, blas_threads, load
@@ -45,7 +44,7 @@ LEAST_ERROR = 1e-15  # a few roundings of one number
 # At a resonance, each solve amplifies a residual many times more than the one before; and then, as
 # rounding hides the mode from the factors, some fifty times less. A sound part's may fall tenfold.
 LEAST_GROWTH, MOST_GROWTH = 1 / 20, 3
-MOST_FAILED_SOLVES = 2  # of Newton's method, after which finer patches are unlikely to help
+MOST_FAILED_SOLVES = 2  # whose iteration broke down, after which finer patches are unlikely to help
 LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
 
 UNBALANCED = "The fluxes do not balance."
@@ -74,7 +73,8 @@ class ConservingPatches:
         self.rng = np.random.default_rng(task.settings.seed or 0)
 
         self.edges: Edges | None = None
-        self.last: Step | None = None
+        self.last: Step | None = None  # the latest that a solve can be compared with
+        self.following: Step | None = None  # the latest of all
         self.least_error = np.inf
         self.idle_solves = 0
         self.failed_solves = 0
@@ -140,9 +140,11 @@ class ConservingPatches:
             step = self._appraised(plan, observation)
             attempt = self._judged(plan, observation, step)
             if attempt.status is None:
-                following = self.kind.continued(self._refined(plan, observation, step), answer)
-                step = replace(step, next_plan=following)
-        self.last = step
+                error = float(self._goals(step.trend.likely_errors).max())
+                following = self._refined(plan, observation, step)
+                step = replace(step, next_plan=self.kind.continued(following, answer, error))
+        self.following = step
+        self.last = None if observation.failure else step
         self.task.note(self._row(attempt))
         return attempt
 
@@ -158,14 +160,16 @@ class ConservingPatches:
             raise Stop(Status.STALLED, Reason.REFUSED(error=str(error))) from None
 
     def next_plan(self, attempt: Attempt) -> PatchPlan:
-        assert self.last is not None and self.last.next_plan is not None
+        assert self.following is not None and self.following.next_plan is not None
+        if self.last is None:
+            return self.following.next_plan
         error = self._goals(self.last.trend.bounds).max(initial=0)
         self.idle_solves = 0 if error < PROGRESS * self.least_error else self.idle_solves + 1
         self.least_error = error if not self.idle_solves else self.least_error
         if self.idle_solves >= PATIENCE:
             is_rounding = self.last.appraisal.misfit < ROUNDING_MISFIT
             raise Stop(Status.STALLED, Reason.ROUNDING() if is_rounding else Reason.STAGNATED())
-        return self.last.next_plan
+        return self.following.next_plan
 
     def module(self, attempt: Attempt | None, stem: str | None) -> Module:
         plan = attempt.plan if attempt else self.first_plan()
@@ -246,11 +250,11 @@ class ConservingPatches:
         result = summarised(observation, step.appraisal, errors, tuple(self.unbounded))
         attempt = Attempt(plan, result, estimate, min(likely, LARGEST_RANKED_ERROR))
 
-        if DIVERGED in fit.warnings:  # finer patches may yet have a solution near the guess
+        if observation.failure:  # it may be a fault of the patches alone
             self.failed_solves += 1
             status = Status.STALLED if self.failed_solves > MOST_FAILED_SOLVES else None
             attempt = replace(attempt, estimate=np.inf, likely_error=np.inf, status=status)
-            return replace(attempt, causes=(Reason.DIVERGED_TO_ZERO(),))
+            return replace(attempt, causes=(Reason.REFUSED(error=observation.failure),))
 
         # The search for a fault costs several solves, so it waits for a reason.
         is_enough = estimate <= self.tolerance
@@ -315,7 +319,7 @@ class ConservingPatches:
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
         is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
-        is_check = (is_near and not step.trend.is_checked) or DIVERGED in fit.warnings
+        is_check = (is_near and not step.trend.is_checked) or bool(observation.failure)
         detail = Detail.of(observation.fits, observation.shares)
         demands = Demands(appraisal.sources, scores, defects, detail)
         if self.edges is None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.compiler.analyse.samples import evaluate
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.methods.patches.statement import Statement
 from pielmc.rounding import rounded
@@ -32,19 +33,24 @@ class FieldWeights:
 
     def __init__(self, statement: Statement) -> None:
         couplings = np.sqrt(np.mean(statement.conservation.tensors**2, axis=(0, 2, 4)))
-        unknowns = np.array(
-            [field.unknown for field in statement.analysis.fields[: len(couplings)]]
-        )
-        is_mutual = (couplings > 0) & (couplings.T > 0)
-        is_joined = is_mutual | (unknowns[:, None] == unknowns)
-        for balance in statement.conservation.balances[len(couplings) :]:  # a velocity's components
+        count = len(couplings)
+        unknowns = np.array([field.unknown for field in statement.analysis.fields[:count]])
+        is_joined = _is_mutual(couplings) | (unknowns[:, None] == unknowns)
+        for balance in statement.conservation.balances[count:]:  # a velocity's components
             carried = [key[0] for component in balance.flux for key in component if key]
             is_joined[np.ix_(carried, carried)] = True
         _, self.groups = connected_components(is_joined)
 
+        # Two groups that act on each other start with the weights that make that symmetric.
+        if self.groups.any():
+            lower = _lower_couplings(statement, count)
+            is_linked = _is_mutual(lower) & (self.groups[:, None] != self.groups)
+            couplings, is_joined = np.where(is_linked, lower, couplings), is_joined | is_linked
+
         # Within a group, the weights undo any factor that an equation was multiplied by.
-        weights = np.ones(len(unknowns))
-        for first in np.unique(self.groups, return_index=True)[1]:
+        weights = np.ones(count)
+        is_mutual = _is_mutual(couplings)
+        for first in np.unique(connected_components(is_joined)[1], return_index=True)[1]:
             order, parents = breadth_first_order(is_joined, first)
             weights[first] = 1 / couplings[first, first]
             for field, parent in zip(order[1:], parents[order[1:]], strict=True):
@@ -63,6 +69,25 @@ class FieldWeights:
             return weights
         factors = np.where(counts, totals.max() / (totals + TINY_DIVISOR), 1)
         return _tidy(weights * factors[self.groups])
+
+
+def _is_mutual(couplings: Array) -> Array:
+    return (couplings > 0) & (couplings.T > 0)
+
+
+def _lower_couplings(statement: Statement, count: int) -> Array:
+    """By equation and field: the size of its terms, for a change across the domain and the span."""
+    analysis = statement.analysis
+    values = statement.state.at(statement.region.interior)
+    length, duration = statement.region.extent.max(), np.ptp(analysis.span or (0, 1))
+    couplings = np.zeros((count, len(analysis.fields)))
+    for row, balance in zip(couplings, statement.conservation.balances, strict=False):
+        for (number, along), coefficient in ((k, c) for k, c in balance.equation.items() if k):
+            order, field = divmod(number, len(analysis.fields))
+            row[field] += (
+                rms(evaluate(coefficient, values)) / length ** len(along) / duration**order
+            )
+    return np.nan_to_num(couplings[:, :count], posinf=0)
 
 
 def _tidy(weights: Array) -> tuple[float, ...]:

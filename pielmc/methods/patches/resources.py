@@ -43,7 +43,7 @@ class Solver:
         # Every long loop in the module is over such batches.
         module.padded_batches = partial(self._watched, module.padded_batches)  # type: ignore[attr-defined]
         if hasattr(module, "StateCorrector"):  # or else over the uses of one solve
-            module.StateCorrector.solve = self._watching(module.StateCorrector.solve)
+            module.StateCorrector.of_patches = self._watching(module.StateCorrector.of_patches)
 
     def fit(self, plan: PatchPlan, arguments: Mapping[str, Any]) -> Any:
         budget = self.task.budget

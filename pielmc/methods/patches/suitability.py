@@ -5,12 +5,17 @@ can serve. It fails where a flux must be carried far through something thin, or 
 """
 
 import numpy as np
-from sympy import besselj, bessely, cos, sin
+from sympy import S, besselj, bessely, cos, sin
 
+from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.field_kinds import INNER, fields_of_kind
+from pielmc.compiler.first_state import FirstState
 from pielmc.geometry import Polygon, Shape
+from pielmc.harness.conserving.piecewise import axes_of_orders
 from pielmc.harness.lattice import evenly
 from pielmc.language.trees import walk
 
@@ -21,6 +26,8 @@ MOST_CORNERS = 8  # and holes, for poles; their cost grows as the cube
 MOST_WINDING = 30
 LOOSE_TOLERANCE = 1e-4  # to which a few levels of patches take any corner of a solid
 LOOSE_IN_SPACE = 1e-3  # likewise for an edge in space
+LOOSE_IN_TIME = 1e-5  # and the layer of a sudden start
+LEAST_MISMATCH = 1e-6  # of a condition's terms: an initial state that misses it by less meets it
 OUTLINE_POINTS = 200  # along the domain's box, to measure its perimeter
 
 
@@ -32,8 +39,11 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     if analysis.interfaces and domain.dimension == 3 and tolerance >= LOOSE_TOLERANCE:
         return True
 
+    if analysis.time and tolerance >= LOOSE_IN_TIME and _starts_suddenly(analysis):
+        return True
+
     first, *others = domain.primitives()
-    is_solid = _is_a_solid(analysis)
+    is_solid = _is_a_solid(analysis) or (bool(others) and _is_a_flow(analysis))
     if not (is_solid or others or isinstance(first, Polygon)) or _has_waving_data(analysis):
         return False
     if analysis.interfaces or (is_solid and tolerance >= LOOSE_TOLERANCE):
@@ -54,6 +64,42 @@ def _is_a_solid(analysis: Analysis) -> bool:
     axes = len(analysis.space)
     mixed = (jet for jet in analysis.jets.values() if np.count_nonzero(jet.orders[:axes]) > 1)
     return len({jet.field.unknown for jet in mixed}) > 1
+
+
+def _is_a_flow(analysis: Analysis) -> bool:
+    return len(analysis.space) > 1 and bool(fields_of_kind(analysis, INNER))
+
+
+def _starts_suddenly(analysis: Analysis) -> bool:
+    """Whether something diffuses from a state that has a jump or a kink, or breaks a condition."""
+    assert analysis.span is not None and analysis.time is not None
+    if any(jet.orders[-1] > 1 for jet in analysis.jets.values()):
+        return False
+    state = FirstState(analysis, Region(analysis.domain, None))
+    if any(switches(*state.initial.values())):
+        return True
+
+    for condition in analysis.of_kind("boundary"):
+        points, normals = state.region.boundary(condition.parts)
+        jets = analysis.jets_in(condition.residual)
+        if not len(points) or any((j.field.name, j.orders[-1]) not in state.initial for j in jets):
+            continue
+        given = dict(zip(analysis.normals, normals.T, strict=True))
+        given[analysis.time] = np.full(len(points), analysis.span[0])
+        values = state.at(points, given)
+        scale = 0.0
+        for jet in jets:
+            formula = state.initial[jet.field.name, 0]
+            for axis in axes_of_orders(jet.orders):
+                formula = differentiate(formula, {analysis.space[axis]: S.One})
+            values[jet.symbol] = evaluate(formula, values)
+            scale = max(scale, np.abs(evaluate(formula, state.at(state.region.interior))).max())
+
+        misses = np.abs(evaluate(condition.residual, values))
+        nudged = values | {jet.symbol: values[jet.symbol] + scale for jet in jets}
+        if misses.max() > LEAST_MISMATCH * np.abs(evaluate(condition.residual, nudged)).max():
+            return True
+    return False
 
 
 def _has_waving_data(analysis: Analysis) -> bool:
