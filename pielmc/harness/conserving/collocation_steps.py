@@ -5,6 +5,7 @@ the step before ended, so a sudden start, or an equation with no rate, needs no 
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,19 +27,22 @@ NO_SHORTER_STEP = (
 )
 
 
-class RadauRule:
+class RadauRule(NamedTuple):
     """On a step from 0 to 1."""
 
-    def __init__(self, stages: int) -> None:
-        self.stages = stages
-        highest_two = np.append(np.zeros(stages - 1), [1, -1])
-        self.nodes = (np.sort(legendre.legroots(highest_two).real) + 1) / 2
-        self.nodes[-1] = 1
-        self.to_legendre = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, stages - 1))
+    nodes: Array
+    weights: Array
+    to_legendre: Array  # a polynomial's coefficients, from its values at the nodes
+    rates: Array  # at the nodes, from the changes since the start
 
-        # The rates at the nodes, from the changes since the start.
-        integrals = legendre.legint(self.to_legendre, lbnd=-1) / 2
-        self.rates = np.linalg.inv(legendre.legvander(2 * self.nodes - 1, stages) @ integrals)
+
+@cache
+def radau_rule(stages: int) -> RadauRule:
+    highest_two = np.append(np.zeros(stages - 1), [1, -1])
+    roots = np.append(np.sort(legendre.legroots(highest_two).real)[:-1], 1)
+    to_legendre = np.linalg.inv(legendre.legvander(roots, stages - 1))
+    integrals = legendre.legvander(roots, stages) @ legendre.legint(to_legendre, lbnd=-1) / 2
+    return RadauRule((roots + 1) / 2, integrals[-1], to_legendre, np.linalg.inv(integrals))
 
 
 class TimeStep(NamedTuple):

@@ -42,13 +42,18 @@ class StateCorrector:
     """`scope` is linear. A change of a field changes its rate by `shift` times as much."""
 
     def __init__(
-        self, sites: LawSites, scope: FormulaScope, shift: float, factorise: Callable
+        self,
+        sites: LawSites,
+        scope: FormulaScope,
+        shift: float,
+        factorise: Callable,
+        emphasis: float = 1.0,
     ) -> None:
         self.sites = sites
         self.shift = shift
         law, count = sites.law, sites.count
         self.bases = bases = LoadedBases(
-            law._replace(scope=ShiftedScope(scope, count, shift, len(law.fields))), sites
+            law._replace(scope=ShiftedScope(scope, count, shift, len(law.fields))), sites, emphasis
         )
 
         self.faces, fitted, balances = [], [], []

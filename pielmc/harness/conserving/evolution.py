@@ -15,6 +15,9 @@ from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistor
 from pielmc.harness.conserving.law import LinearFormula
 
 MOST_SNAPSHOTS = 12  # which give a norm over time to a quarter or so
+# Of what the equations leave in a patch. With its full weight, a fast change that one patch cannot
+# follow would spoil the faces, and so reach the others.
+EMPHASIS_IN_TIME = 0.03
 ROUNDING_OF_A_TIME = 1e-12  # of a step: a switch is found to about this
 
 

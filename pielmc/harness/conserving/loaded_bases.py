@@ -32,7 +32,9 @@ class PatchAnswers(NamedTuple):
 
 
 class LoadedBases(LocalBases):
-    def __init__(self, law: ConservationLaw, sites: LawSites) -> None:
+    def __init__(self, law: ConservationLaw, sites: LawSites, emphasis: float) -> None:
+        """What the equations leave is fitted with this `emphasis`, beside its energy."""
+        self.emphasis = emphasis
         self.sites = sites
         self.answers: list[PatchAnswers] = []
         super().__init__(law, sites.layout)
@@ -87,7 +89,7 @@ class LoadedBases(LocalBases):
         waves = mode_wavenumbers(self.layout.patches.halves[patches], degree)
         weights = np.hypot(waves[:, :, None], self.scales.decay[patches, None])
         weights = self.scales.flux[patches, None] / weights
-        highest = (weights[..., None] * rows)[:, lowest:, :diffusing]
+        highest = self.emphasis * (weights[..., None] * rows)[:, lowest:, :diffusing]
         highest = highest.reshape(len(patches), -1, rows.shape[-1])
 
         bases = self.of(patches).reshape(len(patches), rows.shape[-1], -1)
@@ -127,7 +129,8 @@ class LoadedBases(LocalBases):
             state[modes.rows] = weights.reshape(*modes.rows.shape, self.fields, columns)
 
             lowest = answers.is_tested[:, 0].sum()
-            left = (answers.weights[..., None] * in_modes)[:, lowest:, : self.law.diffusing]
+            left = self.emphasis * (answers.weights[..., None] * in_modes)[:, lowest:]
+            left = left[:, :, : self.law.diffusing]
             leftovers.append(left.reshape(len(left), -1, columns) + answers.highest @ weights)
         return state, leftovers
 

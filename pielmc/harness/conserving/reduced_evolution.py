@@ -18,9 +18,11 @@ from pielmc.harness.conserving.collocation_steps import (
     TimeStep,
     end_reached,
     marched_steps,
+    radau_rule,
 )
 from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.evolution import (
+    EMPHASIS_IN_TIME,
     TimeCourse,
     inspected_history,
     just_before,
@@ -35,9 +37,11 @@ from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.sites import LawSites
 
 REDUCED_STAGES = 8  # more cost little in a small system, but rounding grows with them
-FIRST_KRYLOV_BLOCKS = 8
+REDUCED_STEP_MARGIN = 5  # its steps are cheap, and a sudden start's error is twice their measure
+FIRST_KRYLOV_BLOCKS = 12
 KRYLOV_GROWTH = 1.4  # between two solutions that are compared, so that the later is far better
-MOST_KRYLOV_VECTORS = 600  # past which the small system is no longer cheap
+IDLE_CHANGE = 1e-2  # above this, the space may be yet to find what the solution is made of
+MOST_KRYLOV_VECTORS = 400  # past which the small system is no longer cheap
 DATA_TIMES = 64  # between two breaks, among which those for the data are chosen
 LEAST_END_SHARE = 1e-3  # of the solution's usual size, against which its end is measured
 FASTEST_GROWTH = 0.5  # of the shift: a mode that grows and is faster than this is spurious
@@ -54,7 +58,7 @@ class SmallSystem:
         self.shift = shift
         self.initial = initial
         self.data = data
-        self.rule = RadauRule(REDUCED_STAGES)
+        self.rule = radau_rule(REDUCED_STAGES)
         self.poles, self.mixes = np.linalg.eig(self.rule.rates)
         self.unmixes = np.linalg.inv(self.mixes)
         self.largest = np.linalg.norm(initial)
@@ -84,6 +88,14 @@ class SmallSystem:
         error = np.linalg.norm(values @ rule.to_legendre[-1]) / (size + TINY_DIVISOR)
         return TimeStep(start, length, values, float(error))
 
+    def marched(self, course: TimeCourse) -> list[TimeStep]:
+        accuracy = course.accuracy / REDUCED_STEP_MARGIN
+        steps = list(marched_steps(self.step, course.breaks, REDUCED_STAGES, accuracy))
+        ends = [course.breaks[0], *(step.start + step.length for step in steps)]
+        for warning in end_reached(ends, course.breaks)[1]:
+            raise FloatingPointError(warning)
+        return steps
+
 
 def reduced_evolution(
     network: Callable[[Array], Array],
@@ -96,7 +108,7 @@ def reduced_evolution(
     """The data are sums of fixed functions of the coordinates, times these `factors` of time."""
     count, order = sites.count, course.order
     scope = sites.law.scope.given({course.name: np.mean(course.breaks[:2])})
-    corrector = StateCorrector(sites, scope, shift, factorise)
+    corrector = StateCorrector(sites, scope, shift, factorise, EMPHASIS_IN_TIME)
     of_rates = sites.linear_map(scope, range(count, (order + 1) * count))
 
     def driven(drive: Array) -> Array:
@@ -119,19 +131,14 @@ def reduced_evolution(
     def data(size: int, times: Array) -> Array:
         return in_first_rows(space.first[:, 1 : 1 + answers.shape[-1]], size) @ shares_at(times)
 
-    def solved() -> tuple[SmallSystem, list[TimeStep]]:
+    def projected() -> SmallSystem:
         size = space.applied
         start = in_first_rows(space.first, size)[:, 0]
-        system = SmallSystem(space.matrix[:size], shift, start, partial(data, size))
-        steps = list(marched_steps(system.step, course.breaks, REDUCED_STAGES, course.accuracy))
-        ends = [course.breaks[0], *(step.start + step.length for step in steps)]
-        for warning in end_reached(ends, course.breaks)[1]:
-            raise FloatingPointError(warning)
-        return system, steps
+        return SmallSystem(space.matrix[:size], shift, start, partial(data, size))
 
     if not space.size:
         raise FloatingPointError("the solution is zero")
-    system, steps, change = settled_steps(space, solved, course.accuracy)
+    system, steps, change = settled_steps(space, projected, course)
 
     lengths = np.array([step.length for step in steps])
     states = [end_with_rate(system, steps, index) for index in snapshot_steps(lengths)[0]]
@@ -155,7 +162,7 @@ def data_times(
         entries = factors(*(given[name] for name in argument_names(factors)))
         return np.array([np.broadcast_to(each, times.shape) for each in entries], float)
 
-    nodes = RadauRule(DATA_TIMES).nodes[:-1]
+    nodes = (1 - np.cos(np.pi * (np.arange(DATA_TIMES) + 0.5) / DATA_TIMES)) / 2
     candidates = np.concatenate([a + (b - a) * nodes for a, b in pairwise(course.breaks)])
     sizes = np.abs(table(candidates)).max(axis=1, keepdims=True) + TINY_DIVISOR
     _, R, order = qr(table(candidates) / sizes, mode="economic", pivoting=True)
@@ -178,37 +185,36 @@ def capacities(sites: LawSites, scope: FormulaScope) -> Array:
 
 
 def settled_steps(
-    space: KrylovSpace, solved: Callable[[], tuple[SmallSystem, list[TimeStep]]], accuracy: float
+    space: KrylovSpace, projected: Callable[[], SmallSystem], course: TimeCourse
 ) -> tuple[SmallSystem, list[TimeStep], float]:
     """Grow the space until the solution stays as it was. Also gives its last relative change."""
     blocks, wanted = 0, float(FIRST_KRYLOV_BLOCKS)
-    earlier: list[TimeStep] = []
+    earlier, changes = None, [np.inf, np.inf]
     while True:
         while blocks < wanted and not space.is_closed:
             space.grow()
             blocks += 1
-        system, steps = solved()
-        change = steps_distance(earlier, steps, system) if earlier else np.inf
+        system = projected()
         if space.is_closed:
-            return system, steps, 0.0
-        if change <= accuracy or (earlier and space.size > MOST_KRYLOV_VECTORS):
-            return system, steps, change
-        earlier, wanted = steps, KRYLOV_GROWTH * blocks
+            return system, system.marched(course), 0.0
+        if earlier is not None:
+            steps = system.marched(course)
+            change = steps_distance(earlier, system, steps)
+            is_idle = changes[-2] / 2 < change < IDLE_CHANGE  # spurious modes are all that is left
+            if change <= course.accuracy or is_idle or space.size > MOST_KRYLOV_VECTORS:
+                return system, steps, change
+            changes.append(change)
+        earlier, wanted = system, KRYLOV_GROWTH * blocks
 
 
-def steps_distance(earlier: list[TimeStep], steps: list[TimeStep], system: SmallSystem) -> float:
+def steps_distance(earlier: SmallSystem, system: SmallSystem, steps: list[TimeStep]) -> float:
     """Over the whole span, or at its end if that is more. An offset is no part of the size."""
-    nodes = system.rule.nodes
-    times = np.concatenate([step.start + step.length * nodes for step in steps])
-    shares = np.concatenate([step.length * np.diff(nodes, prepend=0) for step in steps])
-    ours = np.hstack([step.values for step in steps])
-
-    starts, lengths = np.array([step[:2] for step in earlier]).T
-    own = (starts.searchsorted(just_before(times, times - shares)) - 1).clip(0)
-    local = 2 * (times - starts[own]) / lengths[own] - 1
-    factors = np.polynomial.legendre.legvander(local, len(nodes) - 1) @ system.rule.to_legendre
-    values = np.array([step.values for step in earlier])
-    theirs = in_first_rows(np.einsum("tn,tvn->vt", factors, values[own]), len(ours))
+    repeated: list[TimeStep] = []
+    for start, length, *_ in steps:
+        repeated.append(earlier.step(start, length, repeated[-1] if repeated else None))
+    ours, theirs = (np.hstack([step.values for step in own]) for own in (steps, repeated))
+    theirs = in_first_rows(theirs, len(ours))
+    shares = np.concatenate([step.length * system.rule.weights for step in steps])
 
     def overall(values: Array) -> float:
         return float(np.sqrt(np.average(np.sum(values**2, axis=0), weights=shares)))

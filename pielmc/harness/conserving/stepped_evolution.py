@@ -12,14 +12,15 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.collocation_steps import (
-    RadauRule,
     TimeStep,
     end_reached,
     marched_steps,
+    radau_rule,
 )
 from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.equilibrium import FormulaTangents, field_sizes
 from pielmc.harness.conserving.evolution import (
+    EMPHASIS_IN_TIME,
     TimeCourse,
     inspected_history,
     just_before,
@@ -53,7 +54,7 @@ class CollocationStepper:
         self.course = course
         self.tangents = tangents
         self.factorise = factorise
-        self.rule = RadauRule(STEP_STAGES)
+        self.rule = radau_rule(STEP_STAGES)
         self.best_shift = np.abs(np.linalg.det(self.rule.rates)) ** (1 / STEP_STAGES)
         self.initial = sites.projected_formula(course.initial)
         self.largest = sites.norms(self.initial[:, : sites.count])
@@ -93,7 +94,8 @@ class CollocationStepper:
         time = start + length * self.rule.nodes[middle]
         scope = self.sites.law.scope.given({self.course.name: time})
         scope = self.tangents.near(scope, self.sites, state)
-        self.corrector = StateCorrector(self.sites, scope, self.best_shift / length, self.factorise)
+        shift = self.best_shift / length
+        self.corrector = StateCorrector(self.sites, scope, shift, self.factorise, EMPHASIS_IN_TIME)
 
     def rates(self, values: Array, first: Array, length: float) -> Array:
         return (values - first[..., None]) @ self.rule.rates.T / length

@@ -30,7 +30,7 @@ TIME_MARGIN = 4  # likewise for the steps in time, whose errors are far below th
 CHECK_TIGHTENING = 3  # of the steps at a check, so that their error is not the same in both solves
 LOOSEST_IN_TIME = 2e-3  # of the steps on the first patches, which only show where to refine
 EXPECTED_GAIN = 30  # the next patches have at least this share of the present error
-SHIFT_BETWEEN = 2  # over the geometric mean of the span and its shortest step
+SHIFT_BETWEEN = 0.7  # over the geometric mean of the span and its shortest step
 LEAST_ACCURACY = 1e-12  # which rounding lets an iteration reach
 # An eigenvalue is measured against at least this share of the largest. It counts as equal to
 # another within this relative distance.

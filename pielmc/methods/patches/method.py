@@ -83,7 +83,7 @@ class ConservingPatches:
 
     @cached_property
     def statement(self) -> Statement:
-        return statement_of(self.analysis)
+        return statement_of(self.analysis, self.tolerance)
 
     @cached_property
     def writer(self) -> PatchWriter:

@@ -5,9 +5,8 @@ can serve. It fails where a flux must be carried far through something thin, or 
 """
 
 import numpy as np
-from sympy import S, besselj, bessely, cos, sin
+from sympy import besselj, bessely, cos, sin
 
-from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.samples import at_points, evaluate
 from pielmc.compiler.analyse.switches import switches
@@ -15,9 +14,9 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.field_kinds import INNER, fields_of_kind
 from pielmc.compiler.first_state import FirstState
 from pielmc.geometry import Polygon, Shape
-from pielmc.harness.conserving.piecewise import axes_of_orders
 from pielmc.harness.lattice import evenly
 from pielmc.language.trees import walk
+from pielmc.methods.patches.walls import sudden_conditions
 
 MOST_RADIANS = 4 * np.pi  # across the domain: from two wavelengths on, cosines are the better fit
 MOST_LAYERS = 3  # that products of cosines take in their stride
@@ -27,7 +26,6 @@ MOST_WINDING = 30
 LOOSE_TOLERANCE = 1e-4  # to which a few levels of patches take any corner of a solid
 LOOSE_IN_SPACE = 1e-3  # likewise for an edge in space
 LOOSE_IN_TIME = 1e-5  # and the layer of a sudden start
-LEAST_MISMATCH = 1e-6  # of a condition's terms: an initial state that misses it by less meets it
 OUTLINE_POINTS = 200  # along the domain's box, to measure its perimeter
 
 
@@ -72,34 +70,9 @@ def _is_a_flow(analysis: Analysis) -> bool:
 
 def _starts_suddenly(analysis: Analysis) -> bool:
     """Whether something diffuses from a state that has a jump or a kink, or breaks a condition."""
-    assert analysis.span is not None and analysis.time is not None
-    if any(jet.orders[-1] > 1 for jet in analysis.jets.values()):
-        return False
     state = FirstState(analysis, Region(analysis.domain, None))
-    if any(switches(*state.initial.values())):
-        return True
-
-    for condition in analysis.of_kind("boundary"):
-        points, normals = state.region.boundary(condition.parts)
-        jets = analysis.jets_in(condition.residual)
-        if not len(points) or any((j.field.name, j.orders[-1]) not in state.initial for j in jets):
-            continue
-        given = dict(zip(analysis.normals, normals.T, strict=True))
-        given[analysis.time] = np.full(len(points), analysis.span[0])
-        values = state.at(points, given)
-        scale = 0.0
-        for jet in jets:
-            formula = state.initial[jet.field.name, 0]
-            for axis in axes_of_orders(jet.orders):
-                formula = differentiate(formula, {analysis.space[axis]: S.One})
-            values[jet.symbol] = evaluate(formula, values)
-            scale = max(scale, np.abs(evaluate(formula, state.at(state.region.interior))).max())
-
-        misses = np.abs(evaluate(condition.residual, values))
-        nudged = values | {jet.symbol: values[jet.symbol] + scale for jet in jets}
-        if misses.max() > LEAST_MISMATCH * np.abs(evaluate(condition.residual, nudged)).max():
-            return True
-    return False
+    diffuses = all(jet.orders[-1] <= 1 for jet in analysis.jets.values())
+    return diffuses and (any(switches(*state.initial.values())) or any(sudden_conditions(state)))
 
 
 def _has_waving_data(analysis: Analysis) -> bool:
