@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pielmc
-from benchmarks.draws import ILL_POSED, PARTS, ROUGH, WELL_POSED, WIDER, drawn
+from benchmarks.draws import ILL_POSED, PART_FAMILIES, ROUGH, WELL_POSED, WIDER, drawn
 from benchmarks.measure import (
     Row,
     announced,
@@ -31,7 +31,8 @@ SQUEEZED_COUNT = 10
 SQUEEZED_SECONDS = (0.5, 1.0, 3.0)
 SQUEEZED_GIB = (0.1, 0.2, 0.4, 0.8)
 WRONG_IN_TOLERANCES = 3
-PART_COUNT = 300
+# For each family of parts: how many are drawn, and the per cent that are to converge.
+PART_RUNS = {"parts": (300, 95)} | {name: (100, 90) for name in PART_FAMILIES if name != "parts"}
 PART_SECONDS = 60.0
 PART_GIB = 8.0
 
@@ -71,7 +72,7 @@ def outcome(trial: Trial, verbose: bool = False) -> Row:
 
     if solution is None:
         return row
-    if solution.converged or trial.family != PARTS:  # a part's reference can take many minutes
+    if solution.converged or trial.family not in PART_FAMILIES:  # its reference can take minutes
         row["error"] = float(case.error(solution))
     return row | {
         "converged": solution.converged,
@@ -140,7 +141,7 @@ def report(rows: list[Row], pressed: list[Row], first_seed: int, quick: bool) ->
     finish("trust", quick, targets, [[*table, overall]], note=note, missed=missed)
 
 
-def report_parts(rows: list[Row], first_seed: int, quick: bool) -> None:
+def report_parts(family: str, rows: list[Row], first_seed: int, quick: bool) -> None:
     def of_kinds(label: str, own: list[Row]) -> Row:
         found = summary(label, own)
         del found["Within double precision"]
@@ -151,20 +152,25 @@ def report_parts(rows: list[Row], first_seed: int, quick: bool) -> None:
     share = np.mean([row["converged"] for row in rows])
     targets = [
         at_most("Converged with an error above 3 tolerances", sum(map(is_wrong, rows)), 0),
-        at_least("Per cent converged", 100 * share, 95),
+        at_least("Per cent converged", 100 * share, PART_RUNS[family][1]),
         at_most("Over the time limit by a fifth and 2 s", sum(map(is_late, rows)), 0),
         at_most("Crashed", sum("crashed" in row for row in rows), 0),
     ]
     missed = [row for row in rows if is_wrong(row) or not row["converged"]]
     note = f"The seeds start at {first_seed}."
     finish(
-        "trust_parts", quick, targets, [[*table, of_kinds("all", rows)]], note=note, missed=missed
+        f"trust_{family}",
+        quick,
+        targets,
+        [[*table, of_kinds("all", rows)]],
+        note=note,
+        missed=missed,
     )
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    families = [*COUNTS, PARTS]
+    families = [*COUNTS, *PART_FAMILIES]
     parser.add_argument("family", nargs="?", choices=families, help="solve only this family")
     parser.add_argument("seeds", type=int, nargs="*", help="and only these; nothing is then stored")
     parser.add_argument("--first-seed", type=int, default=0)
@@ -176,13 +182,13 @@ def main() -> None:
     def seeds(count: int) -> range:
         return range(options.first_seed, options.first_seed + (1 if options.quick else count))
 
-    if options.family == PARTS:
-        chosen = options.seeds or seeds(PART_COUNT)
-        rows = run([Trial(PARTS, seed, PART_SECONDS, PART_GIB) for seed in chosen])
+    if (family := options.family) in PART_FAMILIES:
+        chosen = options.seeds or seeds(PART_RUNS[family][0])
+        rows = run([Trial(family, seed, PART_SECONDS, PART_GIB) for seed in chosen])
         if not options.seeds:
-            report_parts(rows, options.first_seed, options.quick)
+            report_parts(family, rows, options.first_seed, options.quick)
         return
-    if family := options.family:
+    if family:
         run([Trial(family, seed) for seed in options.seeds or seeds(COUNTS[family])])
         return
     rows = run([Trial(name, seed) for name, count in COUNTS.items() for seed in seeds(count)])

@@ -22,7 +22,7 @@ from benchmarks.draws import (
     without_end,
 )
 from benchmarks.draws.case import Case, Random
-from benchmarks.draws.part_cases import part_case
+from benchmarks.draws.part_cases import PART_FAMILIES
 from benchmarks.draws.smooth import smooth
 
 DIGITS = (3, 10)  # of the tolerances
@@ -47,7 +47,6 @@ WIDER: dict[str, tuple[Callable[[Random], Case], ...]] = {
 }
 WELL_POSED = {"smooth": (smooth,), **ROUGH, **WIDER}
 ILL_POSED = "ill-posed"
-PARTS = "parts"  # their answers need NGSolve, so they are run and stored apart
 
 
 class Draw(NamedTuple):
@@ -58,8 +57,8 @@ class Draw(NamedTuple):
 
 def drawn(family: str, seed: int) -> Draw:
     """The family's kinds take turns."""
-    if family == PARTS:
-        return Draw(*part_case(seed))
+    if family in PART_FAMILIES:  # their answers need NGSolve, so they are run and stored apart
+        return Draw(*PART_FAMILIES[family](seed))
     rng = np.random.default_rng(seed)
     tolerance = 10.0 ** -int(rng.integers(*DIGITS, endpoint=True))
     if family == ILL_POSED:

@@ -45,7 +45,7 @@ class LocalBases:
         self.ranks = np.zeros(layout.count, dtype=int)
         self.sizes = np.zeros(layout.count, dtype=int)
         for degree, own, rows in layout.patches.of_degree():
-            size = law.diffusing * (rows.shape[1] - feature_count(self.axes, degree - 2))
+            size = law.diffusing * (rows.shape[1] - self.tested_count(degree))
             self.matrices[degree] = np.empty((len(own), rows.shape[1], self.fields, size + 1))
             self.ranks[own] = np.arange(len(own))
             self.sizes[own] = size
@@ -54,6 +54,10 @@ class LocalBases:
         # What the combinations leave of the equations is fitted along with the faces.
         self.leftovers: list[RowBatch] = []
         self.meet_equations()
+
+    def tested_count(self, degree: int) -> int:
+        """How many modes of each residual are held to be zero."""
+        return feature_count(self.axes, degree - 2)
 
     def meet_equations(self) -> None:
         layout, patches = self.layout, self.layout.patches

@@ -52,7 +52,7 @@ class StateCorrector:
         self.sites = sites
         self.shift = shift
         law, count = sites.law, sites.count
-        self.bases = bases = LoadedBases(
+        self.bases = bases = (sites.bases or LoadedBases)(
             law._replace(scope=ShiftedScope(scope, count, shift, len(law.fields))), sites, emphasis
         )
 
@@ -70,7 +70,7 @@ class StateCorrector:
         self.system = BalancedLeastSquares(fitted, balances, bases.starts, factorise)
 
         shifted = ShiftedScope(scope, count, shift, count)
-        self.on_faces = sites.linear_map(shifted, range(count), has_inside=False)
+        self.on_faces = sites.outer_map(shifted, range(count))
         self.borders = self.bordering(shifted) if law.constraints or law.lumped else None
 
     def bordering(self, shifted: FormulaScope) -> tuple[StateCorrection, Array]:
@@ -89,7 +89,7 @@ class StateCorrector:
         answers = self.of_patches(loads, np.eye(anchors, columns), MOST_REFINEMENTS)
         answers = answers._replace(state=answers.state + lumped)
 
-        totals = self.on_faces(answers.state).totals
+        _, totals = self.on_faces(answers.state)
         by_column = np.abs(totals).max(axis=0) + TINY_DIVISOR
         by_row = np.abs(totals / by_column).max(axis=1, keepdims=True) + TINY_DIVISOR
         inverse = np.linalg.pinv(totals / by_column / by_row) / by_row.T / by_column[:, None]
@@ -113,7 +113,7 @@ class StateCorrector:
         if self.borders is None:
             return found
         answers, shares = self.borders
-        return found.plus(answers, shares @ (loads.totals + self.on_faces(found.state).totals))
+        return found.plus(answers, shares @ (loads.totals + self.on_faces(found.state)[1]))
 
     def of_patches(self, loads: PointLoads, anchors: Array, most_steps: int) -> StateCorrection:
         """With the lumped fields left as they are, and the anchors at these values."""
@@ -122,7 +122,7 @@ class StateCorrector:
         state = np.zeros((len(lifted), self.sites.count, lifted.shape[-1]))
         state[:, : bases.fields] = lifted
 
-        misses = self.by_batch(loads.faces + self.on_faces(state).faces)
+        misses = self.by_batch(loads.faces + self.on_faces(state)[0])
         rows = [batch.rows_of(own) for batch, own in misses]
         Y = np.vstack([anchors, -in_columns([*rows, *leftovers])])
         D = -in_columns([batch.balances_of(own) for batch, own in misses])

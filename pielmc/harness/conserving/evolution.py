@@ -11,8 +11,11 @@ import numpy as np
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.corrector import StateCorrector
+from pielmc.harness.conserving.equilibrium import FormulaTangents
+from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
 from pielmc.harness.conserving.law import LinearFormula
+from pielmc.harness.conserving.sites import LawSites
 
 MOST_SNAPSHOTS = 12  # which give a norm over time to a quarter or so
 # Of what the equations leave in a patch. With its full weight, a fast change that one patch cannot
@@ -26,6 +29,7 @@ class TimeCourse(NamedTuple):
     order: int  # of the highest rate
     initial: LinearFormula  # the state at the start
     breaks: Sequence[float]  # the start, the times at which the data change abruptly, and the end
+    slowest: float  # a shift that suits the whole span
     accuracy: float
 
 
@@ -50,10 +54,12 @@ def snapshot_steps(lengths: Array) -> tuple[Array, Array]:
     return np.append(middles, len(lengths) - 1), np.append(shares, 0) / shares.sum()
 
 
-def inspected_history(
+def conserving_history(
     network: Callable[[Array], Array],
+    sites: LawSites,
     course: TimeCourse,
-    corrector: StateCorrector,
+    tangents: FormulaTangents,
+    factorise: Callable,
     history: PiecewiseHistory,
     states: Array,
     unsettled: float,
@@ -61,12 +67,17 @@ def inspected_history(
     """`states` are those at the ends of the `snapshot_steps`, with all their rates."""
     steps, shares = snapshot_steps(np.diff(history.breaks))
     times = history.breaks[steps + 1]
-    scope = corrector.sites.law.scope
     inner = just_before(times, history.breaks[steps])
-    last = corrector.inspect(corrector.sites.residuals(scope.given({course.name: inner}), states))
-    scopes = [scope.given({course.name: time}) for time in inner]
-    snapshots = corrector.fits(network, scopes, states, last)
-    return ConservingHistory(network, history, snapshots, times, shares, unsettled)
+    scopes = [sites.law.scope.given({course.name: time}) for time in inner]
+
+    def inspect() -> list[ConservingFit]:
+        """At the slowest shift, a residual reaches as far as it would in the whole span."""
+        scope = tangents.near(scopes[-1], sites, states[..., -1])
+        corrector = StateCorrector(sites, scope, course.slowest, factorise)
+        loads = sites.residuals(sites.law.scope.given({course.name: inner}), states)
+        return corrector.fits(network, scopes, states, corrector.inspect(loads))
+
+    return ConservingHistory(network, sites.layout, history, inspect, times, shares, unsettled)
 
 
 def just_before(times: Array, starts: Array | float) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -59,18 +60,18 @@ class ConservingHistory:
     """A solution: call it with arrays of the coordinates and the time. It is NaN outside them."""
 
     network: Callable[[Array], Array]
+    layout: PatchLayout
     history: PiecewiseHistory
-    # What the rows leave at a few times, the last of which is the end; and the share of the span
-    # that each stands for.
-    snapshots: list[ConservingFit]
-    times: Array
-    shares: Array
+    inspect: Callable[[], list[ConservingFit]]
+    times: Array  # of the snapshots, the last of which is the end
+    shares: Array  # of the span, for which each stands
     unsettled: float  # the relative error that the solve in time knows itself to have left
     warnings: tuple[str, ...] = ()
 
-    @property
-    def layout(self) -> PatchLayout:
-        return self.snapshots[0].layout
+    @cached_property
+    def snapshots(self) -> list[ConservingFit]:
+        """What the rows leave at a few times. It takes one more factorisation."""
+        return self.inspect()
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         body = self.layout.body

@@ -4,21 +4,20 @@ An inner field, such as a pressure, has one degree less than the others, and its
 have no part of that degree or less. So the fields that diffuse decide it, and it adds no columns.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.bases import LocalBases
-from pielmc.harness.conserving.forms import KNOWN_TERM
+from pielmc.harness.conserving.forms import LinearForm
 from pielmc.harness.conserving.law import (
     ConservationLaw,
     EnergyScales,
     flux_slopes_by_axis,
     row_batch,
 )
-from pielmc.harness.conserving.legendre import differentiated_rows, feature_count, mode_wavenumbers
+from pielmc.harness.conserving.legendre import feature_count
 from pielmc.harness.conserving.sites import LawSites, PatchModes
 
 
@@ -69,12 +68,12 @@ class LoadedBases(LocalBases):
             decay=np.hstack([decay, 0 * carried]),
         )
 
-    def meet_in_modes(self, modes: PatchModes, forms: list) -> PatchAnswers:
+    def meet_in_modes(self, modes: PatchModes, forms: list[LinearForm]) -> PatchAnswers:
         patches, diffusing = modes.patches, self.law.diffusing
         degree = self.layout.patches.degrees[patches[0]]
         rows = self.equations_in_modes(modes, forms)
         count = rows.shape[1]
-        lower, lowest = (feature_count(self.axes, degree - less) for less in (1, 2))
+        lower, lowest = feature_count(self.axes, degree - 1), self.tested_count(degree)
 
         # In the place of an inner field's highest modes stand rows that make those features zero.
         is_inner = np.arange(self.fields) >= diffusing
@@ -82,12 +81,11 @@ class LoadedBases(LocalBases):
         is_unused = ~is_tested & is_inner
         unused = np.eye(count * self.fields)[is_unused.ravel()]
         held = np.hstack([rows[:, is_tested], np.tile(unused, (len(patches), 1, 1))])
-        free, lifts = self.solutions_of(patches, held, np.eye(held.shape[1], is_tested.sum()))
+        free, lifts = self.local_solutions(modes, held, np.eye(held.shape[1], is_tested.sum()))
         self.keep(patches, free, np.zeros((*free.shape[:2], 1)))
 
         # A source of wavenumber λ has the energy of a flux that is 1/λ times as large.
-        waves = mode_wavenumbers(self.layout.patches.halves[patches], degree)
-        weights = np.hypot(waves[:, :, None], self.scales.decay[patches, None])
+        weights = np.hypot(modes.waves[:, :, None], self.scales.decay[patches, None])
         weights = self.scales.flux[patches, None] / weights
         highest = self.emphasis * (weights[..., None] * rows)[:, lowest:, :diffusing]
         highest = highest.reshape(len(patches), -1, rows.shape[-1])
@@ -97,25 +95,16 @@ class LoadedBases(LocalBases):
         self.leftovers.append(row_batch(patches[:, None], [highest @ bases], names))
         return PatchAnswers(is_tested, lifts, weights, highest)
 
-    def equations_in_modes(self, modes: PatchModes, forms: list) -> Array:
+    def local_solutions(self, modes: PatchModes, rows: Array, known: Array) -> tuple[Array, Array]:
+        return self.solutions_of(modes.patches, rows, known)
+
+    def equations_in_modes(self, modes: PatchModes, forms: list[LinearForm]) -> Array:
         """By patch, mode and equation; and then by feature and field."""
-        frames = self.layout.patches.frames[modes.patches]
-        degree = self.layout.patches.degrees[modes.patches[0]]
         patches, count = modes.rows.shape
         rows = np.zeros((patches, count, self.fields, count, self.fields))
-
-        @cache
-        def derived(*along: int) -> Array:
-            if not along:
-                return modes.R
-            return differentiated_rows(derived(*along[1:]), frames, along[0], degree)
-
-        for equation, form in enumerate(forms):
-            for derivative, coefficient in form.terms.items():
-                if derivative is not KNOWN_TERM:
-                    field, along = derivative
-                    term = times_in_modes(coefficient, modes, derived(*along))
-                    rows[:, :, equation, :, field] += term
+        operators = modes.operators(self.layout.patches, forms, range(self.fields))
+        for (equation, field), matrix in operators.items():
+            rows[:, :, equation, :, field] = matrix
         return rows.reshape(patches, count, self.fields, -1)
 
     def lifted(self, sources: Array) -> tuple[Array, list[Array]]:
@@ -124,7 +113,7 @@ class LoadedBases(LocalBases):
         state = np.empty((self.layout.patches.feature_starts[-1], self.fields, columns))
         leftovers = []
         for modes, answers in zip(self.sites.modes, self.answers, strict=True):
-            in_modes = modes.of(sources)
+            in_modes = sources[modes.rows]
             weights = answers.lifts @ in_modes[:, answers.is_tested]
             state[modes.rows] = weights.reshape(*modes.rows.shape, self.fields, columns)
 
@@ -137,14 +126,4 @@ class LoadedBases(LocalBases):
     def weighted(self, sources: Array) -> list[Array]:
         """Rows whose squares are the energies of these residuals."""
         pairs = zip(self.sites.modes, self.answers, strict=True)
-        return [answers.weights[..., None] * modes.of(sources) for modes, answers in pairs]
-
-
-def times_in_modes(coefficient: Array | float, modes: PatchModes, functions: Array) -> Array:
-    """A coefficient, given at all the points, times functions that are given by their modes."""
-    if not np.ndim(coefficient):
-        return coefficient * functions
-    own = np.asarray(coefficient)[modes.at][..., None]
-    if (own == own[:, :1]).all():
-        return own[:, :1] * functions
-    return modes.Q.swapaxes(1, 2) @ (own * modes.Q) @ functions
+        return [answers.weights[..., None] * sources[modes.rows] for modes, answers in pairs]

@@ -140,14 +140,19 @@ class HistoryReducer(PatchReducer):
 
     def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
         field, orders = derivative
-        arrays = np.broadcast_arrays(*coordinates)
-        points = np.column_stack([array.ravel() for array in arrays]).astype(float)
-        along = tuple(axes_of_orders(orders))
-
         is_located = all(a is b for a, b in zip(coordinates, self.columns, strict=False))
-        if self.columns and is_located and len(points) == len(self.homes):
-            return self.history.values_on(self.homes, points, along)[field]
-        return self.history.values_at(points, along)[field].reshape(arrays[0].shape)
+        if not (self.columns and is_located and np.size(coordinates[-1]) == 1):
+            arrays = np.broadcast_arrays(*coordinates)
+            points = np.column_stack([array.ravel() for array in arrays]).astype(float)
+            values = self.history.values_at(points, tuple(axes_of_orders(orders)))
+            return values[field].reshape(arrays[0].shape)
+
+        # The shapes' values serve for every time.
+        if orders[:-1] not in self.known:
+            derived = self.field.along(*axes_of_orders(orders[:-1]))
+            self.known[orders[:-1]] = derived.values_on(self.homes, self.points)
+        (amounts,) = self.history.amounts(np.ravel(coordinates[-1]), orders[-1])
+        return amounts[field] @ self.known[orders[:-1]]
 
 
 def best_of_each(owners: Array, values: Array) -> Array:

@@ -21,10 +21,11 @@ from pielmc.harness.conserving.collocation_steps import (
     radau_rule,
 )
 from pielmc.harness.conserving.corrector import StateCorrector
+from pielmc.harness.conserving.equilibrium import FormulaTangents
 from pielmc.harness.conserving.evolution import (
     EMPHASIS_IN_TIME,
     TimeCourse,
-    inspected_history,
+    conserving_history,
     just_before,
     snapshot_steps,
     with_rates,
@@ -145,7 +146,9 @@ def reduced_evolution(
     values, rates = (space.vectors(np.column_stack(each)) for each in zip(*states, strict=True))
     history = history_in(space, sites, small_history(steps, system.rule, course))
     states = np.hstack([values, rates[:, -count:]])
-    return inspected_history(network, course, corrector, history, states, change)
+    return conserving_history(
+        network, sites, course, FormulaTangents({}, {}), factorise, history, states, change
+    )
 
 
 def in_first_rows(matrix: Array, rows: int) -> Array:

@@ -4,7 +4,7 @@ A state is the features' weights, by feature, field and column. Many columns go 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +13,17 @@ from scipy.sparse import csr_array
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.cutting import NO_PATCH
 from pielmc.harness.conserving.fit import rule_at
-from pielmc.harness.conserving.forms import KNOWN_TERM, FormulaScope, argument_names
+from pielmc.harness.conserving.forms import KNOWN_TERM, FormulaScope, LinearForm, argument_names
 from pielmc.harness.conserving.law import ConservationLaw, LinearFormula
 from pielmc.harness.conserving.layout import PatchLayout
+from pielmc.harness.conserving.legendre import differentiated_rows, mode_wavenumbers
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
 
 
 class PointLoads(NamedTuple):
     """What the formulas leave. The last axis is the column."""
 
-    inside: Array  # by point and equation
+    inside: Array  # by mode of each patch, and equation
     faces: Array  # by point and condition, as a face takes them
     totals: Array  # of each constraint, and then of each lumped equation
 
@@ -105,6 +106,7 @@ class PatchModes(NamedTuple):
     rows: Array  # the positions of their features
     Q: Array  # the modes, which are orthonormal on the patch itself
     R: Array
+    waves: Array  # the wavenumber of each
 
     def of(self, values: Array) -> Array:
         """The coefficient of each mode, from values at all the points."""
@@ -112,8 +114,39 @@ class PatchModes(NamedTuple):
         found = self.Q.swapaxes(1, 2) @ (self.roots[..., None] * own)
         return found.reshape(*self.rows.shape, *values.shape[1:])
 
+    def operators(
+        self, patches: PatchFrames, forms: list[LinearForm], fields: range
+    ) -> dict[tuple[int, int], Array]:
+        """By form and field: the modes of what it makes of each feature. Forms are at all points."""
+        frames, degree = patches.frames[self.patches], patches.degrees[self.patches[0]]
+
+        @cache
+        def derived(*along: int) -> Array:
+            if not along:
+                return self.R
+            return differentiated_rows(derived(*along[1:]), frames, along[0], degree)
+
+        found: dict[tuple[int, int], Array] = {}
+        for entry, form in enumerate(forms):
+            for derivative, coefficient in form.terms.items():
+                if derivative is not KNOWN_TERM and derivative[0] in fields:
+                    term = self.times(coefficient, derived(*derivative[1]))
+                    found[entry, derivative[0]] = found.get((entry, derivative[0]), 0) + term
+        return found
+
+    def times(self, coefficient: Array | float, functions: Array) -> Array:
+        """A coefficient, given at all the points, times functions that are given by their modes."""
+        if not np.ndim(coefficient):
+            return coefficient * functions
+        own = np.asarray(coefficient)[self.at][..., None]
+        if (own == own[:, :1]).all():
+            return own[:, :1] * functions
+        return self.Q.swapaxes(1, 2) @ (own * self.Q) @ functions
+
 
 class LawSites:
+    bases: Any = None  # the class of the local bases, if it is not the usual one
+
     def __init__(self, law: ConservationLaw, layout: PatchLayout) -> None:
         self.law = law
         self.layout = layout
@@ -148,11 +181,17 @@ class LawSites:
 
     @cached_property
     def modes(self) -> list[PatchModes]:
+        return self.patch_modes()
+
+    def patch_modes(self) -> list[PatchModes]:
         found = []
         for at, is_real, features, rows in self.inside.batches:
             roots = np.sqrt(self.layout.inside.weights[at] * is_real)
             Q, R = np.linalg.qr(roots[..., None] * features)
-            found.append(PatchModes(self.inside.homes[at[:, 0]], at, roots, rows, Q, R))
+            patches = self.inside.homes[at[:, 0]]
+            degree = self.patches.degrees[patches[0]]
+            waves = mode_wavenumbers(self.patches.halves[patches], degree)
+            found.append(PatchModes(patches, at, roots, rows, Q, R, waves))
         return found
 
     @cached_property
@@ -160,7 +199,7 @@ class LawSites:
         """Times a function's weights, it gives a vector whose length is the function's L2 norm."""
         entries, rows, columns = [], [], []
         for batch in self.modes:
-            row, column = np.triu_indices(batch.rows.shape[1])
+            row, column = np.nonzero(batch.R.any(axis=0))
             entries.append(batch.R[:, row, column].ravel())
             rows.append(batch.rows[:, row].ravel())
             columns.append(batch.rows[:, column].ravel())
@@ -191,35 +230,58 @@ class LawSites:
         state[self.patches.feature_starts[:-1]] = values
         return state
 
-    def residuals(self, scope: FormulaScope, state: Array) -> PointLoads:
-        with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
-            return self.gathered(lambda site, jets: site.residuals(scope, jets), state, True)
+    def in_modes(self, values: Array) -> Array:
+        found = np.empty((self.patches.feature_starts[-1], *values.shape[1:]))
+        for batch in self.modes:
+            found[batch.rows] = batch.of(values)
+        return found
 
-    def linear_map(
-        self, scope: FormulaScope, fields: range, has_inside: bool = True
-    ) -> Callable[[Array], PointLoads]:
+    def residuals(self, scope: FormulaScope, state: Array) -> PointLoads:
+        jets = StateJets(self.patches, state)
+        with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
+            outer = self.gathered(lambda site: site.residuals(scope, jets), jets, True)
+            return PointLoads(self.in_modes(self.inside.residuals(scope, jets)), *outer)
+
+    def linear_map(self, scope: FormulaScope, fields: range) -> Callable[[Array], PointLoads]:
         """What these fields of a state add to the residuals."""
+        forms = scope.forms(self.law.equations, self.inside.points, homes=self.inside.homes)
+        operators = [batch.operators(self.patches, forms, fields) for batch in self.modes]
+        outer = self.outer_map(scope, fields)
+
+        def added(state: Array) -> PointLoads:
+            inside = np.zeros((len(state), len(forms), state.shape[-1]))
+            for batch, own in zip(self.modes, operators, strict=True):
+                for (equation, field), matrix in own.items():
+                    inside[batch.rows, equation] += matrix @ state[batch.rows, field]
+            return PointLoads(inside, *outer(state))
+
+        return added
+
+    def outer_map(self, scope: FormulaScope, fields: range) -> Callable[[Array], tuple]:
+        """Likewise, on the faces and in the totals alone."""
         sites = [self.behind, self.beyond, *(site for _, site, *_ in [*self.walls, *self.terms])]
-        maps: dict[FormulaSite, Any] = {site: site.linear_map(scope, fields) for site in sites}
-        maps[self.inside] = self.inside.linear_map(scope, fields) if has_inside else lambda _: None
-        return lambda state: self.gathered(lambda site, jets: maps[site](jets), state, 0 in fields)
+        maps = {site: site.linear_map(scope, fields) for site in sites}
+
+        def added(state: Array) -> tuple[Array, Array]:
+            jets = StateJets(self.patches, state)
+            return self.gathered(lambda site: maps[site](jets), jets, 0 in fields)
+
+        return added
 
     def gathered(
-        self, entries: Callable[[FormulaSite, StateJets], Array], state: Array, has_values: bool
-    ) -> PointLoads:
-        jets = StateJets(self.patches, state)
-        fields = self.law.diffusing
-        faces = np.zeros((len(self.layout.face_of), 2 * fields, state.shape[-1]))
+        self, entries: Callable[[FormulaSite], Array], jets: StateJets, has_values: bool
+    ) -> tuple[Array, Array]:
+        fields, columns = self.law.diffusing, jets.shape[-1]
+        faces = np.zeros((len(self.layout.face_of), 2 * fields, columns))
         if has_values:
             values = [(field, ()) for field in range(fields)]
             jumps = self.behind.values(jets, values) - self.beyond.values(jets, values)
             faces[self.joints, :fields] = jumps.swapaxes(0, 1)
-        jumps = entries(self.behind, jets) - entries(self.beyond, jets)
-        faces[self.joints, fields:] = jumps[:, :fields]
+        faces[self.joints, fields:] = (entries(self.behind) - entries(self.beyond))[:, :fields]
         for own, site in self.walls:
-            faces[own, :fields] = entries(site, jets)
+            faces[own, :fields] = entries(site)
 
-        totals = np.zeros((len(self.law.constraints) + len(self.law.lumped), state.shape[-1]))
+        totals = np.zeros((len(self.law.constraints) + len(self.law.lumped), columns))
         for number, site, weights in self.terms:
-            totals[number] += weights @ entries(site, jets)[:, 0]
-        return PointLoads(entries(self.inside, jets), faces, totals)
+            totals[number] += weights @ entries(site)[:, 0]
+        return faces, totals

@@ -22,7 +22,7 @@ from pielmc.harness.conserving.equilibrium import FormulaTangents, field_sizes
 from pielmc.harness.conserving.evolution import (
     EMPHASIS_IN_TIME,
     TimeCourse,
-    inspected_history,
+    conserving_history,
     just_before,
     snapshot_steps,
     with_rates,
@@ -188,5 +188,7 @@ def stepped_evolution(
     field = PiecewiseField(sites.patches, shapes.vectors(np.eye(shapes.size)))
     history = PiecewiseHistory(field, np.array(breaks), np.array(padded))
     states = np.dstack([ends[index] for index in snapshot_steps(np.diff(history.breaks))[0]])
-    found = inspected_history(network, course, stepper.corrector, history, states, course.accuracy)
+    found = conserving_history(
+        network, sites, course, tangents, factorise, history, states, course.accuracy
+    )
     return replace(found, warnings=warnings)

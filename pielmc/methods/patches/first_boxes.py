@@ -39,8 +39,8 @@ END_DIGITS = 13  # which only takes the rounding errors off a sum
 
 # Of a box that a round surface passes through. Wider, and its rules lose their accuracy.
 WIDEST_IN_RADII = {1: 1.5, 2: 1.5, 3: 3.0}
-# Of a shell across a box, in its thicknesses. With more, no polynomial follows a layer in it.
-MOST_SAG = 2
+# A shell's polynomials have half their degree across it, so they start with more.
+SHELL_DEGREES = 2
 WIDEST_IN_STEEP_CELLS = 8  # such a box has a point in about every cell
 STEEP_REACH = 3  # cells from a steep one, within which its tail still counts
 STEEP_SLOPE = 10  # times that of a formula which changes evenly across the domain
@@ -60,11 +60,11 @@ def first_degree(axes: int, tolerance: float) -> int:
 
 def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
     degree = first_degree(len(body.box), tolerance)
+    degree += SHELL_DEGREES * bool(statement.layers.shells)
     ranges = np.array([own for block in blocks_of(body) for own in _graded_toward_ends(block)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))
 
-    widest = min(WIDEST_IN_RADII[len(body.box)], np.sqrt(8 * MOST_SAG * statement.thinnest_shell))
-    needs: list[Excess] = [partial(_for_round_surfaces, body, widest)]
+    needs: list[Excess] = [partial(_for_round_surfaces, body)]
     needs += [partial(_for_a_level, statement, level) for level in statement.levels]
     needs += [
         partial(_for_steep_cells, cells[:, : len(body.box)]) for cells in steep_cells(statement)
@@ -78,7 +78,8 @@ def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxe
     needs.append(partial(_for_corners, corners))
 
     boxes = _halved(boxes, needs, corners, narrowest_widths(body))
-    return parted(body, _cut_at_corners(boxes, corners, body.step))
+    boxes = _cut_at_corners(boxes, corners, body.step)
+    return parted(body, statement.layers.graded(boxes, body.step))
 
 
 def _halved(boxes: Boxes, needs: list[Excess], corners: Array, narrowest: Array) -> Boxes:
@@ -138,7 +139,7 @@ def _graded_toward_ends(box: Array) -> Iterator[Array]:
     return map(np.array, product(*ranges))
 
 
-def _for_round_surfaces(body: SolidBody, widest: float, ranges: Array) -> Array:
+def _for_round_surfaces(body: SolidBody, ranges: Array) -> Array:
     table = body.table
     excess = np.zeros(ranges.shape[:2])
     if table.is_round.any():
@@ -153,7 +154,7 @@ def _for_round_surfaces(body: SolidBody, widest: float, ranges: Array) -> Array:
             2 * np.sqrt(np.abs(bends * steepest[:, None])) / (slopes[:, None] + TINY_DIVISOR)
         )
         np.maximum.at(excess, owners, np.ptp(ranges[owners], axis=2) * curvatures)
-    return np.nan_to_num(excess) / widest
+    return np.nan_to_num(excess) / WIDEST_IN_RADII[len(body.box)]
 
 
 def _for_a_level(statement: Statement, level: Expr, ranges: Array) -> Array:

@@ -26,7 +26,7 @@ def _with_stiffness(fit: ConservingFit, rows: Array) -> Iterator[tuple[Array, Ar
         left = left.reshape(len(left), -1, bases.law.diffusing)
         highest = slice(-left.shape[1], None)
         stiffness = bases.law.importance / own.weights[:, highest, : bases.law.diffusing]
-        yield modes.patches, modes.rows[:, highest], left, bases.emphasis * stiffness  # type: ignore[attr-defined]
+        yield modes.patches, modes.rows[:, highest], left, stiffness
 
 
 def local_errors(fit: ConservingFit, residuals: Array, sizes: Array) -> Array:

@@ -37,6 +37,7 @@ from pielmc.harness.conserving.fit import box_neurons
 from pielmc.harness.conserving.surfaces import QuadricSurface
 from pielmc.harness.shapes import curved, flat
 from pielmc.methods.patches.plan import PatchPlan
+from pielmc.methods.patches.shifts import SLOWEST_BY_SPAN, shift_in_time
 from pielmc.methods.patches.statement import Statement
 from pielmc.methods.patches.timing import breaks_of, time_factors
 from pielmc.methods.patches.totals import Total
@@ -160,9 +161,11 @@ class PatchWriter:
         context = {
             "kind": self.template,
             "plan": plan,
+            "has_shells": bool(self.statement.layers.shells),
             "time_name": names[self.analysis.time] if self.analysis.time else None,
             "order": self.statement.order_in_time,
             "breaks": self.breaks,
+            "slowest": self.slowest,
             "tangents": {name: function.name for name, function in self.tangents.items()},
             "changed": {names[change]: names[own] for own, change in self.changes.items()},
             "lumped": self.lumped,
@@ -197,6 +200,15 @@ class PatchWriter:
     @cached_property
     def breaks(self) -> list[float]:
         return breaks_of(self.statement) if self.analysis.time else []
+
+    @cached_property
+    def slowest(self) -> float:
+        statement = self.statement
+        return (
+            shift_in_time(statement, statement.region.interior, SLOWEST_BY_SPAN)
+            if self.analysis.time
+            else 0.0
+        )
 
     def _jets(self) -> Iterator[tuple[Derivative, Symbol]]:
         """A symbol for each derivative up to the second; the analysis's own, where it has one."""

@@ -1,5 +1,7 @@
 """The search for boxes: solve, appraise, refine; and check, once the tolerance seems near."""
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -135,8 +137,9 @@ class ConservingPatches:
 
     def attempt(self, plan: PatchPlan) -> Attempt:
         with blas_threads(1), np.errstate(all="ignore"):  # only a large front gains from more
-            answer = self._solved(plan)
-            observation = self._observed(answer)
+            with self._breakdowns_handled():
+                answer = self.solver.fit(plan, self.kind.arguments(plan))
+                observation = self._observed(answer)
             step = self._appraised(plan, observation)
             attempt = self._judged(plan, observation, step)
             if attempt.status is None:
@@ -148,16 +151,8 @@ class ConservingPatches:
         self.task.note(self._row(attempt))
         return attempt
 
-    def _solved(self, plan: PatchPlan) -> Any:
-        """Where an iteration breaks down, the problem may be sound, and another method may do."""
-        arguments = self.kind.arguments(plan)
-        if self.statement.is_one_fit:
-            with as_problem_errors():
-                return self.solver.fit(plan, arguments)
-        try:
-            return self.solver.fit(plan, arguments)
-        except (FloatingPointError, np.linalg.LinAlgError) as error:
-            raise Stop(Status.STALLED, Reason.REFUSED(error=str(error))) from None
+    def _breakdowns_handled(self) -> AbstractContextManager[None]:
+        return as_problem_errors() if self.statement.is_one_fit else _as_a_stop()
 
     def next_plan(self, attempt: Attempt) -> PatchPlan:
         assert self.following is not None and self.following.next_plan is not None
@@ -321,7 +316,9 @@ class ConservingPatches:
         is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
         is_check = (is_near and not step.trend.is_checked) or bool(observation.failure)
         detail = Detail.of(observation.fits, observation.shares)
-        demands = Demands(appraisal.sources, scores, defects, detail)
+        demands = Demands(
+            appraisal.sources, scores, defects, detail, self.statement.layers.bent_axes
+        )
         if self.edges is None:
             self.edges = singular_edges(self.statement, self.body, fit.bases.law)
         boxes = refined(fit.layout, Boxes.of(plan.boxes), self.edges, demands, is_check)
@@ -345,3 +342,12 @@ class ConservingPatches:
             "seconds": self.task.budget.elapsed,
             "note": f"degrees {min(degrees)} to {max(degrees)}",
         }
+
+
+@contextmanager
+def _as_a_stop() -> Iterator[None]:
+    """Where an iteration breaks down, the problem may be sound, and another method may do."""
+    try:
+        yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise Stop(Status.STALLED, Reason.REFUSED(error=str(error))) from None

@@ -53,6 +53,7 @@ class Demands(NamedTuple):
     shares: Array  # of each source, in tolerances
     defects: Array  # of each patch's rules, in tolerances
     detail: Detail
+    shell_axes: Array  # along which a cut would leave slivers of a round wall's shells
 
 
 def refined(
@@ -92,6 +93,8 @@ def refined(
 
     is_cut &= (is_marked & is_rough & ~is_layered)[:, None]
     is_cut &= boxes.widths > narrowest_widths(body)
+    has_shells = (np.bincount(box_of) > 1) & (whole.degrees < HIGHEST_DEGREES[axes])
+    is_cut &= ~np.outer(has_shells, demands.shell_axes)
     boxes = boxes.raised(DEGREE_STEPS[axes] * ((is_marked | is_check) & ~is_cut.any(axis=1)))
     levels = np.ceil(np.log(gains) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
     pieces, parents = _toward_foci(body, boxes, is_cut, foci, levels)

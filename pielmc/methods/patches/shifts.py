@@ -20,6 +20,7 @@ LEAST_SPREAD = 0.1  # of the distance to the shift, if they are all equal
 SHIFT_DIGITS = 8
 # A higher shift resolves a sudden start with fewer vectors, and the slow end with more.
 SHIFT_BY_SPAN = 20
+SLOWEST_BY_SPAN = 2  # an error has had half the span to spread, on average
 GROWTH_MARGIN = 4  # by which the shift exceeds the fastest growth that a reaction can make
 
 
@@ -135,7 +136,7 @@ def _along_the_normal(formula: Linear, field: int, normals: Array, values: Value
     return np.sum([evaluate(c, values) * n for c, n in zip(slopes, normals.T, strict=True)], axis=0)
 
 
-def shift_in_time(statement: Statement, points: Array) -> float:
+def shift_in_time(statement: Statement, points: Array, by_span: float = SHIFT_BY_SPAN) -> float:
     """It stays well above any true growth, which could otherwise be taken for a spurious mode."""
     analysis = statement.analysis
     assert analysis.span is not None
@@ -149,4 +150,4 @@ def shift_in_time(statement: Statement, points: Array) -> float:
             terms = {n: evaluate(own[n], values) / inertia for n in own if n < count}
             pull = np.sum([c if n == field else np.abs(c) for n, c in terms.items()], axis=0)
             growths.append(np.nanmax(np.append(pull, 0)) ** (1 / order))
-    return rounded(max(SHIFT_BY_SPAN / np.ptp(analysis.span), GROWTH_MARGIN * max(growths)), 2)
+    return rounded(max(by_span / np.ptp(analysis.span), GROWTH_MARGIN * max(growths)), 2)

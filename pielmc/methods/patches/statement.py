@@ -34,7 +34,7 @@ from pielmc.harness.conserving.surfaces import QuadricSurface
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.language.trees import symbols_of, walk
 from pielmc.methods.patches.totals import Total, Unsuited, first_order, total_of
-from pielmc.methods.patches.walls import wall_shells
+from pielmc.methods.patches.walls import WallLayers
 
 MOST_AXES = 3
 MOST_CASES = 64  # into which Abs, Max and Min may split one level; past that, it stays a formula
@@ -68,7 +68,7 @@ class Statement:
     branches: tuple[Expr, ...]  # whole numbers, which together tell the materials apart
     quadrics: tuple[QuadricSurface, ...]  # on which those may change
     levels: tuple[Expr, ...]  # likewise, where these are zero
-    thinnest_shell: float  # along a round wall, over its radius
+    layers: WallLayers
 
     @property
     def formulas(self) -> list[tuple[Expr, bool]]:
@@ -125,8 +125,8 @@ def statement_of(stated: Analysis, tolerance: float = DEFAULT_TOL) -> Statement:
     formulas += [c for b in conservation.balances for flux in b.flux for c in flux.values()]
     formulas += [each.integrand for each in analysis.outputs.reductions.values()]
     formulas += [term.integrand for term in analysis.integrals.values()]
-    shells = wall_shells(state, conservation, tolerance)
-    formulas += [each.numbering for each in shells]
+    layers = WallLayers(state, conservation, tolerance)
+    formulas += layers.shells
     return Statement(
         stated,
         analysis,
@@ -137,7 +137,7 @@ def statement_of(stated: Analysis, tolerance: float = DEFAULT_TOL) -> Statement:
         constraints,
         lumped,
         *_materials(analysis, region, formulas),
-        min((each.thinnest for each in shells), default=np.inf),
+        layers,
     )
 
 
