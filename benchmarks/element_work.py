@@ -65,6 +65,19 @@ class Matrices(NamedTuple):
         both.AsVector().data = self.stiffness.AsVector() + shift * self.mass.AsVector()
         return self.applied(both.Inverse(self.space.FreeDofs(), inverse="sparsecholesky"))
 
+    def lowest(
+        self, count: int, shift: float, tolerance: float, vectors: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and their vectors, by ARPACK with so many vectors."""
+        size = self.is_free.sum()
+        stiffness, mass, inverse = (
+            LinearOperator((size, size), each, dtype=float)
+            for each in (*map(self.applied, self[1:]), self.inverse(shift))
+        )
+        found = eigsh(stiffness, count, mass, -shift, OPinv=inverse, ncv=vectors, tol=tolerance)
+        order = np.argsort(found[0])
+        return found[0][order], found[1][:, order]
+
     def load(self, form: Any) -> np.ndarray:
         return ng.LinearForm(form).Assemble().vec.FV().NumPy()[self.is_free]
 
@@ -106,18 +119,12 @@ def modes_of(part: Vibrating) -> Arrays:
     matrices = matrices_of(part.drawing, part.medium, part.is_held)
     stiffest = np.max(part.medium.stiffnesses) / min(part.medium.inertias)
     shift = 1e-6 * stiffest / size_of(part.drawing) ** 2  # clear of a free body's zero
-    size = matrices.is_free.sum()
-    stiffness, mass, inverse = (
-        LinearOperator((size, size), each, dtype=float)
-        for each in (*map(matrices.applied, matrices[1:]), matrices.inverse(shift))
-    )
     wanted = part.count + SPARE_MODES
-    squares, vectors = eigsh(stiffness, wanted, mass, -shift, OPinv=inverse, ncv=3 * wanted + 20)
+    squares, vectors = matrices.lowest(wanted, shift, tolerance=0, vectors=3 * wanted + 20)
 
-    order = np.argsort(squares)
     at, points = probes_of(matrices.space.mesh)
-    modes = matrices.values(vectors[:, order], at)
-    return {"points": size_of(part.drawing) * points, "squares": squares[order], "modes": modes}
+    modes = matrices.values(vectors, at)
+    return {"points": size_of(part.drawing) * points, "squares": squares, "modes": modes}
 
 
 def history_of(part: Transient) -> Arrays:
@@ -136,7 +143,7 @@ def history_of(part: Transient) -> Arrays:
         content = (part.initial - offset) * matrices.load(capacity * v * ng.dx)
 
     shifts = [(each / part.span) ** (1 + is_solid) for each in KRYLOV_SHIFTS]
-    rates, modes = _ritz_pairs(matrices, [varying, steady, content], shifts)
+    rates, modes = ritz_pairs(matrices, [varying, steady, content], shifts)
     nodes, weights = np.polynomial.legendre.leggauss(SAMPLED_TIMES)
     times = part.span * np.append((nodes + 1) / 2, 1) ** 2
     amounts = _amounts(part, rates[:, None], times, modes.T @ np.c_[varying, steady, content])
@@ -155,16 +162,16 @@ def history_of(part: Transient) -> Arrays:
     }
 
 
-def _ritz_pairs(
-    matrices: Matrices, loads: list[np.ndarray], shifts: list[float]
+def ritz_pairs(
+    matrices: Matrices, loads: list[np.ndarray], shifts: list[float], blocks: int = KRYLOV_BLOCKS
 ) -> tuple[np.ndarray, np.ndarray]:
     stiffness, mass = map(matrices.applied, matrices[1:])
     loads = [load for load in loads if load.any()]
-    room = len(loads) * len(shifts) * KRYLOV_BLOCKS
+    room = len(loads) * len(shifts) * blocks
     basis, weighted = np.zeros((2, room, len(loads[0])))
     count = 0
     for inverse in map(matrices.inverse, shifts):
-        for _ in range(KRYLOV_BLOCKS):
+        for _ in range(blocks):
             for load in loads:
                 vector = inverse(load)
                 for _ in range(2):

@@ -25,7 +25,7 @@ from benchmarks.measure import (
 )
 from pielmc.compiler.plan.cost_model.memory import DEFAULT_GIB, GIB
 from tests.methods import parts
-from tests.methods.parts import PARTS, RACED
+from tests.methods.parts import PARTS, RACED, Part
 from tests.modules.running import imported
 
 SECONDS = {1: 5, 2: 5, 3: 30}  # that a part should take, by its number of axes
@@ -66,7 +66,7 @@ def solved(name: str) -> Row:
     }
 
 
-def raced(row: Row) -> Row:
+def raced(row: Row, part: Part) -> Row:
     """On each mesh, NGSolve's order rises until it meets the tolerance or is too slow to win."""
     import ngsolve
 
@@ -74,7 +74,6 @@ def raced(row: Row) -> Row:
     from benchmarks.element_parts import Setting
 
     name = row["Part"]
-    part = (PARTS | RACED)[name]
     best = row["Seconds"], None
     for size, layers in product(SIZES, LAYERS):
         for order in ORDERS:
@@ -141,7 +140,9 @@ def main() -> None:
     rows = {
         name: announced(solved(name)) for name in (["iso10211_case2"] if quick else PARTS | RACED)
     }
-    races = [announced(raced(rows[name])) for name in LEAST_SPEEDS if name in rows]
+    races = [
+        announced(raced(rows[name], (PARTS | RACED)[name])) for name in LEAST_SPEEDS if name in rows
+    ]
     sizes = [announced(in_new_process(in_the_plane, side)) for side in GRID_SIDES[: 3 - quick]]
     growth = max(b["Seconds"] / a["Seconds"] for a, b in pairwise(sizes))
     unknowns = LARGE_UNKNOWNS // (20 if quick else 1)

@@ -1,11 +1,14 @@
-"""Four parts as NGSolve states them. Each function meshes, solves and gives the outputs."""
+"""Parts as NGSolve states them. Each function meshes, solves and gives the outputs."""
 
 import ngsolve as ng
 import numpy as np
 from netgen import occ
 from netgen.geom2d import SplineGeometry
+from ngsolve.solvers import Newton
 
+from benchmarks.draws.parts import lame_constants
 from benchmarks.element_parts import GRADING, Setting, condensed_solution
+from benchmarks.element_work import Matrices, ritz_pairs
 from benchmarks.measure import ROOT
 
 BAT = np.loadtxt(ROOT / "problems" / "bat.csv", delimiter=",", skiprows=1)
@@ -118,3 +121,73 @@ def solid_bracket(setting: Setting) -> dict[str, float]:
         space, energy.Compile() * ng.dx, v[2] * ng.ds("right"), ng.CF((0, 0, 0))
     )
     return {"tip": ng.Integrate(found[2] * ng.ds("right"), mesh) / 3}
+
+
+def cantilever_modes(setting: Setting) -> dict[str, float]:
+    shape = occ.Box(occ.Pnt(0, 0, 0), occ.Pnt(1, 0.1, 0.05))
+    shape.faces.Min(occ.X).name = "held"
+    for edge in shape.edges:
+        edge.hpref = int(setting.layers > 0 and edge.center[0] < 1e-6)
+
+    mesh = _meshed(occ.OCCGeometry(shape), setting, 0.5)
+    space = ng.VectorH1(mesh, order=setting.order, dirichlet="held")
+    u, v = space.TnT()
+    shear, lame = lame_constants(210e9, 0.3, 3)
+    energy = 2 * shear * ng.InnerProduct(ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v)))
+    energy += lame * ng.div(u) * ng.div(v)
+    forms = energy.Compile() * ng.dx, 7850 * u * v * ng.dx
+    matrices = Matrices(space, *(ng.BilinearForm(f, symmetric=True).Assemble().mat for f in forms))
+    squares, _ = matrices.lowest(3, shift=0, tolerance=1e-4, vectors=8)
+    return {f"f{n}": np.sqrt(square) / (2 * np.pi) for n, square in enumerate(squares)}
+
+
+def l_plate_heating(setting: Setting) -> dict[str, float]:
+    """By a few Krylov vectors, which is far faster than steps are. The unit is 5 cm."""
+    corners = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
+    geometry = SplineGeometry()
+    points = [geometry.AppendPoint(*at, hpref=int(at == (1, 1))) for at in corners]
+    for number, ends in enumerate(zip(points, points[1:] + points[:1], strict=True)):
+        geometry.Append(["line", *ends], bc="hot" if number == 1 else "cold")
+
+    mesh = _meshed(geometry, setting, 2)
+    space = ng.H1(mesh, order=setting.order, dirichlet="hot")
+    u, v = space.TnT()
+    forms = ng.grad(u) * ng.grad(v) * ng.dx, u * v * ng.dx
+    matrices = Matrices(space, *(ng.BilinearForm(f, symmetric=True).Assemble().mat for f in forms))
+
+    span, content = 300 * 1.2e-5 / 0.05**2, matrices.load(v * ng.dx)
+    rates, modes = ritz_pairs(matrices, [content], [5 / span], blocks=8)
+    excess = -180 * modes @ (np.exp(-rates * span) * (content @ modes))
+    far = matrices.values(excess[:, None], mesh(np.array([0.5]), np.array([2.0]))).item()
+    return {"far": 200 + far, "mean": 200 + content @ excess / 3}
+
+
+def schafer_turek(setting: Setting) -> dict[str, float]:
+    """Taylor and Hood's elements. The forces come from the residual, which converges fastest."""
+    geometry = SplineGeometry()
+    geometry.AddRectangle((0, 0), (2.2, 0.41), bcs=("wall", "outlet", "wall", "inlet"))
+    finest = 0.05 / 2**setting.layers
+    geometry.AddCircle((0.2, 0.2), 0.05, leftdomain=0, rightdomain=1, bc="cylinder", maxh=finest)
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=0.41 * setting.size)).Curve(setting.order)
+
+    velocities = ng.VectorH1(mesh, order=setting.order, dirichlet="wall|inlet|cylinder")
+    space = velocities * ng.H1(mesh, order=setting.order - 1)
+    (u, p), (v, q) = space.TnT()
+    inside = 1e-3 * ng.InnerProduct(ng.Grad(u), ng.Grad(v)) + (ng.Grad(u) * u) * v
+    form = ng.BilinearForm(space)
+    form += (inside - p * ng.div(v) - q * ng.div(u)).Compile() * ng.dx
+
+    found = ng.GridFunction(space)
+    velocity, pressure = found.components
+    inflow = ng.CF((1.2 * ng.y * (0.41 - ng.y) / 0.41**2, 0))
+    velocity.Set(inflow, definedon=mesh.Boundaries("inlet"))
+    Newton(form, found, maxerr=1e-4, inverse="umfpack", printing=False)
+
+    residual, test = found.vec.CreateVector(), ng.GridFunction(space)
+    form.Apply(found.vec, residual)
+    forces = []
+    for direction in ((1, 0), (0, 1)):
+        test.components[0].Set(ng.CF(direction), definedon=mesh.Boundaries("cylinder"))
+        forces.append(-500 * ng.InnerProduct(residual, test.vec))
+    drop = pressure(mesh(0.15, 0.2)) - pressure(mesh(0.25, 0.2))
+    return {"drag": forces[0], "lift": forces[1], "drop": drop}

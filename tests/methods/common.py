@@ -11,6 +11,7 @@ from pielmc.methods.patches.method import ConservingPatches
 from pielmc.tuning.choice import best_outcome
 from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES
+from tests.modules.running import lint, run
 
 
 def patches_for(problem, **flags):
@@ -25,6 +26,16 @@ def on_patches(problem, **flags):
 
 def on_cosines(problem, **flags):
     return solve_to_tolerance(problem, Method(**flags), strategies=STRATEGIES)
+
+
+def module_report(solution, folder):
+    """Of the solution's module, run alone. It must be clean, and know that it was verified."""
+    path = folder / "solver.py"
+    path.write_text(solution.source, encoding="utf-8")
+    done = run(path, "--json")
+    assert (done.status, done.report["checked"]) == (0, "verified when compiled"), done.err
+    assert lint(path) == ""
+    return done.report
 
 
 def points_in(solution, count=4000):

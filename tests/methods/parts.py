@@ -311,6 +311,7 @@ RACED = {
 # Of the parts in problems/.
 EXAMPLE_OUTPUTS = {
     "bracket": {"tip": -1.463360e-4, "stress at the hole": 35.204e6},
+    "cylinder_in_channel": {"drag": 5.57953523, "lift": 0.010618948},  # Nabh's
     "heat_sink": {"chip": 40.402},
     "thermal_bridge": {"heat loss": 9.67903, "cold spot": 11.80164},
 }

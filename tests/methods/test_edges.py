@@ -21,7 +21,7 @@ ELL = np.array([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)])
 
 def edges_of(problem):
     method = patches_for(problem, tol=1e-2)
-    law = method.solver.fit(method.first_plan()).bases.law
+    law = method.solver.fit(method.first_plan(), {}).bases.law
     return singular_edges(method.statement, method.body, law)
 
 

@@ -72,7 +72,13 @@ def recorded_plan(planner, path):
 def with_recorded_boxes(analysis, method, path):
     """The module that patches would write, for the plan that this one has."""
     module = imported(path)
-    plan = PatchPlan(tuple(PatchBox(*row) for row in module.PATCH_BOXES), module.FIELD_WEIGHTS)
+    plan = PatchPlan(
+        tuple(PatchBox(*row) for row in module.PATCH_BOXES),
+        module.FIELD_WEIGHTS,
+        shift=getattr(module, "SHIFT", 0.0),
+        accuracy=getattr(module, "PATCH_ACCURACY", 0.0),
+        first_boxes=tuple(PatchBox(*row) for row in getattr(module, "FIRST_PATCH_BOXES", ())),
+    )
     settings = method.tol or DEFAULT_TOL, module.SEED, module.MISFIT_LIMIT
     verification = Verification(module.ERROR_ESTIMATE)
     return PatchWriter(statement_of(analysis)).emitted(plan, *settings, verification, path.stem)

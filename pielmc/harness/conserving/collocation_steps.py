@@ -89,7 +89,7 @@ def marched_steps(
 
 
 def end_reached(ends: Sequence[float], breaks: Sequence[float]) -> tuple[float, tuple[str, ...]]:
-    """From the start and the end of each step: how far they got, and a warning if they fell short."""
+    """From the start and each step's end: how far they got, and a warning if they fell short."""
     if len(ends) < 2:
         raise FloatingPointError(NO_SHORTER_STEP.format(ends[0]))
     if breaks[-1] - ends[-1] <= 4 * np.spacing(np.abs(breaks).max()):

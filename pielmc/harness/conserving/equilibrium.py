@@ -14,7 +14,7 @@ from pielmc.harness.conserving.law import LinearFormula
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.scopes import TangentScope
 from pielmc.harness.conserving.sites import LawSites, PointLoads
-from pielmc.harness.solvers.newton import DIVERGED, DampedNewton
+from pielmc.harness.solvers.newton import DIVERGED, MOST_NEWTON_STEPS, DampedNewton
 
 LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
 CORRECTION_ACCURACY = 1e-2  # of one step: the next makes up for what it misses
@@ -60,8 +60,6 @@ class PatchNewton(DampedNewton):
         return PointLoads(*map(np.reshape, parts, self.shapes))
 
     def newton_step(self, beta: Array, target: Array | float) -> Array:
-        if hasattr(self, "corrector"):
-            del self.corrector  # free its memory before the next is built
         scope = self.tangents.near(self.scope, self.sites, beta[..., 0])
         self.corrector = StateCorrector(self.sites, scope, 0.0, self.factorise)
         step = self.correction(self.residual(beta) - target)
@@ -71,9 +69,17 @@ class PatchNewton(DampedNewton):
     def correction(self, residual: Array) -> Array:
         return self.corrector.solve(self.as_loads(residual), CORRECTION_ACCURACY).state
 
-    def iterate(self, beta: Array, *limits: float | Array) -> tuple[Array, bool]:  # type: ignore[override]
+    def iterate(
+        self,
+        beta: Array,
+        accuracy: float,
+        target: Array | float = 0.0,
+        steps: int = MOST_NEWTON_STEPS,
+    ) -> tuple[Array, bool]:
         try:
-            return super().iterate(beta, *limits)  # type: ignore[arg-type]
+            if not self.tangents.formulas:  # it is linear
+                return beta + self.newton_step(beta, target), True
+            return super().iterate(beta, accuracy, target, steps)
         except (FloatingPointError, np.linalg.LinAlgError):  # it has left where the flux is defined
             return beta, False
 
@@ -100,11 +106,8 @@ class PatchNewton(DampedNewton):
         return fit if is_settled else replace(fit, warnings=(DIVERGED,))
 
 
-def first_state(
-    sites: LawSites, guess: LinearFormula, start: ConservingFit | PiecewiseField | None
-) -> Array:
+def first_state(sites: LawSites, guess: LinearFormula, start: ConservingFit | None) -> Array:
     """The weights that imitate a solution on other patches, or else the guess."""
     if start is None:
         return sites.projected_formula(guess)
-    field = getattr(start, "field", start)
-    return sites.projected(field.values_at(sites.inside.points).T)
+    return sites.projected(start.field.values_at(sites.inside.points).T)

@@ -5,6 +5,7 @@ it is what the steady solve at σ makes of  σ z - z'.  That difference is calle
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +73,14 @@ def conserving_history(
 
     def inspect() -> list[ConservingFit]:
         """At the slowest shift, a residual reaches as far as it would in the whole span."""
-        scope = tangents.near(scopes[-1], sites, states[..., -1])
-        corrector = StateCorrector(sites, scope, course.slowest, factorise)
         loads = sites.residuals(sites.law.scope.given({course.name: inner}), states)
-        return corrector.fits(network, scopes, states, corrector.inspect(loads))
+        loads = loads._make(map(np.nan_to_num, loads))
+        for latest in reversed(range(len(scopes))):  # a run that broke down may end undefined
+            with suppress(FloatingPointError):
+                scope = tangents.near(scopes[latest], sites, states[..., latest])
+                corrector = StateCorrector(sites, scope, course.slowest, factorise)
+                return corrector.fits(network, scopes, states, corrector.inspect(loads))
+        raise FloatingPointError("the equations are not finite along the solution")
 
     return ConservingHistory(network, sites.layout, history, inspect, times, shares, unsettled)
 

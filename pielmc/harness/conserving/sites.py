@@ -117,7 +117,7 @@ class PatchModes(NamedTuple):
     def operators(
         self, patches: PatchFrames, forms: list[LinearForm], fields: range
     ) -> dict[tuple[int, int], Array]:
-        """By form and field: the modes of what it makes of each feature. Forms are at all points."""
+        """By form and field: the modes of what it makes of each feature."""
         frames, degree = patches.frames[self.patches], patches.degrees[self.patches[0]]
 
         @cache

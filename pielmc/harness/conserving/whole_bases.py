@@ -38,7 +38,7 @@ class WholeSites(LawSites):
         return [self.by_wavenumber(each) for each in super().patch_modes()]
 
     def by_wavenumber(self, modes: PatchModes) -> PatchModes:
-        """Those whose gradients are orthogonal too. A frame's widths say nothing of a bent patch."""
+        """Those whose gradients are orthogonal too. A frame's widths misjudge a bent patch."""
         frames, degree = self.patches.frames[modes.patches], self.patches.degrees[modes.patches[0]]
         slopes = [
             differentiated_rows(modes.R, frames, axis, degree) for axis in range(len(frames.T))

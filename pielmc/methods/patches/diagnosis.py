@@ -40,7 +40,7 @@ def lost_function(fit: ConservingFit, rng: np.random.Generator) -> LostFunction 
     def field_of(beta: Array) -> PiecewiseField:
         return PiecewiseField(fit.layout.patches, bases.combined(beta)[..., 0])
 
-    given = rng.standard_normal((len(fit.beta), 1))
+    given = rng.standard_normal((bases.starts[-1], 1))
     values = shares * field_of(given).values_on(homes, points)
     for least_share in LOST_SHARES:
         found, _ = system.solve(system.H.times(given), system.C.times(given))

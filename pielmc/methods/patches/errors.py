@@ -19,6 +19,7 @@ from pielmc.harness.conserving.measures import pooled_energies, pooled_residuals
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
 from pielmc.methods.patches.leftovers import local_errors
 from pielmc.methods.patches.outputs import Output
+from pielmc.methods.patches.uncertainty import Uncertainty
 
 LEAST_EXTENT = 1e-12  # of a face's variance: along an axis with less, it lies flat
 SHUFFLES = 3  # of the residuals; one alone may happen to miss the largest error
@@ -83,6 +84,7 @@ class Observation(NamedTuple):
     unsettled: float = 0.0  # the relative error that the iteration around the solve has left
     times: Array | None = None  # of the fits
     failure: str | None = None  # why the iteration did not get to its end
+    uncertainty: Uncertainty | None = None  # of constants that were fitted
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
@@ -23,6 +23,7 @@ from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time
 from pielmc.methods.patches.statement import Statement
 from pielmc.methods.patches.timing import time_factors
+from pielmc.methods.patches.uncertainty import constant_goals, uncertainty_of
 from pielmc.rounding import rounded
 
 MODE_MARGIN = 30  # Arnoldi's iteration stops this far below the tolerance, and so adds no error
@@ -65,13 +66,25 @@ class Kind:
 
     def observed(self, fit: ConservingFit, accuracy: float) -> Observation:
         reducer = PatchReducer(fit.layout, fit.field, accuracy)
-        outputs = PatchOutputs(self.analysis, self.functions, reducer, {}).of(fit)
+        outputs = PatchOutputs(self.analysis, self.functions, reducer, self.found(fit)).of(fit)
         failure = DIVERGED if DIVERGED in fit.warnings else None
         return Observation([fit], np.ones(1), outputs, fit.field, failure=failure)
+
+    def found(self, fit: ConservingFit) -> dict[Symbol, float]:
+        """The unknown constants."""
+        symbols = [constant.symbol for constant in self.analysis.constants]
+        return dict(zip(symbols, fit.beta[len(fit.beta) - len(symbols) :].tolist(), strict=True))
 
     def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
         """What another solve has in the place of our values."""
         return theirs.kept.values_at(ours.sample.points)[:, None]
+
+
+class Start(NamedTuple):
+    """What Newton's method needs of a fit."""
+
+    field: PiecewiseField
+    beta: Array
 
 
 class Equilibrium(Kind):
@@ -79,7 +92,7 @@ class Equilibrium(Kind):
 
     def __init__(self, statement: Statement, tolerance: float) -> None:
         super().__init__(statement, tolerance)
-        self.start: PiecewiseField | None = None
+        self.start: Start | None = None
 
     def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
         return replace(plan, accuracy=self.accuracy(NEWTON_MARGIN))
@@ -88,14 +101,23 @@ class Equilibrium(Kind):
         if answer.warnings:
             self.start = None
             return replace(plan, first_boxes=())
-        if self.start is None and not self.analysis.linear:
+        if self.start is None and (self.analysis.constants or not self.analysis.linear):
             plan = replace(plan, first_boxes=self.solved_boxes)
-        self.start = answer.field
+        self.start = Start(answer.field, answer.beta)
         return plan
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
         self.solved_boxes = plan.boxes
         return {"accuracy": plan.accuracy, "start": self.start}
+
+
+class Estimation(Equilibrium):
+    """A steady state with constants that are fitted to data."""
+
+    def observed(self, fit: Any, accuracy: float) -> Observation:
+        observation = super().observed(fit, accuracy)
+        outputs = observation.outputs | dict(constant_goals(self.analysis, fit))
+        return observation._replace(outputs=outputs, uncertainty=uncertainty_of(self.analysis, fit))
 
 
 class Eigenpairs(NamedTuple):
@@ -228,4 +250,6 @@ def kind_for(statement: Statement, tolerance: float) -> Kind:
         return Vibration(statement, tolerance)
     if statement.analysis.time:
         return Evolution(statement, tolerance)
+    if statement.analysis.constants:
+        return Estimation(statement, tolerance)
     return (Kind if statement.is_one_fit else Equilibrium)(statement, tolerance)

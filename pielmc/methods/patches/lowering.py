@@ -32,6 +32,7 @@ from pielmc.compiler.signatures import Signatures
 from pielmc.geometry import Shape
 from pielmc.geometry.recipe import Recipe, flat_source, with_named_listings
 from pielmc.geometry.surfaces import surfaces_of
+from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.conserving.fit import box_neurons
 from pielmc.harness.conserving.surfaces import QuadricSurface
@@ -47,7 +48,7 @@ TEMPLATES = "patches/body", "patches/boxes"
 # The template's own functions and variables. Each gives way to a name of the user's.
 VARIABLES = """
     equations flux source branches body law problem boxes field_weights layout bases rows balances
-    sites tangents course sought solver factors initial first_guess
+    search data sites tangents course sought solver factors initial first_guess
 """
 KEYWORDS = "shift", "accuracy", "start"
 METHOD = [
@@ -81,6 +82,7 @@ REUSE = {
         "corrects the values at those nodes until they do."
     ],
 }
+FITTING = " Gauss and Newton's steps then move the constants, until the samples are met best."
 EDITING = (
     "To change a condition, edit its function. It may name any coordinate, normal, parameter or "
     "entry of PATCH_DERIVATIVES as an argument. To change an equation, edit its flux and its "
@@ -113,6 +115,8 @@ class PatchWriter:
         self.boundary = list(self._boundary())
         self.constraints = list(self._totals(statement.constraints))
         self.lumped = list(self._totals(statement.lumped))
+        self.samples: dict[str, Array] = {}
+        self.data = list(self._data())
         self.functions += [*self.conditions, *self.tangents.values(), *self._starts()]
         self.surfaces = list(self._surfaces())
         if statement.branches:
@@ -131,7 +135,7 @@ class PatchWriter:
             exact=exact,
             compared=compared,
             outputs=outputs,
-            tables=tables,
+            tables=tables | self.samples,
             splines=splines,
             keywords=self.name,
             eigenvalue=writer.names[analysis.spectrum.symbol] if analysis.spectrum else None,
@@ -169,6 +173,8 @@ class PatchWriter:
             "tangents": {name: function.name for name, function in self.tangents.items()},
             "changed": {names[change]: names[own] for own, change in self.changes.items()},
             "lumped": self.lumped,
+            "data": self.data,
+            "guesses": {names[each.symbol]: each.guess for each in self.analysis.constants},
             "derivatives": {self.writer.names[symbol]: key for key, symbol in self.jets.items()},
             "normals": self.normals,
             "fields": [field.name for field in self.analysis.fields[: len(conservation.balances)]],
@@ -192,6 +198,7 @@ class PatchWriter:
             | verification_checks(verification),
         }
         method = [" ".join([METHOD[0], *REUSE[self.template]]), *METHOD[1:]]
+        method[0] += FITTING * bool(self.data)
         editing = EDITING + EDITING_TANGENTS * bool(self.tangents)
         editing += EDITING_FACTORS * (self.factors is not None)
         account = Account(method, editing, f"features {FAMILY}", tolerance, verification)
@@ -295,7 +302,8 @@ class PatchWriter:
         writer = self.writer
         used = set().union(*(entry.free_symbols for entry in entries))
         known = [*self.analysis.coordinates, *self.analysis.normals, *self.jets.values()]
-        known += self.changes.values()
+        known += [*self.changes.values(), *(each.symbol for each in self.analysis.constants)]
+        known += [each.measurements.symbol for each in conditions if each.measurements]
         arguments = [writer.names[symbol] for symbol in known if symbol in used]
         said = "\n".join(dict.fromkeys(f"    {statement_of(self.texts, c)}" for c in conditions))
 
@@ -371,6 +379,24 @@ class PatchWriter:
                 self.conditions.append(self._law_formula(name, summary, entries, [condition]))
                 listed.append(f"({name}, {literal(place)})")
             yield f"ConstraintRule({literal(condition.name)}, [{', '.join(listed)}])"
+
+    def _data(self) -> Iterator[str]:
+        names = self.writer.names
+        for condition in self.analysis.of_kind("data"):
+            measured = condition.measurements
+            assert measured is not None
+            name, table = (
+                names.fresh(condition.name),
+                names.fresh(f"{condition.name}_samples".upper()),
+            )
+            self.samples[table] = np.column_stack([measured.points, measured.values])
+            summary, entries = (
+                ["What the solution misses a sample by."],
+                [self._entry(condition.residual)],
+            )
+            self.conditions.append(self._formula(name, summary, entries, [condition]))
+            sample = literal(names[measured.symbol])
+            yield f"MeasuredRule({literal(condition.name)}, {name}, {sample}, {table})"
 
     def _starts(self) -> Iterator[Function]:
         analysis, state = self.analysis, self.statement.state

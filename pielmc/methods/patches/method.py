@@ -10,7 +10,6 @@ import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import SolidBody
-from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
@@ -47,6 +46,7 @@ LEAST_ERROR = 1e-15  # a few roundings of one number
 # rounding hides the mode from the factors, some fifty times less. A sound part's may fall tenfold.
 LEAST_GROWTH, MOST_GROWTH = 1 / 20, 3
 MOST_FAILED_SOLVES = 2  # whose iteration broke down, after which finer patches are unlikely to help
+RESOLVED_FOR_DATA = 1e-3  # a larger error of the fields could be why the data are missed
 LARGEST_RANKED_ERROR = 0.5  # any fit that balances ranks above a failure of another method
 
 UNBALANCED = "The fluxes do not balance."
@@ -234,7 +234,6 @@ class ConservingPatches:
         return np.maximum(step.trend.errors, step.floors)
 
     def _judged(self, plan: PatchPlan, observation: Observation, step: Step) -> Attempt:
-        fit = observation.fits[-1]
         errors = self._errors(step)
         estimate = float(self._goals(errors).max())
         likely = float(self._goals(np.maximum(step.trend.likely_errors, step.floors)).max())
@@ -254,7 +253,7 @@ class ConservingPatches:
         # The search for a fault costs several solves, so it waits for a reason.
         is_enough = estimate <= self.tolerance
         is_suspect = not np.isfinite(errors).any()
-        if (is_enough or is_suspect) and (fault := self._fault(fit, step)):
+        if (is_enough or is_suspect) and (fault := self._fault(observation, step)):
             status, cause = fault
             attempt = replace(attempt, estimate=np.inf, likely_error=np.inf)
             return replace(attempt, status=status, causes=(cause,))
@@ -267,7 +266,8 @@ class ConservingPatches:
             return replace(attempt, status=status, causes=tuple(self.unbounded.values()))
         return replace(attempt, causes=(*self.unbounded.values(), self._shortfall(attempt, step)))
 
-    def _fault(self, fit: ConservingFit, step: Step) -> tuple[Status, Cause] | None:
+    def _fault(self, observation: Observation, step: Step) -> tuple[Status, Cause] | None:
+        fit = observation.fits[-1]
         if fit.warnings:
             return Status.STALLED, Reason.REFUSED(error=fit.warnings[0])
         if self.analysis.spectrum:  # near a shift, the solve is meant to amplify
@@ -282,7 +282,8 @@ class ConservingPatches:
             if not self.analysis.linear:
                 return Status.STALLED, Reason.STAYED_AT_ZERO()
             return Status.ILL_POSED, Reason.ONLY_ZERO()
-        return None
+        is_resolved = step.trend.likely_errors[0] <= max(RESOLVED_FOR_DATA, 2 * self.tolerance)
+        return observation.uncertainty.fault if observation.uncertainty and is_resolved else None
 
     def _is_conflict(self, step: Step, last: Step) -> bool:
         """A coarse rule also leaves a net load, but that one changes with the boxes."""

@@ -9,7 +9,7 @@ from pielmc.compiler.analyse.samples import at_points, evaluate
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.emit import Emitted
 from pielmc.compiler.plan.record import Verification
-from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.measures import (
     HistoryReducer,
@@ -19,6 +19,7 @@ from pielmc.harness.conserving.measures import (
 )
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.language.method import DEFAULT_TOL
+from pielmc.methods.data_fit import sample_pictures, scatter_warnings
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.loading import STEM
 from pielmc.methods.patches.errors import Appraisal, Observation
@@ -26,6 +27,7 @@ from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.statement import Statement
+from pielmc.methods.patches.uncertainty import Uncertainty
 from pielmc.methods.reporting import (
     MAP_POINTS,
     MISFIT_LEEWAY,
@@ -46,6 +48,7 @@ class Result(NamedTuple):
     unbounded: tuple[str, ...]  # the outputs that have no finite value
     report: dict[str, Any]
     layout: PatchLayout
+    uncertainty: Uncertainty | None
 
 
 class PatchDesign(NamedTuple):
@@ -69,8 +72,10 @@ def summarised(
     report = conserving_misfits(
         shown, pooled_residuals(fits, observation.shares), appraisal.energies
     )
+    for rule, missed in zip(getattr(shown, "data", ()), getattr(shown, "misses", ()), strict=True):
+        report["misfits"][rule.name] = rms(missed)
     report["balance"] = balance_sheet(shown)
-    return Result(appraisal, errors, unbounded, report, shown.layout)
+    return Result(appraisal, errors, unbounded, report, shown.layout, observation.uncertainty)
 
 
 def emitted_for(
@@ -108,6 +113,14 @@ def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:
     parameters = given_parameters(analysis)
     if analysis.spectrum:
         parameters |= analysis.spectrum.named(appraisal.kept.values)
+    warnings, standard_errors = [*analysis.warnings, *attempt.messages], {}
+    if uncertainty := result.uncertainty:
+        names = (constant.symbol.name for constant in analysis.constants)
+        parameters |= zip(names, uncertainty.constants.tolist(), strict=True)
+        if standard_errors := uncertainty.standard_errors:
+            warnings += scatter_warnings(
+                analysis, uncertainty.shares, task.settings.tol or DEFAULT_TOL
+            )
     unbounded = dict.fromkeys(result.unbounded)
     report = {
         "tolerance": task.settings.tol or DEFAULT_TOL,
@@ -118,12 +131,12 @@ def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:
         "features": FAMILY,
         "delta": None,
         "parameters": parameters,
-        "standard_errors": {},
+        "standard_errors": standard_errors,
         "outputs": outputs | unbounded,
         "output_errors": errors | unbounded,
         "balance": result.report["balance"],
         "misfits": result.report["misfits"],
-        "warnings": [*analysis.warnings, *attempt.messages],
+        "warnings": warnings,
         "delta_rounds": [],
     }
 
@@ -136,7 +149,8 @@ def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:
     has_history = analysis.span and outputs
     pictures = {"outputs": _output_history(task, statement, result)} if has_history else {}
     emitted = emitted_for(task, writer, attempt.plan, attempt, STEM)
-    return solution_from(task, attempt, report, network, misfit_map, pictures, emitted)
+    solution = solution_from(task, attempt, report, network, misfit_map, pictures, emitted)
+    return replace(solution, pictures=pictures | sample_pictures(analysis, solution))
 
 
 def _arrays(statement: Statement, kept: Any) -> dict[str, Array]:

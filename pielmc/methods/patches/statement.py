@@ -15,6 +15,7 @@ from sympy.polys.polyerrors import PolynomialError
 from pielmc.compiler.analyse import samples
 from pielmc.compiler.analyse.crossings import roots
 from pielmc.compiler.analyse.interfaces import is_slight
+from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis, Condition
@@ -88,7 +89,9 @@ class Statement:
     def is_one_fit(self) -> bool:
         """Whether the problem is steady and linear, with only fields that diffuse."""
         analysis = self.analysis
-        is_steady = analysis.linear and not (analysis.time or analysis.spectrum)
+        is_steady = analysis.linear and not (
+            analysis.time or analysis.spectrum or analysis.constants
+        )
         return is_steady and len(analysis.fields) == self.conservation.tensors.shape[1]
 
     @property
@@ -121,7 +124,7 @@ def statement_of(stated: Analysis, tolerance: float = DEFAULT_TOL) -> Statement:
     else:
         _require_mild_drift(state, conservation)
 
-    formulas = [condition.residual for condition in analysis.conditions]
+    formulas = [each.residual for each in analysis.conditions if each.kind != "data"]
     formulas += [c for b in conservation.balances for flux in b.flux for c in flux.values()]
     formulas += [each.integrand for each in analysis.outputs.reductions.values()]
     formulas += [term.integrand for term in analysis.integrals.values()]
@@ -188,7 +191,7 @@ def require_plain(analysis: Analysis) -> None:
     if analysis.domain is None or not 0 < len(analysis.space) <= MOST_AXES or analysis.frame:
         raise Unsuited("it is restated, or its unknowns are not of one to three coordinates")
     if analysis.constants or analysis.of_kind("data"):
-        raise Unsuited("it has something to fit")
+        _require_plain_data(analysis)
     whole = analysis.coordinates, analysis.coordinates[len(analysis.space) :]
     if any(field.coordinates not in whole or field.from_data for field in analysis.fields):
         raise Unsuited("an unknown depends on only some of the coordinates")
@@ -211,6 +214,14 @@ def require_plain(analysis: Analysis) -> None:
         is_moving = analysis.time in named and not named.isdisjoint(analysis.space)
         if switch.jumps and (is_moving or not named.isdisjoint(analysis.jets)):
             raise Unsuited("a formula jumps at a place that moves")
+
+
+def _require_plain_data(analysis: Analysis) -> None:
+    data = analysis.of_kind("data")
+    if analysis.time or not (data and analysis.constants):
+        raise Unsuited("it has data without constants, constants without data, or both and time")
+    if any(degree(each.residual, set(analysis.jets), {}) == NONLINEAR for each in data):
+        raise Unsuited("what is measured is not linear in the unknowns")
 
 
 def _by_part(analysis: Analysis) -> Iterator[PartConditions]:

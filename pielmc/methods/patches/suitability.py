@@ -40,6 +40,10 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     if analysis.time and tolerance >= LOOSE_IN_TIME and _starts_suddenly(analysis):
         return True
 
+    is_hard = analysis.time is not None or _is_a_flow(analysis)  # dense steps are slow for these
+    if is_hard and not analysis.linear and domain.dimension > 1 and tolerance >= LOOSE_IN_SPACE:
+        return True
+
     first, *others = domain.primitives()
     is_solid = _is_a_solid(analysis) or (bool(others) and _is_a_flow(analysis))
     if not (is_solid or others or isinstance(first, Polygon)) or _has_waving_data(analysis):

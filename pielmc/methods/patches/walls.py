@@ -22,7 +22,8 @@ from pielmc.rounding import rounded
 LEAST_MISMATCH = 1e-6  # of a condition's terms: an initial state that misses it by less meets it
 # A layer of depth d lasts for d² / D, and is wrong by its whole size until the patches resolve it.
 # That sets the least depth that counts. The thinnest shell and the thinnest box are so many times
-# as deep, and each further one has this ratio to the last. A shell has half a box's degree across it.
+# as deep, and each further one has this ratio to the last. A shell has only half its degree
+# across it.
 FIRST_SHELL, SHELL_RATIO = 3, 3
 FIRST_BOX, BOX_RATIO = 8, 5
 DEEPEST_LAYER = 0.7  # of a radius, or of half a width

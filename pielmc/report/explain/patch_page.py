@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from pielmc.compiler.printing import to_function
 from pielmc.harness.conserving.legendre import feature_count
+from pielmc.methods.patches.lowering import REUSE
 from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain.facts import flux_formulas, patch_facts
 from pielmc.report.explain.listing import Listing
@@ -24,6 +25,7 @@ def patch_page_of(design: PatchDesign) -> str:
         **common_context(analysis, design.source),
         listing=Listing(design.source),
         name=writer.name,
+        reuse=REUSE[writer.template],
         fluxes=flux_formulas(design),
         has_moments=len(writer.statement.conservation.rotations) > 0,
         boxes_picture=_boxes_picture(design),

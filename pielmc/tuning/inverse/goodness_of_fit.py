@@ -3,24 +3,15 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.harness.arrays import Array, rms
+from pielmc.methods.data_fit import FEWEST_SAMPLES, PATTERN, allowed_miss, has_a_pattern, likeness
 from pielmc.tuning.attempt import Attempt
 
-PATTERN = 0.6  # neighbours whose misses are more alike than this do not miss by chance
-FEWEST_SAMPLES = 8  # fewer show neither noise nor a pattern
 # Noise misses most samples: its median is not far below its root mean square, as an outlier's is.
 LEAST_MEDIAN_SHARE = 0.1
 ABOVE_MISFIT = 3  # smaller misses than this many misfits may be the solve's own error
-
-# A model may miss in a pattern by this share of the data's spread, or of their size if they are
-# flat.
-MODEL_ERROR = 0.2
-LEAST_MODEL_ERROR = 1e-3
-# A fit that misses by this share of the data's size explains half their square at best.
-NO_FIT = 0.7
 
 
 class Samples(Protocol):
@@ -37,8 +28,8 @@ def is_noise(analysis: Analysis, attempt: Attempt, samples: Samples) -> bool:
         return False
 
     everywhere = np.median(np.abs(missed)) > LEAST_MEDIAN_SHARE * rms(missed)
-    likeness = max(_likeness(analysis, table, own) for _, table, own in samples.data_sets())
-    return bool(everywhere and likeness < PATTERN)
+    alike = max(likeness(analysis, table, own) for _, table, own in samples.data_sets())
+    return bool(everywhere and alike < PATTERN)
 
 
 def unexplained(analysis: Analysis, attempt: Attempt, samples: Samples) -> tuple[str, ...]:
@@ -46,23 +37,10 @@ def unexplained(analysis: Analysis, attempt: Attempt, samples: Samples) -> tuple
     size = attempt.plan.data_weight  # of every set's weighted values
     names = []
     for name, table, missed in samples.data_sets():
-        if len(missed) < FEWEST_SAMPLES or not _likeness(analysis, table, missed) > PATTERN:
-            allowed = NO_FIT
-        elif attempt.plan.recovered:  # the pattern is detail of the unknown field, not yet found
-            allowed = attempt.plan.tolerance
-        else:
-            spread = np.std(table[:, -1]) / (rms(table[:, -1]) or 1.0)
-            allowed = max(MODEL_ERROR * spread, LEAST_MODEL_ERROR)
+        allowed = allowed_miss(analysis, table, missed)
+        if attempt.plan.recovered and has_a_pattern(analysis, table, missed):
+            allowed = attempt.plan.tolerance  # it is detail of the unknown field, not yet found
 
         if rms(missed) > size * allowed:
             names.append(name)
     return tuple(names)
-
-
-def _likeness(analysis: Analysis, table: Array, missed: Array) -> float:
-    """The correlation of each sample's miss with that of its nearest neighbour."""
-    places = table[:, :-1] / np.ptp(analysis.box, axis=1)
-    _, pairs = KDTree(places).query(places, k=[1, min(2, len(places))])
-    first, second = pairs.T
-    nearest = np.where(second == np.arange(len(places)), first, second)  # a repeat may come first
-    return float(missed @ missed[nearest] / (missed @ missed + TINY_DIVISOR))

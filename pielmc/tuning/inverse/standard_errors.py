@@ -5,6 +5,7 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.plan.cost_model.memory import SPARE_PATTERNS
 from pielmc.harness.arrays import Array
+from pielmc.methods.data_fit import LEAST_FREEDOM
 from pielmc.tuning.attempt import Attempt, DataEvidence
 from pielmc.tuning.error.distance import relative_change
 from pielmc.tuning.inverse.goodness_of_fit import is_noise, unexplained
@@ -13,7 +14,6 @@ from pielmc.tuning.inverse.samples import Samples
 from pielmc.tuning.networks import network_of
 
 MOST_PATTERN_ENTRIES = 1e6  # which take no memory to speak of
-LEAST_FREEDOM = 1e-4  # one minus a sample's leverage, below which rounding would be magnified
 
 # The data decide a pattern if their say in it is above the first, and wholly if above the second.
 DECIDING_SAY = 0.5

@@ -4,30 +4,16 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR
+from pielmc.methods.data_fit import scatter_warnings
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import ZERO_CONSTANT_IN_CHANGES, unknown_sizes
-
-UNDETERMINED_SHARE = 0.5  # a value within two standard errors of zero has not even a known sign
 
 
 def uncertainty_warnings(analysis: Analysis, attempt: Attempt) -> list[str]:
     if not attempt.standard_errors:
         return []
     shares = _relative_uncertainties(analysis, attempt)
-    tolerance = attempt.plan.tolerance
-
-    warnings = []
-    if noisy := [f"{name} by {share:.1e}" for name, share in shares.items() if share > tolerance]:
-        warnings.append(
-            "The data are not met exactly. Their scatter leaves a relative uncertainty, which the "
-            f"error estimate does not include: {', '.join(noisy)}."
-        )
-    for name in (constant.symbol.name for constant in analysis.constants):
-        if shares[name] > UNDETERMINED_SHARE:
-            warnings.append(
-                f"The data do not determine {name}: its standard error is over half its value."
-            )
-    return warnings
+    return scatter_warnings(analysis, shares, attempt.plan.tolerance)
 
 
 def _relative_uncertainties(analysis: Analysis, attempt: Attempt) -> dict[str, float]:
