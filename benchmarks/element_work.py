@@ -61,8 +61,11 @@ class Matrices(NamedTuple):
 
     def inverse(self, shift: float) -> Callable[[np.ndarray], np.ndarray]:
         """Of the stiffness, plus the mass times the shift."""
-        both = self.mass.CreateMatrix()
-        both.AsVector().data = self.stiffness.AsVector() + shift * self.mass.AsVector()
+        both = self.stiffness
+        if shift:
+            both = self.stiffness.CreateMatrix()
+            entries = [each.AsVector().FV().NumPy() for each in (both, *self[1:])]
+            entries[0][:] = entries[1] + shift * entries[2]
         return self.applied(both.Inverse(self.space.FreeDofs(), inverse="sparsecholesky"))
 
     def lowest(

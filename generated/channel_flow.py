@@ -537,6 +537,32 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
+# The answer to an eigenvalue problem.
+
+
+class Modes(NamedTuple):
+    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
+
+    values: Array
+    modes: list[Callable[..., Array]]
+
+    def __call__(self, *coordinates: ArrayLike, mode: int = 0) -> Array:
+        return self.modes[mode](*coordinates)
+
+    def every_mode(self, *coordinates: Array) -> Array:
+        """A row for each field of the first mode, then of the second, and so on."""
+        return np.vstack([real_fields(mode(*coordinates)) for mode in self.modes])
+
+    def titles(self, fields: list[str], symbol: str) -> list[str]:
+        """A title for each of those rows. `symbol` is the eigenvalue's."""
+        return [
+            f"{field}, mode {mode}: {symbol} = {value:.6g}"
+            for mode, value in enumerate(self.values)
+            for field in fields
+        ]
+
+
+# --------------------------------------------------------------------------------------------------
 # The points at which a solution holds: those inside the domain, and those on its boundary.
 
 BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
@@ -1486,32 +1512,6 @@ def spell_out_on_console() -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The answer to an eigenvalue problem.
-
-
-class Modes(NamedTuple):
-    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
-
-    values: Array
-    modes: list[Callable[..., Array]]
-
-    def __call__(self, *coordinates: ArrayLike, mode: int = 0) -> Array:
-        return self.modes[mode](*coordinates)
-
-    def every_mode(self, *coordinates: Array) -> Array:
-        """A row for each field of the first mode, then of the second, and so on."""
-        return np.vstack([real_fields(mode(*coordinates)) for mode in self.modes])
-
-    def titles(self, fields: list[str], symbol: str) -> list[str]:
-        """A title for each of those rows. `symbol` is the eigenvalue's."""
-        return [
-            f"{field}, mode {mode}: {symbol} = {value:.6g}"
-            for mode, value in enumerate(self.values)
-            for field in fields
-        ]
-
-
-# --------------------------------------------------------------------------------------------------
 # The report and the answer, as text.
 
 DIAGNOSTIC_DIGITS = 3
@@ -1754,4 +1754,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8fb38190
+# A checksum of the lines above, by which pielmc tells whether they were edited: 8dd2f0f6

@@ -394,6 +394,44 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
+# The answer to an eigenvalue problem.
+
+
+class Modes(NamedTuple):
+    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
+
+    values: Array
+    modes: list[Callable[..., Array]]
+
+    def __call__(self, *coordinates: ArrayLike, mode: int = 0) -> Array:
+        return self.modes[mode](*coordinates)
+
+    def every_mode(self, *coordinates: Array) -> Array:
+        """A row for each field of the first mode, then of the second, and so on."""
+        return np.vstack([real_fields(mode(*coordinates)) for mode in self.modes])
+
+    def titles(self, fields: list[str], symbol: str) -> list[str]:
+        """A title for each of those rows. `symbol` is the eigenvalue's."""
+        return [
+            f"{field}, mode {mode}: {symbol} = {value:.6g}"
+            for mode, value in enumerate(self.values)
+            for field in fields
+        ]
+
+
+class RealModes(Modes):
+    """Those of a real problem. What was left out of `values` is rounding, unless it is complex."""
+
+    imaginary_parts: Array
+
+
+def real_modes(values: Array, mode: Callable[[float, Array], Callable], weights: Array) -> Modes:
+    found = RealModes(values.real, list(map(mode, values.real, weights)))
+    found.imaginary_parts = values.imag
+    return found
+
+
+# --------------------------------------------------------------------------------------------------
 # The points at which a solution holds: those inside the domain, and those on its boundary.
 
 BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
@@ -1264,44 +1302,6 @@ def spell_out_on_console() -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The answer to an eigenvalue problem.
-
-
-class Modes(NamedTuple):
-    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
-
-    values: Array
-    modes: list[Callable[..., Array]]
-
-    def __call__(self, *coordinates: ArrayLike, mode: int = 0) -> Array:
-        return self.modes[mode](*coordinates)
-
-    def every_mode(self, *coordinates: Array) -> Array:
-        """A row for each field of the first mode, then of the second, and so on."""
-        return np.vstack([real_fields(mode(*coordinates)) for mode in self.modes])
-
-    def titles(self, fields: list[str], symbol: str) -> list[str]:
-        """A title for each of those rows. `symbol` is the eigenvalue's."""
-        return [
-            f"{field}, mode {mode}: {symbol} = {value:.6g}"
-            for mode, value in enumerate(self.values)
-            for field in fields
-        ]
-
-
-class RealModes(Modes):
-    """Those of a real problem. What was left out of `values` is rounding, unless it is complex."""
-
-    imaginary_parts: Array
-
-
-def real_modes(values: Array, mode: Callable[[float, Array], Callable], weights: Array) -> Modes:
-    found = RealModes(values.real, list(map(mode, values.real, weights)))
-    found.imaginary_parts = values.imag
-    return found
-
-
-# --------------------------------------------------------------------------------------------------
 # The report and the answer, as text.
 
 DIAGNOSTIC_DIGITS = 3
@@ -1544,4 +1544,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: a712dec6
+# A checksum of the lines above, by which pielmc tells whether they were edited: 989ab21f

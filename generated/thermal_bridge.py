@@ -59,6 +59,7 @@ import unicodedata
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
 from functools import cache, cached_property, partial, reduce
@@ -296,7 +297,7 @@ def output_numbers(u, parameters):
 
 def report(u, parameters):
     """How well the solution meets its conditions, and what flows in and out."""
-    found = conserving_misfits(u, field_energies(u))
+    found = conserving_misfits(u, u.residuals, field_energies(u))
     found["parameters"] = dict(parameters)
     found["outputs"] = output_numbers(u, found["parameters"])
     found["balance"] = balance_sheet(u)
@@ -496,33 +497,55 @@ class FormulaScope:
     ) -> None:
         self.coordinates = coordinates
         self.normals = normals
+        self.derivatives = derivatives
         self.fields = 1 + max(field for field, _ in derivatives.values())
         unknowns = {name: LinearForm({key: 1.0}) for name, key in derivatives.items()}
         self.fixed = {**unknowns, **parameters}
 
-    def forms(
+    def given(self, values: Mapping[str, Any]) -> "FormulaScope":
+        """The same, but for these names."""
+        scope = copy(self)
+        scope.fixed = {**self.fixed, **values}
+        return scope
+
+    def entries(
         self, formula: Callable[..., Any], points: Array, normals: Array | None = None
-    ) -> list[LinearForm]:
-        """The formula's entries at the points, which may have any shape before their last axis."""
+    ) -> Sequence[Any]:
         given: dict[str, Any] = dict(self.fixed)
         given |= zip(self.coordinates, last_axis_first(points), strict=True)
         if normals is not None:
             given |= zip(self.normals, last_axis_first(normals), strict=True)
+        return formula(*(given[name] for name in argument_names(formula)))
 
-        entries = formula(*(given[name] for name in argument_names(formula)))
+    def forms(
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
+    ) -> list[LinearForm]:
+        """The formula's entries at the points, which may have any shape before their last axis.
+
+        `homes` are the points' patches, for a scope that needs a solution's values there.
+        """
+        entries = self.entries(formula, points, normals)
         forms = [as_form(entry) for entry in entries]
         if not all(np.isfinite(each).all() for form in forms for each in form.terms.values()):
             raise FloatingPointError(f"{formula.__name__} is not finite at some of its points")
         return forms
 
     def slopes(
-        self, formula: Callable[..., Any], points: Array, normals: Array | None = None
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
     ) -> tuple[Array, Array]:
         """For a formula of values and first derivatives: its coefficients, and its known terms.
 
         The coefficients are by point, entry, derivative (none, then each axis) and field.
         """
-        forms = self.forms(formula, points, normals)
+        forms = self.forms(formula, points, normals, homes)
         *shape, axes = points.shape
         slopes = np.zeros((*shape, len(forms), 1 + axes, self.fields))
         known = np.zeros((*shape, len(forms)))
@@ -1106,10 +1129,13 @@ class BoundaryRule(NamedTuple):
 
 
 class ConstraintRule(NamedTuple):
-    """The terms add up to zero. Each is a formula at a point; or with none, its integral."""
+    """The terms add up to zero. Each is a formula at a point, or its integral over named parts.
+
+    With no place, it is integrated over the domain.
+    """
 
     name: str
-    terms: Sequence[tuple[LinearFormula, ArrayLike | None]]
+    terms: Sequence[tuple[LinearFormula, Sequence[float] | Sequence[str] | None]]
 
 
 class ConservationLaw(NamedTuple):
@@ -1126,7 +1152,14 @@ class ConservationLaw(NamedTuple):
     # Each moves the fields in proportion to the coordinates, and the fluxes do no work on it. Those
     # of a solid are its rotations, and their balances are those of the moments.
     rotations: Array
-    importance: Array  # of each field's energy in the fit
+    importance: Array  # of each diffusing field's energy in the fit
+    # After those come any inner fields, such as a pressure, which have no conditions. And after the
+    # law's own fields come those that are the same all over the domain, with these equations.
+    lumped: Sequence[ConstraintRule] = ()
+
+    @property
+    def diffusing(self) -> int:
+        return len(self.importance)
 
 
 class EnergyScales(NamedTuple):
@@ -1137,22 +1170,21 @@ class EnergyScales(NamedTuple):
     decay: Array  # the wavenumber of a layer, as the equation's own reaction and drift set it
 
 
-def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
-    """From the conductivity k at the points. In a solid, that is the stiffness."""
+def energy_scales(law: ConservationLaw, points: Array, homes: Array | None = None) -> EnergyScales:
+    """Of the diffusing fields, from the conductivity k. In a solid, that is the stiffness."""
     count, axes = points.shape
-    fields = law.scope.fields
-    tiled = np.repeat(points[:, None], axes, axis=1)
-    slopes, _ = law.scope.slopes(law.flux, tiled, np.broadcast_to(np.eye(axes), tiled.shape))
+    fields = law.diffusing
+    slopes = flux_slopes_by_axis(law, points, homes)
 
     # Where it differs by direction, its geometric mean relates a face's values to its fluxes.
-    tensors = np.einsum("paibi->piab", slopes[:, :, :, 1:])
+    tensors = np.einsum("paibi->piab", slopes[:, :, :fields, 1:, :fields])
     _, logarithms = np.linalg.slogdet((tensors + tensors.swapaxes(2, 3)) / 2)
     k = np.exp(logarithms / axes)
     if not (k > 0).all():
         raise FloatingPointError("the flux vanishes in a part of the domain")
 
     reactions, drifts = np.zeros((2, count, fields))
-    for field, form in enumerate(law.scope.forms(law.equations, points)):
+    for field, form in enumerate(law.scope.forms(law.equations, points, homes=homes)[:fields]):
         reactions[:, field] = form.terms.get((field, ()), 0)
         for axis in range(axes):
             drifts[:, field] = np.hypot(drifts[:, field], form.terms.get((field, (axis,)), 0))
@@ -1161,6 +1193,14 @@ def energy_scales(law: ConservationLaw, points: Array) -> EnergyScales:
         flux=np.sqrt(law.importance / k),
         decay=np.sqrt(np.abs(reactions) / k) + drifts / k,
     )
+
+
+def flux_slopes_by_axis(law: ConservationLaw, points: Array, homes: Array | None) -> Array:
+    """By point, axis of the flux, equation, derivative and field."""
+    axes = points.shape[1]
+    tiled = np.repeat(points[:, None], axes, axis=1)
+    normals = np.broadcast_to(np.eye(axes), tiled.shape)
+    return law.scope.slopes(law.flux, tiled, normals, None if homes is None else homes[:, None])[0]
 
 
 class RowBatch(NamedTuple):
@@ -1175,7 +1215,7 @@ class RowBatch(NamedTuple):
 
 def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:
     """From residuals whose last column is their known term."""
-    flat = [each.reshape(len(each), -1, each.shape[-1]) for each in sides]
+    flat = [each.reshape(len(each), prod(each.shape[1:-1]), each.shape[-1]) for each in sides]
     matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
     return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)
 
@@ -1746,6 +1786,8 @@ class BlockRows:
 
 
 class BalancedLeastSquares:
+    first_miss = np.inf  # the share of β that the factors alone missed, when that was last seen
+
     def __init__(
         self,
         fitted: Sequence[RowBatch],
@@ -1753,7 +1795,7 @@ class BalancedLeastSquares:
         starts: Array,
         factorise: Callable[[list[FrontMatrix]], tuple] = factored_fronts,
     ) -> None:
-        balances = [held_rows(batch) for batch in balances if any(map(np.any, batch.matrices))]
+        balances = [batch for batch in balances if batch.rhs.size]
         self.H = BlockRows(fitted, starts)
         self.C = BlockRows(balances, starts)
 
@@ -1798,6 +1840,8 @@ class BalancedLeastSquares:
             beta, multipliers = state[:count], state[count:]
             lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
             sizes.append(np.linalg.norm(steps[-1], axis=0) / lengths)
+            if len(steps) == 2:
+                self.first_miss = sizes[-1].max()
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
@@ -1827,13 +1871,6 @@ def extrapolated(states: list[Array], steps: list[Array]) -> Array:
         shares = np.linalg.lstsq(changes / lengths, steps[-1][:, column])[0] / lengths
         state[:, column] -= moves @ shares
     return state
-
-
-def held_rows(batch: RowBatch) -> RowBatch:
-    """Without the rows that are empty on every face, as where a value is given and no flux."""
-    is_used = np.any([matrix.any(axis=(0, 2)) for matrix in batch.matrices], axis=0)
-    matrices = [matrix[:, is_used] for matrix in batch.matrices]
-    return batch._replace(matrices=matrices, rhs=batch.rhs[:, is_used])
 
 
 def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[int, int, Array]]:
@@ -2183,8 +2220,31 @@ class PatchFrames:
     def tree(self) -> BoxTree:
         return BoxTree(self.boxes)
 
+    @cached_property
+    def differentiators(self) -> list[csr_array]:
+        """For each axis, what turns a function's weights into those of its derivative."""
+        axes, count = self.centres.shape[1], self.feature_starts[-1]
+        rows, columns, entries = [], [], []
+        for degree, own, positions in self.of_degree():
+            matrices = derivative_matrices(axes, degree)
+            along, row, column = np.nonzero(matrices)
+            rows.append(positions[:, row].ravel())
+            columns.append(positions[:, column].ravel())
+            rates = self.frames[own][:, along] * matrices[along, row, column, None]
+            entries.append(rates.reshape(-1, axes))
+
+        places = np.array([np.concatenate(rows), np.concatenate(columns)])
+        return [
+            csr_array((values[values != 0], tuple(places[:, values != 0])), shape=(count, count))
+            for values in np.concatenate(entries).T
+        ]
+
     def of_degree(self) -> list[tuple[int, Array, Array]]:
         """Each degree, the patches that have it, and the positions of their features."""
+        return self._of_degree
+
+    @cached_property
+    def _of_degree(self) -> list[tuple[int, Array, Array]]:
         found = []
         for degree in np.unique(self.degrees).tolist():
             own = np.flatnonzero(self.degrees == degree)
@@ -2258,11 +2318,7 @@ class PiecewiseField:
             return self
         axis, *others = axes
         if axis not in self.derivatives:
-            weights = np.empty_like(self.weights)
-            for degree, own, rows in self.patches.of_degree():
-                matrices = derivative_matrices(self.patches.centres.shape[1], degree)
-                slopes = np.tensordot(self.weights[rows], matrices, (1, 2))
-                weights[rows] = np.einsum("pfbn,pb->pnf", slopes, self.patches.frames[own, :, axis])
+            weights = self.patches.differentiators[axis] @ self.weights
             self.derivatives[axis] = PiecewiseField(self.patches, weights)
         return self.derivatives[axis].along(*others)
 
@@ -2435,6 +2491,15 @@ class PatchLayout:
         """Which faces lie on these parts of the boundary."""
         return np.isin(self.parts, [n for n, name in enumerate(self.part_names) if name in parts])
 
+    def rule(self, parts: Sequence[str]) -> tuple[Array, Array, Array, Array]:
+        """The patches, points, normals and weights. With no parts it is inside, with no normals."""
+        if not parts:
+            homes, points, weights = self.inside
+            return homes, points, np.zeros(points.shape), weights
+        faces = self.on_faces
+        own = self.on_parts(parts)[self.face_of]
+        return faces.patches[own], faces.points[own], faces.normals[own], faces.weights[own]
+
     def nudged(self, points: Array, normals: Array) -> Array:
         """Just behind a face, where a formula with a switch takes that side's branch."""
         return points - 2 * self.body.step * normals
@@ -2498,6 +2563,29 @@ def moments_of(owners: Array, points: Array, shares: Array) -> tuple[Array, Arra
 
 
 # --------------------------------------------------------------------------------------------------
+# Scopes that turn a problem's formulas into those of one steady, linear solve.
+# With n fields, the rate of change of field i counts as field n + i, and its rate as 2n + i.
+
+
+def named_values(
+    scope: FormulaScope,
+    formula: Callable[..., Any],
+    state: PiecewiseField,
+    points: Array,
+    homes: Array | None,
+) -> dict[str, Array]:
+    """Of each derivative that the formula names."""
+    named = {n: scope.derivatives[n] for n in argument_names(formula) if n in scope.derivatives}
+    if not named:
+        return {}
+    shape, flat = points.shape[:-1], points.reshape(-1, points.shape[-1])
+    homes = state.patches.patch_of(flat) if homes is None else np.broadcast_to(homes, shape).ravel()
+    weights = [state.along(*along).weights[:, field] for field, along in named.values()]
+    values = PiecewiseField(state.patches, np.column_stack(weights)).values_on(homes, flat)
+    return dict(zip(named, values.reshape(len(named), *shape), strict=True))
+
+
+# --------------------------------------------------------------------------------------------------
 # On each patch, the combinations of its features that meet the equations there.
 # The residual is held to have no part of degree p - 2 or less. That leaves 2p + 1 combinations for
 # each field in the plane, and (p + 1)² in space. The construction is that of Lehrenfeld and
@@ -2513,16 +2601,15 @@ class LocalBases:
     def __init__(self, law: ConservationLaw, layout: PatchLayout) -> None:
         self.law = law
         self.layout = layout
-        self.scales = energy_scales(law, layout.anchors)
-        self.fields = law.scope.fields
+        self.scales = energy_scales(law, layout.anchors, np.arange(layout.count))
+        self.fields = len(law.fields)
         self.axes = len(layout.body.box)
-        patches = layout.patches
 
         self.matrices: dict[int, Array] = {}
         self.ranks = np.zeros(layout.count, dtype=int)
         self.sizes = np.zeros(layout.count, dtype=int)
-        for degree, own, rows in patches.of_degree():
-            size = self.fields * (rows.shape[1] - feature_count(self.axes, degree - 2))
+        for degree, own, rows in layout.patches.of_degree():
+            size = law.diffusing * (rows.shape[1] - self.tested_count(degree))
             self.matrices[degree] = np.empty((len(own), rows.shape[1], self.fields, size + 1))
             self.ranks[own] = np.arange(len(own))
             self.sizes[own] = size
@@ -2530,6 +2617,14 @@ class LocalBases:
 
         # What the combinations leave of the equations is fitted along with the faces.
         self.leftovers: list[RowBatch] = []
+        self.meet_equations()
+
+    def tested_count(self, degree: int) -> int:
+        """How many modes of each residual are held to be zero."""
+        return feature_count(self.axes, degree - 2)
+
+    def meet_equations(self) -> None:
+        layout, patches = self.layout, self.layout.patches
         is_uniform = self.uniform_patches()
         for degree, own, _ in patches.of_degree():
             if is_uniform[own].any():
@@ -2629,25 +2724,31 @@ class LocalBases:
         self.leftovers.append(row_batch(patches[:, None], [rows], self.law.names))
 
     def keep_solutions(self, patches: Array, rows: Array) -> None:
-        """All the solutions of these rows, from a QR of their transpose."""
+        """Of rows whose last column is their known term."""
         rows = rows.reshape(len(patches), -1, rows.shape[-1])
+        self.keep(patches, *self.solutions_of(patches, rows[..., :-1], rows[..., -1:]))
+
+    def keep(self, patches: Array, free: Array, particular: Array) -> None:
+        matrices = self.matrices[self.layout.patches.degrees[patches[0]]]
+        solutions = np.concatenate([free, particular], axis=2)
+        matrices[self.ranks[patches]] = solutions.reshape(len(patches), *matrices.shape[1:])
+
+    def solutions_of(self, patches: Array, rows: Array, known: Array) -> tuple[Array, Array]:
+        """All that the rows make zero, from a QR of their transpose; and one for each known."""
         count = rows.shape[1]
-        units = np.tile(1 / self.scales.value[patches], (rows.shape[2] - 1) // self.fields)
-        scaled = rows[..., :-1] * units[:, None]
+        units = np.tile(1 / self.scales.value[patches], rows.shape[2] // self.fields)
+        scaled = rows * units[:, None]
         lengths = np.abs(scaled).max(axis=2, keepdims=True) + TINY_DIVISOR
 
         # With the constant last, the reflections leave it alone where no equation holds it. Its
         # flux is then exactly zero, however large an offset or a conductivity multiplies it.
         Q, R = np.linalg.qr((scaled / lengths)[..., ::-1].swapaxes(1, 2), mode="complete")
         Q = Q[:, ::-1] * units[:, :, None]
-        known = rows[..., -1:] / lengths
-        particular = np.zeros((*Q.shape[:2], 1))
+        particular = np.zeros((*Q.shape[:2], known.shape[-1]))
         if known.any():
-            particular = -Q[..., :count] @ np.linalg.solve(R[:, :count].swapaxes(1, 2), known)
-
-        matrices = self.matrices[self.layout.patches.degrees[patches[0]]]
-        solutions = np.concatenate([Q[..., count:], particular], axis=2)
-        matrices[self.ranks[patches]] = solutions.reshape(len(patches), *matrices.shape[1:])
+            shares = np.linalg.solve(R[:, :count].swapaxes(1, 2), known / lengths)
+            particular = -Q[..., :count] @ shares
+        return Q[..., count:], particular
 
     def traces(self, patches: Array, points: Array) -> Array:
         """Each combination at a row of points, by derivative and field.
@@ -2673,15 +2774,22 @@ class LocalBases:
         values[..., -1] += known
         return values
 
-    def expanded(self, beta: Array, particular: float = 1.0) -> Array:
-        """The weight of each feature of each patch, in each field."""
+    def combined(self, betas: Array) -> Array:
+        """The weight of each feature of each patch, by field and column; with no particular."""
         frames = self.layout.patches
-        weights = np.empty((frames.feature_starts[-1], self.fields))
+        weights = np.empty((frames.feature_starts[-1], self.fields, betas.shape[1]))
         for degree, own, rows in frames.of_degree():
-            matrices = self.matrices[degree]
-            chosen = beta[self.starts[own, None] + np.arange(matrices.shape[-1] - 1)]
-            weights[rows] = np.einsum("pnfc,pc->pnf", matrices[..., :-1], chosen)
-            weights[rows] += particular * matrices[..., -1]
+            free = self.matrices[degree][..., :-1]
+            chosen = betas[self.starts[own, None] + np.arange(free.shape[-1])]
+            found = free.reshape(len(own), -1, free.shape[-1]) @ chosen
+            weights[rows] = found.reshape(*rows.shape, *weights.shape[1:])
+        return weights
+
+    def expanded(self, beta: Array) -> Array:
+        """The weight of each feature of each patch, in each field of the solution."""
+        weights = self.combined(beta[:, None])[..., 0]
+        for degree, _, rows in self.layout.patches.of_degree():
+            weights[rows] += self.matrices[degree][..., -1]
         return weights
 
     def reduced(self, row: Array) -> tuple[Array, float]:
@@ -2711,13 +2819,23 @@ LEAST_FLUX_SHARE = 1e-12  # of a condition: with less, it only gives a value
 
 
 class FaceBatch:
-    """Faces whose patches have the same degrees, with a row of points each."""
+    """Faces whose patches have the same degrees, with a row of points each.
+
+    Its residuals are by face, point, condition and column. A joint's conditions are the jumps in
+    the values, and then those in the fluxes.
+    """
+
+    sizes: Array | float = 1.0  # of each residual at each point, for a unit of energy
+    row_weights: Array  # by face, mode and condition
+    tests: Array  # by face, point, balance and condition: a balance is their sum with the residuals
 
     def __init__(self, bases: LocalBases, faces: Array, at: Array, is_real: Array) -> None:
         self.bases = bases
         self.law = bases.law
         self.layout = layout = bases.layout
         self.faces = faces
+        self.at = at
+        self.fields = fields = bases.law.diffusing
         self.is_flat = layout.is_flat[faces[0]]
         self.points = layout.on_faces.points[at]
         self.images = layout.on_faces.images[at]
@@ -2728,8 +2846,8 @@ class FaceBatch:
         # The weaker side decides what a jump in the value costs, and the stronger one in the flux.
         is_joint = layout.sides[faces[0], 1] != NO_PATCH
         self.sides = layout.sides[faces, : 1 + is_joint]
-        self.value_scales = bases.scales.value[self.sides].min(axis=1)
-        self.flux_scales = bases.scales.flux[self.sides].min(axis=1)
+        self.value_scales = bases.scales.value[self.sides, :fields].min(axis=1)
+        self.flux_scales = bases.scales.flux[self.sides, :fields].min(axis=1)
 
         degree = layout.patches.degrees[self.sides[0]].max() + EXTRA_POINTS[bases.axes] - 1
         roots = np.sqrt(self.weights)[..., None]
@@ -2746,7 +2864,7 @@ class FaceBatch:
             middling = np.median(waves, axis=1, keepdims=True)
             waves = np.hstack([waves, np.repeat(middling, at.shape[1], axis=1)])
             emphasis = np.append(emphasis, np.ones(at.shape[1]))
-        decay = bases.scales.decay[self.sides].min(axis=1)
+        decay = bases.scales.decay[self.sides, :fields].min(axis=1)
         self.waves = np.hypot(waves[:, :, None], decay[:, None])
         self.emphasis = emphasis[:, None]
 
@@ -2761,11 +2879,12 @@ class FaceBatch:
     def flux_slopes(self, points: Array, outward: int) -> tuple[Array, Array]:
         """In the material behind the face, or with -1 in that beyond."""
         behind = self.layout.nudged(points, outward * self.normals)
-        return self.law.scope.slopes(self.law.flux, behind, self.normals)
+        homes = self.sides[:, [0 if outward > 0 else 1]]
+        return self.law.scope.slopes(self.law.flux, behind, self.normals, homes)
 
     def motions(self) -> Array:
         """What a flux defect must do no work on, by point, motion and field; of unit energy."""
-        fields = self.bases.fields
+        fields = self.fields
         shifts = np.broadcast_to(np.eye(fields), (*self.weights.shape, fields, fields))
         turns = np.einsum("mia,fqa->fqmi", self.law.rotations, self.offsets)
         motions = np.concatenate([shifts, turns], axis=2)
@@ -2775,94 +2894,131 @@ class FaceBatch:
         sizes = np.sqrt(energies + TINY_DIVISOR)[:, None, :, None]
         return self.weights[..., None, None] * motions / sizes
 
-    def rows(self, sides: list[Array], names: list[str]) -> RowBatch:
-        """From each side's residuals, by face, mode, condition and column."""
-        if sides[0].shape[1] > TALL_ROWS * sum(each.shape[-1] for each in sides):
-            R = folded_rows(np.concatenate(sides, axis=-1))
-            sides = np.split(R, np.cumsum([each.shape[-1] for each in sides])[:-1], axis=-1)
-        return row_batch(self.sides, sides, names)._replace(faces=self.faces)
+    def outflows(self, flux_slopes: Array) -> Array:
+        """Likewise for a defect in the values: it must let nothing out that a pressure holds in."""
+        carried = flux_slopes[:, :, self.fields :, 0, : self.fields]
+        compliance = 1 / (self.waves[:, 0] * self.value_scales**2)
+        energies = np.einsum("fq,fqmi,fi->fm", self.weights, carried**2, compliance)
+        sizes = np.sqrt(energies + TINY_DIVISOR)[:, None, :, None]
+        return self.weights[..., None, None] * carried / sizes
 
-    def joints(self) -> tuple[RowBatch, RowBatch]:
-        """The values agree, and so do the fluxes. Gives those rows, and the balances."""
-        fields = self.bases.fields
-        motions = self.motions()
+    def rows_of(self, residuals: Array) -> Array:
+        """By face, mode, condition and column."""
+        scaled = residuals / np.asarray(self.sizes)[..., None]
+        return self.row_weights[..., None] * self.in_modes(scaled)
+
+    def balances_of(self, residuals: Array) -> Array:
+        faces, points, count, conditions = self.tests.shape
+        flat = self.tests.swapaxes(1, 2).reshape(faces, count, points * conditions)
+        return flat @ residuals.reshape(faces, points * conditions, -1)
+
+    def batches(
+        self, sides: list[Array], names: list[str], folds: bool
+    ) -> tuple[RowBatch, RowBatch]:
+        """The rows and the balances, from each side's residuals."""
+        self.tests = self.tests[:, :, self.tests.any(axis=(0, 1, 3))]
+        balances = row_batch(self.sides, [self.balances_of(each) for each in sides], ())
+
+        rows = [self.rows_of(each) for each in sides]
+        if folds and rows[0].shape[1] > TALL_ROWS * sum(each.shape[-1] for each in rows):
+            R = folded_rows(np.concatenate(rows, axis=-1))
+            rows = np.split(R, np.cumsum([each.shape[-1] for each in rows])[:-1], axis=-1)
+        return row_batch(self.sides, rows, names)._replace(faces=self.faces), balances
+
+    def joints(self) -> tuple[list[Array], list[str]]:
+        """The values agree, and so do the fluxes. Gives each side's residuals, and their names."""
+        fields = self.fields
         roots = np.sqrt(self.waves)
         of_values = self.value_scales[:, None] * roots
         of_fluxes = FLUX_EMPHASIS * self.flux_scales[:, None] / roots
-        weights = self.emphasis * np.dstack([of_values, of_fluxes])
+        self.row_weights = self.emphasis * np.dstack([of_values, of_fluxes])
 
-        rows, balances = [], []
+        sides = []
         behind, beyond = self.sides.T
         for patches, points, sign in ((behind, self.points, 1), (beyond, self.images, -1)):
             traces = self.bases.traces(patches, points)
-            fluxes = self.bases.on_traces(patches, *self.flux_slopes(points, sign), traces)
-            both = np.concatenate([traces[:, :, :fields], fluxes], axis=2)
-            rows.append(sign * weights[..., None] * self.in_modes(both))
-            balances.append(work_on(sign * motions, fluxes))
-        names = [*self.law.names, *self.law.names]
-        return self.rows(rows, names), row_batch(self.sides, balances, ())
+            slopes, known = self.flux_slopes(points, sign)
+            fluxes = self.bases.on_traces(patches, slopes, known, traces)
+            sides.append(sign * np.dstack([traces[:, :, :fields], fluxes[:, :, :fields]]))
 
-    def boundary(self, rule: BoundaryRule) -> tuple[RowBatch, RowBatch]:
+        motions, outflows = self.motions(), self.outflows(slopes)
+        self.tests = np.block([[0 * motions, motions], [outflows, 0 * outflows]])
+        return sides, 2 * list(self.law.names[:fields])
+
+    def boundary(self, rule: BoundaryRule) -> tuple[list[Array], list[str]]:
         """Each condition is read as  α u + β flux = g,  and weighted as that mix of the two."""
-        slopes, known = self.law.scope.slopes(rule.formula, self.points, self.normals)
         patches = self.sides[:, 0]
+        slopes, known = self.law.scope.slopes(rule.formula, self.points, self.normals, self.sides)
         traces = self.bases.traces(patches, self.points)
         residuals = self.bases.on_traces(patches, slopes, known, traces)
 
         # The sizes of its two terms in the longest mode, if that has unit energy.
         longest = self.waves[:, None, :1].mean(axis=3)
-        alpha, beta = self.mix_of(slopes, longest)
+        flux_slopes, _ = self.flux_slopes(self.points, 1)
+        alpha, beta = self.mix_of(slopes, flux_slopes, longest)
         of_value = np.linalg.norm(alpha, axis=3) / np.sqrt(longest)
         of_flux = np.linalg.norm(beta, axis=3) * np.sqrt(longest)
-        sizes = of_value + of_flux + TINY_DIVISOR
-        flux_shares = of_flux / sizes
+        of_pressure = self.pressure_sizes(slopes, flux_slopes) * np.sqrt(longest)
+        self.sizes = sizes = of_value + np.maximum(of_flux, of_pressure) + TINY_DIVISOR
+        flux_shares = np.maximum(of_flux, of_pressure) / sizes
 
         # In shorter modes the flux is a larger part of the condition.
         shares = np.average(flux_shares, 1, np.broadcast_to(self.weights[..., None], sizes.shape))
         ratios = np.sqrt(self.waves.mean(axis=2, keepdims=True) / longest)
         shares = shares[:, None]
-        weights = self.emphasis / ((1 - shares) / ratios + shares * ratios / FLUX_EMPHASIS)
-        rows = weights[..., None] * self.in_modes(residuals / sizes[..., None])
+        self.row_weights = self.emphasis / ((1 - shares) / ratios + shares * ratios / FLUX_EMPHASIS)
 
-        missing = least_fluxes(beta, flux_shares > LEAST_FLUX_SHARE)
-        missing /= self.flux_scales[:, None, None]
-        balances = work_on(self.motions() @ missing.swapaxes(2, 3), residuals)
-        return self.rows([rows], list(rule.names)), row_batch(self.sides, [balances], ())
+        fluxes = least_defects(beta, of_flux / sizes > LEAST_FLUX_SHARE)
+        fluxes /= self.flux_scales[:, None, None]
+        self.tests = self.motions() @ fluxes.swapaxes(2, 3)
+        if self.bases.fields > self.fields:
+            values = least_defects(slopes[..., 0, : self.fields], flux_shares <= LEAST_FLUX_SHARE)
+            self.tests = np.dstack([self.tests, self.outflows(flux_slopes) @ values.swapaxes(2, 3)])
+        return [residuals], list(rule.names)
 
-    def mix_of(self, slopes: Array, longest: Array) -> tuple[Array, Array]:
+    def mix_of(self, slopes: Array, flux_slopes: Array, longest: Array) -> tuple[Array, Array]:
         """α and β by face, point, condition and field, for values and fluxes in units of energy.
 
         β is what gives a condition its normal derivatives. Any others count with the value.
         """
-        of_flux, _ = self.flux_slopes(self.points, 1)
-        ours, theirs = slopes[..., 1:, :], of_flux[..., 1:, :]
+        own = slice(self.fields)
+        ours, theirs = slopes[..., 1:, own], flux_slopes[..., own, 1:, own]
         normal = np.einsum("fqcaj,fqa->fqjc", ours, self.normals)
         of_flux_normal = np.einsum("fqcaj,fqa->fqjc", theirs, self.normals)
         beta = np.linalg.solve(of_flux_normal, normal).swapaxes(2, 3)
 
         oblique = ours - np.einsum("fqci,fqiaj->fqcaj", beta, theirs)
-        alpha = np.abs(slopes[..., 0, :]) + longest[..., None] * np.abs(oblique).sum(axis=3)
+        alpha = np.abs(slopes[..., 0, own]) + longest[..., None] * np.abs(oblique).sum(axis=3)
         return alpha / self.value_scales[:, None, None], beta / self.flux_scales[:, None, None]
 
+    def pressure_sizes(self, slopes: Array, flux_slopes: Array) -> Array:
+        """Of each condition, if the pressures in it made a flux of unit energy."""
+        pushes = flux_slopes[..., : self.fields, 0, self.fields :]
+        energies = np.linalg.norm(pushes * self.flux_scales[:, None, :, None], axis=2)
+        return np.sum(
+            np.abs(slopes[..., 0, self.fields :])
+            / np.where(energies > 0, energies, np.inf)[:, :, None],
+            axis=3,
+        )
 
-def least_fluxes(beta: Array, has_flux: Array) -> Array:
-    """For a unit residual of each condition, the least flux that accounts for it."""
-    inverse_lengths = has_flux / (np.linalg.norm(beta, axis=3) + TINY_DIVISOR)
-    directions = beta * inverse_lengths[..., None]
+
+def least_defects(slopes: Array, counts: Array) -> Array:
+    """For a unit residual of each condition that counts, the least change that accounts for it."""
+    inverse_lengths = counts / (np.linalg.norm(slopes, axis=3) + TINY_DIVISOR)
+    directions = slopes * inverse_lengths[..., None]
     gram = directions @ directions.swapaxes(2, 3)
-    gram += np.eye(gram.shape[-1]) * (~has_flux + LEAST_FLUX_SHARE)[..., None]
+    gram += np.eye(gram.shape[-1]) * (~counts + LEAST_FLUX_SHARE)[..., None]
     return np.linalg.solve(gram, directions) * inverse_lengths[..., None]
-
-
-def work_on(motions: Array, fluxes: Array) -> Array:
-    """The sum over points and fields."""
-    faces, _, count, _ = motions.shape
-    flat = motions.swapaxes(1, 2).reshape(faces, count, -1)
-    return flat @ fluxes.reshape(faces, -1, fluxes.shape[-1])
 
 
 def face_rows(bases: LocalBases) -> tuple[list[RowBatch], list[RowBatch]]:
     """The rows to be fitted, and the balances to be held."""
+    pairs = [batch.batches(*posed, folds=True) for batch, posed in face_batches(bases)]
+    return [rows for rows, _ in pairs], [balances for _, balances in pairs]
+
+
+def face_batches(bases: LocalBases) -> Iterator[tuple[FaceBatch, tuple[list[Array], list[str]]]]:
+    """Each with its residuals, and their names."""
     layout = bases.layout
     rules = bases.law.boundary
     is_joint = layout.sides[:, 1] != NO_PATCH
@@ -2875,15 +3031,11 @@ def face_rows(bases: LocalBases) -> tuple[list[RowBatch], list[RowBatch]]:
     kinds = np.ravel_multi_index((rule_of + 1, *degrees.T, layout.is_flat.astype(int)), sizes)
     widths = (1 + bases.axes) * bases.fields * bases.sizes[layout.sides[:, 0]]
 
-    rows, balances = [], []
     for faces, at, is_real in padded_batches(layout.face_of, kinds, widths):
         number = rule_of[faces[0]]
         if number != NO_PATCH:  # a periodic side is a joint, and an axis of symmetry needs nothing
             batch = FaceBatch(bases, faces, at, is_real)
-            fitted, held = batch.joints() if is_joint[faces[0]] else batch.boundary(rules[number])
-            rows.append(fitted)
-            balances.append(held)
-    return rows, balances
+            yield batch, batch.joints() if is_joint[faces[0]] else batch.boundary(rules[number])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2899,20 +3051,19 @@ class ConservingFit:
     """A solution: call it with coordinate arrays. It is NaN outside the domain."""
 
     network: Callable[[Array], Array]  # gives the unknowns, from the real fields
+    scope: FormulaScope  # of the problem's formulas, at this time or with this eigenvalue
     bases: LocalBases
+    system: BalancedLeastSquares
+    field: PiecewiseField
     beta: Array
     residuals: Array  # of the rows of H, whose squares are energies
+    imbalances: Array  # of the rows of C
     correction: Array  # what rounding may have left undone in β
-    system: BalancedLeastSquares
     warnings: tuple[str, ...] = ()
 
     @property
     def layout(self) -> PatchLayout:
         return self.bases.layout
-
-    @cached_property
-    def field(self) -> PiecewiseField:
-        return PiecewiseField(self.layout.patches, self.bases.expanded(self.beta))
 
     def __call__(self, *coordinates: ArrayLike) -> Array:
         body = self.layout.body
@@ -2956,8 +3107,19 @@ def fit_with_constraints(
     # If a constraint only picks one among the solutions, moving its share costs nothing.
     is_resisted = (np.linalg.norm(residuals[:, 1:], axis=0) > MOST_RESISTANCE).any()
     warnings = (SPARE_CONSTRAINT,) if is_resisted else ()
-    beta, correction = betas @ mix, corrections @ mix
-    return ConservingFit(network, bases, beta, residuals @ mix, correction, system, warnings)
+    beta = betas @ mix
+    return ConservingFit(
+        network,
+        bases.law.scope,
+        bases,
+        system,
+        field=PiecewiseField(bases.layout.patches, bases.expanded(beta)),
+        beta=beta,
+        residuals=residuals @ mix,
+        imbalances=(D - system.C.times(betas)) @ mix,
+        correction=corrections @ mix,
+        warnings=warnings,
+    )
 
 
 def constraint_rows(bases: LocalBases) -> tuple[Array, Array]:
@@ -2977,14 +3139,19 @@ def constraint_row(bases: LocalBases, rule: ConstraintRule) -> tuple[Array, floa
     row = np.zeros((layout.patches.feature_starts[-1], bases.fields))
     known = 0.0
     for formula, place in rule.terms:
-        homes, points, weights = layout.inside
-        if place is not None:
-            points = np.array([place], dtype=float)
-            homes, weights = layout.patches.patch_of(points), np.ones(1)
-        (form,) = bases.law.scope.forms(formula, points)
+        homes, points, normals, weights = rule_at(layout, place)
+        (form,) = bases.law.scope.forms(formula, points, normals, homes)
         row += summed_forms(bases, [form], homes, points, weights)[0]
         known += np.sum(weights * form.terms.get(KNOWN_TERM, 0))
     return row, known
+
+
+def rule_at(layout: PatchLayout, place: Sequence | None) -> tuple[Array, Array, Array, Array]:
+    """The patches, points, normals and weights: of a point, of named parts, or of the domain."""
+    if place is None or isinstance(place[0], str):
+        return layout.rule(place or ())
+    points = np.array([place], dtype=float)
+    return layout.patches.patch_of(points), points, 0 * points, np.ones(1)
 
 
 def summed_forms(
@@ -3091,23 +3258,13 @@ class PatchReducer:
         with np.errstate(all="ignore"):
             return function(*self.located(homes, points), *normals.T) + np.zeros(len(points))
 
-    def rule(self, parts: Sequence[str]) -> tuple[Array, Array, Array, Array]:
-        """The patches, points, normals and weights. Inside the domain, the normals are zero."""
-        layout = self.layout
-        if not parts:
-            homes, points, weights = layout.inside
-            return homes, points, np.zeros(points.shape), weights
-        faces = layout.on_faces
-        own = layout.on_parts(parts)[layout.face_of]
-        return faces.patches[own], faces.points[own], faces.normals[own], faces.weights[own]
-
     def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        *where, weights = self.rule(parts)
+        *where, weights = self.layout.rule(parts)
         values = self.values(function, *where)
         return Reduced(weights @ values, 0.0, weights @ np.abs(values))
 
     def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return Reduced(*np.divide(self.total(function, parts), self.rule(parts)[-1].sum()))
+        return Reduced(*np.divide(self.total(function, parts), self.layout.rule(parts)[-1].sum()))
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         return self.peak(function, parts)[0]
@@ -3119,7 +3276,7 @@ class PatchReducer:
     def peak(self, function: Callable[..., Array], parts: Sequence[str]) -> tuple[Reduced, Array]:
         """The largest value; and its point, followed by the normal there."""
         body = self.layout.body
-        homes, points, normals, _ = self.rule(parts)
+        homes, points, normals, _ = self.layout.rule(parts)
         values = self.values(function, homes, points, normals)
         size = np.abs(values).max()
         if np.isnan(size):
@@ -3171,17 +3328,13 @@ def best_of_each(owners: Array, values: Array) -> Array:
     return order[starts_a_run(owners[order])]
 
 
-def form_values(
-    forms: list[LinearForm], field: PiecewiseField, homes: Array, points: Array
+def formula_values(
+    u: ConservingFit, formula: Callable, homes: Array, points: Array, normals: Array | None = None
 ) -> Array:
-    """A row for each form, which was made at these points."""
-    derivatives = {key[1] for form in forms for key in form.terms if key is not KNOWN_TERM}
-    jets = {along: field.along(*along).values_on(homes, points) for along in derivatives}
-    values = np.zeros((len(forms), len(points)))
-    for row, form in zip(values, forms, strict=True):
-        for key, coefficient in form.terms.items():
-            row += coefficient if key is KNOWN_TERM else coefficient * jets[key[1]][key[0]]
-    return values
+    """A row for each of its entries."""
+    values = named_values(u.scope, formula, u.field, points, homes)
+    entries = u.scope.given(values).entries(formula, points, normals)
+    return np.array([np.broadcast_to(each, len(points)) for each in entries], dtype=float)
 
 
 def balance_sheet(u: ConservingFit) -> dict[str, Any]:
@@ -3190,12 +3343,14 @@ def balance_sheet(u: ConservingFit) -> dict[str, Any]:
     faces = layout.on_faces
     own = faces.beyond == NO_PATCH
     points, normals = faces.points[own], faces.normals[own]
-    forms = law.scope.forms(law.flux, layout.nudged(points, normals), normals)
-    entering = faces.weights[own] * form_values(forms, u.field, faces.patches[own], points)
+    fluxes = formula_values(
+        u, law.flux, faces.patches[own], layout.nudged(points, normals), normals
+    )
+    entering = faces.weights[own] * fluxes
     parts = layout.parts[layout.face_of[own]]
 
     homes, points, weights = layout.inside
-    made = form_values(law.scope.forms(law.source, points), u.field, homes, points) @ weights
+    made = formula_values(u, law.source, homes, points) @ weights
 
     sheet = {}
     for name, flows, source in zip(law.fields, entering, made.tolist(), strict=True):
@@ -3209,18 +3364,19 @@ def field_energies(u: ConservingFit) -> Array:
     homes, points, weights = u.layout.sample
     scales = u.bases.scales
     least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
-    derived = [u.field.along(axis).weights for axis in range(points.shape[1])]
-    jets = PiecewiseField(u.field.patches, np.hstack([u.field.weights, *derived]))
-    values, *slopes = np.split(jets.values_on(homes, points), 1 + len(derived))
+    derived = [u.field, *map(u.field.along, range(points.shape[1]))]
+    jets = np.hstack([each.weights[:, : u.bases.fields] for each in derived])
+    found = PiecewiseField(u.field.patches, jets).values_on(homes, points)
+    values, *slopes = np.split(found, len(derived))
     squares = (np.hypot(scales.decay[homes].T, least) * values) ** 2 + np.sum(np.square(slopes), 0)
     return (scales.value[homes].T ** 2 * squares) @ weights
 
 
-def conserving_misfits(u: ConservingFit, energies: Array) -> dict[str, Any]:
+def conserving_misfits(u: ConservingFit, residuals: Array, energies: Array) -> dict[str, Any]:
     """The energy of what the rows miss, against that of the solution: in all, and by condition."""
     H = u.system.H
     missed: dict[str, float] = {}
-    for batch, rows in zip(H.batches, H.by_batch(u.residuals**2), strict=True):
+    for batch, rows in zip(H.batches, H.by_batch(residuals**2), strict=True):
         sums = rows.reshape(-1, len(batch.names)).sum(axis=0)
         for name, total in zip(batch.names, sums.tolist(), strict=True):
             missed[name] = missed.get(name, 0) + total
@@ -3230,7 +3386,7 @@ def conserving_misfits(u: ConservingFit, energies: Array) -> dict[str, Any]:
         "neurons": len(u.field.weights),
         "patches": u.layout.count,
         "rows": len(H.rhs) + len(u.system.C.rhs),
-        "mse": float(np.mean(u.residuals**2)),
+        "mse": float(np.mean(residuals**2)),
         "misfit": float(np.sqrt(sum(missed.values()) / energy)),
         "misfits": {name: float(np.sqrt(total / energy)) for name, total in missed.items()},
     }
@@ -3831,4 +3987,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 7d035257
+# A checksum of the lines above, by which pielmc tells whether they were edited: 458ce98a

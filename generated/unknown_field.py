@@ -49,6 +49,7 @@ import sys
 import time
 import unicodedata
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -1284,7 +1285,7 @@ class DampedStep(NamedTuple):
     contraction: float  # the length of that, against the whole step's
 
 
-class Newton:
+class DampedNewton(ABC):
     """Solves F(β) = 0, where F is the residual of every condition at its points. At heart:
 
         repeat:
@@ -1295,33 +1296,43 @@ class Newton:
     `iterate` is that loop. The rest guards it: `line_search` against steps that overshoot,
     `NewtonProgress` against going on in vain, and `continuation` against a poor start.
 
-    `factor` is the linear solver. The weights of nearly alike features can be huge and cancel, so
-    `measure` sizes a step by what it does to the solution's values.
+    The weights of nearly alike features can be huge and cancel, so `measure` sizes a step by what
+    it does to the solution's values.
     """
 
-    system: FactoredSystem  # of the latest Jacobian
+    has_data = False
 
-    def __init__(
-        self, pieces: list[Piece], factor: LinearSolver, measure: StepMeasure, accuracy: float
-    ) -> None:
-        self.pieces = pieces
-        self.factor = factor
+    def __init__(self, measure: StepMeasure, accuracy: float) -> None:
         self.measure = measure
         self.accuracy = accuracy
-        # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
-        conditions = [condition for piece in pieces for condition in piece.conditions]
-        self.is_data = np.concatenate([np.full(len(c.points), c.measured) for c in conditions])
-        self.has_data = bool(self.is_data.any())
+
+    @abstractmethod
+    def residual(self, beta: Array) -> Array:
+        """F(β), at all the points."""
+
+    @abstractmethod
+    def newton_step(self, beta: Array, target: Array | float) -> Array:
+        """The step from β toward F = target. It factors the Jacobian there."""
+
+    @abstractmethod
+    def correction(self, residual: Array) -> Array:
+        """The step that takes a residual out, by the latest Jacobian."""
+
+    @abstractmethod
+    def misfit(self, residual: Array) -> float: ...
+
+    def goal(self, beta: Array, residual: Array, accuracy: float) -> float:
+        """The change at which to stop."""
+        return accuracy
 
     def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
         """The weights, and whether they settled. With `persist`, continuation follows a failure."""
-        with remembering(piece.features for piece in self.pieces):
-            reached, settled = self.iterate(beta, self.accuracy)
-            if settled or not persist:
-                return reached, settled
+        reached, settled = self.iterate(beta, self.accuracy)
+        if settled or not persist:
+            return reached, settled
 
-            continued, settled = self.continuation(beta)
-            return (continued if settled else reached), settled
+        continued, settled = self.continuation(beta)
+        return (continued if settled else reached), settled
 
     def iterate(
         self,
@@ -1355,6 +1366,83 @@ class Newton:
                 return beta, True
         return beta, False
 
+    def line_search(
+        self, beta: Array, step: Array, residual: Array, target: Array | float
+    ) -> DampedStep | None:
+        """Halve the step until it lowers the misfit, or shortens the step that would follow."""
+        for damping in 0.5 ** np.arange(MOST_HALVINGS):
+            trial = self.residual(beta + damping * step) - target
+            if not np.abs(trial).max() < LARGEST_RESIDUAL:
+                continue
+
+            correction = self.correction(trial)
+            contraction = self.measure.size(correction) / (self.measure.size(step) + TINY_DIVISOR)
+
+            # Were F linear, 1 - damping of the step would be left. Half that progress will do.
+            nearer = contraction < 1 - damping / 2
+            if nearer or self.misfit(trial) < self.misfit(residual):
+                return DampedStep(damping, trial, correction, contraction)
+        return None
+
+    def chord_steps(
+        self, beta: Array, taken: DampedStep, target: Array | float, accuracy: float
+    ) -> tuple[Array, Array, bool]:
+        """Steps by the same Jacobian while they shrink fast: β, F(β), and whether they settled."""
+        damping, residual, correction, contraction = taken
+        while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
+            beta = beta + correction
+            residual = self.residual(beta) - target
+            if self.measure.change(correction, beta) <= self.goal(beta, residual, accuracy):
+                return beta, residual, True
+
+            length = self.measure.size(correction)
+            correction = self.correction(residual)
+            contraction = self.measure.size(correction) / length
+        return beta, residual, False
+
+    def continuation(self, beta: Array) -> tuple[Array, bool]:
+        """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
+        first = self.residual(beta)
+        done = 0.0
+        stride = FIRST_STRIDE
+        for _ in range(MOST_STRIDES):
+            s = min(done + stride, 1.0)
+            accuracy = self.accuracy if s == 1 else ACCURACY_ON_THE_WAY
+            reached, settled = self.iterate(beta, accuracy, (1 - s) * first, STEPS_IN_A_STRIDE)
+            if settled and s == 1:
+                return reached, True
+
+            if settled:
+                beta = reached
+                done = s
+                stride *= STRIDE_GROWTH
+            else:
+                stride /= STRIDE_CUT
+            if stride < LEAST_STRIDE:
+                break
+        return beta, False
+
+
+class Newton(DampedNewton):
+    """On collocation points. `factor` is the linear solver."""
+
+    system: FactoredSystem  # of the latest Jacobian
+
+    def __init__(
+        self, pieces: list[Piece], factor: LinearSolver, measure: StepMeasure, accuracy: float
+    ) -> None:
+        super().__init__(measure, accuracy)
+        self.pieces = pieces
+        self.factor = factor
+        # Measurements leave a residual, and then only a fresh Jacobian leads to the true minimum.
+        conditions = [condition for piece in pieces for condition in piece.conditions]
+        self.is_data = np.concatenate([np.full(len(c.points), c.measured) for c in conditions])
+        self.has_data = bool(self.is_data.any())
+
+    def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
+        with remembering(piece.features for piece in self.pieces):
+            return super().solve(beta, persist)
+
     def residual(self, beta: Array) -> Array:
         """F(β), at all the points."""
         return np.hstack(
@@ -1385,61 +1473,8 @@ class Newton:
         self.system = self.factor(linearised_pieces(self.pieces, beta))
         return self.system.solve(self.system.Y + target) - beta
 
-    def line_search(
-        self, beta: Array, step: Array, residual: Array, target: Array | float
-    ) -> DampedStep | None:
-        """Halve the step until it lowers the misfit, or shortens the step that would follow."""
-        for damping in 0.5 ** np.arange(MOST_HALVINGS):
-            trial = self.residual(beta + damping * step) - target
-            if not np.abs(trial).max() < LARGEST_RESIDUAL:
-                continue
-
-            correction = self.system.solve(-trial)
-            contraction = self.measure.size(correction) / (self.measure.size(step) + TINY_DIVISOR)
-
-            # Were F linear, 1 - damping of the step would be left. Half that progress will do.
-            nearer = contraction < 1 - damping / 2
-            if nearer or self.misfit(trial) < self.misfit(residual):
-                return DampedStep(damping, trial, correction, contraction)
-        return None
-
-    def chord_steps(
-        self, beta: Array, taken: DampedStep, target: Array | float, accuracy: float
-    ) -> tuple[Array, Array, bool]:
-        """Steps by the same Jacobian while they shrink fast: β, F(β), and whether they settled."""
-        damping, residual, correction, contraction = taken
-        while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
-            beta = beta + correction
-            residual = self.residual(beta) - target
-            if self.measure.change(correction, beta) <= self.goal(beta, residual, accuracy):
-                return beta, residual, True
-
-            length = self.measure.size(correction)
-            correction = self.system.solve(-residual)
-            contraction = self.measure.size(correction) / length
-        return beta, residual, False
-
-    def continuation(self, beta: Array) -> tuple[Array, bool]:
-        """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
-        first = self.residual(beta)
-        done = 0.0
-        stride = FIRST_STRIDE
-        for _ in range(MOST_STRIDES):
-            s = min(done + stride, 1.0)
-            accuracy = self.accuracy if s == 1 else ACCURACY_ON_THE_WAY
-            reached, settled = self.iterate(beta, accuracy, (1 - s) * first, STEPS_IN_A_STRIDE)
-            if settled and s == 1:
-                return reached, True
-
-            if settled:
-                beta = reached
-                done = s
-                stride *= STRIDE_GROWTH
-            else:
-                stride /= STRIDE_CUT
-            if stride < LEAST_STRIDE:
-                break
-        return beta, False
+    def correction(self, residual: Array) -> Array:
+        return self.system.solve(-residual)
 
 
 class NewtonProgress:
@@ -2164,4 +2199,4 @@ DATA_U_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 20c7d2e2
+# A checksum of the lines above, by which pielmc tells whether they were edited: 72cb25be

@@ -335,8 +335,8 @@ class _Finder:
         for (field, (a, b)), coefficient in of_order(rest, 2).items():
             own = field % len(self.analysis.fields)
             for axis, other_field, other, share in _shares(own, a, b, vector):
-                key = other_field + field - own, (other,)
-                terms.append((share * coefficient, axis, {key: S.One}))
+                slope: Linear = {(other_field + field - own, (other,)): S.One}
+                terms.append((share * coefficient, axis, slope))
 
         flux = [summed(times(c, F) for c, own, F in terms if own == axis) for axis in self.axes]
         left = [{key: value for key, value in rest.items() if not key or len(key[1]) < 2}]

@@ -315,3 +315,4 @@ EXAMPLE_OUTPUTS = {
     "heat_sink": {"chip": 40.402},
     "thermal_bridge": {"heat loss": 9.67903, "cold spot": 11.80164},
 }
+BRACKET_FREQUENCIES = [1363.53, 5053.55, 7362.95]  # of vibrating_bracket

@@ -6,6 +6,7 @@ import re
 import sys
 from functools import cache
 
+import numpy as np
 import pytest
 
 from pielmc.compiler.analyse import analyse
@@ -16,7 +17,7 @@ from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
 from tests.cases.catalogue import CASES
 from tests.cases.measures import ModuleAnswer
-from tests.methods.parts import EXAMPLE_OUTPUTS
+from tests.methods.parts import BRACKET_FREQUENCIES, EXAMPLE_OUTPUTS
 from tests.modules.recorded import recorded_plan, with_recorded_boxes
 from tests.modules.running import EXAMPLES, ROOT, imported, lint, python, run, run_alone, written
 
@@ -43,6 +44,8 @@ def true_error(name, path, report, neurons=None):
     """Against `exact`, or else against the answer in the catalogue of cases."""
     if report["relative_l2"] is not None:
         return report["relative_l2"]
+    if name == "vibrating_bracket":
+        return np.abs(np.divide(report["parameters"]["f_re"], BRACKET_FREQUENCIES) - 1).max()
     if name in EXAMPLE_OUTPUTS:
         pairs = EXAMPLE_OUTPUTS[name].items()
         return max(abs(report["outputs"][output] / right - 1) for output, right in pairs)

@@ -164,7 +164,10 @@ class StateCorrector:
                 self.bases,
                 self.system,
                 PiecewiseField(self.sites.patches, np.ascontiguousarray(state[..., column])),
-                *(each[:, column] for each in last[1:]),
+                beta=last.beta[:, column],
+                residuals=last.residuals[:, column],
+                imbalances=last.imbalances[:, column],
+                correction=last.rounding[:, column],
             )
             for column, scope in enumerate(scopes)
         ]

@@ -15,7 +15,7 @@ from pielmc.harness.conserving.equilibrium import PatchNewton
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.forms import FormulaScope
 from pielmc.harness.conserving.law import LinearFormula
-from pielmc.harness.conserving.sites import FormulaSite, StateJets
+from pielmc.harness.conserving.sites import FormulaSite, PointLoads, StateJets
 from pielmc.harness.solvers.newton import DIVERGED
 
 MOST_ESTIMATES = 60  # a guess that is a million times too small doubles twenty times
@@ -81,7 +81,7 @@ class ConstantSearch:
         pairs = [constants[:, None] + sign * np.diag(nudges) for sign in (1, -1)]
         states = state.repeat(len(constants), axis=2)
         above, below = (self.newton.sites.residuals(self.scope_of(own), states) for own in pairs)
-        loads = above._make((a - b) / 2 for a, b in zip(above, below, strict=True))
+        loads = PointLoads(*((a - b) / 2 for a, b in zip(above, below, strict=True)))
         moves = self.newton.corrector.solve(loads).state
 
         higher = np.vstack(self.misses(states + moves, pairs[0]))
@@ -133,5 +133,6 @@ class ConstantSearch:
         state = fit.field.weights[..., None]
         moves, jacobian = self.slopes(state, constants)
         misses = [own[:, 0] for own in self.misses(state, constants)]
-        found = {"misses": misses, "jacobian": jacobian, "sensitivities": moves}
-        return EstimatedFit(**vars(fit), data=self.data, **found)
+        return EstimatedFit(
+            **vars(fit), data=self.data, misses=misses, jacobian=jacobian, sensitivities=moves
+        )

@@ -16,7 +16,8 @@ from pielmc.harness.conserving.equilibrium import FormulaTangents
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
 from pielmc.harness.conserving.law import LinearFormula
-from pielmc.harness.conserving.sites import LawSites
+from pielmc.harness.conserving.leftovers import briefly_felt
+from pielmc.harness.conserving.sites import LawSites, PointLoads
 
 MOST_SNAPSHOTS = 12  # which give a norm over time to a quarter or so
 # Of what the equations leave in a patch. With its full weight, a fast change that one patch cannot
@@ -74,12 +75,13 @@ def conserving_history(
     def inspect() -> list[ConservingFit]:
         """At the slowest shift, a residual reaches as far as it would in the whole span."""
         loads = sites.residuals(sites.law.scope.given({course.name: inner}), states)
-        loads = loads._make(map(np.nan_to_num, loads))
+        loads = PointLoads(*map(np.nan_to_num, loads))
         for latest in reversed(range(len(scopes))):  # a run that broke down may end undefined
             with suppress(FloatingPointError):
                 scope = tangents.near(scopes[latest], sites, states[..., latest])
                 corrector = StateCorrector(sites, scope, course.slowest, factorise)
-                return corrector.fits(network, scopes, states, corrector.inspect(loads))
+                fits = corrector.fits(network, scopes, states, corrector.inspect(loads))
+                return list(map(briefly_felt, fits))
         raise FloatingPointError("the equations are not finite along the solution")
 
     return ConservingHistory(network, sites.layout, history, inspect, times, shares, unsettled)

@@ -1,4 +1,4 @@
-"""Linear equations whose coefficients do not change with time, on one factorisation.
+"""Linear equations of first order in time, with fixed coefficients, on one factorisation.
 
 The solution stays near the Krylov space of the shifted solve, begun from the initial state and from
 the answers to the data. In that space the equations are a small system of ODEs, which is cheap to
@@ -107,26 +107,21 @@ def reduced_evolution(
     factorise: Callable,
 ) -> ConservingHistory:
     """The data are sums of fixed functions of the coordinates, times these `factors` of time."""
-    count, order = sites.count, course.order
+    count = sites.count
     scope = sites.law.scope.given({course.name: np.mean(course.breaks[:2])})
     corrector = StateCorrector(sites, scope, shift, factorise, EMPHASIS_IN_TIME)
-    of_rates = sites.linear_map(scope, range(count, (order + 1) * count))
+    of_rates = sites.linear_map(scope, range(count, 2 * count))
 
     def driven(drive: Array) -> Array:
-        alone = with_rates(0 * drive[:, :count], drive, shift)
-        answer = corrector.solve(of_rates(alone), course.accuracy).state
-        return with_rates(answer, drive, shift)[:, :-count]
+        return corrector.solve(of_rates(with_rates(0 * drive, drive, shift)), course.accuracy).state
 
     times, shares_at = data_times(scope, factors, course)
     initial = sites.projected_formula(course.initial)[..., None]
-    still = np.zeros((len(initial), (order + 1) * count, len(times)))
+    still = np.zeros((len(initial), 2 * count, len(times)))
     answers = corrector.solve(sites.residuals(scope.given({course.name: times}), still)).state
-    block = np.dstack([initial, with_rates(answers, still[:, count:], shift)[:, :-count]])
 
-    units = shift ** -np.arange(order, dtype=float)
-    scales = np.outer(units, corrector.field_scales(block)).reshape(-1, 1)
-    if order == 1:
-        block = np.dstack([block, capacities(sites, scope) / scales**2])
+    scales = corrector.field_scales(np.dstack([initial, answers]))[:, None]
+    block = np.dstack([initial, answers, capacities(sites, scope) / scales**2])
     space = KrylovSpace(driven, lambda own: scales * sites.measured(own), block)
 
     def data(size: int, times: Array) -> Array:
@@ -137,15 +132,13 @@ def reduced_evolution(
         start = in_first_rows(space.first, size)[:, 0]
         return SmallSystem(space.matrix[:size], shift, start, partial(data, size))
 
-    if not space.size:
-        raise FloatingPointError("the solution is zero")
     system, steps, change = settled_steps(space, projected, course)
 
     lengths = np.array([step.length for step in steps])
-    states = [end_with_rate(system, steps, index) for index in snapshot_steps(lengths)[0]]
-    values, rates = (space.vectors(np.column_stack(each)) for each in zip(*states, strict=True))
+    ends = [end_with_rate(system, steps, index) for index in snapshot_steps(lengths)[0]]
+    values, rates = (space.vectors(np.column_stack(each)) for each in zip(*ends, strict=True))
     history = history_in(space, sites, small_history(steps, system.rule, course))
-    states = np.hstack([values, rates[:, -count:]])
+    states = np.hstack([values, rates])
     return conserving_history(
         network, sites, course, FormulaTangents({}, {}), factorise, history, states, change
     )
@@ -248,7 +241,7 @@ def history_in(space: KrylovSpace, sites: LawSites, small: tuple[Array, Array]) 
     breaks, coefficients = small
     _, sizes, mixes = np.linalg.svd(np.concatenate(list(coefficients)), full_matrices=False)
     mixes = mixes[sizes >= LEAST_NEW_SHARE * sizes[0]].T
-    shapes = space.vectors(mixes)[:, : sites.count]
+    shapes = space.vectors(mixes)
     by_field = np.einsum("fg,sdv->sdfgv", np.eye(sites.count), coefficients @ mixes)
     return PiecewiseHistory(
         PiecewiseField(sites.patches, shapes.reshape(len(shapes), -1)),

@@ -259,7 +259,8 @@ class LawSites:
 
     def outer_map(self, scope: FormulaScope, fields: range) -> Callable[[Array], tuple]:
         """Likewise, on the faces and in the totals alone."""
-        sites = [self.behind, self.beyond, *(site for _, site, *_ in [*self.walls, *self.terms])]
+        sites = [self.behind, self.beyond, *(site for _, site in self.walls)]
+        sites += [site for _, site, _ in self.terms]
         maps = {site: site.linear_map(scope, fields) for site in sites}
 
         def added(state: Array) -> tuple[Array, Array]:

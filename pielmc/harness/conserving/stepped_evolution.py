@@ -125,7 +125,7 @@ class CollocationStepper:
 
             reached.append(values + move)
             moves.append((sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
-            moved = np.linalg.norm(moves[-1])
+            moved = float(np.linalg.norm(moves[-1]))
             if moved > DIVERGING_SWEEP * least:
                 break
             if moved < least:

@@ -30,7 +30,7 @@ UNSETTLED_MODES = "The eigenvalues did not settle: they lie too close together f
 class SoughtModes(NamedTuple):
     name: str  # of the eigenvalue in the formulas
     power: int  # to which they hold it; λ is that power of it
-    count: int
+    wanted: int
     shift: float
     accuracy: float
 
@@ -61,14 +61,14 @@ def nearest_patch_modes(
         return corrector.solve(of_rates(np.hstack([state, state])), accuracy)
 
     # A block as wide as the count finds every copy of a multiple eigenvalue.
-    width = sought.count + SPARE_MODES
+    width = sought.wanted + SPARE_MODES
     noise = rng.standard_normal((len(sites.inside.points), count * width))
     block = answer(sites.projected(noise).reshape(-1, count, width)).state
     scales = corrector.field_scales(block)[:, None]
     space = KrylovSpace(
         lambda own: answer(own).state, lambda own: scales * sites.measured(own), block
     )
-    if space.size < sought.count:
+    if space.size < sought.wanted:
         raise FloatingPointError("the patches hold fewer modes than are wanted")
     mu, mixes, misses = settled_pairs(space, sought)
 
@@ -86,10 +86,10 @@ def nearest_patch_modes(
         factor = normalised(np.ones(1), roots * fit.field.values_on(homes, points)).item()
         candidates.append(scaled_fit(fit, factor))
 
-    found = PatchSpectrum(values[: sought.count], list(candidates[: sought.count]))
+    found = PatchSpectrum(values[: sought.wanted], list(candidates[: sought.wanted]))
     found.candidates, found.powers, found.misses = candidates, powers, misses
     found.shift = sought.shift
-    found.warnings = () if misses[: sought.count].max() <= sought.accuracy else (UNSETTLED_MODES,)
+    found.warnings = () if misses[: sought.wanted].max() <= sought.accuracy else (UNSETTLED_MODES,)
     return found
 
 
@@ -98,9 +98,9 @@ def settled_pairs(space: KrylovSpace, sought: SoughtModes) -> tuple[Array, Array
     for blocks in range(1, MOST_MODE_BLOCKS + 1):
         space.grow()
         square, beyond = np.split(space.matrix, [space.applied])
-        mu, mixes = largest_first(square, sought.count + SPARE_MODES)
+        mu, mixes = largest_first(square, sought.wanted + SPARE_MODES)
         misses = np.linalg.norm(beyond @ mixes, axis=0) / (np.abs(mu) + TINY_DIVISOR)
-        is_settled = misses[: sought.count].max() <= sought.accuracy
+        is_settled = misses[: sought.wanted].max() <= sought.accuracy
         if space.is_closed or (is_settled and blocks >= LEAST_MODE_BLOCKS):
             break
     return mu, told_apart(mu, real_parts(mu, mixes)), misses

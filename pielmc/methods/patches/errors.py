@@ -15,9 +15,9 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import PatchPoints
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
+from pielmc.harness.conserving.leftovers import local_errors
 from pielmc.harness.conserving.measures import pooled_energies, pooled_residuals
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
-from pielmc.methods.patches.leftovers import local_errors
 from pielmc.methods.patches.outputs import Output
 from pielmc.methods.patches.uncertainty import Uncertainty
 
@@ -156,8 +156,8 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
     unknown_of = names[:, None] == names
     weights = np.outer(fit_shares, sample.weights)
     columns = np.dstack([each.field.weights[:, : len(names)] for each in fits])
-    values = PiecewiseField(fit.layout.patches, columns.reshape(len(columns), -1))
-    values = values.values_on(sample.patches, sample.points).reshape(len(names), *weights.shape)
+    fields = PiecewiseField(fit.layout.patches, columns.reshape(len(columns), -1))
+    values = fields.values_on(sample.patches, sample.points).reshape(len(names), *weights.shape)
 
     # The answer to the residuals, with their signs shuffled, has the shape that errors tend to.
     residuals = fit.residuals if len(fits) == 1 else pooled_residuals(fits, fit_shares)
@@ -240,6 +240,6 @@ def _output_sizes(outputs: dict[str, Output]) -> Array:
         names = [f"{stem}_re", f"{stem}_im"]
         is_part = part in ("re", "im") and outputs.keys() >= set(names)
         modulus = np.linalg.norm([outputs[each].value for each in (names if is_part else [name])])
-        modulus = max(modulus, output.least)
+        modulus = np.maximum(modulus, output.least)
         sizes.append(output.size if modulus < ZERO_OUTPUT_SHARE * output.size else modulus)
     return np.array(sizes) + TINY_DIVISOR

@@ -29,6 +29,9 @@ from pielmc.rounding import rounded
 
 # The degree at no digits, and what each digit adds. Columns cost far more in space.
 FIRST_DEGREES = {1: (4, 1.0), 2: (4, 0.5), 3: (2, 0.5)}
+# A solution that is its own load has spurious modes below this tolerance's degree, which is 4 in
+# space: no less can bend a beam under its weight.
+LOOSEST_WITH_A_LOAD = 1e-3
 
 # The first piece at the end of a slender box, in its thicknesses; each further one's ratio; and the
 # share of the box's length that they may take.
@@ -59,7 +62,8 @@ def first_degree(axes: int, tolerance: float) -> int:
 
 
 def first_boxes(statement: Statement, body: SolidBody, tolerance: float) -> Boxes:
-    degree = first_degree(len(body.box), tolerance)
+    loosest = 1.0 if statement.is_one_fit else LOOSEST_WITH_A_LOAD
+    degree = first_degree(len(body.box), min(tolerance, loosest))
     degree += SHELL_DEGREES * bool(statement.layers.shells)
     ranges = np.array([own for block in blocks_of(body) for own in _graded_toward_ends(block)])
     boxes = Boxes(ranges, np.full(len(ranges), degree), np.full((len(ranges), 2), NO_GAP))

@@ -17,7 +17,6 @@ from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.vibration import PatchSpectrum
 from pielmc.harness.solvers.newton import DIVERGED, NEWTON_MARGIN
 from pielmc.methods.patches.errors import Appraisal, Observation
-from pielmc.methods.patches.leftovers import as_brief
 from pielmc.methods.patches.outputs import Output, PatchOutputs
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time
@@ -64,7 +63,8 @@ class Kind:
     def accuracy(self, margin: float) -> float:
         return max(rounded(self.tolerance / margin, 2), LEAST_ACCURACY)
 
-    def observed(self, fit: ConservingFit, accuracy: float) -> Observation:
+    def observed(self, fit: Any, accuracy: float) -> Observation:
+        """From what the module's `solve` gives. Outputs are searched for to this accuracy."""
         reducer = PatchReducer(fit.layout, fit.field, accuracy)
         outputs = PatchOutputs(self.analysis, self.functions, reducer, self.found(fit)).of(fit)
         failure = DIVERGED if DIVERGED in fit.warnings else None
@@ -229,7 +229,7 @@ class Evolution(Kind):
         return {"accuracy": plan.accuracy, **shift}
 
     def observed(self, solved: ConservingHistory, accuracy: float) -> Observation:
-        fits = list(map(as_brief, solved.snapshots))
+        fits = solved.snapshots
         reducer = HistoryReducer(solved.layout, solved.history, accuracy)
         numbers = {self.analysis.time: solved.times[-1]}
         outputs = PatchOutputs(self.analysis, self.functions, reducer, numbers).of(fits[-1])

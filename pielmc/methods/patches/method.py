@@ -315,7 +315,8 @@ class ConservingPatches:
         scores = np.nan_to_num(errors[:, None] * shares).max(axis=0)
         defects = appraisal.defects / self.tolerance
         is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
-        is_check = (is_near and not step.trend.is_checked) or bool(observation.failure)
+        is_due = not step.trend.is_checked or self._is_of_the_iteration(plan, step)
+        is_check = (is_near and is_due) or bool(observation.failure)
         detail = Detail.of(observation.fits, observation.shares)
         demands = Demands(
             appraisal.sources, scores, defects, detail, self.statement.layers.bent_axes
@@ -324,6 +325,12 @@ class ConservingPatches:
             self.edges = singular_edges(self.statement, self.body, fit.bases.law)
         boxes = refined(fit.layout, Boxes.of(plan.boxes), self.edges, demands, is_check)
         return replace(plan, boxes=boxes.listed(), field_weights=weights, is_check=is_check)
+
+    def _is_of_the_iteration(self, plan: PatchPlan, step: Step) -> bool:
+        """Whether the error is one that finer patches do not lower, as that of steps in time is."""
+        if not plan.accuracy or step.trend.errors is None:
+            return False
+        return bool(self._goals(step.trend.likely_errors).max() < self.tolerance / 2)
 
     def _place(self, box: Array) -> str:
         """Its centre, in no more digits than the domain's size warrants."""

@@ -42,8 +42,11 @@ class Solver:
 
         # Every long loop in the module is over such batches.
         module.padded_batches = partial(self._watched, module.padded_batches)  # type: ignore[attr-defined]
-        if hasattr(module, "StateCorrector"):  # or else over the uses of one solve
-            module.StateCorrector.of_patches = self._watching(module.StateCorrector.of_patches)
+
+        # Or else over the uses of one solve, or over steps in time.
+        for owner, name in (("StateCorrector", "of_patches"), ("SmallSystem", "step")):
+            if kind := getattr(module, owner, None):
+                setattr(kind, name, self._watching(getattr(kind, name)))
 
     def fit(self, plan: PatchPlan, arguments: Mapping[str, Any]) -> Any:
         budget = self.task.budget

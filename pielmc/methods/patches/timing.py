@@ -34,10 +34,11 @@ def breaks_of(statement: Statement) -> list[float]:
 def time_factors(statement: Statement) -> list[Expr] | None:
     """Functions of time of which the data are made, each times one of the coordinates alone.
 
-    None unless the problem is linear, with coefficients that do not change.
+    None unless the problem is linear and of first order, with coefficients that do not change.
+    Nothing damps the spurious modes of a wave's Krylov space, as steps do.
     """
     analysis = statement.analysis
-    if not analysis.linear or analysis.time is None:
+    if not analysis.linear or analysis.time is None or statement.order_in_time > 1:
         return None
     formulas: list[Linear] = [balance.equation for balance in statement.conservation.balances]
     formulas += [formula for each in statement.boundary for formula in each.formulas]

@@ -70,7 +70,7 @@ def uncertainty_of(analysis: Analysis, fit: EstimatedFit) -> Uncertainty:
     exact = analysis.noise_free_data
     is_noisy = np.concatenate([[rule.name not in exact] * len(rule.table) for rule in fit.data])
     left_out = is_noisy * misses / np.maximum(1 - leverages, LEAST_FREEDOM)
-    scatters = np.linalg.qr((inverse * left_out).T, "r").T
+    scatters = np.transpose(np.linalg.qr((inverse * left_out).T, "r"))
 
     sites = fit.bases.sites  # type: ignore[attr-defined]
     root_volume = np.sqrt(fit.layout.volumes.sum())

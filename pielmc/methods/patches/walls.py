@@ -19,7 +19,9 @@ from pielmc.harness.conserving.piecewise import axes_of_orders
 from pielmc.methods.patches.boxes import Boxes
 from pielmc.rounding import rounded
 
-LEAST_MISMATCH = 1e-6  # of a condition's terms: an initial state that misses it by less meets it
+LEAST_MISMATCH = (
+    1e-6  # of the initial state: if so small a change would meet a condition, it is met
+)
 # A layer of depth d lasts for d² / D, and is wrong by its whole size until the patches resolve it.
 # That sets the least depth that counts. The thinnest shell and the thinnest box are so many times
 # as deep, and each further one has this ratio to the last. A shell has only half its degree
@@ -52,10 +54,12 @@ def sudden_conditions(state: FirstState) -> Iterator[Condition]:
             for axis in axes_of_orders(jet.orders):
                 formula = differentiate(formula, {analysis.space[axis]: S.One})
             values[jet.symbol] = evaluate(formula, values)
-            nudged[jet.symbol] = values[jet.symbol] + np.abs(evaluate(formula, inside)).max()
+            nudged[jet.symbol] = (
+                values[jet.symbol] + LEAST_MISMATCH * np.abs(evaluate(formula, inside)).max()
+            )
 
-        missed, usual = (np.abs(evaluate(condition.residual, v)) for v in (values, values | nudged))
-        if missed.max() > LEAST_MISMATCH * usual.max():
+        missed, moved = (evaluate(condition.residual, own) for own in (values, values | nudged))
+        if np.abs(missed).max() > np.abs(moved - missed).max():
             yield condition
 
 

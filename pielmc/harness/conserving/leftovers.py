@@ -13,7 +13,9 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.fit import ConservingFit
 
 
-def _with_stiffness(fit: ConservingFit, rows: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+def leftover_batches(
+    fit: ConservingFit, rows: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
     """For each batch: its patches, its features, a view of its leftover rows, and their stiffness.
 
     That is the root of the energy of each mode, if it has a norm of 1.
@@ -33,7 +35,7 @@ def local_errors(fit: ConservingFit, residuals: Array, sizes: Array) -> Array:
     """By row of H: its share of that error, relative to the fields' root mean squares."""
     squares = residuals.copy()
     is_leftover = np.zeros(len(squares))
-    batches = zip(_with_stiffness(fit, squares), _with_stiffness(fit, is_leftover), strict=True)
+    batches = zip(leftover_batches(fit, squares), leftover_batches(fit, is_leftover), strict=True)
     for (*_, left, stiffness), (*_, marks, _) in batches:
         left /= stiffness * sizes[: left.shape[-1]]
         marks[:] = 1
@@ -41,7 +43,7 @@ def local_errors(fit: ConservingFit, residuals: Array, sizes: Array) -> Array:
     return squares / (np.sqrt(squares.sum()) + TINY_DIVISOR)
 
 
-def as_brief(fit: ConservingFit) -> ConservingFit:
+def briefly_felt(fit: ConservingFit) -> ConservingFit:
     """With the residuals that would do as much harm if they lasted.
 
     Just after a sudden change the rates are huge, but not for long. The error that they leave in a
@@ -49,7 +51,7 @@ def as_brief(fit: ConservingFit) -> ConservingFit:
     """
     in_modes = fit.bases.sites.measured(fit.field.weights)  # type: ignore[attr-defined]
     factors = np.ones(fit.layout.count)
-    for patches, rows, left, stiffness in _with_stiffness(fit, fit.residuals):
+    for patches, rows, left, stiffness in leftover_batches(fit, fit.residuals):
         highest = stiffness * in_modes[rows, : left.shape[-1]]
         ours, theirs = (np.linalg.norm(each, axis=(1, 2)) for each in (highest, left))
         factors[patches] = np.minimum(ours / (theirs + TINY_DIVISOR), 1)
