@@ -4314,7 +4314,7 @@ def in_columns(arrays: Sequence[Array]) -> Array:
 # --------------------------------------------------------------------------------------------------
 # Steady states that one linear fit does not give: Newton's method on patches.
 
-LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
+LEAST_OF_THE_FIELDS = 1e-3  # of the largest, against which a smaller field's change is measured
 CORRECTION_ACCURACY = 1e-2  # of one step: the next makes up for what it misses
 UNSETTLED_CHANGE = 10  # accuracies: a last step that is longer has only come to rest
 
@@ -4331,7 +4331,7 @@ class FormulaTangents(NamedTuple):
 
 def field_sizes(norms: Array, scales: Array) -> Array:
     """Against which each field's change is measured."""
-    return np.maximum(norms, LEAST_FIELD_SHARE * np.max(norms * scales) / scales) + TINY_DIVISOR
+    return np.maximum(norms, LEAST_OF_THE_FIELDS * np.max(norms * scales) / scales) + TINY_DIVISOR
 
 
 class PatchNewton(DampedNewton):
@@ -4952,4 +4952,4 @@ FIRST_PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: eafa43fc
+# A checksum of the lines above, by which pielmc tells whether they were edited: e04ec049

@@ -2539,6 +2539,8 @@ class OpenReducer:
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
 LOOSEST_ITERATION = 1e-6  # larger steps than this can come after a pause
 LEAST_CHANGE = 1e-15  # of the weights, below which is only rounding
+# A field counts as at least this large beside the others, since zero has no relative error.
+LEAST_FIELD_SHARE = 1e-3
 
 IterativeSolver = Callable[[Sequence[GridBlock], Array], IterativeLeastSquares]
 
@@ -2767,12 +2769,6 @@ def influence_of(grid: Grid) -> Array:
     # A miss on the boundary dies away inside over about its own length, which is tiny near a focus.
     # What it leaves there shows when a solve with narrower foci is compared.
     return shares * outer_product([sites.spacing for sites in grid]) ** FOCUS_DISCOUNT
-
-
-# --------------------------------------------------------------------------------------------------
-# Steady states that one linear fit does not give: Newton's method on patches.
-
-LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3115,4 +3111,4 @@ def plot_panels(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 09b1ee71
+# A checksum of the lines above, by which pielmc tells whether they were edited: 535c03b9

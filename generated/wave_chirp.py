@@ -1708,6 +1708,8 @@ def gathered(home: Array, evaluate: Callable[[int, Array], Array]) -> Array:
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
 LOOSEST_ITERATION = 1e-6  # larger steps than this can come after a pause
 LEAST_CHANGE = 1e-15  # of the weights, below which is only rounding
+# A field counts as at least this large beside the others, since zero has no relative error.
+LEAST_FIELD_SHARE = 1e-3
 
 IterativeSolver = Callable[[Sequence[GridBlock], Array], IterativeLeastSquares]
 
@@ -2018,12 +2020,6 @@ def lone_term(term: Term, grid: Grid, beta: Array) -> list[Term]:
 
 def gap_from(values: Array, term: Term, grid: Grid, beta: Array) -> Array:
     return grid.derivative(beta[term.field], term.orders) - values
-
-
-# --------------------------------------------------------------------------------------------------
-# Steady states that one linear fit does not give: Newton's method on patches.
-
-LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2364,4 +2360,4 @@ def plot_fields(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 365120f3
+# A checksum of the lines above, by which pielmc tells whether they were edited: 862ed5b9

@@ -1,6 +1,6 @@
 """Drawdown around a well that pumps for a day, over five decades of distance.
 
-Nearly all of the fall is within metres of the well, so the features are spread evenly in log r.
+Nearly all of the fall is within metres of the well, so the patches crowd toward it.
 """
 
 from sympy import Eq, Function, pi, symbols

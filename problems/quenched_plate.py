@@ -1,6 +1,7 @@
 """A hot plate whose edge is suddenly cooled.
 
-The initial and boundary values clash, and charts gather the features at the edges and the start.
+The initial and boundary values clash, so the patches crowd toward the edges, and the steps in time
+toward the start.
 """
 
 from sympy import Eq, Function, symbols

@@ -81,4 +81,6 @@ def with_recorded_boxes(analysis, method, path):
     )
     settings = method.tol or DEFAULT_TOL, module.SEED, module.MISFIT_LIMIT
     verification = Verification(module.ERROR_ESTIMATE)
-    return PatchWriter(statement_of(analysis)).emitted(plan, *settings, verification, path.stem)
+    return PatchWriter(statement_of(analysis, settings[0])).emitted(
+        plan, *settings, verification, path.stem
+    )

@@ -16,7 +16,7 @@ from pielmc.harness.conserving.scopes import TangentScope
 from pielmc.harness.conserving.sites import LawSites, PointLoads
 from pielmc.harness.solvers.newton import DIVERGED, MOST_NEWTON_STEPS, DampedNewton
 
-LEAST_FIELD_SHARE = 1e-3  # of the largest field, against which a smaller one's change is measured
+LEAST_OF_THE_FIELDS = 1e-3  # of the largest, against which a smaller field's change is measured
 CORRECTION_ACCURACY = 1e-2  # of one step: the next makes up for what it misses
 UNSETTLED_CHANGE = 10  # accuracies: a last step that is longer has only come to rest
 
@@ -33,7 +33,7 @@ class FormulaTangents(NamedTuple):
 
 def field_sizes(norms: Array, scales: Array) -> Array:
     """Against which each field's change is measured."""
-    return np.maximum(norms, LEAST_FIELD_SHARE * np.max(norms * scales) / scales) + TINY_DIVISOR
+    return np.maximum(norms, LEAST_OF_THE_FIELDS * np.max(norms * scales) / scales) + TINY_DIVISOR
 
 
 class PatchNewton(DampedNewton):

@@ -43,7 +43,7 @@ class EstimatedFit(ConservingFit):
     sensitivities: Array  # the state's slope along each constant
 
 
-class ConstantSearch:
+class ConstantEstimator:
     def __init__(
         self, newton: PatchNewton, data: Sequence[MeasuredRule], guesses: Mapping[str, float]
     ) -> None:
