@@ -48,3 +48,9 @@ def rod(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "rod.py").write_text(ROD)
     return tmp_path / "rod.py"
+
+
+@pytest.fixture
+def cosines_only(monkeypatch):
+    """For a test of their strategies, on a problem that patches that conserve would take."""
+    monkeypatch.setattr("pielmc.tuning.driver.METHODS", ())

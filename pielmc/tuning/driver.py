@@ -3,14 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from pielmc.compiler.driver import analysed
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
 from pielmc.methods.budget import Budget
-from pielmc.methods.interface import Module, Progress, SolutionMethod, Task, Workers
+from pielmc.methods.interface import LAST, Module, Progress, SolutionMethod, Task, Workers
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.methods.verdict import Reason, Status
 from pielmc.solution import Solution
@@ -25,7 +23,7 @@ METHODS: tuple[Callable[[Task], SolutionMethod], ...] = (ConservingPatches,)
 def methods_for(task: Task, linear_solver: Factoriser | None = None) -> list[SolutionMethod]:
     """The strategies come last. They take any problem, and give some answer whatever the limits."""
     methods = [method(task) for method in METHODS]
-    has_rival = any(np.isfinite(method.cost()) for method in methods)
+    has_rival = any(method.cost() < LAST for method in methods)
     return [*methods, Strategies(task, linear_solver=linear_solver, has_rival=has_rival)]
 
 

@@ -67,8 +67,20 @@ def test_consolidation_under_a_rigid_plate():
         (lambda f: f.diff(t, 2) - second(f), sin(x + y - 6 * t), 2),
         (lambda f: f.diff(t, 2) - second(f + f.diff(t) / 10), cos(2 * t) * exp(x - y), 2),
         (lambda f: f.diff(t, 2) - second(f) + sin(f), sin(x - t) * y, 2),
+        (lambda f: f.diff(t, 2) + 3 * f.diff(t) - second(f) / 100, cos(t) * exp(x - y), 2),
+        (lambda f: f.diff(t, 2) - second(f + f.diff(t, 2) / 10), 5 + cos(3 * t) * sin(x * y), 2),
     ],
-    ids=["data", "coefficients", "growth", "reaction", "wave", "viscous wave", "nonlinear wave"],
+    ids=[
+        "data",
+        "coefficients",
+        "growth",
+        "reaction",
+        "wave",
+        "viscous wave",
+        "nonlinear wave",
+        "telegraph",
+        "lateral inertia",
+    ],
 )
 def test_a_known_solution_at_all_times(operator, truth, order):
     solution = on_patches(made_to_fit(operator, truth, order=order), tol=1e-4)

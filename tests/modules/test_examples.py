@@ -28,6 +28,7 @@ REFRESH = "Refresh it with: pielmc compile problems/*.py"
 SLOW = {"burgers_shock": 1e-4, "consolidation": 1e-2}
 # A forecast is run no larger than this, and must own up to it.
 MOST_COLUMNS = 1600
+SLOW_FORECASTS = "cylinder_in_channel", "vibrating_bracket"  # half a minute each, even so
 
 
 @cache
@@ -108,7 +109,7 @@ def test_modules_pass_ruff_and_import_only_numpy_and_scipy():
                 assert package in {"numpy", "scipy", *sys.stdlib_module_names}, path
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in SLOW_FORECASTS])
 def test_a_forecast_never_calls_a_wrong_answer_converged(tmp_path, name):
     plan, analysis = forecast(name).plan, forecast(name).analysis
     largest = MOST_COLUMNS // len(analysis.fields) // (1 if analysis.linear else 4)

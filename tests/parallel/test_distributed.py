@@ -92,6 +92,7 @@ def doom_a_worker(client, module, function):
     ],
     ids=["rows", "rows nonlinear", "table", "patches nonlinear"],
 )
+@pytest.mark.usefixtures("cosines_only")
 def test_the_distributed_result_agrees_with_the_local_one(client, address, problem, patches):
     before = tasks_done(client)
     spread = pielmc.solve(problem, scheduler=address)
@@ -147,6 +148,7 @@ def test_further_right_hand_sides_go_through_the_tree(address, problem):
 @pytest.mark.parametrize(
     "problem, during", [(plate(), "_project"), (layers(3), "_each")], ids=["rows", "patches"]
 )
+@pytest.mark.usefixtures("cosines_only")
 def test_a_solve_outlives_a_worker(client, address, problem, during):
     pid = doom_a_worker(client, "pielmc.parallel.distributed_qr", during)
     solution = pielmc.solve(problem, scheduler=address)

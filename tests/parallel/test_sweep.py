@@ -72,6 +72,7 @@ def test_a_steep_coefficient_counts_by_its_own_parameter(rod):
     assert first == other_load != steeper
 
 
+@pytest.mark.usefixtures("cosines_only")
 def test_slabs_share_their_factors():
     jobs = [Job(analyse(check(cooling(), {"k": k})), pielmc.Method(tol=1e-5)) for k in (1, -30)]
     first, second = (result for _, result in sweep(jobs, None))

@@ -30,7 +30,7 @@ from pielmc.harness.conserving.evolution import (
 from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
 from pielmc.harness.conserving.krylov import GrowingBasis
 from pielmc.harness.conserving.piecewise import PiecewiseField
-from pielmc.harness.conserving.sites import LawSites
+from pielmc.harness.conserving.sites import LawSites, PointLoads
 
 STEP_STAGES = 5  # the order at a step's end is then 9
 SHIFT_LEEWAY = 2.2  # by which the solve's shift may differ from a step's best one
@@ -84,7 +84,7 @@ class CollocationStepper:
     def error_of(self, values: Array) -> float:
         fields = values[:, : self.sites.count]
         highest = self.sites.norms(fields @ self.rule.to_legendre[-1])
-        return float(np.max(highest / self.sizes(fields)[: len(highest), 0]))
+        return float(np.max(highest / self.sizes(fields)[:, 0]))
 
     def factor(self, start: float, length: float, first: Array, guess: Array) -> None:
         """With the Jacobian at the middle of the step."""
@@ -95,7 +95,21 @@ class CollocationStepper:
         scope = self.sites.law.scope.given({self.course.name: time})
         scope = self.tangents.near(scope, self.sites, state)
         shift = self.best_shift / length
+        is_first = not hasattr(self, "corrector")
         self.corrector = StateCorrector(self.sites, scope, shift, self.factorise, EMPHASIS_IN_TIME)
+        if is_first:
+            self.largest = np.maximum(self.largest, self.sizes_to_come(state, time))
+
+    def sizes_to_come(self, state: Array, now: float) -> Array:
+        """What later data make of each field, at the least. Their faint onset needs no care."""
+        breaks = np.array(self.course.breaks)
+        times = np.append(now, (breaks[1:] + breaks[:-1]) / 2)
+        scope = self.sites.law.scope.given({self.course.name: times})
+        loads = self.sites.residuals(scope, np.repeat(state[..., None], len(times), axis=2))
+        changes = PointLoads(*(np.nan_to_num(own[..., 1:] - own[..., :1]) for own in loads))
+        answers = self.sites.norms(self.corrector.solve_within(changes, most_steps=1).state)
+        lasting = np.minimum(self.corrector.shift * np.diff(breaks), 1) ** self.course.order
+        return (answers * lasting).max(axis=1)
 
     def rates(self, values: Array, first: Array, length: float) -> Array:
         return (values - first[..., None]) @ self.rule.rates.T / length
@@ -119,9 +133,10 @@ class CollocationStepper:
             if not all(np.isfinite(each).all() for each in loads):
                 break
             fields = values[:, :count] + self.corrector.solve_within(loads, most_steps=1).state
-            move = (with_rates(fields, drive, shift)[:, :-count] - values) @ mix.T
+            corrected = with_rates(fields, drive, shift)[:, :-count]
+            move = (corrected - values) @ mix.T
             if not sweep:
-                sizes = self.sizes(fields)
+                sizes = self.sizes(corrected)
 
             reached.append(values + move)
             moves.append((sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
@@ -139,12 +154,19 @@ class CollocationStepper:
             raise FloatingPointError
         return best, False
 
-    def sizes(self, fields: Array) -> Array:
-        """Of each field and rate of a state, as a column."""
-        norms = np.maximum(self.sites.norms(fields).max(axis=1), LEAST_OF_LARGEST * self.largest)
-        sizes = field_sizes(norms, self.corrector.field_scales(fields))
-        units = self.corrector.shift ** np.arange(self.course.order)
-        return np.outer(units, sizes).reshape(-1, 1)
+    def sizes(self, values: Array) -> Array:
+        """Of each field and each rate in these values, as a column."""
+        count = self.sites.count
+        norms = self.sites.norms(values).max(axis=1).reshape(-1, count)
+        scales = self.corrector.field_scales(values)
+        sizes = [field_sizes(np.maximum(norms[0], LEAST_OF_LARGEST * self.largest), scales)]
+
+        # The error of a rate moves its field for the rest of the span, however short the step.
+        for own in norms[1:]:
+            sizes.append(
+                np.maximum(field_sizes(own, scales), sizes[-1] / np.ptp(self.course.breaks))
+            )
+        return np.reshape(sizes, (-1, 1))
 
 
 def anderson_mean(reached: list[Array], moves: list[Array]) -> tuple[Array, float]:

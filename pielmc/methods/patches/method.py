@@ -12,7 +12,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.language.method import DEFAULT_TOL
-from pielmc.methods.interface import LATER, SOONER, Attempt, Module, Task
+from pielmc.methods.interface import LAST, LATER, SOONER, Attempt, Module, Task
 from pielmc.methods.loading import STEM, as_problem_errors, blas_threads, load
 from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
@@ -117,7 +117,9 @@ class ConservingPatches:
         try:
             require_plain(self.analysis)
             if not is_a_part(self.analysis, self.tolerance):
-                return LATER
+                analysis = self.analysis
+                is_plain = analysis.linear and not (analysis.time or analysis.spectrum)
+                return LATER if is_plain else LAST  # cut cosines are better at the others
             size = self.kind.statement.region.extent.max()
             return SOONER if wavenumber_of(self.statement) * size <= MOST_RADIANS else LATER
         except Unsuited:

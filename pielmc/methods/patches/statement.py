@@ -38,6 +38,7 @@ from pielmc.methods.patches.totals import Total, Unsuited, first_order, total_of
 from pielmc.methods.patches.walls import WallLayers
 
 MOST_AXES = 3
+MOST_ORDER_IN_TIME = 2  # past this, rounding swamps the highest rate on a short step
 MOST_CASES = 64  # into which Abs, Max and Min may split one level; past that, it stays a formula
 # Where flows part, a residual grows by the exponential of the Péclet number, in a layer that no
 # patch need resolve. A drift that goes one way amplifies nothing, and its layer must only be seen.
@@ -183,6 +184,8 @@ def _require_a_start(analysis: Analysis, state: FirstState) -> None:
     # A field with no rate follows from the others, whatever it is said to be at the start.
     allowed = needed | {(field, 0) for field, _ in orders}
     is_plain = len(state.initial) == len(analysis.of_kind("initial"))
+    if max(order for _, order in orders) > MOST_ORDER_IN_TIME:
+        raise Unsuited("it is of more than second order in time")
     if not (needed and is_plain and needed <= state.initial.keys() <= allowed):
         raise Unsuited("its initial conditions do not give just the fields that have a rate")
 

@@ -40,8 +40,10 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     if analysis.time and tolerance >= LOOSE_IN_TIME and _starts_suddenly(analysis):
         return True
 
-    is_hard = analysis.time is not None or _is_a_flow(analysis)  # dense steps are slow for these
-    if is_hard and not analysis.linear and domain.dimension > 1 and tolerance >= LOOSE_IN_SPACE:
+    # Dense steps are slow for these.
+    carries_heat = _is_a_flow(analysis) and len(analysis.fields) > domain.dimension + 1
+    is_hard = not analysis.linear and domain.dimension > 1 and (analysis.time or carries_heat)
+    if is_hard and tolerance >= LOOSE_IN_SPACE:
         return True
 
     first, *others = domain.primitives()

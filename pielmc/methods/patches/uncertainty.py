@@ -97,7 +97,7 @@ def _fault(analysis: Analysis, fit: EstimatedFit, constants: Array) -> tuple[Sta
     is_free = (np.abs(mixes[:, squares < LEAST_EFFECT**2]) > LEAST_SHARE_OF_A_MIX).any(axis=1)
     if (is_free := is_free | (effects < LEAST_EFFECT)).any():
         names = [c.symbol.name for c, free in zip(analysis.constants, is_free, strict=True) if free]
-        return Status.ILL_POSED, Reason.UNDETERMINED(names=" and ".join(names))
+        return Status.ILL_POSED, Reason.UNDETERMINED(names=" and ".join(sorted(names)))
 
     for rule, missed in zip(fit.data, fit.misses, strict=True):
         if rms(missed) > allowed_miss(analysis, rule.table, missed):

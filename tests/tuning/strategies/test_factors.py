@@ -280,6 +280,7 @@ def test_a_pulse_at_the_boundary_ends_a_slab_at_each_switch():
     assert abs(solution.evaluate(u, x=0.01, t=0.199)) < 1e-12
 
 
+@pytest.mark.usefixtures("cosines_only")
 def test_a_layer_follows_a_round_wall_in_the_library_and_in_the_module(tmp_path):
     solution = reloaded(pielmc.solve(path_of("quenched_disk"), tol=5e-3), tmp_path)
     assert solution.converged, solution.warnings
