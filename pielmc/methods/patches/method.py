@@ -319,6 +319,7 @@ class ConservingPatches:
         is_near = errors.max() <= GAINS_OF_A_CHECK[len(self.analysis.space)]
         is_due = not step.trend.is_checked or self._is_of_the_iteration(plan, step)
         is_check = (is_near and is_due) or bool(observation.failure)
+        is_check |= bool(self.statement.layers.shells)  # their few boxes all need a higher degree
         detail = Detail.of(observation.fits, observation.shares)
         demands = Demands(
             appraisal.sources, scores, defects, detail, self.statement.layers.bent_axes

@@ -32,6 +32,7 @@ MOST_LEFT = 0.4
 SMOOTH_DECAY = {1: 0.3, 2: 0.3, 3: 0.2}
 DEGREE_STEPS = {1: 4, 2: 2, 3: 1}
 HIGHEST_DEGREES = {1: 24, 2: 14, 3: 8}  # past these, cutting is cheaper
+HIGHEST_IN_SHELLS = 10  # past which a thin one's features are too alike for double precision
 
 # Of the largest axis's detail, for an axis to be cut.
 LEAST_AXIS_SHARE = {1: 0.1, 2: 0.1, 3: 0.25}
@@ -93,7 +94,7 @@ def refined(
 
     is_cut &= (is_marked & is_rough & ~is_layered)[:, None]
     is_cut &= boxes.widths > narrowest_widths(body)
-    has_shells = (np.bincount(box_of) > 1) & (whole.degrees < HIGHEST_DEGREES[axes])
+    has_shells = (np.bincount(box_of) > 1) & (whole.degrees < HIGHEST_IN_SHELLS)
     is_cut &= ~np.outer(has_shells, demands.shell_axes)
     boxes = boxes.raised(DEGREE_STEPS[axes] * ((is_marked | is_check) & ~is_cut.any(axis=1)))
     levels = np.ceil(np.log(gains) / np.log(GAIN_OF_A_LEVEL)).clip(1, MOST_LEVELS[axes])
