@@ -32,7 +32,8 @@ def solved(name: str, part: Part) -> Row:
     solution, seconds = median_timed(partial(pielmc.solve, part.build(), tol=part.tolerance), 3)
     module = module_of(solution)
     u, alone = timed(module.solve)
-    reports = solution.report, module.report(u)
+    parameters = [module.PARAMETERS] if hasattr(module, "PARAMETERS") else []
+    reports = solution.report, module.report(u, *parameters)
     return {
         "Part": name,
         "Tolerance": part.tolerance,
