@@ -93,6 +93,10 @@ class Matrices(NamedTuple):
         return np.array(found)
 
 
+def setting_of(part: Any) -> Setting:
+    return FLOW_SETTING if isinstance(part, Channel) else WORK_SETTINGS[part.drawing.axes]
+
+
 def matrices_of(drawing: Drawing, medium: Medium, is_held: bool, film: float = 0) -> Matrices:
     setting, size = WORK_SETTINGS[drawing.axes], size_of(drawing)
     mesh = mesh_of(drawing, setting)
@@ -210,8 +214,7 @@ def _amounts(part: Transient, rates: np.ndarray, t: np.ndarray, loads: np.ndarra
 
 
 def equilibrium_of(part: Hot | Channel) -> Arrays:
-    setting, size = WORK_SETTINGS[part.drawing.axes], size_of(part.drawing)
-    setting = FLOW_SETTING if isinstance(part, Channel) else setting
+    setting, size = setting_of(part), size_of(part.drawing)
     mesh = mesh_of(part.drawing, setting)
     fields, outputs = (_flow if isinstance(part, Channel) else _heat)(part, mesh, setting, size)
     at, points = probes_of(mesh)

@@ -130,7 +130,7 @@ def kept_work(part: Any, function: str) -> Arrays:
     """What the function of that name in `element_work` gives."""
     from benchmarks import element_work
 
-    setting = element_work.WORK_SETTINGS[part.drawing.axes]
+    setting = element_work.setting_of(part)
     return _kept((part, setting), lambda: getattr(element_work, function)(part))
 
 
