@@ -40,6 +40,9 @@ def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     if analysis.time and tolerance >= LOOSE_IN_TIME and _starts_suddenly(analysis):
         return True
 
+    if analysis.time and tolerance < LOOSE_TOLERANCE:  # steps are slow to gain digits
+        return False
+
     # Dense steps are slow for these.
     carries_heat = _is_a_flow(analysis) and len(analysis.fields) > domain.dimension + 1
     is_hard = not analysis.linear and domain.dimension > 1 and (analysis.time or carries_heat)
