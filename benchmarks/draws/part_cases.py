@@ -20,9 +20,9 @@ from benchmarks.draws.parts_at_work import (
     vibrating_problem,
 )
 from pielmc import Solution
+from pielmc.compiler.analysis import LEAST_EIGENVALUE_SHARE
 from pielmc.files import staged_file
 from pielmc.methods.patches.errors import LEAST_COMPONENT
-from pielmc.methods.patches.kinds import LEAST_EIGENVALUE_SHARE
 
 KEPT_ANSWERS = Path(gettempdir(), "pielmc_part_answers")
 RIGID_SHARE = 1e-7  # of the highest square: a lower one is what rounding left of a zero

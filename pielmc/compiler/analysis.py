@@ -18,6 +18,10 @@ from pielmc.geometry import Shape
 from pielmc.harness.shapes.flat import Box
 
 BESIDE_A_SIDE = 0.01  # of an axis: a search for peaks may place one of the side's this far off
+# An eigenvalue is measured against at least this share of the largest. It counts as equal to
+# another within this relative distance.
+LEAST_EIGENVALUE_SHARE = 1e-2
+EQUAL_EIGENVALUES = 1e-3
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from pielmc.compiler.analysis import Analysis, Condition, Field, Slot
 from pielmc.compiler.field_kinds import INNER, fields_of_kind
 from pielmc.compiler.terms import split_terms
 from pielmc.harness.arrays import Array
+from pielmc.harness.conserving.layout import GOLDEN_SECTION
 from pielmc.rounding import rounded
 
 TRIED_LEVELS = np.geomspace(1e-12, 1e12, 49)  # of a field, between which a condition may be met
 LEVEL_DIGITS = 3  # it is only a start
-GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 
 
 def slots_of(analysis: Analysis) -> dict[Symbol, Slot]:
@@ -107,7 +107,7 @@ class FirstState:
         values = {symbol: np.full(len(points), number) for symbol, number in numbers.items()}
         values |= zip(analysis.space, points.T, strict=False)
         if analysis.span and analysis.time:
-            shares = np.arange(1, len(points) + 1) * GOLDEN_SECTION % 1
+            shares = np.arange(1, len(points) + 1) * GOLDEN_SECTION % 1  # even, however many
             values[analysis.time] = analysis.span[0] + np.ptp(analysis.span) * shares
         return values
 

@@ -11,6 +11,7 @@ from pielmc.harness.conserving.cutting import PatchBox, SolidBody
 NO_GAP = -1
 NEAR_A_SIDE = 0.05  # of a box: a cut any nearer to its side would leave a sliver
 NARROWEST_BOX = 1e-10  # of the coordinates' size, and so a thousand steps of rounding
+PLACE_DIGITS = 13  # which only takes the rounding errors off a sum
 CUT_DIGITS = 2  # of the shorter piece, so that a module's table of boxes can be read
 
 

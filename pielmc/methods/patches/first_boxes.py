@@ -21,7 +21,7 @@ from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
 from pielmc.harness.conserving.cutting import SolidBody
 from pielmc.language.trees import by_name
 from pielmc.methods.patches.blocks import blocks_of
-from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, Boxes, narrowest_widths
+from pielmc.methods.patches.boxes import NEAR_A_SIDE, NO_GAP, PLACE_DIGITS, Boxes, narrowest_widths
 from pielmc.methods.patches.edges import inward_corners
 from pielmc.methods.patches.gaps import parted
 from pielmc.methods.patches.statement import Statement
@@ -38,7 +38,6 @@ LOOSEST_WITH_A_LOAD = 1e-3
 END_LENGTHS = {1: 1, 2: 1, 3: 2}
 END_GROWTH = 5
 LONGEST_END = 0.3
-END_DIGITS = 13  # which only takes the rounding errors off a sum
 
 # Of a box that a round surface passes through. Wider, and its rules lose their accuracy.
 WIDEST_IN_RADII = {1: 1.5, 2: 1.5, 3: 3.0}
@@ -138,7 +137,7 @@ def _graded_toward_ends(box: Array) -> Iterator[Array]:
     for (low, high), width in zip(box, widths, strict=True):
         count = np.floor(np.log(LONGEST_END * width / first) / np.log(END_GROWTH)) + 1
         lengths = np.array([rounded(first * END_GROWTH**n, 2) for n in range(int(count))])
-        places = [rounded(at, END_DIGITS) for at in (*(low + lengths), *(high - lengths[::-1]))]
+        places = [rounded(at, PLACE_DIGITS) for at in (*(low + lengths), *(high - lengths[::-1]))]
         ranges.append(list(pairwise([low, *places, high])))
     return map(np.array, product(*ranges))
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr, Symbol
 
+from pielmc.compiler.analysis import EQUAL_EIGENVALUES, LEAST_EIGENVALUE_SHARE
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
@@ -32,10 +33,6 @@ LOOSEST_IN_TIME = 2e-3  # of the steps on the first patches, which only show whe
 EXPECTED_GAIN = 30  # the next patches have at least this share of the present error
 SHIFT_BETWEEN = 0.7  # over the geometric mean of the span and its shortest step
 LEAST_ACCURACY = 1e-12  # which rounding lets an iteration reach
-# An eigenvalue is measured against at least this share of the largest. It counts as equal to
-# another within this relative distance.
-LEAST_EIGENVALUE_SHARE = 1e-2
-EQUAL_EIGENVALUES = 1e-3
 
 Points = Callable[[], Array]  # gives those of the first patches' rules, which takes some time
 
@@ -155,16 +152,8 @@ class Vibration(Kind):
         sizes = np.abs(spectrum.values)
         sizes = np.maximum(sizes, LEAST_EIGENVALUE_SHARE * sizes.max())
         sizes = sizes if sizes.any() else sizes + abs(self.terms.step) ** (1 / power)
-        for mode, (fit, size) in enumerate(zip(fits, sizes, strict=True)):
-            # If a mode's answer grows by some share, its eigenvalue nears the shift by that share.
-            value = spectrum.powers[mode]
-            rate = abs(value - spectrum.shift) / (power * size ** (power - 1))
-            missed = rate * spectrum.misses[mode] + abs(value.imag) / (power * size ** (power - 1))
-            signed = np.sign(value.real) * abs(spectrum.values[mode])
-            slopes = rate * _growth_slopes(fit)
-            outputs[f"{self.terms.symbol}[{mode}]"] = Output(
-                signed, missed, size, slopes, mode, size
-            )
+        for mode, size in enumerate(sizes):
+            outputs[f"{self.terms.symbol}[{mode}]"] = self._goal(spectrum, mode, size)
 
         weights = np.hstack([fit.field.weights for fit in spectrum.candidates])
         modes = PiecewiseField(fits[0].field.patches, weights)
@@ -172,6 +161,18 @@ class Vibration(Kind):
         return Observation(
             fits, np.full(count, 1 / count), outputs, kept, spectrum.misses[:count].max()
         )
+
+    def _goal(self, spectrum: PatchSpectrum, mode: int, size: float) -> Output:
+        """If a mode's answer grows by some share, its eigenvalue nears the shift by that share."""
+        power = 1 + self.terms.is_squared
+        value = spectrum.powers[mode]
+        slope_of_the_power = power * size ** (power - 1)
+
+        rate = abs(value - spectrum.shift) / slope_of_the_power
+        missed = rate * spectrum.misses[mode] + abs(value.imag) / slope_of_the_power
+        signed = np.sign(value.real) * abs(spectrum.values[mode])
+        slopes = rate * _growth_slopes(spectrum.candidates[mode])
+        return Output(signed, missed, size, slopes, fit=mode, least=size)
 
     def values_like(self, ours: Appraisal, theirs: Appraisal) -> Array:
         """The nearest mix of their modes to each of ours."""

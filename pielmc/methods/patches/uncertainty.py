@@ -67,8 +67,8 @@ def uncertainty_of(analysis: Analysis, fit: EstimatedFit) -> Uncertainty:
         return Uncertainty(constants, {}, {}, fault)
 
     leverages = -np.einsum("sc,cs->s", fit.jacobian, inverse)
-    exact = analysis.noise_free_data
-    is_noisy = np.concatenate([[rule.name not in exact] * len(rule.table) for rule in fit.data])
+    clean = analysis.noise_free_data
+    is_noisy = np.concatenate([[rule.name not in clean] * len(rule.table) for rule in fit.data])
     left_out = is_noisy * misses / np.maximum(1 - leverages, LEAST_FREEDOM)
     scatters = np.transpose(np.linalg.qr((inverse * left_out).T, "r"))
 

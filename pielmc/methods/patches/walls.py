@@ -16,7 +16,7 @@ from pielmc.compiler.first_state import FirstState
 from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.piecewise import axes_of_orders
-from pielmc.methods.patches.boxes import Boxes
+from pielmc.methods.patches.boxes import PLACE_DIGITS, Boxes
 from pielmc.rounding import rounded
 
 LEAST_MISMATCH = (
@@ -31,7 +31,6 @@ FIRST_BOX, BOX_RATIO = 8, 5
 DEEPEST_LAYER = 0.7  # of a radius, or of half a width
 DEEPEST_IN_REACHES = 4  # of the diffusion in the whole span, past which nothing has changed
 LEAST_CUT_RATIO = 2  # of a box to the layer that is cut from it
-PLACE_DIGITS = 13  # which only takes the rounding errors off a sum
 
 
 def sudden_conditions(state: FirstState) -> Iterator[Condition]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.analysis import EQUAL_EIGENVALUES, LEAST_EIGENVALUE_SHARE, Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.tuning.attempt import Attempt
 
@@ -14,11 +14,7 @@ ZERO_FIELD_SHARE = 1e-2
 # guess.
 ZERO_CONSTANT_IN_CHANGES = 100
 ZERO_CONSTANT_SHARE = 1e-3
-# An eigenvalue is measured against at least this share of the largest. It counts as zero below this
-# share of the spacing, and as equal to another within this relative distance.
-LEAST_EIGENVALUE_SHARE = 1e-2
-ZERO_EIGENVALUE_SHARE = 1e-6
-EQUAL_EIGENVALUES = 1e-3
+ZERO_EIGENVALUE_SHARE = 1e-6  # of the spacing, below which an eigenvalue counts as zero
 
 
 def difference(analysis: Analysis, other: Attempt, attempt: Attempt) -> float:
