@@ -87,6 +87,46 @@ def test_a_known_solution_at_all_times(operator, truth, order):
     assert error_in_time(solution, u, truth) < 1e-4
 
 
+def test_a_wave_takes_one_factorisation_and_keeps_its_phase_for_twenty_periods():
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1),
+        time=(t, 0, 40),
+        equations=Eq(w.diff(t, 2), w.diff(x, 2)),
+        boundary=w,
+        initial=[Eq(w, sin(pi * x)), Eq(w.diff(t), 3 * pi * sin(3 * pi * x))],
+    )
+    solution = on_patches(problem, tol=1e-5)
+    truth = cos(pi * t) * sin(pi * x) + sin(3 * pi * t) * sin(3 * pi * x)
+    assert error_in_time(solution, w, truth) < 1e-5
+    assert "reduced_evolution(" in solution.source
+
+
+@pytest.mark.parametrize("coupling", [0.3, 3, 10, 30])
+def test_a_true_flutter_is_not_taken_for_a_spurious_mode(coupling):
+    """A slow one is solved. A fast one must not be called converged without its growth."""
+    other = Function("q")(x, t)
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1),
+        time=(t, 0, 3),
+        equations=[
+            Eq(w.diff(t, 2), 9 * w.diff(x, 2) - coupling * other),
+            Eq(other.diff(t, 2), 9 * other.diff(x, 2) + coupling * w),
+        ],
+        boundary=[w, other],
+        initial=[Eq(w, sin(pi * x)), other, w.diff(t), other.diff(t)],
+    )
+    rate = np.sqrt(1j * coupling - 9 * np.pi**2)
+
+    def truth(x, t):
+        return np.cosh(rate * t).imag * np.sin(np.pi * x)
+
+    solution = on_patches(problem, tol=1e-3)
+    if coupling < 5 or solution.converged:
+        assert error_in_time(solution, other, truth) < 1e-3
+
+
 def test_a_front_that_travels():
     truth = (1 - tanh((x - t / 2) / 0.1)) / 2
     problem = Problem(

@@ -29,14 +29,14 @@ WIDTH, HEIGHT, SHEAR, POISSON, MOBILITY, FORCE = 1, 0.5, 4e6, 0.2, 1e-11, 1e4
 LAME = 2 * SHEAR * POISSON / (1 - 2 * POISSON)
 
 
-def quenched(domain, end):
+def quenched(domain, end, equation=None):
     space = (x, y, z)[: domain.dimension]
     u = Function("u")(*space, t)
     return Problem(
         space=space,
         domain=domain,
         time=(t, 0, end),
-        equations=Eq(u.diff(t), laplacian(u)),
+        equations=Eq(u.diff(t), laplacian(u)) if equation is None else equation,
         boundary=u,
         initial=Eq(u, 1),
         outputs={"mean": average(u)},

@@ -7,6 +7,7 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 
 LEAST_NEW_SHARE = 1e-11  # of a vector: with less outside the basis, that part is rounding
+ROOM_GROWTH = 1.5  # so that copying takes little time, and spare room little memory
 
 
 class GrowingBasis:
@@ -28,35 +29,42 @@ class GrowingBasis:
     def added(self, block: Array, least: Array | None = None) -> Array:
         """The block in the basis, once that holds all but `least` of each column."""
         rows = block.reshape(-1, block.shape[-1]).T
-        whole = measures = self.measured(rows)
+        measures = self.measured(rows)
         if least is None:
-            least = LEAST_NEW_SHARE * np.linalg.norm(whole, axis=1)
-        least = least[:, None] + TINY_DIVISOR
-        rows, measures = rows / least, measures / least
+            least = LEAST_NEW_SHARE * np.linalg.norm(measures, axis=1)
+        least = least + TINY_DIVISOR
+        rows, measures = rows / least[:, None], measures / least[:, None]
 
-        # What rounding leaves of the old vectors in the first pass, the second takes out.
+        # The block is `of_old` times the basis, plus `of_new` times the rows in hand. What rounding
+        # leaves of the old vectors in the first pass, the second takes out.
         old, old_measures = self.room[:, : self.size]
+        of_old, of_new = np.zeros((len(rows), self.size)), np.diag(least)
         for shortest in (1, 1 / 2):
             shares = measures @ old_measures.T
-            triangle = np.linalg.qr((measures - shares @ old_measures).T, mode="r")
-            _, lengths, turns = np.linalg.svd(triangle, full_matrices=False)
-            is_new = lengths > shortest
-            rows = (turns[is_new] / lengths[is_new, None]) @ (rows - shares @ old)
-            if not len(rows):
-                break
+            of_old += of_new @ shares
+            rows = rows - shares @ old
             measures = self.measured(rows)
-        else:
-            self.append(rows, measures)
-        return self.room[1, : self.size] @ whole.T
+
+            _, lengths, turns = np.linalg.svd(np.linalg.qr(measures.T, mode="r"), False)
+            lengths, turns = lengths[lengths > shortest], turns[lengths > shortest]
+            if not len(lengths):
+                return of_old.T
+            rows, measures = (turns / lengths[:, None] @ each for each in (rows, measures))
+            of_new = of_new @ turns.T * lengths
+        self.append(rows, measures)
+        return np.hstack([of_old, of_new]).T
 
     def append(self, rows: Array, measures: Array) -> None:
         size = self.size + len(rows)
         if size > self.room.shape[1]:
-            larger = np.empty((2, 2 * size, rows.shape[1]))
-            larger[:, : self.size] = self.room[:, : self.size]
-            self.room = larger
+            self.enlarge(int(ROOM_GROWTH * size))
         self.room[:, self.size : size] = rows, measures
         self.size = size
+
+    def enlarge(self, count: int) -> None:
+        larger = np.empty((2, count, self.room.shape[2]))
+        larger[:, : self.size] = self.room[:, : self.size]
+        self.room = larger
 
 
 class KrylovSpace(GrowingBasis):
@@ -79,8 +87,11 @@ class KrylovSpace(GrowingBasis):
         """Whether the images lead to nothing new."""
         return self.applied == self.size
 
-    def grow(self) -> None:
-        fresh = np.eye(self.size)[:, self.applied :]
-        images = self.added(self.apply(self.vectors(fresh)))
-        earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
-        self.matrix = np.hstack([earlier, images])
+    def grow(self, blocks: int = 1) -> None:
+        for _ in range(blocks):
+            if self.is_closed:
+                return
+            fresh = self.room[0, self.applied : self.size].T.reshape(*self.shape, -1)
+            images = self.added(self.apply(np.ascontiguousarray(fresh)))
+            earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
+            self.matrix = np.hstack([earlier, images])

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.corrector import StateCorrection, StateCorrector
+from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.krylov import KrylovSpace
 from pielmc.harness.conserving.scopes import EigenvalueScope
-from pielmc.harness.conserving.sites import LawSites
+from pielmc.harness.conserving.sites import LawSites, PointLoads
 from pielmc.harness.results.modes import Modes
 from pielmc.harness.solvers.eigen import largest_first, normalised, real_parts, told_apart
 
@@ -57,23 +57,24 @@ def nearest_patch_modes(
     corrector = StateCorrector(sites, scope, sought.shift, factorise)
     of_rates = sites.linear_map(scope, range(count, 2 * count))
 
-    def answer(state: Array, accuracy: float = sought.accuracy) -> StateCorrection:
-        return corrector.solve(of_rates(np.hstack([state, state])), accuracy)
+    def loads(state: Array) -> PointLoads:
+        return of_rates(np.hstack([state, state]))
+
+    def answer(state: Array) -> Array:
+        return corrector.applied(loads(state), sought.accuracy)
 
     # A block as wide as the count finds every copy of a multiple eigenvalue.
     width = sought.wanted + SPARE_MODES
     noise = rng.standard_normal((len(sites.inside.points), count * width))
-    block = answer(sites.projected(noise).reshape(-1, count, width)).state
+    block = answer(sites.projected(noise).reshape(-1, count, width))
     scales = corrector.field_scales(block)[:, None]
-    space = KrylovSpace(
-        lambda own: answer(own).state, lambda own: scales * sites.measured(own), block
-    )
+    space = KrylovSpace(answer, lambda own: scales * sites.measured(own), block)
     if space.size < sought.wanted:
         raise FloatingPointError("the patches hold fewer modes than are wanted")
     mu, mixes, misses = settled_pairs(space, sought)
 
     # One more solve gives each mode with its residuals.
-    last = answer(space.vectors(mixes) / np.abs(mu), accuracy=0.0)
+    last = corrector.solve(loads(space.vectors(mixes) / np.abs(mu)), sought.accuracy)
     homes, points, weights = sites.layout.sample
     roots = np.sqrt(weights / weights.mean())
     powers = sought.shift + 1 / mu

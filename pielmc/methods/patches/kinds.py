@@ -29,8 +29,8 @@ from pielmc.rounding import rounded
 MODE_MARGIN = 30  # Arnoldi's iteration stops this far below the tolerance, and so adds no error
 TIME_MARGIN = 4  # likewise for the steps in time, whose errors are far below their measure
 CHECK_TIGHTENING = 3  # of the steps at a check, so that their error is not the same in both solves
-LOOSEST_IN_TIME = 2e-3  # of the steps on the first patches, which only show where to refine
-EXPECTED_GAIN = 30  # the next patches have at least this share of the present error
+FIRST_ACCURACY = 2e-3  # of an iteration on the first patches, which only show where to refine
+EXPECTED_GAIN = 8  # by which the next patches may lower the error
 SHIFT_BETWEEN = 0.7  # over the geometric mean of the span and its shortest step
 LEAST_ACCURACY = 1e-12  # which rounding lets an iteration reach
 
@@ -59,6 +59,11 @@ class Kind:
 
     def accuracy(self, margin: float) -> float:
         return max(rounded(self.tolerance / margin, 2), LEAST_ACCURACY)
+
+    def next_accuracy(self, plan: PatchPlan, error: float, margin: float) -> float:
+        """An iteration need not go far below the error of its patches, until they are checked."""
+        expected = 0.0 if plan.is_check else rounded(error / EXPECTED_GAIN / margin, 2)
+        return min(max(expected, self.accuracy(margin)), plan.accuracy)
 
     def observed(self, fit: Any, accuracy: float) -> Observation:
         """From what the module's `solve` gives. Outputs are searched for to this accuracy."""
@@ -133,10 +138,11 @@ class Vibration(Kind):
         shift = self.terms.first_shift(
             points() if self.terms.varies else self.statement.region.interior
         )
-        return replace(plan, shift=shift, accuracy=self.accuracy(MODE_MARGIN))
+        return replace(plan, shift=shift, accuracy=max(self.accuracy(MODE_MARGIN), FIRST_ACCURACY))
 
     def continued(self, plan: PatchPlan, answer: PatchSpectrum, error: float) -> PatchPlan:
-        return replace(plan, shift=self.terms.next_shift(plan.shift, answer.powers))
+        shift = self.terms.next_shift(plan.shift, answer.powers)
+        return replace(plan, shift=shift, accuracy=self.next_accuracy(plan, error, MODE_MARGIN))
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
         return {"shift": plan.shift, "accuracy": plan.accuracy}
@@ -209,21 +215,23 @@ class Evolution(Kind):
     def started(self, plan: PatchPlan, points: Points) -> PatchPlan:
         shift = 0.0 if self.factors is None else shift_in_time(self.statement, points())
         self.least_shift = shift
-        return replace(plan, shift=shift, accuracy=max(self.accuracy(TIME_MARGIN), LOOSEST_IN_TIME))
+        return replace(plan, shift=shift, accuracy=max(self.accuracy(TIME_MARGIN), FIRST_ACCURACY))
 
     def continued(self, plan: PatchPlan, answer: ConservingHistory, error: float) -> PatchPlan:
-        goal = self.accuracy(TIME_MARGIN)
-        accuracy = goal if plan.is_check else np.clip(error / EXPECTED_GAIN, goal, None)
-        accuracy = min(accuracy, plan.accuracy)
+        accuracy = self.next_accuracy(plan, error, TIME_MARGIN)
         if self.factors is None:  # a check must not repeat the error of the steps
             accuracy = min(accuracy, plan.accuracy / CHECK_TIGHTENING if plan.is_check else np.inf)
-            return replace(plan, accuracy=max(rounded(float(accuracy), 2), LEAST_ACCURACY))
+            return replace(plan, accuracy=max(rounded(accuracy, 2), LEAST_ACCURACY))
 
         # Krylov's space has to hold both the fastest change and the slowest.
         breaks = answer.history.breaks
         shortest = np.diff(breaks)[:-1].min(initial=np.ptp(breaks)) * accuracy / plan.accuracy
-        shift = max(self.least_shift, SHIFT_BETWEEN / np.sqrt(shortest * np.ptp(breaks)))
-        return replace(plan, accuracy=rounded(float(accuracy), 2), shift=rounded(shift, 2))
+        between = SHIFT_BETWEEN / np.sqrt(shortest * np.ptp(breaks))
+
+        # The first moments count for so little in the norm that no higher shift pays.
+        highest = accuracy**-0.5 / np.ptp(breaks)
+        shift = max(self.least_shift, min(between, highest))
+        return replace(plan, accuracy=accuracy, shift=rounded(shift, 2))
 
     def arguments(self, plan: PatchPlan) -> dict[str, Any]:
         shift = {} if self.factors is None else {"shift": plan.shift}

@@ -11,6 +11,9 @@ import numpy as np
 from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
 from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
+from pielmc.harness.conserving.krylov import GrowingBasis
+from pielmc.harness.conserving.law import ConservationLaw
+from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.legendre import feature_count
 from pielmc.harness.conserving.ordering import front_flops
 from pielmc.methods.interface import Task
@@ -22,6 +25,10 @@ from pielmc.methods.verdict import Reason, Status, Stop
 # H and its blocks of HᵀH. And what goes with each point of its rules, in numbers.
 SQUARES_A_PATCH = {1: 20, 2: 20, 3: 16}
 NUMBERS_A_POINT = 40
+# A solve that is used again also keeps a few operators on all of a patch's weights; and at each
+# point its features twice, as modes or from the other side of a face, in batches that are padded.
+KEPT_OPERATORS = 3
+KEPT_A_FEATURE = 3
 WORKING_BYTES = 40 * 2**20  # the batches in hand
 THREADED_FLOPS = 5e7  # with fewer, BLAS's threads spend longer waiting than they save
 TIMED_FLOPS = 1e9  # so many show the speed at which the larger fronts will go
@@ -38,6 +45,7 @@ class Solver:
         self.limit = limit_of(task.settings)
         self.threads = usual_blas_threads()
         self.last_work = self.last_seconds = 0.0  # of the rows and the appraisal
+        self.held = self.in_factors = 0.0  # bytes, beside the latest factors and in them
         self.flops = self.factoring_seconds = 0.0  # of the large fronts so far
 
         # Every long loop in the module is over such batches.
@@ -46,7 +54,14 @@ class Solver:
         # Or else over the uses of one solve, or over steps in time.
         for owner, name in (("StateCorrector", "of_patches"), ("SmallSystem", "step")):
             if kind := getattr(module, owner, None):
-                setattr(kind, name, self._watching(getattr(kind, name)))
+                setattr(kind, name, _preceded(getattr(kind, name), self._watch))
+
+        for owner, name, charge in (
+            ("LawSites", "__init__", self._charge_sites),
+            ("GrowingBasis", "enlarge", self._charge_vectors),
+        ):
+            if kind := getattr(module, owner, None):
+                setattr(kind, name, _preceded(getattr(kind, name), charge))
 
     def fit(self, plan: PatchPlan, arguments: Mapping[str, Any]) -> Any:
         budget = self.task.budget
@@ -55,11 +70,12 @@ class Solver:
         if self.last_work:
             budget.require_time(self.last_seconds * held / self.last_work)
 
+        self.held, self.in_factors = held, 0.0
         began, self.in_fronts = budget.elapsed, 0.0
         given = {"boxes": plan.boxes, "field_weights": plan.field_weights, **arguments}
         given = {self.keywords[name]: value for name, value in given.items()}
         try:
-            fit = self.module.solve(**given, linear_solver=partial(self._factorise, held))
+            fit = self.module.solve(**given, linear_solver=self._factorise)
         except MemoryError:
             raise Stop(Status.LIMITED, Reason.OUT_OF_MEMORY()) from None
         self.last_work, self.last_seconds = held, budget.elapsed - began - self.in_fronts
@@ -70,12 +86,19 @@ class Solver:
             self.task.budget.require_grace()
             yield batch
 
-    def _watching(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def watched(*arguments: Any, **keywords: Any) -> Any:
-            self.task.budget.require_grace()
-            return function(*arguments, **keywords)
+    def _watch(self, *_: Any, **__: Any) -> None:
+        self.task.budget.require_grace()
 
-        return watched
+    def _charge_sites(self, _: Any, law: ConservationLaw, layout: PatchLayout) -> None:
+        features = np.diff(layout.patches.feature_starts)
+        at_points = features[layout.inside.patches].sum() + features[layout.on_faces.patches].sum()
+        squares = np.sum((len(law.fields) * features) ** 2)
+        self.held += BYTES * (KEPT_A_FEATURE * at_points + KEPT_OPERATORS * squares)
+        self._require_memory(self.held)
+
+    def _charge_vectors(self, basis: GrowingBasis, count: int) -> None:
+        vectors = basis.room.nbytes + basis.room[:, 0].nbytes * count
+        self._require_memory(self.held + self.in_factors + vectors)
 
     def _bytes_beside_factors(self, plan: PatchPlan) -> float:
         axes, fields = len(self.task.analysis.space), len(self.task.analysis.fields)
@@ -92,8 +115,11 @@ class Solver:
             cause = Reason.NEEDS_MEMORY(needed=needed / GIB, limit=self.limit / GIB)
             raise Stop(Status.LIMITED, cause)
 
-    def _factorise(self, held: float, fronts: list[FrontMatrix]) -> tuple:
-        self._require_memory(held + BYTES * peak_entries(fronts))
+    def _factorise(self, fronts: list[FrontMatrix]) -> tuple:
+        """An iteration keeps its last factors until it has the next."""
+        needed = BYTES * peak_entries(fronts)
+        self._require_memory(self.held + self.in_factors + needed)
+        self.in_factors = needed
         began = time.perf_counter()
         done = self._on_workers(fronts)
         to_come = 0.0 if done else sum(map(flops_of, fronts))
@@ -137,6 +163,14 @@ class Solver:
     def _require_time_for(self, flops: float) -> None:
         pace = self.factoring_seconds / self.flops if self.flops > TIMED_FLOPS else 0.0
         self.task.budget.require_time(pace * flops)
+
+
+def _preceded(function: Callable[..., Any], check: Callable[..., None]) -> Callable[..., Any]:
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check(*arguments, **keywords)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def flops_of(front: FrontMatrix) -> float:

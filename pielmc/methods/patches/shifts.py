@@ -16,6 +16,9 @@ from pielmc.rounding import rounded
 # be an eigenvalue, as a free body's zero is; and a slender part's lowest is not far above that.
 SHIFT_CLEARANCE = 1e-4
 FAR_SHIFT = 3  # spreads of the eigenvalues: from further off they are slow to tell apart
+# So many times nearer to some than to the next, as to a free body's zeros, the solve is close to
+# singular. It then loses digits, and magnifies errors that only move the body.
+NEAR_SHIFT = 100
 LEAST_SPREAD = 0.1  # of the distance to the shift, if they are all equal
 SHIFT_DIGITS = 8
 # A higher shift resolves a sudden start with fewer vectors, and the slow end with more.
@@ -123,12 +126,19 @@ class EigenvalueTerms:
         return total
 
     def next_shift(self, shift: float, powers: Array) -> float:
-        """Nearer to the eigenvalues that were found, if it was far from them."""
-        distances = np.abs(powers.real - shift)
-        spread = max(np.ptp(distances), LEAST_SPREAD * distances.min())
-        if self.near is not None or self.is_squared or distances.min() < FAR_SHIFT * spread:
+        """Nearer to the eigenvalues that were found, if it was far; or further, if it met some."""
+        if self.near is not None:
             return shift
-        return rounded(shift + np.sign(self.step) * (distances.min() - spread), SHIFT_DIGITS)
+        distances = np.sort(np.abs(powers.real - shift))
+        spread = max(np.ptp(distances), LEAST_SPREAD * distances[0])
+        beyond = distances[1:][distances[1:] > NEAR_SHIFT * distances[:-1]]
+        if len(beyond):
+            clearance = beyond[0] / FAR_SHIFT
+        elif distances[0] > FAR_SHIFT * spread and not self.is_squared:
+            clearance = spread
+        else:
+            return shift
+        return rounded(shift + np.sign(self.step) * (distances[0] - clearance), SHIFT_DIGITS)
 
 
 def _along_the_normal(formula: Linear, field: int, normals: Array, values: Values) -> Array:

@@ -34,18 +34,20 @@ def breaks_of(statement: Statement) -> list[float]:
 def time_factors(statement: Statement) -> list[Expr] | None:
     """Functions of time of which the data are made, each times one of the coordinates alone.
 
-    None unless the problem is linear and of first order, with coefficients that do not change.
-    Nothing damps the spurious modes of a wave's Krylov space, as steps do.
+    None unless the problem is linear, with coefficients that do not change, and all its rates are
+    of one order. Each further order would double every block of the Krylov space.
     """
     analysis = statement.analysis
-    if not analysis.linear or analysis.time is None or statement.order_in_time > 1:
+    if not analysis.linear or analysis.time is None:
         return None
     formulas: list[Linear] = [balance.equation for balance in statement.conservation.balances]
     formulas += [formula for each in statement.boundary for formula in each.formulas]
     for total in (*statement.constraints, *statement.lumped):
         formulas += [linear_terms(analysis, term, slots_of(analysis)) for term, _ in total.terms]
     formulas += [own for balance in statement.conservation.balances for own in balance.flux]
-    if any(c.has(analysis.time) for formula in formulas for key, c in formula.items() if key):
+    terms = [(key, c) for formula in formulas for key, c in formula.items() if key]
+    orders = {field // len(analysis.fields) for (field, _), _ in terms} - {0}
+    if len(orders) > 1 or any(coefficient.has(analysis.time) for _, coefficient in terms):
         return None
 
     others = {*analysis.space, *analysis.normals}
