@@ -37,6 +37,7 @@ SHIFT_LEEWAY = 2.2  # by which the solve's shift may differ from a step's best o
 MOST_JACOBIANS = 3  # that are tried on one step, before it is shortened
 MOST_SWEEP_GAIN = 10  # that is believed of Anderson's mean, since the equations may not be linear
 MOST_SWEEPS = 16  # with one of them
+LEAST_SWEEPS = 3  # with fewer it got nowhere, and another Jacobian at that place would not help
 SLOW_SWEEPS = 11  # after a step that took so many, the Jacobian is out of date
 DIVERGING_SWEEP = 3  # times the shortest correction: a later one that is so long leads nowhere
 SWEEP_MARGIN = 10  # what an iteration leaves adds up over the steps, so it stops this far below
@@ -118,28 +119,20 @@ class CollocationStepper:
         self, start: float, length: float, first: Array, values: Array
     ) -> tuple[Array, bool]:
         """The values at the nodes, and whether they settled. If not, they are the best so far."""
-        sites, count, shift = self.sites, self.sites.count, self.corrector.shift
-        times = just_before(start + length * self.rule.nodes, start)
-        scope = sites.law.scope.given({self.course.name: times})
-        mix = 2 * shift * np.linalg.inv(shift * np.eye(STEP_STAGES) + self.rule.rates / length)
-
         self.is_stale = True
         best, least = values, np.inf
         reached: list[Array] = []
         moves: list[Array] = []
         for sweep in range(MOST_SWEEPS):
-            drive = shift * values - self.rates(values, first, length)
-            loads = sites.residuals(scope, with_rates(values[:, :count], drive, shift))
-            if not all(np.isfinite(each).all() for each in loads):
+            corrected = self.corrected(start, length, first, values)
+            if corrected is None:
                 break
-            fields = values[:, :count] + self.corrector.solve_within(loads, most_steps=1).state
-            corrected = with_rates(fields, drive, shift)[:, :-count]
-            move = (corrected - values) @ mix.T
             if not sweep:
                 sizes = self.sizes(corrected)
-
+            move = self.damped(corrected - values, length)
             reached.append(values + move)
-            moves.append((sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
+            moves.append((self.sites.measured(move) / sizes).ravel() / np.sqrt(STEP_STAGES))
+
             moved = float(np.linalg.norm(moves[-1]))
             if moved > DIVERGING_SWEEP * least:
                 break
@@ -150,9 +143,26 @@ class CollocationStepper:
             if max(left, moved / MOST_SWEEP_GAIN) <= self.course.accuracy / SWEEP_MARGIN:
                 self.is_stale = sweep >= SLOW_SWEEPS
                 return values, True
-        if len(moves) < 3:  # it got nowhere, and another Jacobian at the same place would not help
+        if len(moves) < LEAST_SWEEPS:
             raise FloatingPointError
         return best, False
+
+    def corrected(self, start: float, length: float, first: Array, values: Array) -> Array | None:
+        """What the steady solve makes of the values at the nodes. None if it is not defined."""
+        count, shift = self.sites.count, self.corrector.shift
+        times = just_before(start + length * self.rule.nodes, start)
+        scope = self.sites.law.scope.given({self.course.name: times})
+        drive = shift * values - self.rates(values, first, length)
+        loads = self.sites.residuals(scope, with_rates(values[:, :count], drive, shift))
+        if not all(np.isfinite(each).all() for each in loads):
+            return None
+        fields = values[:, :count] + self.corrector.solve_within(loads, most_steps=1).state
+        return with_rates(fields, drive, shift)[:, :-count]
+
+    def damped(self, correction: Array, length: float) -> Array:
+        shift = self.corrector.shift
+        mix = 2 * shift * np.linalg.inv(shift * np.eye(STEP_STAGES) + self.rule.rates / length)
+        return correction @ mix.T
 
     def sizes(self, values: Array) -> Array:
         """Of each field and each rate in these values, as a column."""

@@ -15,6 +15,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import PatchPoints
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
 from pielmc.harness.conserving.forms import LinearForm
+from pielmc.harness.conserving.law import ConservationLaw
 from pielmc.harness.conserving.leftovers import local_errors
 from pielmc.harness.conserving.measures import pooled_energies, pooled_residuals
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
@@ -166,33 +167,24 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
     *noises, correction = at_the_sample(fit, np.column_stack([responses, fit.correction]))
     noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample.weights, unknown_of)
 
-    sizes, of_lumped = np.split(_norms(values, weights, unknown_of), [bases.fields])
+    norms, of_lumped = np.split(_norms(values, weights, unknown_of), [bases.fields])
     units = 1 / np.exp(np.log(bases.scales.value).mean(axis=0))
-    typical = units * (sizes / units).max()
-    is_moved = np.zeros(bases.fields, dtype=bool)
-    is_moved[: bases.law.diffusing] = bases.law.rotations.any(axis=(0, 2))
-    sizes = np.maximum(sizes, LEAST_COMPONENT * is_moved * np.linalg.norm(sizes[is_moved]))
-    is_zero = sizes < np.minimum(ZERO_IN_ERRORS * noise_sizes, ZERO_FIELD_SHARE * typical)
-    is_zero |= sizes < ZERO_OUTPUT_SHARE * typical
-    sizes = np.where(is_zero, typical, sizes) + TINY_DIVISOR
-
-    shares = sample.weights / sample.weights.sum()
-    directions = np.array(noises) / sizes[:, None]
-    directions /= np.sqrt(np.sum(directions**2 @ shares)) + TINY_DIVISOR
-    forms = [LinearForm({(n, ()): row / sizes[n] for n, row in enumerate(d)}) for d in directions]
-    slopes = list(summed_forms(bases, forms, sample.patches, sample.points, shares))
+    sizes, is_zero = _field_sizes(bases.law, norms, noise_sizes, units)
     output_sizes = _output_sizes(outputs)
+
+    # Each goal's slope along the features' weights, along β, and along the rows of H.
+    slopes = _slopes_along(fit, np.array(noises), sizes)
     slopes += [
         each.slopes / size for each, size in zip(outputs.values(), output_sizes, strict=True)
     ]
-
     pulls = np.column_stack([bases.reduced(np.nan_to_num(each))[0] for each in slopes])
     Y, D = (np.zeros((len(rows.rhs), len(slopes))) for rows in (system.H, system.C))
     adjoints, _ = system.solve(Y, D, pull=pulls, most_steps=1)
     along_rows = system.H.times(adjoints).T
 
     of_shuffles = np.linalg.norm(along_rows[:SHUFFLES], axis=0)
-    misses = [of_shuffles * np.abs(residuals) + local_errors(fit, residuals, sizes)]
+    of_the_field = of_shuffles * np.abs(residuals) + local_errors(fit, residuals, sizes)
+    misses = [of_the_field]
     for output, size, slope in zip(
         outputs.values(), output_sizes, along_rows[SHUFFLES:], strict=True
     ):
@@ -200,7 +192,8 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
             misses.append(np.abs(slope * fits[output.fit].residuals))
         else:  # what went wrong earlier and further off has had time to arrive
             own = np.abs(slope) * np.maximum(np.abs(fit.residuals), residuals)
-            misses.append(own + EARLIER_SHARE * misses[0] * min(output.size / size, MOST_EARLIER))
+            earlier = EARLIER_SHARE * of_the_field * min(output.size / size, MOST_EARLIER)
+            misses.append(own + earlier)
 
     sources = ErrorSources.of(fit)
     volumes = fit.layout.volumes
@@ -230,6 +223,30 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
         is_zero=is_zero,
         unknown_of=unknown_of,
     )
+
+
+def _field_sizes(
+    law: ConservationLaw, norms: Array, noise_sizes: Array, units: Array
+) -> tuple[Array, Array]:
+    """Against which each field's error is measured; and whether the field counts as zero."""
+    typical = units * (norms / units).max()
+    is_moved = np.zeros(len(norms), dtype=bool)
+    is_moved[: law.diffusing] = law.rotations.any(axis=(0, 2))
+    sizes = np.maximum(norms, LEAST_COMPONENT * is_moved * np.linalg.norm(norms[is_moved]))
+
+    is_zero = sizes < np.minimum(ZERO_IN_ERRORS * noise_sizes, ZERO_FIELD_SHARE * typical)
+    is_zero |= sizes < ZERO_OUTPUT_SHARE * typical
+    return np.where(is_zero, typical, sizes) + TINY_DIVISOR, is_zero
+
+
+def _slopes_along(fit: ConservingFit, noises: Array, sizes: Array) -> list[Array]:
+    """Of the part of a relative error that has each noise's shape."""
+    sample = fit.layout.sample
+    shares = sample.weights / sample.weights.sum()
+    directions = noises / sizes[:, None]
+    directions /= np.sqrt(np.sum(directions**2 @ shares)) + TINY_DIVISOR
+    forms = [LinearForm({(n, ()): row / sizes[n] for n, row in enumerate(d)}) for d in directions]
+    return list(summed_forms(fit.bases, forms, sample.patches, sample.points, shares))
 
 
 def _output_sizes(outputs: dict[str, Output]) -> Array:

@@ -19,7 +19,7 @@ from pielmc.methods.patches.boxes import Boxes
 from pielmc.methods.patches.detail import Detail
 from pielmc.methods.patches.edges import Edges, singular_edges
 from pielmc.methods.patches.errors import Appraisal, Observation, appraised
-from pielmc.methods.patches.estimate import Trend
+from pielmc.methods.patches.estimate import SAFETY, Trend
 from pielmc.methods.patches.first_boxes import first_boxes, wavenumber_of
 from pielmc.methods.patches.kinds import Kind, kind_for
 from pielmc.methods.patches.lowering import PatchWriter
@@ -284,7 +284,7 @@ class ConservingPatches:
             if not self.analysis.linear:
                 return Status.STALLED, Reason.STAYED_AT_ZERO()
             return Status.ILL_POSED, Reason.ONLY_ZERO()
-        is_resolved = step.trend.likely_errors[0] <= max(RESOLVED_FOR_DATA, 2 * self.tolerance)
+        is_resolved = step.trend.likely_errors[0] <= max(RESOLVED_FOR_DATA, SAFETY * self.tolerance)
         return observation.uncertainty.fault if observation.uncertainty and is_resolved else None
 
     def _is_conflict(self, step: Step, last: Step) -> bool:
@@ -333,7 +333,7 @@ class ConservingPatches:
         """Whether the error is one that finer patches do not lower, as that of steps in time is."""
         if not plan.accuracy or step.trend.errors is None:
             return False
-        return bool(self._goals(step.trend.likely_errors).max() < self.tolerance / 2)
+        return bool(self._goals(step.trend.likely_errors).max() < self.tolerance / SAFETY)
 
     def _place(self, box: Array) -> str:
         """Its centre, in no more digits than the domain's size warrants."""
