@@ -77,7 +77,7 @@ def test_those_nearest_to_a_target():
     assert found == pytest.approx(right, rel=1e-5)
 
 
-def test_a_mode_that_a_small_core_guides():
+def test_a_mode_that_a_small_core_guides(tmp_path):
     """The eigenvalues run downward. The right one is from the step-index equation."""
     core = Piecewise((15, x**2 + y**2 < 1), (0, True))
     problem = drum(Disk((0, 0), 20), equation=Eq(laplacian(u) + core * u, lam * u), count=1)
@@ -88,7 +88,9 @@ def test_a_mode_that_a_small_core_guides():
 
     solution = pielmc.solve(problem, tol=1e-4)
     assert solution.converged, solution.warnings
-    assert solution.parameters["lam"] == pytest.approx([15 - brentq(mismatch, 0.1, 2.4) ** 2], 1e-4)
+    right = pytest.approx([15 - brentq(mismatch, 0.1, 2.4) ** 2], 1e-4)
+    assert solution.parameters["lam"] == right
+    assert module_report(solution, tmp_path)["parameters"]["lam"] == right
 
 
 def test_an_eigenvalue_that_stands_only_in_a_condition():
@@ -125,6 +127,12 @@ def test_a_free_beam_has_three_rigid_motions_and_then_bends():
     found = eigenvalues(solid(Rectangle((0, 1), (0, 0.01)), 4), 1e-3)
     bending = 22.373 * np.sqrt(210e9 * 0.01**2 / 12 / 7850) / (2 * np.pi)
     assert found == pytest.approx([0, 0, 0, bending * (1 - 5e-4)], rel=1e-3, abs=1e-6)
+
+
+def test_a_free_bodys_shift_moves_clear_of_its_zeros():
+    terms = patches_for(drum(ELL, boundary=dn(u), count=2)).kind.terms
+    assert terms.next_shift(-1e-4, np.array([0.0, 3, 7, 10])) == pytest.approx(-1, rel=1e-3)
+    assert terms.next_shift(-1.0, np.array([0.0, 3, 7, 10])) == -1
 
 
 def test_a_cantilever_in_space_through_solve_and_through_its_module(tmp_path):

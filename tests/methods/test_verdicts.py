@@ -1,5 +1,6 @@
 """What patches say when there is no answer, or no time or memory to find it."""
 
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ from pielmc.compiler.driver import analysed
 from pielmc.methods.patches.diagnosis import grows_without_bound
 from pielmc.methods.patches.estimate import Trend
 from pielmc.methods.patches.statement import Unsuited, statement_of
-from tests.methods import parts
+from tests.methods import parts, transients
 from tests.methods.common import on_patches
 
 x, y = symbols("x y", real=True)
@@ -135,6 +136,17 @@ def test_the_memory_limit_keeps_the_best_so_far():
     solution = pielmc.solve(parts.four_fins(), tol=1e-7, max_memory=0.08)
     assert "--max-memory" in solution.warnings[-1]
     assert solution.outputs["base"] == pytest.approx(45.498, rel=1e-2)
+
+
+def test_the_memory_limit_counts_what_a_solve_in_time_keeps():
+    """Its features and its Krylov vectors take more than its factors do."""
+    limit = 0.07
+    tracemalloc.start()
+    solution = on_patches(transients.l_plate_heating(), tol=1e-8, max_memory=limit)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert "--max-memory" in solution.warnings[-1]
+    assert peak < limit * 2**30
 
 
 def test_the_time_limit_keeps_the_best_so_far(monkeypatch):
