@@ -159,7 +159,7 @@ def starts() -> Iterator[tuple[str, Start]]:
     yield "holed plate", by_elements(plate, (1, 1), 0.02)
     yield "chequerboard", by_elements(board, (1, 100), 0.01)
     yield "ball", Start(quenched(Ball((0, 0, 0), 1), 0.031), in_a_ball)
-    yield "cylinder", Start(quenched(Cylinder((0, 0, 0), (0, 0, 2), 1), 0.032), in_a_cylinder)
+    yield "cylinder", Start(quenched(Cylinder((0, 0, 0), (0, 0, 2), 1), 0.033), in_a_cylinder)
     yield "source on a ring", heated_ring()
     yield "cubic reaction", cubic_reaction()
 
