@@ -1920,9 +1920,14 @@ class BalancedLeastSquares:
         self.factors, _ = factorise(fronts)
 
     def solve(
-        self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS
+        self,
+        Y: Array,
+        D: Array,
+        pull: Array | float = 0.0,
+        most_steps: int = MOST_REFINEMENTS,
+        enough: float = 0.0,
     ) -> tuple:
-        """β for each column of right-hand sides, and the last correction to it.
+        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
 
         A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
         """
@@ -1946,7 +1951,7 @@ class BalancedLeastSquares:
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
-            is_settled = sizes[-1] * ratios < SETTLED_STEP
+            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
             if len(steps) > IDLE_REFINEMENTS:
                 is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
             if is_settled.all() or len(steps) == most_steps:
@@ -3995,4 +4000,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 7a01da95
+# A checksum of the lines above, by which pielmc tells whether they were edited: d6267a52

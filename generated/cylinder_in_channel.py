@@ -1907,9 +1907,14 @@ class BalancedLeastSquares:
         self.factors, _ = factorise(fronts)
 
     def solve(
-        self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS
+        self,
+        Y: Array,
+        D: Array,
+        pull: Array | float = 0.0,
+        most_steps: int = MOST_REFINEMENTS,
+        enough: float = 0.0,
     ) -> tuple:
-        """β for each column of right-hand sides, and the last correction to it.
+        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
 
         A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
         """
@@ -1933,7 +1938,7 @@ class BalancedLeastSquares:
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
-            is_settled = sizes[-1] * ratios < SETTLED_STEP
+            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
             if len(steps) > IDLE_REFINEMENTS:
                 is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
             if is_settled.all() or len(steps) == most_steps:
@@ -4156,7 +4161,7 @@ class LoadedBases(LocalBases):
 # One steady, linear solve, factored once, that takes out any residuals which it is given.
 # Modes, time and Newton's method are each this solve, used several times.
 
-UNREFINED_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
+SOLVE_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
 
 
 class StateCorrection(NamedTuple):
@@ -4230,26 +4235,32 @@ class StateCorrector:
         return answers, -inverse
 
     def solve(self, loads: PointLoads, accuracy: float = 0.0) -> StateCorrection:
-        """The change of state that takes the loads out.
+        """The change of state that takes the loads out, to far within the `accuracy`."""
+        return self.solve_within(loads, MOST_REFINEMENTS, accuracy / SOLVE_MARGIN)
 
-        It is not refined, if the factors alone are known to be far within the `accuracy`.
-        """
-        is_enough = self.system.first_miss < accuracy / UNREFINED_MARGIN
-        return self.solve_within(loads, 1 if is_enough else MOST_REFINEMENTS)
+    def applied(self, loads: PointLoads, accuracy: float) -> Array:
+        """Likewise its state alone, with no refinement if the factors are known to be enough."""
+        if self.system.first_miss < accuracy / SOLVE_MARGIN:
+            return self.solve_within(loads, most_steps=1).state
+        return self.solve(loads, accuracy).state
 
     def inspect(self, loads: PointLoads) -> StateCorrection:
         """For a solution's own residuals. Its change is next to nothing, and so never settles."""
         return self.solve_within(loads, PLAIN_REFINEMENTS)
 
-    def solve_within(self, loads: PointLoads, most_steps: int) -> StateCorrection:
+    def solve_within(
+        self, loads: PointLoads, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         anchors = np.zeros((len(self.sites.law.constraints), loads.totals.shape[-1]))
-        found = self.of_patches(loads, anchors, most_steps)
+        found = self.of_patches(loads, anchors, most_steps, enough)
         if self.borders is None:
             return found
         answers, shares = self.borders
         return found.plus(answers, shares @ (loads.totals + self.on_faces(found.state)[1]))
 
-    def of_patches(self, loads: PointLoads, anchors: Array, most_steps: int) -> StateCorrection:
+    def of_patches(
+        self, loads: PointLoads, anchors: Array, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         """With the lumped fields left as they are, and the anchors at these values."""
         bases, system = self.bases, self.system
         lifted, leftovers = bases.lifted(loads.inside)
@@ -4261,7 +4272,7 @@ class StateCorrector:
         Y = np.vstack([anchors, -in_columns([*rows, *leftovers])])
         D = -in_columns([batch.balances_of(own) for batch, own in misses])
 
-        beta, rounding = system.solve(Y, D, most_steps=most_steps)
+        beta, rounding = system.solve(Y, D, most_steps=most_steps, enough=enough)
         state[:, : bases.fields] += bases.combined(beta)
         return StateCorrection(
             state, beta, Y - system.H.times(beta), D - system.C.times(beta), rounding
@@ -4952,4 +4963,4 @@ FIRST_PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: e04ec049
+# A checksum of the lines above, by which pielmc tells whether they were edited: b5507759

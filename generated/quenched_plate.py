@@ -563,6 +563,7 @@ class FormulaScope:
 # Orthonormal bases that grow by blocks, and the Krylov space of a solve.
 
 LEAST_NEW_SHARE = 1e-11  # of a vector: with less outside the basis, that part is rounding
+ROOM_GROWTH = 1.5  # so that copying takes little time, and spare room little memory
 
 
 class GrowingBasis:
@@ -584,35 +585,42 @@ class GrowingBasis:
     def added(self, block: Array, least: Array | None = None) -> Array:
         """The block in the basis, once that holds all but `least` of each column."""
         rows = block.reshape(-1, block.shape[-1]).T
-        whole = measures = self.measured(rows)
+        measures = self.measured(rows)
         if least is None:
-            least = LEAST_NEW_SHARE * np.linalg.norm(whole, axis=1)
-        least = least[:, None] + TINY_DIVISOR
-        rows, measures = rows / least, measures / least
+            least = LEAST_NEW_SHARE * np.linalg.norm(measures, axis=1)
+        least = least + TINY_DIVISOR
+        rows, measures = rows / least[:, None], measures / least[:, None]
 
-        # What rounding leaves of the old vectors in the first pass, the second takes out.
+        # The block is `of_old` times the basis, plus `of_new` times the rows in hand. What rounding
+        # leaves of the old vectors in the first pass, the second takes out.
         old, old_measures = self.room[:, : self.size]
+        of_old, of_new = np.zeros((len(rows), self.size)), np.diag(least)
         for shortest in (1, 1 / 2):
             shares = measures @ old_measures.T
-            triangle = np.linalg.qr((measures - shares @ old_measures).T, mode="r")
-            _, lengths, turns = np.linalg.svd(triangle, full_matrices=False)
-            is_new = lengths > shortest
-            rows = (turns[is_new] / lengths[is_new, None]) @ (rows - shares @ old)
-            if not len(rows):
-                break
+            of_old += of_new @ shares
+            rows = rows - shares @ old
             measures = self.measured(rows)
-        else:
-            self.append(rows, measures)
-        return self.room[1, : self.size] @ whole.T
+
+            _, lengths, turns = np.linalg.svd(np.linalg.qr(measures.T, mode="r"), False)
+            lengths, turns = lengths[lengths > shortest], turns[lengths > shortest]
+            if not len(lengths):
+                return of_old.T
+            rows, measures = (turns / lengths[:, None] @ each for each in (rows, measures))
+            of_new = of_new @ turns.T * lengths
+        self.append(rows, measures)
+        return np.hstack([of_old, of_new]).T
 
     def append(self, rows: Array, measures: Array) -> None:
         size = self.size + len(rows)
         if size > self.room.shape[1]:
-            larger = np.empty((2, 2 * size, rows.shape[1]))
-            larger[:, : self.size] = self.room[:, : self.size]
-            self.room = larger
+            self.enlarge(int(ROOM_GROWTH * size))
         self.room[:, self.size : size] = rows, measures
         self.size = size
+
+    def enlarge(self, count: int) -> None:
+        larger = np.empty((2, count, self.room.shape[2]))
+        larger[:, : self.size] = self.room[:, : self.size]
+        self.room = larger
 
 
 class KrylovSpace(GrowingBasis):
@@ -635,11 +643,14 @@ class KrylovSpace(GrowingBasis):
         """Whether the images lead to nothing new."""
         return self.applied == self.size
 
-    def grow(self) -> None:
-        fresh = np.eye(self.size)[:, self.applied :]
-        images = self.added(self.apply(self.vectors(fresh)))
-        earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
-        self.matrix = np.hstack([earlier, images])
+    def grow(self, blocks: int = 1) -> None:
+        for _ in range(blocks):
+            if self.is_closed:
+                return
+            fresh = self.room[0, self.applied : self.size].T.reshape(*self.shape, -1)
+            images = self.added(self.apply(np.ascontiguousarray(fresh)))
+            earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
+            self.matrix = np.hstack([earlier, images])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1898,9 +1909,14 @@ class BalancedLeastSquares:
         self.factors, _ = factorise(fronts)
 
     def solve(
-        self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS
+        self,
+        Y: Array,
+        D: Array,
+        pull: Array | float = 0.0,
+        most_steps: int = MOST_REFINEMENTS,
+        enough: float = 0.0,
     ) -> tuple:
-        """β for each column of right-hand sides, and the last correction to it.
+        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
 
         A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
         """
@@ -1924,7 +1940,7 @@ class BalancedLeastSquares:
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
-            is_settled = sizes[-1] * ratios < SETTLED_STEP
+            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
             if len(steps) > IDLE_REFINEMENTS:
                 is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
             if is_settled.all() or len(steps) == most_steps:
@@ -3860,7 +3876,7 @@ class LoadedBases(LocalBases):
 # One steady, linear solve, factored once, that takes out any residuals which it is given.
 # Modes, time and Newton's method are each this solve, used several times.
 
-UNREFINED_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
+SOLVE_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
 
 
 class StateCorrection(NamedTuple):
@@ -3934,26 +3950,32 @@ class StateCorrector:
         return answers, -inverse
 
     def solve(self, loads: PointLoads, accuracy: float = 0.0) -> StateCorrection:
-        """The change of state that takes the loads out.
+        """The change of state that takes the loads out, to far within the `accuracy`."""
+        return self.solve_within(loads, MOST_REFINEMENTS, accuracy / SOLVE_MARGIN)
 
-        It is not refined, if the factors alone are known to be far within the `accuracy`.
-        """
-        is_enough = self.system.first_miss < accuracy / UNREFINED_MARGIN
-        return self.solve_within(loads, 1 if is_enough else MOST_REFINEMENTS)
+    def applied(self, loads: PointLoads, accuracy: float) -> Array:
+        """Likewise its state alone, with no refinement if the factors are known to be enough."""
+        if self.system.first_miss < accuracy / SOLVE_MARGIN:
+            return self.solve_within(loads, most_steps=1).state
+        return self.solve(loads, accuracy).state
 
     def inspect(self, loads: PointLoads) -> StateCorrection:
         """For a solution's own residuals. Its change is next to nothing, and so never settles."""
         return self.solve_within(loads, PLAIN_REFINEMENTS)
 
-    def solve_within(self, loads: PointLoads, most_steps: int) -> StateCorrection:
+    def solve_within(
+        self, loads: PointLoads, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         anchors = np.zeros((len(self.sites.law.constraints), loads.totals.shape[-1]))
-        found = self.of_patches(loads, anchors, most_steps)
+        found = self.of_patches(loads, anchors, most_steps, enough)
         if self.borders is None:
             return found
         answers, shares = self.borders
         return found.plus(answers, shares @ (loads.totals + self.on_faces(found.state)[1]))
 
-    def of_patches(self, loads: PointLoads, anchors: Array, most_steps: int) -> StateCorrection:
+    def of_patches(
+        self, loads: PointLoads, anchors: Array, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         """With the lumped fields left as they are, and the anchors at these values."""
         bases, system = self.bases, self.system
         lifted, leftovers = bases.lifted(loads.inside)
@@ -3965,7 +3987,7 @@ class StateCorrector:
         Y = np.vstack([anchors, -in_columns([*rows, *leftovers])])
         D = -in_columns([batch.balances_of(own) for batch, own in misses])
 
-        beta, rounding = system.solve(Y, D, most_steps=most_steps)
+        beta, rounding = system.solve(Y, D, most_steps=most_steps, enough=enough)
         state[:, : bases.fields] += bases.combined(beta)
         return StateCorrection(
             state, beta, Y - system.H.times(beta), D - system.C.times(beta), rounding
@@ -4050,14 +4072,6 @@ class TimeCourse(NamedTuple):
     accuracy: float
 
 
-def with_rates(fields: Array, drive: Array, shift: float) -> Array:
-    """The fields and all their rates: each is σ times the one before, less that one's drive."""
-    levels = [fields]
-    for own in np.split(drive, drive.shape[1] // fields.shape[1], axis=1):
-        levels.append(shift * levels[-1] - own)
-    return np.hstack(levels)
-
-
 def snapshot_steps(lengths: Array) -> tuple[Array, Array]:
     """The steps at whose ends the residuals are taken, and the share of the span for each.
 
@@ -4108,7 +4122,7 @@ def just_before(times: Array, starts: Array | float) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Linear equations of first order in time, with fixed coefficients, on one factorisation.
+# Linear equations with fixed coefficients and one order of rate, on one factorisation.
 # The solution stays near the Krylov space of the shifted solve, begun from the initial state and
 # from the answers to the data. In that space the equations are a small system of ODEs, which is
 # cheap to step through. The space grows until the solution no longer changes.
@@ -4122,40 +4136,55 @@ MOST_KRYLOV_VECTORS = 400  # past which the small system is no longer cheap
 DATA_TIMES = 64  # between two breaks, among which those for the data are chosen
 LEAST_END_SHARE = 1e-3  # of the solution's usual size, against which its end is measured
 FASTEST_GROWTH = 0.5  # of the shift: a mode that grows and is faster than this is spurious
+WAVE_FOLDS = (
+    1  # by so many powers of e a fast wave may grow in the span: a spurious one stays small
+)
 
 
 class SmallSystem:
-    """y = K (σ y - y') + data(t),  in Schur's form, in which K is triangular."""
+    """y = K (σⁿ y - y⁽ⁿ⁾) + data(t),  in Schur's form, in which K is triangular.
+
+    A state has a row for y and for each of its rates below the n-th.
+    """
 
     def __init__(
-        self, K: Array, shift: float, initial: Array, data: Callable[[Array], Array]
+        self, K: Array, shift: float, initial: Array, data: Callable[[Array], Array], growth: float
     ) -> None:
         triangle, self.turn = rsf2csf(*schur(K))
         self.triangle = np.asfortranarray(triangle)
         self.shift = shift
+        self.order = len(initial)
         self.initial = initial
         self.data = data
         self.rule = radau_rule(REDUCED_STAGES)
         self.poles, self.mixes = np.linalg.eig(self.rule.rates)
         self.unmixes = np.linalg.inv(self.mixes)
-        self.largest = np.linalg.norm(initial)
+        self.largest = np.linalg.norm(initial[0])
 
-        # What the patches do not resolve may grow. It is made to decay as fast.
-        rates = shift - 1 / (np.diagonal(triangle) + TINY_DIVISOR)
-        (spurious,) = np.nonzero((rates.real > 0) & (np.abs(rates) > FASTEST_GROWTH * shift))
-        self.triangle[spurious, spurious] = 1 / (shift + rates[spurious].conj())
+        powers = shift**self.order - 1 / (np.diagonal(triangle) + TINY_DIVISOR)
+        rates = powers ** (1 / self.order)
+
+        # What the patches do not resolve may grow. It is made to decay as fast; but a wave, whose
+        # mirror in time would then grow, is left a little `growth`.
+        if self.order == 1:
+            growth, tamed = 0.0, -rates.conj()
+        else:
+            tamed = growth + 1j * np.copysign(np.abs(rates), rates.imag)
+        (spurious,) = np.nonzero((rates.real > growth) & (np.abs(rates) > FASTEST_GROWTH * shift))
+        self.triangle[spurious, spurious] = 1 / (shift**self.order - tamed[spurious] ** self.order)
 
     def step(self, start: float, length: float, before: TimeStep | None) -> TimeStep:
         rule, triangle = self.rule, self.triangle
-        first = self.initial if before is None else before.values[:, -1]
-        carried = triangle @ (self.turn.conj().T @ first)
+        first = self.initial if before is None else before.values[..., -1]
+        at_rest = np.zeros((first.shape[1], REDUCED_STAGES))
+        carried = -self.levels(at_rest, first, length)[-1]
         data = self.data(just_before(start + length * rule.nodes, start))
-        sides = self.turn.conj().T @ data + np.outer(carried, rule.rates.sum(axis=1) / length)
+        sides = self.turn.conj().T @ data + triangle @ (self.turn.conj().T @ carried)
 
         # In the eigenvectors of the rule, each node has a triangular system of its own.
         solved = sides @ self.unmixes.T
         for node, pole in enumerate(self.poles):
-            matrix = (pole / length - self.shift) * triangle
+            matrix = ((pole / length) ** self.order - self.shift**self.order) * triangle
             matrix[np.diag_indices(len(matrix))] += 1
             solved[:, node] = blas.ztrsv(matrix, solved[:, node])
         values = (self.turn @ solved @ self.mixes.T).real
@@ -4163,7 +4192,14 @@ class SmallSystem:
         self.largest = max(self.largest, np.linalg.norm(values[:, -1]))
         size = max(np.linalg.norm(values[:, -1]), LEAST_END_SHARE * self.largest)
         error = np.linalg.norm(values @ rule.to_legendre[-1]) / (size + TINY_DIVISOR)
-        return TimeStep(start, length, values, float(error))
+        return TimeStep(start, length, self.levels(values, first, length)[:-1], float(error))
+
+    def levels(self, values: Array, first: Array, length: float) -> Array:
+        """The values at a step's nodes and all their rates, from the state at its start."""
+        levels = [values]
+        for own in first:
+            levels.append((levels[-1] - own[:, None]) @ self.rule.rates.T / length)
+        return np.array(levels)
 
     def marched(self, course: TimeCourse) -> list[TimeStep]:
         accuracy = course.accuracy / REDUCED_STEP_MARGIN
@@ -4183,38 +4219,35 @@ def reduced_evolution(
     factorise: Callable,
 ) -> ConservingHistory:
     """The data are sums of fixed functions of the coordinates, times these `factors` of time."""
-    count = sites.count
+    count, order = sites.count, course.order
     scope = sites.law.scope.given({course.name: np.mean(course.breaks[:2])})
     corrector = StateCorrector(sites, scope, shift, factorise, EMPHASIS_IN_TIME)
-    of_rates = sites.linear_map(scope, range(count, 2 * count))
+    of_rates = sites.linear_map(scope, range(order * count, (order + 1) * count))
 
     def driven(drive: Array) -> Array:
-        return corrector.solve(of_rates(with_rates(0 * drive, drive, shift)), course.accuracy).state
+        return corrector.applied(of_rates(-np.tile(drive, (1, order + 1, 1))), course.accuracy)
 
     times, shares_at = data_times(scope, factors, course)
-    initial = sites.projected_formula(course.initial)[..., None]
-    still = np.zeros((len(initial), 2 * count, len(times)))
+    initial = sites.projected_formula(course.initial).reshape(-1, order, count).swapaxes(1, 2)
+    still = np.zeros((len(initial), (order + 1) * count, len(times)))
     answers = corrector.solve(sites.residuals(scope.given({course.name: times}), still)).state
 
-    scales = corrector.field_scales(np.dstack([initial, answers]))[:, None]
-    block = np.dstack([initial, answers, capacities(sites, scope) / scales**2])
+    scales = corrector.field_scales(np.dstack([initial / shift ** np.arange(order), answers]))
+    scales = scales[:, None]
+    block = np.dstack([initial, answers, capacities(sites, scope, order) / scales**2])
     space = KrylovSpace(driven, lambda own: scales * sites.measured(own), block)
 
-    def data(size: int, times: Array) -> Array:
-        return in_first_rows(space.first[:, 1 : 1 + answers.shape[-1]], size) @ shares_at(times)
-
-    def projected() -> SmallSystem:
-        size = space.applied
-        start = in_first_rows(space.first, size)[:, 0]
-        return SmallSystem(space.matrix[:size], shift, start, partial(data, size))
+    def projected(size: int, folds: float) -> SmallSystem:
+        start, data, _ = np.hsplit(in_first_rows(space.first, size), [order, order + len(times)])
+        K, growth = space.matrix[:size, :size], folds / np.ptp(course.breaks)
+        return SmallSystem(K, shift, start.T, lambda at: data @ shares_at(at), growth)
 
     system, steps, change = settled_steps(space, projected, course)
 
     lengths = np.array([step.length for step in steps])
-    ends = [end_with_rate(system, steps, index) for index in snapshot_steps(lengths)[0]]
-    values, rates = (space.vectors(np.column_stack(each)) for each in zip(*ends, strict=True))
+    ends = np.dstack([end_with_rates(system, steps, index) for index in snapshot_steps(lengths)[0]])
+    states = np.hstack([space.vectors(level) for level in ends])
     history = history_in(space, sites, small_history(steps, system.rule, course))
-    states = np.hstack([values, rates])
     return conserving_history(
         network, sites, course, FormulaTangents({}, {}), factorise, history, states, change
     )
@@ -4243,7 +4276,7 @@ def data_times(
     return times, lambda others: inverse @ (table(others) / sizes)
 
 
-def capacities(sites: LawSites, scope: FormulaScope) -> Array:
+def capacities(sites: LawSites, scope: FormulaScope, order: int) -> Array:
     """For each equation, what multiplies each rate. With those in the space, totals are kept."""
     count = sites.count
     points = sites.inside.points
@@ -4251,32 +4284,34 @@ def capacities(sites: LawSites, scope: FormulaScope) -> Array:
     values = np.zeros((len(points), count, len(forms) + len(sites.law.lumped)))
     for equation, form in enumerate(forms):
         for field in range(count):
-            values[:, field, equation] = form.terms.get((count + field, ()), 0)
+            values[:, field, equation] = form.terms.get((order * count + field, ()), 0)
     values[:, len(forms) :, len(forms) :] = np.eye(len(sites.law.lumped))
     return sites.projected(values.reshape(len(points), -1)).reshape(-1, *values.shape[1:])
 
 
 def settled_steps(
-    space: KrylovSpace, projected: Callable[[], SmallSystem], course: TimeCourse
+    space: KrylovSpace, projected: Callable[[int, float], SmallSystem], course: TimeCourse
 ) -> tuple[SmallSystem, list[TimeStep], float]:
     """Grow the space until the solution stays as it was. Also gives its last relative change."""
-    blocks, wanted = 0, float(FIRST_KRYLOV_BLOCKS)
-    earlier, changes = None, [np.inf, np.inf]
+    blocks = FIRST_KRYLOV_BLOCKS
+    space.grow(blocks)
+    changes = [np.inf, np.inf]
     while True:
-        while blocks < wanted and not space.is_closed:
-            space.grow()
-            blocks += 1
-        system = projected()
-        if space.is_closed:
-            return system, system.marched(course), 0.0
-        if earlier is not None:
-            steps = system.marched(course)
-            change = steps_distance(earlier, system, steps)
-            is_idle = changes[-2] / 2 < change < IDLE_CHANGE  # spurious modes are all that is left
-            if change <= course.accuracy or is_idle or space.size > MOST_KRYLOV_VECTORS:
-                return system, steps, change
-            changes.append(change)
-        earlier, wanted = system, KRYLOV_GROWTH * blocks
+        before, more = space.applied, int(np.ceil((KRYLOV_GROWTH - 1) * blocks))
+        space.grow(more)
+        blocks += more
+
+        # If a wave that was tamed matters, as in a true flutter, these two differ.
+        earlier = projected(space.applied if space.is_closed else before, 2 * WAVE_FOLDS)
+        system = projected(space.applied, WAVE_FOLDS)
+        steps = system.marched(course)
+        change = steps_distance(earlier, system, steps)
+
+        is_idle = changes[-2] / 2 < change < IDLE_CHANGE  # spurious modes are all that is left
+        is_full = space.is_closed or space.size > MOST_KRYLOV_VECTORS
+        if change <= course.accuracy or is_idle or is_full:
+            return system, steps, change
+        changes.append(change)
 
 
 def steps_distance(earlier: SmallSystem, system: SmallSystem, steps: list[TimeStep]) -> float:
@@ -4284,24 +4319,24 @@ def steps_distance(earlier: SmallSystem, system: SmallSystem, steps: list[TimeSt
     repeated: list[TimeStep] = []
     for start, length, *_ in steps:
         repeated.append(earlier.step(start, length, repeated[-1] if repeated else None))
-    ours, theirs = (np.hstack([step.values for step in own]) for own in (steps, repeated))
+    ours, theirs = (np.hstack([step.values[0] for step in own]) for own in (steps, repeated))
     theirs = in_first_rows(theirs, len(ours))
     shares = np.concatenate([step.length * system.rule.weights for step in steps])
 
     def overall(values: Array) -> float:
         return float(np.sqrt(np.average(np.sum(values**2, axis=0), weights=shares)))
 
-    moved = max(overall(ours - system.initial[:, None]), LEAST_END_SHARE * overall(ours))
+    moved = max(overall(ours - system.initial[0, :, None]), LEAST_END_SHARE * overall(ours))
     size = min(overall(ours), moved) + TINY_DIVISOR
     end_size = np.clip(np.linalg.norm(ours[:, -1]), LEAST_END_SHARE * size, None)
     at_the_end = np.linalg.norm((ours - theirs)[:, -1]) / min(end_size, size)
     return max(overall(ours - theirs) / size, float(at_the_end))
 
 
-def end_with_rate(system: SmallSystem, steps: list[TimeStep], index: int) -> tuple[Array, Array]:
+def end_with_rates(system: SmallSystem, steps: list[TimeStep], index: int) -> Array:
     step = steps[index]
-    first = steps[index - 1].values[:, -1] if index else system.initial
-    return step.values[:, -1], (step.values - first[:, None]) @ system.rule.rates[-1] / step.length
+    first = steps[index - 1].values[..., -1] if index else system.initial
+    return system.levels(step.values[0], first, step.length)[..., -1]
 
 
 def small_history(
@@ -4309,7 +4344,7 @@ def small_history(
 ) -> tuple[Array, Array]:
     """The breaks; and the coefficients by step, degree and vector."""
     breaks = np.array([*(step.start for step in steps), course.breaks[-1]])
-    return breaks, np.array([rule.to_legendre @ step.values.T for step in steps])
+    return breaks, np.array([rule.to_legendre @ step.values[0].T for step in steps])
 
 
 def history_in(space: KrylovSpace, sites: LawSites, small: tuple[Array, Array]) -> PiecewiseHistory:
@@ -4738,4 +4773,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: d67e53e9
+# A checksum of the lines above, by which pielmc tells whether they were edited: dfe6d785

@@ -530,6 +530,7 @@ class FormulaScope:
 # Orthonormal bases that grow by blocks, and the Krylov space of a solve.
 
 LEAST_NEW_SHARE = 1e-11  # of a vector: with less outside the basis, that part is rounding
+ROOM_GROWTH = 1.5  # so that copying takes little time, and spare room little memory
 
 
 class GrowingBasis:
@@ -551,35 +552,42 @@ class GrowingBasis:
     def added(self, block: Array, least: Array | None = None) -> Array:
         """The block in the basis, once that holds all but `least` of each column."""
         rows = block.reshape(-1, block.shape[-1]).T
-        whole = measures = self.measured(rows)
+        measures = self.measured(rows)
         if least is None:
-            least = LEAST_NEW_SHARE * np.linalg.norm(whole, axis=1)
-        least = least[:, None] + TINY_DIVISOR
-        rows, measures = rows / least, measures / least
+            least = LEAST_NEW_SHARE * np.linalg.norm(measures, axis=1)
+        least = least + TINY_DIVISOR
+        rows, measures = rows / least[:, None], measures / least[:, None]
 
-        # What rounding leaves of the old vectors in the first pass, the second takes out.
+        # The block is `of_old` times the basis, plus `of_new` times the rows in hand. What rounding
+        # leaves of the old vectors in the first pass, the second takes out.
         old, old_measures = self.room[:, : self.size]
+        of_old, of_new = np.zeros((len(rows), self.size)), np.diag(least)
         for shortest in (1, 1 / 2):
             shares = measures @ old_measures.T
-            triangle = np.linalg.qr((measures - shares @ old_measures).T, mode="r")
-            _, lengths, turns = np.linalg.svd(triangle, full_matrices=False)
-            is_new = lengths > shortest
-            rows = (turns[is_new] / lengths[is_new, None]) @ (rows - shares @ old)
-            if not len(rows):
-                break
+            of_old += of_new @ shares
+            rows = rows - shares @ old
             measures = self.measured(rows)
-        else:
-            self.append(rows, measures)
-        return self.room[1, : self.size] @ whole.T
+
+            _, lengths, turns = np.linalg.svd(np.linalg.qr(measures.T, mode="r"), False)
+            lengths, turns = lengths[lengths > shortest], turns[lengths > shortest]
+            if not len(lengths):
+                return of_old.T
+            rows, measures = (turns / lengths[:, None] @ each for each in (rows, measures))
+            of_new = of_new @ turns.T * lengths
+        self.append(rows, measures)
+        return np.hstack([of_old, of_new]).T
 
     def append(self, rows: Array, measures: Array) -> None:
         size = self.size + len(rows)
         if size > self.room.shape[1]:
-            larger = np.empty((2, 2 * size, rows.shape[1]))
-            larger[:, : self.size] = self.room[:, : self.size]
-            self.room = larger
+            self.enlarge(int(ROOM_GROWTH * size))
         self.room[:, self.size : size] = rows, measures
         self.size = size
+
+    def enlarge(self, count: int) -> None:
+        larger = np.empty((2, count, self.room.shape[2]))
+        larger[:, : self.size] = self.room[:, : self.size]
+        self.room = larger
 
 
 class KrylovSpace(GrowingBasis):
@@ -602,11 +610,14 @@ class KrylovSpace(GrowingBasis):
         """Whether the images lead to nothing new."""
         return self.applied == self.size
 
-    def grow(self) -> None:
-        fresh = np.eye(self.size)[:, self.applied :]
-        images = self.added(self.apply(self.vectors(fresh)))
-        earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
-        self.matrix = np.hstack([earlier, images])
+    def grow(self, blocks: int = 1) -> None:
+        for _ in range(blocks):
+            if self.is_closed:
+                return
+            fresh = self.room[0, self.applied : self.size].T.reshape(*self.shape, -1)
+            images = self.added(self.apply(np.ascontiguousarray(fresh)))
+            earlier = np.pad(self.matrix, [(0, self.size - len(self.matrix)), (0, 0)])
+            self.matrix = np.hstack([earlier, images])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1968,9 +1979,14 @@ class BalancedLeastSquares:
         self.factors, _ = factorise(fronts)
 
     def solve(
-        self, Y: Array, D: Array, pull: Array | float = 0.0, most_steps: int = MOST_REFINEMENTS
+        self,
+        Y: Array,
+        D: Array,
+        pull: Array | float = 0.0,
+        most_steps: int = MOST_REFINEMENTS,
+        enough: float = 0.0,
     ) -> tuple:
-        """β for each column of right-hand sides, and the last correction to it.
+        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
 
         A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
         """
@@ -1994,7 +2010,7 @@ class BalancedLeastSquares:
             ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
 
             # The steps shrink by a steady ratio, which foretells the next one.
-            is_settled = sizes[-1] * ratios < SETTLED_STEP
+            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
             if len(steps) > IDLE_REFINEMENTS:
                 is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
             if is_settled.all() or len(steps) == most_steps:
@@ -3897,7 +3913,7 @@ class LoadedBases(LocalBases):
 # One steady, linear solve, factored once, that takes out any residuals which it is given.
 # Modes, time and Newton's method are each this solve, used several times.
 
-UNREFINED_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
+SOLVE_MARGIN = 100  # another load may be missed by more, and what many solves miss adds up
 
 
 class StateCorrection(NamedTuple):
@@ -3971,26 +3987,32 @@ class StateCorrector:
         return answers, -inverse
 
     def solve(self, loads: PointLoads, accuracy: float = 0.0) -> StateCorrection:
-        """The change of state that takes the loads out.
+        """The change of state that takes the loads out, to far within the `accuracy`."""
+        return self.solve_within(loads, MOST_REFINEMENTS, accuracy / SOLVE_MARGIN)
 
-        It is not refined, if the factors alone are known to be far within the `accuracy`.
-        """
-        is_enough = self.system.first_miss < accuracy / UNREFINED_MARGIN
-        return self.solve_within(loads, 1 if is_enough else MOST_REFINEMENTS)
+    def applied(self, loads: PointLoads, accuracy: float) -> Array:
+        """Likewise its state alone, with no refinement if the factors are known to be enough."""
+        if self.system.first_miss < accuracy / SOLVE_MARGIN:
+            return self.solve_within(loads, most_steps=1).state
+        return self.solve(loads, accuracy).state
 
     def inspect(self, loads: PointLoads) -> StateCorrection:
         """For a solution's own residuals. Its change is next to nothing, and so never settles."""
         return self.solve_within(loads, PLAIN_REFINEMENTS)
 
-    def solve_within(self, loads: PointLoads, most_steps: int) -> StateCorrection:
+    def solve_within(
+        self, loads: PointLoads, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         anchors = np.zeros((len(self.sites.law.constraints), loads.totals.shape[-1]))
-        found = self.of_patches(loads, anchors, most_steps)
+        found = self.of_patches(loads, anchors, most_steps, enough)
         if self.borders is None:
             return found
         answers, shares = self.borders
         return found.plus(answers, shares @ (loads.totals + self.on_faces(found.state)[1]))
 
-    def of_patches(self, loads: PointLoads, anchors: Array, most_steps: int) -> StateCorrection:
+    def of_patches(
+        self, loads: PointLoads, anchors: Array, most_steps: int, enough: float = 0.0
+    ) -> StateCorrection:
         """With the lumped fields left as they are, and the anchors at these values."""
         bases, system = self.bases, self.system
         lifted, leftovers = bases.lifted(loads.inside)
@@ -4002,7 +4024,7 @@ class StateCorrector:
         Y = np.vstack([anchors, -in_columns([*rows, *leftovers])])
         D = -in_columns([batch.balances_of(own) for batch, own in misses])
 
-        beta, rounding = system.solve(Y, D, most_steps=most_steps)
+        beta, rounding = system.solve(Y, D, most_steps=most_steps, enough=enough)
         state[:, : bases.fields] += bases.combined(beta)
         return StateCorrection(
             state, beta, Y - system.H.times(beta), D - system.C.times(beta), rounding
@@ -4095,23 +4117,24 @@ def nearest_patch_modes(
     corrector = StateCorrector(sites, scope, sought.shift, factorise)
     of_rates = sites.linear_map(scope, range(count, 2 * count))
 
-    def answer(state: Array, accuracy: float = sought.accuracy) -> StateCorrection:
-        return corrector.solve(of_rates(np.hstack([state, state])), accuracy)
+    def loads(state: Array) -> PointLoads:
+        return of_rates(np.hstack([state, state]))
+
+    def answer(state: Array) -> Array:
+        return corrector.applied(loads(state), sought.accuracy)
 
     # A block as wide as the count finds every copy of a multiple eigenvalue.
     width = sought.wanted + SPARE_MODES
     noise = rng.standard_normal((len(sites.inside.points), count * width))
-    block = answer(sites.projected(noise).reshape(-1, count, width)).state
+    block = answer(sites.projected(noise).reshape(-1, count, width))
     scales = corrector.field_scales(block)[:, None]
-    space = KrylovSpace(
-        lambda own: answer(own).state, lambda own: scales * sites.measured(own), block
-    )
+    space = KrylovSpace(answer, lambda own: scales * sites.measured(own), block)
     if space.size < sought.wanted:
         raise FloatingPointError("the patches hold fewer modes than are wanted")
     mu, mixes, misses = settled_pairs(space, sought)
 
     # One more solve gives each mode with its residuals.
-    last = answer(space.vectors(mixes) / np.abs(mu), accuracy=0.0)
+    last = corrector.solve(loads(space.vectors(mixes) / np.abs(mu)), sought.accuracy)
     homes, points, weights = sites.layout.sample
     roots = np.sqrt(weights / weights.mean())
     powers = sought.shift + 1 / mu
@@ -4589,4 +4612,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 289eef3b
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2996c914
