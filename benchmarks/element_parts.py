@@ -33,6 +33,7 @@ class Setting(NamedTuple):
     size: float  # of an element, against the part's
     layers: int
     order: int
+    layered: str | None = None  # the name of sides that the mesh is graded toward as well
 
 
 # Two for each number of axes. Their distance shows how good the second is.
@@ -113,6 +114,7 @@ def mesh_of(drawing: Drawing, setting: Setting) -> ng.Mesh:
     for side in shape.edges if axes == 2 else shape.faces:
         centre = scale * np.array(tuple(side.center))[:axes]
         side.name = _name_at(drawing, centre, ON_A_SIDE * scale)
+        side.hpref = int(side.name == setting.layered)
 
     for insert in drawing.inserts:
         inner, outer = shape * _solid(insert, scale), shape - _solid(insert, scale)

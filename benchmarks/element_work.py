@@ -26,6 +26,7 @@ from benchmarks.element_parts import Setting, mesh_of, probes_of
 
 WORK_SETTINGS = {2: Setting(0.04, 8, 6), 3: Setting(0.2, 2, 4)}
 FLOW_SETTING = Setting(0.015, 8, 6)  # a channel is long beside its obstacles
+SUDDEN_SETTING = Setting(0.04, 8, 6, layered="held")  # where a sudden start leaves a layer
 SPARE_MODES = 3  # so that a mode with a near twin can be told from the span of both
 KRYLOV_BLOCKS = 25  # for each of the shifts
 KRYLOV_SHIFTS = (3, 100, 3000)  # over the span
@@ -94,11 +95,16 @@ class Matrices(NamedTuple):
 
 
 def setting_of(part: Any) -> Setting:
-    return FLOW_SETTING if isinstance(part, Channel) else WORK_SETTINGS[part.drawing.axes]
+    if isinstance(part, Channel):
+        return FLOW_SETTING
+    if isinstance(part, Transient) and part.drawing.axes == 2:
+        return SUDDEN_SETTING
+    return WORK_SETTINGS[part.drawing.axes]
 
 
-def matrices_of(drawing: Drawing, medium: Medium, is_held: bool, film: float = 0) -> Matrices:
-    setting, size = WORK_SETTINGS[drawing.axes], size_of(drawing)
+def matrices_of(part: Vibrating | Transient, is_held: bool, film: float = 0) -> Matrices:
+    drawing, medium = part.drawing, part.medium
+    setting, size = setting_of(part), size_of(drawing)
     mesh = mesh_of(drawing, setting)
     kind = ng.VectorH1 if medium.is_solid else ng.H1
     space = kind(mesh, order=setting.order, dirichlet="held" * is_held)
@@ -123,7 +129,7 @@ def material(mesh: ng.Mesh, values: Any) -> ng.CoefficientFunction:
 
 def modes_of(part: Vibrating) -> Arrays:
     """The squares of the angular frequencies, and the modes."""
-    matrices = matrices_of(part.drawing, part.medium, part.is_held)
+    matrices = matrices_of(part, part.is_held)
     stiffest = np.max(part.medium.stiffnesses) / min(part.medium.inertias)
     shift = 1e-6 * stiffest / size_of(part.drawing) ** 2  # clear of a free body's zero
     wanted = part.count + SPARE_MODES
@@ -136,7 +142,7 @@ def modes_of(part: Vibrating) -> Arrays:
 
 def history_of(part: Transient) -> Arrays:
     """By Galerkin's method in a rational Krylov space, whose modes are integrated exactly."""
-    matrices = matrices_of(part.drawing, part.medium, part.held_at is not None, part.film)
+    matrices = matrices_of(part, part.held_at is not None, part.film)
     mesh, size, is_solid = matrices.space.mesh, size_of(part.drawing), part.medium.is_solid
     v = matrices.space.TestFunction()
     varying = matrices.load(size * ng.CF(tuple(part.load)) * v * ng.ds("loaded"))
@@ -222,36 +228,43 @@ def equilibrium_of(part: Hot | Channel) -> Arrays:
     return {"points": size * points, "values": fields(at).T, **found}
 
 
-def _settle(form: Any, found: ng.GridFunction, scale: float) -> None:
-    failed, _ = Newton(
-        form, found, maxerr=NEWTON_ACCURACY * scale, inverse="umfpack", printing=False
-    )
+def _settle(form: Any, found: ng.GridFunction, scale: float, inverse: str) -> None:
+    failed, _ = Newton(form, found, maxerr=NEWTON_ACCURACY * scale, inverse=inverse, printing=False)
     if failed:
         raise ArithmeticError("the reference's Newton iteration did not settle")
 
 
 def _heat(part: Hot, mesh: ng.Mesh, setting: Setting, size: float) -> tuple[Any, dict[str, float]]:
+    """In Kirchhoff's variable, whose Jacobian is symmetric and so is cheap to factorise."""
+    is_constant = np.isinf(part.rise)
+
+    def excess_at(kirchhoff: Any) -> Any:
+        return kirchhoff if is_constant else part.rise * ng.log(1 + kirchhoff / part.rise)
+
     is_held = part.held_at is not None
     space = ng.H1(mesh, order=setting.order, dirichlet="held" * is_held)
-    T, v = space.TnT()
-    k = material(mesh, part.conductivities) * ng.exp((T - part.air) / part.rise)
-    lost = part.film * (T - part.air) + part.emissivity * STEFAN_BOLTZMANN * (T**4 - part.air**4)
+    u, v = space.TnT()
+    excess = excess_at(u)
+    radiated = part.emissivity * STEFAN_BOLTZMANN * ((part.air + excess) ** 4 - part.air**4)
+    lost = part.film * excess + radiated
     share = ng.Parameter(0)
 
-    form = ng.BilinearForm(space, condense=True)
-    inside = k * ng.grad(T) * ng.grad(v) + size**2 * part.reaction * (T - part.air) ** 2 * v
+    form = ng.BilinearForm(space, condense=True, symmetric=True)
+    inside = material(mesh, part.conductivities) * ng.grad(u) * ng.grad(v)
+    inside += size**2 * part.reaction * excess**2 * v
     form += inside.Compile() * ng.dx(bonus_intorder=2)
     form += size * lost * v * ng.ds("free" if is_held else "free|held", bonus_intorder=4)
     form += -size * share * part.inflow * v * ng.ds("loaded")
 
     found = ng.GridFunction(space)
-    found.Set(part.held_at or part.air)
+    start = (part.held_at or part.air) - part.air
+    found.Set(start if is_constant else part.rise * np.expm1(start / part.rise))
     for each in LOAD_SHARES:
         share.Set(each)
-        _settle(form, found, part.air * np.sqrt(max(part.conductivities)))
-    loaded = ng.ds("loaded")
-    mean = ng.Integrate(found * loaded, mesh) / ng.Integrate(ng.CF(1) * loaded, mesh)
-    return found, {"loaded": mean - part.air}
+        _settle(form, found, part.air * np.sqrt(max(part.conductivities)), "sparsecholesky")
+    loaded = ng.ds("loaded", bonus_intorder=4)
+    mean = ng.Integrate(excess_at(found) * loaded, mesh) / ng.Integrate(ng.CF(1) * loaded, mesh)
+    return part.air + excess_at(found), {"loaded": mean}
 
 
 def _flow(
@@ -273,6 +286,6 @@ def _flow(
     velocity.Set(ng.CF((4 * y * (1 - y), 0)), definedon=mesh.Boundaries("held"))
     for each in LOAD_SHARES:
         share.Set(each)
-        _settle(form, found, 1)
+        _settle(form, found, 1, "umfpack")
     pushed = size * ng.Integrate(pressure * ng.ds("held", bonus_intorder=4), mesh)
     return ng.CF((velocity, pressure)), {"held": pushed}
