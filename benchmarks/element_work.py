@@ -12,13 +12,12 @@ from ngsolve.solvers import Newton
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from benchmarks.draws.parts import Drawing, lame_constants, size_of
+from benchmarks.draws.parts import lame_constants, size_of
 from benchmarks.draws.parts_at_work import (
     PULSE_END,
     STEFAN_BOLTZMANN,
     Channel,
     Hot,
-    Medium,
     Transient,
     Vibrating,
 )
