@@ -9,10 +9,12 @@ import sympy
 from sympy import Dummy, Expr, Symbol
 
 from pielmc.compiler.printing import to_function
+from pielmc.compiler.printing.arithmetic import balanced
 from pielmc.compiler.spline import Spline
 from pielmc.harness.arrays import Array
 
 FUNCTION_SAMPLES = 17  # across an argument's range, for a function that has no rule of its own
+LONGEST_SERIES = 1e4  # SciPy sums about as many terms of a series as its argument is large
 
 
 class Range(NamedTuple):
@@ -49,7 +51,8 @@ def _by_rule(node: Expr, of: Callable[[Expr], Range]) -> tuple[Array | float, Ar
     if node.is_Add:
         return sum(of(term).low for term in node.args), sum(of(term).high for term in node.args)
     if node.is_Mul:
-        return reduce(_product, map(of, node.args))
+        coefficient, factors = balanced(node)
+        return reduce(_product, map(of, (coefficient, *factors)))
     if node.is_Pow:
         return _power(*map(of, node.args))
 
@@ -116,6 +119,8 @@ def _cosine(phase: Range, lag: float) -> Range:
 
 def _of_one_argument(node: Expr, argument: Expr, within: Range) -> Range:
     """From samples. They hold the ends and zero, where the usual functions have extremes."""
+    if isinstance(node, sympy.hyper) and not np.all(np.abs(within) < LONGEST_SERIES):
+        return Range(*np.full((2, 1), np.nan))
     low, high = np.clip(within, -1e300, 1e300)
     places = np.concatenate([np.linspace(low, high, FUNCTION_SAMPLES), [np.clip(0, low, high)]])
     function = _as_function(

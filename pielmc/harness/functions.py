@@ -11,6 +11,9 @@ from pielmc.harness.arrays import Array
 # A value, or a lambda that gives it, so that it cannot fail where it does not apply.
 Deferred = ArrayLike | Callable[[], ArrayLike]
 
+SERIES_REACH = 0.5  # of the way to a singularity, so that each term of a series halves
+SERIES_TERMS = 80  # for all of a float's digits, with room for terms that grow at first
+
 
 def piecewise(*branches: tuple[Deferred, Deferred]) -> Array:
     """The value of the first (value, condition) whose condition holds, or NaN if none does."""
@@ -86,3 +89,56 @@ def spherical_y(order: Array, x: Array) -> Array:
     if np.any(np.mod(order, 1)) or np.any(np.less(order, 0)):
         return np.sqrt(np.pi / 2 / x) * special.yv(order + 0.5, x)
     return special.spherical_yn(np.asarray(order, dtype=int), x)
+
+
+def double_factorial(n: Array) -> Array:
+    """Also of negative odd numbers, where SciPy gives zero."""
+    n = integer_order("factorial2", n)
+    value = 2 ** (n / 2) * special.gamma(n / 2 + 1) * np.where(n % 2, np.sqrt(2 / np.pi), 1)
+    return np.where(n >= -1, np.round(value), value)
+
+
+def laguerre_function(degree: Array, x: Array) -> Array:
+    """Also of a negative degree, by Kummer's transformation, where SciPy gives zero."""
+    if np.all(np.greater_equal(degree, 0)):
+        return special.eval_laguerre(whole(degree), x)
+    return special.hyp1f1(-1.0 * degree, 1, x)
+
+
+def under_the_cut(z: Array) -> Array:
+    """A real z above 1 as a limit from below, which is sympy's side of that branch cut."""
+    return np.where((np.imag(z) == 0) & (np.real(z) > 1), np.conj(np.real(z) + 0j), z + 0j)
+
+
+def complex_hyp2f1(a: Array, b: Array, c: Array, z: Array) -> Array:
+    """By Taylor steps along its differential equation. SciPy's may be 1% off near |z| = 1."""
+    a, b, c, z = np.broadcast_arrays(a, b, c, z + 0j)
+    is_direct = ~(np.abs(z) > SERIES_REACH) | np.isinf(z) | (z == 1)
+    at = SERIES_REACH * np.where(z.imag > 0, 1j, -1j)  # so that the way misses both singularities
+    goal = np.where(is_direct, at, z)
+    value = special.hyp2f1(a, b, c, at)
+    slope = a * b / c * special.hyp2f1(a + 1, b + 1, c + 1, at)
+
+    while np.any(at != goal):
+        reach = SERIES_REACH * np.minimum(np.abs(at), np.abs(1 - at))
+        left = goal - at
+        step = left * reach / np.maximum(np.abs(left), reach)
+        terms = [value, slope * step]
+        for n in range(SERIES_TERMS):
+            pull = (n + a) * (n + b) * step * terms[-2]
+            drag = (n + 1) * (c + n - (a + b + 1 + 2 * n) * at) * terms[-1]
+            terms.append(step * (pull - drag) / ((n + 1) * (n + 2) * at * (1 - at)))
+        value = np.sum(terms, axis=0)
+        slope = sum(n * term for n, term in enumerate(terms)) / np.where(step == 0, 1, step)
+        at = np.where(np.abs(left) <= reach, goal, at + step)
+    return np.where(is_direct, special.hyp2f1(a, b, c, z), value)
+
+
+def scaled_cosh(x: Array) -> Array:
+    """cosh(x) / exp(|x|)."""
+    return (1 + np.exp(-2 * np.abs(x))) / 2
+
+
+def scaled_sinh(x: Array) -> Array:
+    """sinh(x) / exp(|x|)."""
+    return -np.sign(x) * np.expm1(-2 * np.abs(x)) / 2

@@ -28,7 +28,8 @@ from sympy import (
 )
 
 from pielmc.compiler.analyse.held_derivative import Held
-from pielmc.compiler.check.unknowns import COMPLEX_FUNCTIONS, REAL_VALUED
+from pielmc.compiler.check.unknowns import REAL_VALUED
+from pielmc.compiler.principal import COMPLEX_FUNCTIONS, AsComplex
 
 Parts = tuple[Expr, Expr]
 OF_PARTS = (*REAL_VALUED, conjugate, sign)
@@ -63,6 +64,8 @@ def split(node: Expr) -> Parts:
         return node, S.Zero
     if node is I:
         return S.Zero, S.One
+    if isinstance(node, AsComplex):
+        return split(node.args[0])
     if node.is_Add:
         reals, imaginaries = zip(*map(split, node.args), strict=True)
         return Add(*reals), Add(*imaginaries)
@@ -70,6 +73,8 @@ def split(node: Expr) -> Parts:
         scale = Mul(*filter(is_real, node.args))
         a, b = reduce(_product, (split(factor) for factor in node.args if not is_real(factor)))
         return scale * a, scale * b
+    if any(isinstance(argument, AsComplex) for argument in node.args):
+        return re(node, evaluate=False), im(node, evaluate=False)
     if node.is_Pow:
         return _power(*node.args)
     if isinstance(node, Piecewise):

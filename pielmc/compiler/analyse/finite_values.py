@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr, Integral, Or, Piecewise, Sum, Symbol, true
 
+from pielmc.compiler.analyse.faithful import require_faithful
 from pielmc.compiler.analyse.region import SLACK, Region
 from pielmc.compiler.analyse.samples import (
     Values,
@@ -73,6 +74,7 @@ class _Probe:
         self._require_branches(expression, values)
         for part in self._known_parts(expression):
             if (row := first_undefined(evaluate(part, values))) is None:
+                require_faithful(part, values)
                 continue
             guessed = [c.symbol for c in self.analysis.constants if c.symbol in symbols_of(part)]
             raise ProblemError(

@@ -22,11 +22,15 @@ from sympy import (
     Subs,
     Sum,
     Symbol,
+    arg,
+    im,
+    re,
 )
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from pielmc import limits
+from pielmc.compiler.analyse.branches import as_principal, leaves_its_range, with_principal_values
 from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, split
 from pielmc.compiler.analyse.differentiate import ELEMENTARY
 from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
@@ -38,6 +42,7 @@ from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.switches import SWITCHING
 from pielmc.compiler.analyse.symbols import Symbols
 from pielmc.compiler.check import Checked
+from pielmc.compiler.printing.arithmetic import is_odd_root
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Box
 from pielmc.language.operators import Laplacian, Tabulated, dn, normal
@@ -71,7 +76,23 @@ class Lowering:
             return S.Zero
         arguments = tuple(map(self, node.args))
         if isinstance(node, OF_PARTS):
-            return from_parts(type(node), arguments[0])
+            return from_parts(type(node), self._operand(node, arguments[0]))
+        rebuilt = self._rebuilt(node, arguments)
+        is_complex = any(each.is_complex for each in self.checked.unknowns.values())
+        return as_principal(rebuilt) if is_complex and self._leaves_its_range(rebuilt) else rebuilt
+
+    def _operand(self, node: Basic, operand: Expr) -> Expr:
+        if isinstance(node, re | im | arg):
+            return with_principal_values(operand, self.symbols)
+        return operand.replace(
+            lambda each: not is_odd_root(each) and self._leaves_its_range(each), as_principal
+        )
+
+    def _leaves_its_range(self, node: Basic) -> bool:
+        checked = self.checked
+        return leaves_its_range(node, self.symbols, lambda: Region(checked.domain, checked.span))
+
+    def _rebuilt(self, node: Basic, arguments: tuple[Basic, ...]) -> Basic:
         if arguments == node.args:
             return node
         if isinstance(node, Relational) and not all(map(is_real, arguments)):

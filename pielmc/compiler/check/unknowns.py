@@ -3,16 +3,16 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from sympy import Abs, Basic, Expr, MatrixBase, S, Symbol, Ynm, arg, hankel1, hankel2, im, re
+from sympy import Abs, Basic, Expr, MatrixBase, S, Symbol, arg, im, re
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.check.checked import Parameters, Statement, UnknownFunction
 from pielmc.compiler.check.wording import joined
+from pielmc.compiler.principal import COMPLEX_FUNCTIONS
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.language.problem import listed
 from pielmc.language.trees import holds, quoted, walk
 
-COMPLEX_FUNCTIONS = (hankel1, hankel2, Ynm)
 REAL_VALUED = (re, im, Abs, arg)
 
 

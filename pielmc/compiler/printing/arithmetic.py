@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import sympy
 from sympy import Add, Basic, Expr, Float, Mul, S, exp
 
+from pielmc.compiler.principal import COMPLEX_FUNCTIONS
 from pielmc.compiler.printing.code import ATOM, POWER, PRODUCT, SUM, Code, chain, raised
 from pielmc.compiler.printing.traversal import nodes
 from pielmc.errors import UnsupportedError
@@ -42,10 +43,10 @@ class ArithmeticPrinter(ABC):
         return Code(chain(terms, "+"), SUM)
 
     def product(self, expression: Expr) -> Code:
-        coefficient, factors = _balanced(expression)
+        coefficient, factors = balanced(expression)
         above, below = [], []
         for factor in factors:
-            if factor.is_Pow and _is_negative_number(factor.exp):
+            if factor.is_Pow and _is_negative_number(factor.exp) and not _is_gamma(factor.base):
                 below.append(self.power(factor.base, -factor.exp))
             else:
                 above.append(self.code(factor))
@@ -66,6 +67,10 @@ class ArithmeticPrinter(ABC):
         return Code(sign + text, PRODUCT)
 
     def power(self, base: Expr, exponent: Expr) -> Code:
+        if _is_negative_number(exponent) and _is_gamma(base):  # zero at its poles
+            argument = base.args[0] + int(isinstance(base, sympy.factorial))
+            inverse = Code(f"special.rgamma({self.code(argument).text})")
+            return inverse if exponent == -1 else raised(inverse, self.code(-exponent))
         if _is_negative_number(exponent):
             return Code(f"1 / {self.power(base, -exponent).within(POWER)}", PRODUCT)
         code = self.code(base)
@@ -73,7 +78,7 @@ class ArithmeticPrinter(ABC):
             return code
         if exponent.is_Integer or (exponent.is_Float and float(exponent).is_integer()):
             return raised(code, self.code(exponent))
-        if exponent.is_Rational and exponent.q % 2 and exponent.q < 100 and not is_complex(base):
+        if _is_of_an_odd_root(exponent) and not is_complex(base):
             if exponent.q == 3:
                 root = Code(f"np.cbrt({code.text})")
             else:
@@ -94,6 +99,15 @@ class ArithmeticPrinter(ABC):
         return code if is_complex(expression) else Code(f"{code.text} + 0j", SUM)
 
 
+def is_odd_root(node: Basic) -> bool:
+    """In a real problem it is the real one."""
+    return bool(node.is_Pow and _is_of_an_odd_root(node.exp))
+
+
+def _is_of_an_odd_root(exponent: Expr) -> bool:
+    return bool(exponent.is_Rational and exponent.q % 2 and exponent.q < 100)
+
+
 def is_short_fraction(number: Expr) -> bool:
     return bool(number.is_Rational and max(abs(number.p), number.q) < EXACT_INTEGERS)
 
@@ -109,14 +123,14 @@ def is_extreme(number: Basic) -> bool:
 
 def is_complex(expression: Basic) -> bool:
     """Whether the printed code gives complex numbers whatever its real inputs."""
-    if expression is S.ImaginaryUnit or isinstance(expression, sympy.hankel1 | sympy.hankel2):
+    if expression is S.ImaginaryUnit or isinstance(expression, COMPLEX_FUNCTIONS):
         return True
     if isinstance(expression, sympy.re | sympy.im | sympy.Abs | sympy.arg):
         return False
     return any(map(is_complex, expression.args))
 
 
-def _balanced(product: Expr) -> tuple[Expr, list[Expr]]:
+def balanced(product: Expr) -> tuple[Expr, list[Expr]]:
     """A product's number and other factors, with exponentials joined so that none overflows.
 
     sympy turns exp(1000.0*x - 1000.0) into 5e-435*exp(1000.0*x), which is 0*inf in floats.
@@ -141,6 +155,10 @@ def _balanced(product: Expr) -> tuple[Expr, list[Expr]]:
         factors = [factor for factor in factors if not isinstance(factor, exp)]
         factors.append(exp(Add(*exponents), evaluate=False))
     return coefficient, factors
+
+
+def _is_gamma(expression: Expr) -> bool:
+    return isinstance(expression, sympy.gamma | sympy.factorial)
 
 
 def _is_negative_number(expression: Expr) -> bool:

@@ -1,10 +1,12 @@
 """Printing of any expression: it sends each node to the rule for its kind."""
 
+import numpy as np
 import sympy
 from sympy import Basic, Expr, S
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from pielmc.compiler.principal import AsComplex
 from pielmc.compiler.printing import scopes
 from pielmc.compiler.printing.arithmetic import (
     ArithmeticPrinter,
@@ -13,6 +15,7 @@ from pielmc.compiler.printing.arithmetic import (
     is_short_fraction,
 )
 from pielmc.compiler.printing.code import PRODUCT, Code
+from pielmc.compiler.printing.exponentials import SCALED, Scaled, with_growth_apart
 from pielmc.compiler.printing.names import Names
 from pielmc.compiler.printing.notation import mathematics
 from pielmc.compiler.printing.vocabulary import (
@@ -21,17 +24,13 @@ from pielmc.compiler.printing.vocabulary import (
     CONSTANTS,
     INTEGER_ORDER,
     REAL_ONLY,
+    REAL_RANGES,
     REWRITES,
     WITH_DEGREE,
 )
 from pielmc.compiler.spline import Spline
 from pielmc.errors import UnsupportedError
 
-# These are complex for some real arguments, where NumPy gives NaN unless the argument is complex.
-_BRANCHED = (
-    *(sympy.log, sympy.asin, sympy.acos, sympy.acosh, sympy.atanh, sympy.loggamma),
-    *(sympy.bessely, sympy.besselk, sympy.Ci, sympy.Chi),
-)
 _HYPERGEOMETRIC = {(0, 1): "hyp0f1", (1, 1): "hyp1f1", (2, 1): "hyp2f1"}
 
 
@@ -79,7 +78,8 @@ class Printer(ArithmeticPrinter):
             if value.is_Number:
                 return self.number(value)
         if node.is_Mul:
-            return self.product(node)
+            apart = None if is_complex(node) else with_growth_apart(node)
+            return self.product(node) if apart is None else self.code(apart)
         if node.is_Pow:
             return self.power(*node.args)
         if isinstance(node, (*REAL_ONLY, Relational)):
@@ -98,6 +98,12 @@ class Printer(ArithmeticPrinter):
 
     def _function(self, node: Basic) -> Code:
         kind, arguments = type(node), node.args
+        if any(map(is_complex, arguments[:-1])) and isinstance(node, sympy.Function):
+            raise UnsupportedError(
+                f"SciPy has no {kind.__name__} of a complex order, as in "
+                f"{mathematics(node, limit=80)}. Write it as an Integral, or give its values by "
+                "`tabulated`."
+            )
         if kind in INTEGER_ORDER and arguments[0].is_number and float(arguments[0]) % 1:
             _refuse(node)
         if kind in (sympy.re, sympy.im, sympy.arg, sympy.Abs):
@@ -112,8 +118,10 @@ class Printer(ArithmeticPrinter):
                 texts[0] = f"whole({texts[0]})"
             if kind in COMPLEX_BELOW_ZERO and not self.complex_valued:
                 return Code(f"real_or_nan({self.valued(True).code(node).text})")
-            if self.complex_valued and kind in _BRANCHED:
+            if self.complex_valued and kind in REAL_RANGES:
                 texts[-1] = self.as_complex(arguments[-1]).text
+                if np.isfinite(REAL_RANGES[kind][1]):
+                    texts[-1] = f"under_the_cut({self.code(arguments[-1]).text})"
             return Code(call.format(*texts))
         if kind in REWRITES and (rewritten := REWRITES[kind](*arguments)) != node:
             return self.code(rewritten)
@@ -125,6 +133,10 @@ class Printer(ArithmeticPrinter):
             case Spline(), (table, order, x):
                 derivative = f", {order}" if order else ""
                 return Code(f"{self.names[table]}({self.code(x).text}{derivative})")
+            case AsComplex(), (x,):
+                return self.as_complex(x)
+            case Scaled(), (function,):
+                return self._call(SCALED[type(function)][0], *function.args)
             case sympy.sinc(), (x,):
                 return self._call("np.sinc", x / S.Pi)
             case sympy.Max() | sympy.Min(), arguments:
@@ -133,6 +145,12 @@ class Printer(ArithmeticPrinter):
             case sympy.LambertW(), arguments:
                 code = self._call("special.lambertw", *arguments)
                 return code if self.complex_valued else Code(f"real_or_nan({code.text})")
+            case sympy.hyper(), (above, below, x) if (len(above), len(below), is_complex(x)) == (
+                2,
+                1,
+                True,
+            ):
+                return self._call("complex_hyp2f1", *above, *below, x)
             case sympy.hyper(), (above, below, x) if (len(above), len(below)) in _HYPERGEOMETRIC:
                 name = _HYPERGEOMETRIC[len(above), len(below)]
                 return self._call(f"special.{name}", *above, *below, x)

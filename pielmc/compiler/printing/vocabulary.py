@@ -14,16 +14,22 @@ NAMESPACE: dict[str, Any] = {
     "np": np,
     "special": special,
     "sum": sum,
+    "complex_hyp2f1": functions.complex_hyp2f1,
+    "double_factorial": functions.double_factorial,
     "fold_range": functions.fold_range,
     "harmonic_number": functions.harmonic_number,
     "known_integral": quadrature.known_integral,
+    "laguerre_function": functions.laguerre_function,
     "piecewise": functions.piecewise,
     "real_or_nan": functions.real_or_nan,
     "real_root": functions.real_root,
     "integer_order": functions.integer_order,
+    "scaled_cosh": functions.scaled_cosh,
+    "scaled_sinh": functions.scaled_sinh,
     "smooth_table": table_curves.smooth_table,
     "spherical_j": functions.spherical_j,
     "spherical_y": functions.spherical_y,
+    "under_the_cut": functions.under_the_cut,
     "whole": functions.whole,
 }
 
@@ -73,7 +79,7 @@ _CALLS = {
     ("beta", 2): "special.beta({0}, {1})",
     ("binomial", 2): "special.binom({0}, {1})",
     ("RisingFactorial", 2): "special.poch({0}, {1})",
-    ("factorial2", 1): "special.factorial2({0})",
+    ("factorial2", 1): "double_factorial({0})",
     ("harmonic", 1): "harmonic_number({0})",
     ("harmonic", 2): "harmonic_number({0}, {1})",
     ("zeta", 2): "special.zeta({0}, {1})",
@@ -82,7 +88,7 @@ _CALLS = {
     ("chebyshevu", 2): "special.eval_chebyu({0}, {1})",
     ("hermite", 2): "special.eval_hermite({0}, {1})",
     ("hermite_prob", 2): "special.eval_hermitenorm({0}, {1})",
-    ("laguerre", 2): "special.eval_laguerre({0}, {1})",
+    ("laguerre", 2): "laguerre_function({0}, {1})",
     ("assoc_laguerre", 3): "special.eval_genlaguerre({0}, {1}, {2})",
     ("assoc_legendre", 3): "special.lpmv({1}, {0}, {2})",
     ("gegenbauer", 3): "special.eval_gegenbauer({0}, {1}, {2})",
@@ -105,10 +111,18 @@ CALLS = {(getattr(sympy, name), count): call for (name, count), call in _CALLS.i
 WITH_DEGREE = (sympy.functions.special.polynomials.OrthogonalPolynomial,)
 
 # SciPy would truncate a fractional first argument of these, or fail on it.
-INTEGER_ORDER = (sympy.hermite, sympy.hermite_prob, sympy.polygamma, sympy.factorial2)
+INTEGER_ORDER = (sympy.hermite, sympy.hermite_prob, sympy.polygamma)
 
 # These are complex below zero, where SciPy gives only the real part of a real argument's.
 COMPLEX_BELOW_ZERO = (sympy.Ci, sympy.Chi)
+
+# Beyond these ranges of a real last argument they are complex, and NumPy gives NaN for them.
+REAL_RANGES = {
+    **dict.fromkeys((sympy.log, sympy.loggamma, sympy.Ci, sympy.Chi), (0, np.inf)),
+    **dict.fromkeys((sympy.bessely, sympy.besselk), (0, np.inf)),
+    **dict.fromkeys((sympy.asin, sympy.acos, sympy.atanh), (-1, 1)),
+    sympy.acosh: (1, np.inf),
+}
 
 # SciPy has these for real arguments only.
 REAL_ONLY = (
