@@ -133,7 +133,7 @@ def _fill(
     for index, run in enumerate(runs):
         try:
             checked = check(problem, run.values)  # type: ignore[arg-type]
-            job = Job(analyse(restate(checked)), method.overridden(seed=run.seed))
+            job = Job(analyse(restate(checked)), method.overridden(seed=run.seed), checked)
         except Exception as error:
             rows[index] = row_of(run, "failed", error=failure(error).error)
             continue

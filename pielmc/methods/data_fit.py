@@ -1,6 +1,6 @@
 """What any method can say of a fit to data: whether it explains them, and how sure it is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -10,17 +10,16 @@ from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.printing import mathematics
 from pielmc.errors import PielmcError
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.solution import Solution
 from pielmc.solution.record import SAMPLES
 
 PATTERN = 0.6  # neighbours whose misses are more alike than this do not miss by chance
 FEWEST_SAMPLES = 8  # fewer show neither noise nor a pattern
-# A model may miss in a pattern by this share of the data's spread, or of their size if they are
-# flat.
-MODEL_ERROR = 0.2
-LEAST_MODEL_ERROR = 1e-3
-# A fit that misses by this share of the data's size explains half their square at best.
+# A fit that misses by this share of the data's size explains half their square at best. If it
+# misses in a pattern, that is of their spread, or of this share of their size if they are flat.
 NO_FIT = 0.7
+LEAST_MODEL_ERROR = 1e-3
 
 LEAST_FREEDOM = 1e-4  # one minus a sample's leverage, below which rounding would be magnified
 UNDETERMINED_SHARE = 0.5  # a value within two standard errors of zero has not even a known sign
@@ -46,7 +45,19 @@ def allowed_miss(analysis: Analysis, table: Array, missed: Array) -> float:
     if not has_a_pattern(analysis, table, missed):
         return NO_FIT
     spread = np.std(table[:, -1]) / (rms(table[:, -1]) or 1.0)
-    return max(MODEL_ERROR * spread, LEAST_MODEL_ERROR)
+    return max(NO_FIT * spread, LEAST_MODEL_ERROR)
+
+
+def patterned_misses(analysis: Analysis, solution: Solution) -> Iterator[Cause]:
+    """Real data are seldom missed by white noise alone, which the standard errors assume."""
+    least = max(LEAST_MODEL_ERROR, solution.report["tolerance"])
+    for name, rows in solution.pictures.items():
+        if name.startswith(SAMPLES):
+            table, missed = rows[:, :-1], rows[:, -1] - rows[:, -2]
+            share = rms(missed) / (np.std(table[:, -1]) + TINY_DIVISOR)
+            is_large = rms(missed) > least * rms(table[:, -1])
+            if is_large and np.isfinite(rows).all() and has_a_pattern(analysis, table, missed):
+                yield Reason.PATTERNED_MISSES(name=name.removeprefix(SAMPLES), share=share)
 
 
 def scatter_warnings(

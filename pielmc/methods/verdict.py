@@ -48,6 +48,32 @@ class Reason(Enum):
     SLOW_OUTPUT = 'It is that of the output "{name}"; the solution itself meets the tolerance.'
     WORST_CONDITION = '"{name}" is met least well, near {place}.'
 
+    # What the audit found.
+    UNBALANCED = (
+        "The answer does not meet {statement} {where}: near {place} it is off by {share:.0e} of "
+        "its terms."
+    )
+    MISCOUNTED = 'The output "{name}" is given as {reported:.6g}, but the audit finds {found:.6g}.'
+    MISSED_EIGENVALUE = (
+        "A lower eigenvalue was missed: mode {mode} changes its sign more often than that mode "
+        "can. Give a `near` far below it."
+    )
+    LASTING_DEFECT = (
+        "A finer solve is off as much. The conditions may conflict: with only fluxes given they "
+        "must balance the source, and no part may have more than the equations take."
+    )
+    UNAUDITED = "The audit cannot read {statement}, so only the solves vouch for it."
+
+    # Remarks on an answer that has converged.
+    ZERO_OUTPUT = (
+        'The output "{name}" counts as zero: it is below {bound:.0e}, and none of its digits is '
+        "verified."
+    )
+    PATTERNED_MISSES = (
+        'The fit misses "{name}" in a pattern, by {share:.0%} of its spread. The model lacks '
+        "something, so the standard errors are likely too small."
+    )
+
     # Why refinement stopped.
     INTERRUPTED = "Interrupted: this is the best result so far."
     COARSE = "No solve of the size that was called for could be made, so this is a coarse one."
@@ -114,6 +140,7 @@ class Reason(Enum):
         "In the solution that was found, the ends of the Interval have met or crossed by {time} = "
         "{now:.3g}. End the time span sooner, or check the sign of the front's condition."
     )
+    FEWER_EIGENVALUES = "The problem has only {count} eigenvalues. Ask for no more than those."
     COMPLEX_EIGENVALUES = "The eigenvalues are complex. Give a complex `near`, such as near=0j."
     CONFLICT = (
         "The conditions conflict, so there is no solution: the misfit stays at {misfit:.1g} "
@@ -143,8 +170,8 @@ class Reason(Enum):
         "such as Eq(s.diff(t), -u.diff(x))."
     )
     NO_INFLOW = (
-        'The solution is not unique: the flow comes in through "{part}", which has too few '
-        "conditions. One where it flows out cannot take their place."
+        'The solution is not unique: the flow or the waves come in through "{part}", which has '
+        "too few conditions. One where they leave cannot take their place."
     )
     UNFED_PATHS = (
         'The solution is not unique: some characteristics, such as those through "{part}", cross '

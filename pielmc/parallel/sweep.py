@@ -3,10 +3,12 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.check import Checked
 from pielmc.compiler.plan import Planner
 from pielmc.errors import LimitError, PielmcError
 from pielmc.language import Method
@@ -21,6 +23,7 @@ from pielmc.solution import Solution
 from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.adapter import Strategies
+from pielmc.tuning.audit.auditor import Auditor
 from pielmc.tuning.choice import best_outcome
 from pielmc.tuning.driver import methods_for
 from pielmc.tuning.loop import refine
@@ -29,6 +32,7 @@ from pielmc.tuning.loop import refine
 class Job(NamedTuple):
     analysis: Analysis
     method: Method
+    stated: Checked  # for the audit
 
 
 class Result(NamedTuple):
@@ -87,13 +91,13 @@ def _in_order(jobs: Sequence[Job]) -> Iterator[tuple[int, object]]:
 
     def hardness(index: int) -> float:
         try:
-            planner = Planner(*jobs[index])
+            planner = Planner(jobs[index].analysis, jobs[index].method)
             return planner.neurons(demand_of(planner))
         except Exception:  # its own run will say what is wrong
             return 0
 
     groups: dict[object, list[int]] = {}
-    for index, (analysis, method) in enumerate(jobs):
+    for index, (analysis, method, _) in enumerate(jobs):
         matrix = None if method.plain else matrix_digest(analysis)
         groups.setdefault(matrix and (matrix, method), []).append(index)
     for key, members in groups.items():
@@ -119,20 +123,25 @@ def _run(job: Job, key: object) -> Result:
 
 
 def _solve(job: Job, shared: Shared | None) -> Solution:
-    budget = Budget(job.method)
+    task = Task(job.analysis, job.method, Budget(job.method))
     factors = shared.factors if shared else None
 
     if shared and shared.plans:
-        reusing = Strategies(Task(*job, budget), linear_solver=factors)
+        reusing = Strategies(task, linear_solver=factors)
         with suppress(LimitError):  # a plan of its own may yet fit
             if shared.plans.applies(reusing.runner.search):
                 attempt = reusing.of_verdict(refine(reusing.runner, [shared.plans]), [shared.plans])
                 if _uninterrupted(attempt).converged:
-                    return reusing.solution(attempt)
+                    solution = reusing.solution(attempt)
+                    if not Auditor(job.stated, job.method.seed or 0).findings(solution):
+                        return solution
 
-    winner, attempt = best_outcome(methods_for(Task(*job, budget), factors))
-    if _uninterrupted(attempt).converged and shared and isinstance(winner, Strategies):
-        shared.plans = plans_to_reuse(winner.runner.search)
+    methods = methods_for(replace(task, history=[]), job.stated, factors)
+    winner, attempt = best_outcome(methods)
+    strategies = methods[-1].method
+    if _uninterrupted(attempt).converged and shared and winner is methods[-1]:
+        assert isinstance(strategies, Strategies)
+        shared.plans = plans_to_reuse(strategies.runner.search)
     return winner.solution(attempt)
 
 

@@ -1,5 +1,6 @@
 """The solution of a restated problem, in the user's own coordinates and unknowns."""
 
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
@@ -47,6 +48,11 @@ class RestatedSolution(Solution):
     @cached_property
     def extent(self) -> Extent:
         return RestatedExtent(self.domain, self.points) if self.frame.faces else self.mapped.extent
+
+    def amended(self, **entries: Any) -> Solution:
+        points = copy(self.points)
+        points.mapped = self.mapped.amended(**entries)
+        return replace(self, report={**self.report, **entries}, points=points)
 
     def save(self, path: str | PathLike[str]) -> None:
         save(self.mapped, path, self.frame)

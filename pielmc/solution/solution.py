@@ -1,6 +1,7 @@
 """What a solve returns: the answer, how far to trust it, and how it was reached."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from numbers import Integral
@@ -95,6 +96,10 @@ class Solution(SolutionRecord):
         if isinstance(mode, bool) or not isinstance(mode, Integral) or not 0 <= int(mode) < modes:
             held = "only mode 0" if modes == 1 else f"modes 0 (the lowest) to {modes - 1}"
             raise SettingsError(f"there is no mode {mode!r:.40}: this solution has {held}.")
+
+    def amended(self, **entries: Any) -> "Solution":
+        """A copy, with these in its report."""
+        return replace(self, report={**self.report, **entries})
 
     def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> Any:
         """A picture of the solution, saved to `path` if there is one."""

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.analyse import analyse
+from pielmc.compiler.check import Checked, check
+from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
@@ -13,18 +16,23 @@ from pielmc.methods.patches.method import ConservingPatches
 from pielmc.methods.verdict import Reason, Status
 from pielmc.solution import Solution
 from pielmc.tuning.adapter import Strategies
+from pielmc.tuning.audited import Audited
 from pielmc.tuning.choice import Outcome, best_outcome
 from pielmc.tuning.linear_solvers import Factoriser
+from pielmc.tuning.strategies.order import STRATEGIES
 from pielmc.tuning.strategy import Strategy
 
 METHODS: tuple[Callable[[Task], SolutionMethod], ...] = (ConservingPatches,)
 
 
-def methods_for(task: Task, linear_solver: Factoriser | None = None) -> list[SolutionMethod]:
+def methods_for(
+    task: Task, stated: Checked, linear_solver: Factoriser | None = None
+) -> list[Audited]:
     """The strategies come last. They take any problem, and give some answer whatever the limits."""
-    methods = [method(task) for method in METHODS]
+    methods = [Audited(method, task, stated) for method in METHODS]
     has_rival = any(method.cost() < LAST for method in methods)
-    return [*methods, Strategies(task, linear_solver=linear_solver, has_rival=has_rival)]
+    strategies = partial(Strategies, linear_solver=linear_solver, has_rival=has_rival)
+    return [*methods, Audited(strategies, task, stated)]
 
 
 def solve_to_tolerance(
@@ -39,15 +47,15 @@ def solve_to_tolerance(
 ) -> Solution:
     """One's own strategies, or a linear solver with no `workers`, leave out other methods."""
 
-    def methods(task: Task) -> list[SolutionMethod]:
-        if strategies is not None:
-            return [Strategies(task, strategies, linear_solver)]
-        if linear_solver is not None and workers is None:
-            return [Strategies(task, linear_solver=linear_solver)]
-        return methods_for(task, linear_solver)
+    def methods(task: Task, stated: Checked) -> list[Audited]:
+        if strategies is None and (linear_solver is None or workers is not None):
+            return methods_for(task, stated, linear_solver)
+        run = STRATEGIES if strategies is None else strategies
+        own = partial(Strategies, strategies=run, linear_solver=linear_solver)
+        return [Audited(own, task, stated)]
 
-    task = _task(problem, method, overrides, progress, workers)
-    winner, attempt = _outcome(task, methods, problem, overrides)
+    task, stated = _task(problem, method, overrides, progress, workers)
+    winner, attempt = _outcome(task, stated, methods, problem, overrides)
     return winner.solution(attempt)
 
 
@@ -59,9 +67,9 @@ def compile_verified(
     progress: Progress | None = None,
 ) -> tuple[Module, list[str]]:
     """The module with the best plan, and the reasons why it is not verified, if there are any."""
-    task = _task(problem, method, overrides, progress)
+    task, stated = _task(problem, method, overrides, progress)
     try:
-        winner, attempt = _outcome(task, methods_for, problem, overrides)
+        winner, attempt = _outcome(task, stated, methods_for, problem, overrides)
     except (PielmcError, MemoryError) as failure:
         # The module may yet run: on a larger machine, or with other parameters.
         cause = "the memory ran out." if isinstance(failure, MemoryError) else failure
@@ -75,7 +83,7 @@ def compile_verified(
 
 def first_module(problem: Problem, method: Method, overrides: Mapping[str, float] | None) -> Module:
     """With the first plan of the method that would be tried first. Nothing is solved."""
-    methods = methods_for(_task(problem, method, overrides))
+    methods = methods_for(*_task(problem, method, overrides))
     return min(methods, key=lambda each: each.cost()).module(None, None)
 
 
@@ -85,24 +93,27 @@ def _task(
     overrides: Mapping[str, float] | None,
     progress: Progress | None = None,
     workers: Workers | None = None,
-) -> Task:
+) -> tuple[Task, Checked]:
+    """And the problem as it was stated, for the audit."""
     budget = Budget(method)
-    return Task(
-        analysed(problem, overrides), method, budget, progress or (lambda row: None), workers
-    )
+    stated = check(problem, overrides or {})
+    analysis = analyse(restate(stated))
+    return Task(analysis, method, budget, progress or (lambda row: None), workers), stated
 
 
 def _outcome(
     task: Task,
-    methods: Callable[[Task], list[SolutionMethod]],
+    stated: Checked,
+    methods: Callable[[Task, Checked], list[Audited]],
     problem: Problem,
     overrides: Mapping[str, float] | None,
 ) -> Outcome:
     """If the eigenvalues prove complex, the search starts again in the time that is left."""
-    outcome = best_outcome(methods(task))
+    outcome = best_outcome(methods(task, stated))
     if any(cause.reason is Reason.COMPLEX_EIGENVALUES for cause in outcome.attempt.causes):
-        analysis = analysed(_as_complex(problem), overrides)
-        return best_outcome(methods(replace(task, analysis=analysis, history=[])))
+        stated = check(_as_complex(problem), overrides or {})
+        task = replace(task, analysis=analyse(restate(stated)), history=[])
+        return best_outcome(methods(task, stated))
     return outcome
 
 

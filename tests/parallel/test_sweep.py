@@ -74,7 +74,8 @@ def test_a_steep_coefficient_counts_by_its_own_parameter(rod):
 
 @pytest.mark.usefixtures("cosines_only")
 def test_slabs_share_their_factors():
-    jobs = [Job(analyse(check(cooling(), {"k": k})), pielmc.Method(tol=1e-5)) for k in (1, -30)]
+    stated = [check(cooling(), {"k": k}) for k in (1, -30)]
+    jobs = [Job(analyse(each), pielmc.Method(tol=1e-5), each) for each in stated]
     first, second = (result for _, result in sweep(jobs, None))
     assert first.factorisations > 0 == second.factorisations
     assert second.solution.converged and second.solution.report["relative_l2"] < 1e-5

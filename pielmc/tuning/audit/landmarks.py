@@ -1,0 +1,110 @@
+"""Where a statement's data may be narrow or may switch, found by Newton's method on its formulas.
+
+A pulse is narrow because the argument of some function is steep. That argument is smooth, and from
+anywhere it points the way to the pulse.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sympy import Basic, Expr, Function, Integral, Sum, cos, sin
+from sympy.core.function import AppliedUndef
+
+from pielmc.compiler.analyse.switches import SWITCHING, switches
+from pielmc.compiler.spline import Spline
+from pielmc.harness.arrays import Array
+from pielmc.language.operators import Operator
+from pielmc.language.trees import holds, symbols_of, walk
+from pielmc.tuning.audit.calculus import name_of, true_row
+from pielmc.tuning.audit.candidate import Candidate
+
+MOST_FORMULAS = 100  # of one statement. With more, some are drawn by lot
+MOST_STEPS = 24  # toward a double root, each halves the distance
+PROBE = 1e-8  # of the box, for a difference quotient
+ARRIVED = 1e-15
+GENTLE = 30  # an argument that spans less makes nothing narrower than even points resolve
+HIGH_POWER = 12  # a lower one is no narrower either
+SCALES = 4.0 ** -np.arange(3, 11)  # of the boxes around a landmark, down to a millionth
+
+
+def levels_in(candidate: Candidate, residual: Expr) -> list[Expr]:
+    """Of its switches, where those depend on the place alone."""
+    return _of_the_place(candidate, (switch.level for switch in switches(residual)))
+
+
+def landmarks_of(candidate: Candidate, residual: Expr, starts: Array) -> Array:
+    """Boxes of many sizes around each."""
+    calculus = candidate.at(starts)
+    steep = [
+        argument
+        for argument in _of_the_place(candidate, _arguments(residual))
+        if np.abs(calculus(argument)).max() > GENTLE
+    ]
+    singular = _of_the_place(candidate, _singular_arguments(residual))
+
+    boxes = [np.empty((0, *candidate.box.shape))]
+    for formula in dict.fromkeys([*steep, *singular, *levels_in(candidate, residual)]):
+        ends, slopes = walked(candidate, formula, starts)
+        is_idle = ~slopes.any(axis=0)
+        unit = np.where(is_idle, 0.5, (ends - candidate.box[:, 0]) / candidate.lengths)
+        centres = np.unique(np.round(unit / SCALES[-1]), axis=0) * SCALES[-1]
+        halves = np.where(is_idle, 0.5, SCALES[:, None])
+        sides = centres[:, None, :, None] + halves[..., None] * [-1, 1]
+        in_box = candidate.box[:, :1] + candidate.lengths[:, None] * sides.clip(0, 1)
+        boxes.append(in_box.reshape(-1, *candidate.box.shape))
+    return np.vstack(boxes)
+
+
+def walked(candidate: Candidate, formula: Expr, starts: Array) -> tuple[Array, Array]:
+    """From each start, where the formula came nearest to zero; and its slope there, in the box."""
+    axes = len(candidate.box)
+    probes = PROBE * np.vstack([np.zeros(axes), np.diag(candidate.lengths)])
+    points, best = starts, starts.copy()
+    least = np.full(len(starts), np.inf)
+    best_slopes = np.zeros(starts.shape)
+    for _ in range(MOST_STEPS):
+        around = (points + probes[:, None]).reshape(-1, axes)
+        values = _size_or_value(true_row(candidate.at(around)(formula))).reshape(len(probes), -1)
+        slopes = np.nan_to_num((values[1:] - values[0]).T / PROBE)
+        is_better = np.abs(values[0]) < least
+        best[is_better], best_slopes[is_better] = points[is_better], slopes[is_better]
+        least[is_better] = np.abs(values[0, is_better])
+
+        steps = np.nan_to_num(slopes * (values[0] / np.sum(slopes**2, axis=1))[:, None])
+        if not is_better.any() or np.abs(steps).max() < ARRIVED:
+            break
+        points = (points - steps * candidate.lengths).clip(*candidate.box.T)
+    return best, best_slopes
+
+
+def _size_or_value(values: Array) -> Array:
+    return np.abs(values) if np.iscomplexobj(values) else values
+
+
+def _arguments(residual: Expr) -> Iterator[Basic]:
+    for node in walk(residual, opaque=(Integral, Sum)):
+        if node.is_Pow:
+            yield node.exp
+        elif isinstance(node, Function) and not isinstance(node, (sin, cos, Spline, *SWITCHING)):
+            yield from (argument for argument in node.args if isinstance(argument, Expr))
+
+
+def _singular_arguments(residual: Expr) -> Iterator[Expr]:
+    """Those near whose zero a power may be narrow, however gentle they are."""
+    for node in walk(residual, opaque=(Integral, Sum)):
+        if node.is_Pow and node.exp.is_Number and abs(node.exp) >= HIGH_POWER:
+            yield node.base**2 - 1
+        elif node.is_Pow and not (node.exp.is_Number and node.exp > 0):
+            yield node.base
+
+
+def _of_the_place(candidate: Candidate, formulas: Iterator[Basic]) -> list[Expr]:
+    allowed = {*candidate.coordinates, *candidate.definitions}
+
+    def is_of_the_place(formula: Basic) -> bool:
+        names = set(map(name_of, symbols_of(formula)))
+        is_known = names <= allowed and not holds(formula, AppliedUndef, Operator)
+        return is_known and not names.isdisjoint(candidate.coordinates)
+
+    found = list(filter(is_of_the_place, dict.fromkeys(formulas)))
+    return [found[index] for index in candidate.rng.permutation(len(found))[:MOST_FORMULAS]]
