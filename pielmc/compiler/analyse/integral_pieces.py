@@ -42,7 +42,9 @@ def pieces_of(integrand: Expr, limit: Limit, ranges: Ranges) -> list[Limit]:
     cuts = set(switch_places(integrand, variable)) - {low, high}
     peaks = [] if may_be_infinite(integrand, variable) else _peak_cuts(integrand, limit, ranges)
     cuts = {cut for cut in (*cuts, *peaks) if S(cut.xreplace(probe)).is_number}
-    if not 1 < len(cuts) < MOST_PIECES:
+    # As a limit moves, a fixed place is at another share of the range in every row.
+    is_passed = not (S(low).is_number and S(high).is_number) and any(cut.is_number for cut in cuts)
+    if not (is_passed or len(cuts) > 1) or len(cuts) >= MOST_PIECES:
         return [limit]
 
     # Cuts that pass each other leave a piece that runs backward, and the sum is still right.

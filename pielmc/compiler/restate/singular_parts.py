@@ -4,7 +4,19 @@ from collections.abc import Iterator
 from math import factorial
 from typing import NamedTuple
 
-from sympy import Derivative, Dummy, Expr, Heaviside, Matrix, Piecewise, S
+from sympy import (
+    Add,
+    Derivative,
+    Dummy,
+    Expr,
+    Heaviside,
+    Matrix,
+    Piecewise,
+    Rational,
+    S,
+    Symbol,
+    bernoulli,
+)
 from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse.switches import switches
@@ -25,6 +37,7 @@ class SingularPart(NamedTuple):
     formula: Expr
     # The terms of an operator that gives zero of `formula` away from the delta, if there is one.
     annulling: dict[Orders, Expr]
+    place: dict[Symbol, Expr]  # of the delta, in space
 
 
 class Surroundings(NamedTuple):
@@ -106,6 +119,34 @@ class Answer:
             raise self._refusal("is in an equation that is neither steady nor of diffusion")
         return list(self._of_diffusion() if in_time else self._of_steady_source(around))
 
+    def repeated(
+        self, parts: list[SingularPart], axis: int, ends: tuple[float, float]
+    ) -> list[SingularPart]:
+        """Made periodic: with the nearest image of each, less polynomials that take up its jumps.
+
+        The image keeps what is left smooth, even if the delta is next to an end.
+        """
+        x = self.checked.coordinates[axis]
+        at = self.delta.moment if axis == self.time else self.delta.place.get(axis)
+        if at is None:
+            if axis == self.time and any(own[axis] for own in self.coefficients):
+                raise self._refusal("is never switched off, and time is periodic")
+            return parts
+
+        low, high = (Rational(repr(float(end))) for end in ends)
+        period = high - low
+        shift = period if at - low < high - at else -period
+        first, last = min(low, low - shift), max(high, high - shift)
+
+        whole, lift = Add(*(part.formula for part in parts)), S.Zero
+        for order in range(max(own[axis] for own in self.coefficients)):
+            jump = whole.subs(x, last) - whole.subs(x, first)
+            shape = bernoulli(order + 1, (x - low) / period) / factorial(order + 1)
+            lift -= jump * period**order * shape
+            whole = whole.diff(x)
+        doubled = (p._replace(formula=p.formula + p.formula.subs(x, x - shift)) for p in parts)
+        return [*doubled, self._part(lift)]
+
     def _order(self, jet: Expr) -> int:
         return sum(orders_of(jet, self.checked)[axis] for axis in self.axes)
 
@@ -129,7 +170,7 @@ class Answer:
 
     def _part(self, formula: Expr, *terms: tuple[int, ...]) -> SingularPart:
         annulling = {self._orders(*axes): self._frozen(*axes) for axes in terms}
-        return SingularPart(self.unknown.name, formula, annulling)
+        return SingularPart(self.unknown.name, formula, annulling, self.at)
 
     def _of_kick(self) -> SingularPart:
         """The derivative below the highest jumps."""

@@ -5,7 +5,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Add, Derivative, DiracDelta, Dummy, Eq, Expr, Subs, expand_mul
+from sympy import (
+    Add,
+    Derivative,
+    DiracDelta,
+    Dummy,
+    Eq,
+    Expr,
+    Piecewise,
+    S,
+    Subs,
+    expand_mul,
+    piecewise_fold,
+)
 
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.check import Checked
@@ -22,7 +34,7 @@ from pielmc.compiler.restate.singular_parts import (
 )
 from pielmc.compiler.restate.stated import Numbers, residual_of
 from pielmc.errors import ProblemError, UnsupportedError
-from pielmc.language.trees import quoted
+from pielmc.language.trees import quoted, walk
 
 # Of the domain's size. No solve can tell a source this near to the boundary from one on it.
 CLEARANCE = 1e-9
@@ -61,9 +73,27 @@ class Sources:
             _require_inside(delta, self.checked)
             statement = self.checked.statements[index]
             answer = Answer(statement.left - statement.right, delta, self.checked, self.numbers)
-            self.parts += [(part, index) for part in answer.singular_parts(around)]
+            parts = answer.singular_parts(around)
+            for axis, ends in self._periods():
+                parts = answer.repeated(parts, axis, ends)
+            self.parts += [(part, index) for part in parts]
             if not delta.place:
                 self._require_one_kicked_equation(answer, index)
+
+    def _periods(self) -> Iterator[tuple[int, tuple[float, float]]]:
+        """Each periodic axis, and its ends. Another step refuses those that are not fixed."""
+        checked = self.checked
+        ranges = [] if checked.domain is None else checked.domain.bounds.tolist()
+        if isinstance(checked.outline, Ranges):
+            ranges = list(checked.outline.ends)
+        for axis, x in enumerate(checked.coordinates):
+            ends = checked.span if x == checked.time else ranges[axis] if ranges else None
+            if (
+                x in checked.periodic
+                and ends
+                and all(S(end).is_Number and S(end).is_finite for end in ends)
+            ):
+                yield axis, ends
 
     @property
     def offsets(self) -> dict[str, Expr]:
@@ -115,10 +145,40 @@ class Sources:
 
     def _with_remainder(self, residual: Expr, part: SingularPart) -> Expr:
         """The same, less a multiple of the operator that annuls it, so that huge terms cancel."""
-        checked = self.checked
-        if any(level.has(*checked.space) for _, level in switches(residual)):
-            return self._with_part(residual, part)  # the flux across an interface must stay whole
+        layered = [node for node in walk(residual, opaque=(Derivative,)) if self._is_layered(node)]
+        if not layered:
+            return self._annulled(residual, part)
+        parts = list(filter(None, (self._at_the_source(node, part) for node in layered)))
+        if len(parts) < len(layered):  # a flux is not linear
+            return self._with_part(residual, part)
 
+        stand_ins = {node: Dummy() for node in layered}
+        pairs = list(zip(layered, parts, strict=True))
+        even = residual.xreplace({node: own + stand_ins[node] for node, (own, _) in pairs})
+        rules = {stand_ins[node]: node - own + beyond for node, (own, beyond) in pairs}
+        return expand_mul(self._annulled(even, part).xreplace(rules), deep=False)
+
+    def _is_layered(self, node: Expr) -> bool:
+        """The derivative of a flux that crosses an interface, and so must stay whole."""
+        space = self.checked.space
+        return isinstance(node, Derivative) and any(s.level.has(*space) for s in switches(node))
+
+    def _at_the_source(self, node: Derivative, part: SingularPart) -> tuple[Expr, Expr] | None:
+        """It with the source's material all over; and what the others add of the singular part."""
+        own = beyond = S.Zero
+        for jet in self._own_jets(node.expr, part):
+            symbol = Dummy()
+            slope = self.numbers.fixed_in(node.expr.xreplace({jet: symbol}).diff(symbol))
+            if slope.has(symbol) or jets_in(slope):
+                return None
+            there = self.numbers(slope, quoted(node)).subs(part.place)
+            excess = piecewise_fold((slope.rewrite(Piecewise) - there) * symbol)
+            own += there * jet
+            beyond += excess.xreplace({symbol: self._of_part(jet, part)})
+        return own.diff(*node.variables), Derivative(beyond, *node.variables)
+
+    def _annulled(self, residual: Expr, part: SingularPart) -> Expr:
+        checked = self.checked
         coefficients, others = self._annulled_terms(residual, part)
         frozen = {jet: part.annulling[orders_of(jet, checked)] for jet in coefficients}
         leading = next(iter(part.annulling))

@@ -104,7 +104,7 @@ class ConservingPatches:
         """Plans differ only in what `solve` takes, so they share one module."""
         blank = PatchPlan((), self.weights.first)
         module = load(emitted_for(self.task, self.writer, blank, None, STEM))
-        return Solver(self.task, module, self.writer.name)
+        return Solver(self.task, module, self.writer.lowered)
 
     @cached_property
     def body(self) -> SolidBody:

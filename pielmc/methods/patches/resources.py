@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pielmc.compiler.lower.record import Lowered
 from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
 from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
@@ -38,10 +39,11 @@ SUBTREES_A_WORKER = 2  # since they differ in size
 class Solver:
     """Runs a module's `solve`, and stops it where a limit would be passed."""
 
-    def __init__(self, task: Task, module: ModuleType, keywords: dict[str, str]) -> None:
+    def __init__(self, task: Task, module: ModuleType, lowered: Lowered) -> None:
         self.task = task
         self.module = module
-        self.keywords = keywords
+        self.solve = getattr(module, lowered.solve)
+        self.keywords = lowered.keywords
         self.limit = limit_of(task.settings)
         self.threads = usual_blas_threads()
         self.last_work = self.last_seconds = 0.0  # of the rows and the appraisal
@@ -75,7 +77,7 @@ class Solver:
         given = {"boxes": plan.boxes, "field_weights": plan.field_weights, **arguments}
         given = {self.keywords[name]: value for name, value in given.items()}
         try:
-            fit = self.module.solve(**given, linear_solver=self._factorise)
+            fit = self.solve(**given, linear_solver=self._factorise)
         except MemoryError:
             raise Stop(Status.LIMITED, Reason.OUT_OF_MEMORY()) from None
         self.last_work, self.last_seconds = held, budget.elapsed - began - self.in_fronts

@@ -191,8 +191,10 @@ def _require_a_start(analysis: Analysis, state: FirstState) -> None:
 
 
 def require_plain(analysis: Analysis) -> None:
-    if analysis.domain is None or not 0 < len(analysis.space) <= MOST_AXES or analysis.frame:
-        raise Unsuited("it is restated, or its unknowns are not of one to three coordinates")
+    if analysis.domain is None or not 0 < len(analysis.space) <= MOST_AXES:
+        raise Unsuited("its unknowns are not of one to three coordinates")
+    if analysis.frame and (analysis.frame.faces or analysis.time or analysis.spectrum):
+        raise Unsuited("it is restated, other than for a steady point source")
     if analysis.constants or analysis.of_kind("data"):
         _require_plain_data(analysis)
     whole = analysis.coordinates, analysis.coordinates[len(analysis.space) :]

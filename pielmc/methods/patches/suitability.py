@@ -32,7 +32,7 @@ OUTLINE_POINTS = 200  # along the domain's box, to measure its perimeter
 def is_a_part(analysis: Analysis, tolerance: float) -> bool:
     domain = analysis.domain
     assert domain is not None
-    if _has_materials(analysis):
+    if _has_materials(analysis) or (analysis.interfaces and analysis.frame):
         return True
     if analysis.interfaces and domain.dimension == 3 and tolerance >= LOOSE_TOLERANCE:
         return True
