@@ -23,7 +23,8 @@ from benchmarks.measure import (
 )
 from pielmc.errors import PielmcError
 
-COUNTS = {"smooth": 504, **dict.fromkeys(ROUGH, 56), **dict.fromkeys(WIDER, 40), ILL_POSED: 119}
+COUNTS = {"smooth": 504, **dict.fromkeys(ROUGH, 56), **dict.fromkeys(WIDER, 40)}
+COUNTS |= {"combined": 648, ILL_POSED: 144}
 SECONDS = 30.0
 GIB = 2.0
 # So many of each family are solved again, under limits that they are likely to meet.
@@ -128,7 +129,7 @@ def report(rows: list[Row], pressed: list[Row], first_seed: int, quick: bool) ->
     every = rows + pressed
     targets = [
         at_most("Converged with an error above 3 tolerances", sum(map(is_wrong, every)), 0),
-        at_least("Per cent converged, of those within double precision", 100 * share, 95),
+        at_least("Per cent converged, of those within double precision", 100 * share, 98),
         at_most(
             f"Converged, of {len(ill_posed)} ill-posed", sum(r["converged"] for r in ill_posed), 0
         ),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.draws import (
+    combined,
     complex_spectra,
     corners,
     deltas,
@@ -45,7 +46,7 @@ WIDER: dict[str, tuple[Callable[[Random], Case], ...]] = {
     "deltas": deltas.KINDS,
     "complex": complex_spectra.KINDS,
 }
-WELL_POSED = {"smooth": (smooth,), **ROUGH, **WIDER}
+WELL_POSED = {"smooth": (smooth,), **ROUGH, **WIDER, "combined": combined.KINDS}
 ILL_POSED = "ill-posed"
 
 

@@ -239,7 +239,7 @@ def _provenance(account: Account) -> str:
         return f"{origin} NOT VERIFIED: no plan met the tolerance, and DOUBTS below says why."
     return (
         f"{origin} Verified: the estimated relative error is {verification.estimate:.2g}. That "
-        "holds for this file and these settings; after a change, only the misfit is checked."
+        "holds for this file and these settings; after a change, a finer solve checks the answer."
     )
 
 

@@ -51,6 +51,7 @@ NODES_A_DEGREE = 2
 SPARE_NODES = 12
 # An error this many times the misfit that is allowed is seldom the fault of the features.
 ERROR_LEEWAY = 100
+CHANGE_LEEWAY = 2  # tolerances, since each of two solves may be off by one
 
 
 class Setting(NamedTuple):
@@ -196,7 +197,9 @@ def checks_of(analysis: Analysis, plan: Plan, has_exact: bool) -> dict[str, Sett
     if analysis.of_kind("data") and not plan.recipe:
         found["DATA_LIMIT"] = Setting(plan.data_limit, "and so is a larger misfit of the data")
 
-    found |= verification_checks(plan.verification)
+    found |= verification_checks(plan.verification, plan.tolerance)
+    if plan.recipe:  # it has no second solve
+        found.pop("CHANGE_LIMIT", None)
     if plan.published is not None:
         found["PUBLISHED_MSE"] = Setting(plan.published.mse, "the paper's own figures")
         found["PUBLISHED_L2"] = Setting(plan.published.relative_l2, "")
@@ -214,13 +217,17 @@ def misfit_checks(
     return found
 
 
-def verification_checks(verification: Verification | None) -> dict[str, Setting]:
+def verification_checks(verification: Verification | None, tolerance: float) -> dict[str, Setting]:
     if verification is None:
         return {}
     if verification.doubts:
-        return {"DOUBTS": Setting(list(verification.doubts), "why it is not verified")}
-    why = "of the relative error, from the compiler's check"
-    return {"ERROR_ESTIMATE": Setting(verification.estimate, why)}
+        found = {"DOUBTS": Setting(list(verification.doubts), "why it is not verified")}
+    else:
+        why = "of the relative error, from the compiler's check"
+        found = {"ERROR_ESTIMATE": Setting(verification.estimate, why)}
+        tolerance = max(tolerance, verification.estimate)
+    limit = rounded(CHANGE_LEEWAY * tolerance, 2)
+    return found | {"CHANGE_LIMIT": Setting(limit, "between a changed run and a finer solve")}
 
 
 def mesh_of(plan: Plan) -> dict[str, list[Any]]:

@@ -12,7 +12,7 @@ from pielmc.compiler.emit import Emitted
 from pielmc.harness.arrays import Array
 from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Attempt, Task
-from pielmc.methods.verdict import Stop
+from pielmc.methods.verdict import Reason, Stop
 from pielmc.solution import Solution
 from pielmc.solution.network import Network
 
@@ -55,6 +55,11 @@ def solution_from(
         source=emitted.source,
         tables=emitted.tables,
     )
+
+
+def zero_warnings(bounds: Mapping[str, float]) -> list[str]:
+    """For the outputs whose errors were measured against their terms."""
+    return [str(Reason.ZERO_OUTPUT(name=name, bound=bound)) for name, bound in bounds.items()]
 
 
 def history_rows(

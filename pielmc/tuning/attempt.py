@@ -67,6 +67,7 @@ class Attempt:
 
     outputs: dict[str, OutputValue] | None = None  # once they are needed
     output_errors: dict[str, float] = field(default_factory=dict)  # relative
+    zero_outputs: dict[str, float] = field(default_factory=dict)  # a bound on each
     unbounded: dict[str, object] = field(default_factory=dict)  # why an output has no value
 
     @property

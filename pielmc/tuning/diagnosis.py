@@ -30,6 +30,7 @@ CONSTANT_SPREAD = 1e-2  # a function that varies less than this about its mean i
 LARGEST_PLAIN_MISFIT = 0.02
 PLAIN_MISFIT_IN_TOLERANCES = 10
 
+INFINITE = 1e12  # spacings from the shift: such an eigenvalue is the inverse of a rounding error
 ROUNDING_MISFIT = 1e-12
 LARGEST_CONFIRMED_ERROR = 1e-2
 
@@ -44,6 +45,8 @@ def ill_posed(
         return Reason.COMPLEX_EIGENVALUES()
     if not conclusive:
         return None
+    if coarser is not None and (count := _finite_eigenvalues(coarser, attempt)):
+        return Reason.FEWER_EIGENVALUES(count=count)
 
     is_all_known = analysis.linear and analysis.frame and analysis.frame.offsets
     if attempt.size == 0 and not is_all_known:
@@ -57,9 +60,25 @@ def ill_posed(
         return Reason.UNDETERMINED(names=", ".join(attempt.undetermined))
     if analysis.spectrum:  # near a shift, the solve is meant to amplify
         return None
-    if attempt.amplification < SINGULAR or coarser.amplification < SINGULAR_WHEN_COARSE:
+    if _own_amplification(attempt) < SINGULAR or _own_amplification(coarser) < SINGULAR_WHEN_COARSE:
         return None
     return _singular(analysis, coarser, attempt)
+
+
+def _own_amplification(attempt: Attempt) -> float:
+    """The problem's. The rows of a small patch amplify a misfit too, as much as it is small."""
+    widths = np.ptp(attempt.boxes, axis=2)
+    extent = attempt.boxes[..., 1].max(axis=0) - attempt.boxes[..., 0].min(axis=0)
+    return attempt.amplification * float(np.min(widths / extent))
+
+
+def _finite_eigenvalues(coarser: Attempt, attempt: Attempt) -> int:
+    """How many there are, if both solves find as many and put the others at infinity. Else 0."""
+    counts = {
+        int(np.sum(np.abs(each.eigenvalues - each.plan.shift) < INFINITE * abs(each.plan.spacing)))
+        for each in (coarser, attempt)
+    }
+    return counts.pop() if len(counts) == 1 and max(counts) < len(attempt.eigenvalues) else 0
 
 
 def _are_complex(coarser: Attempt, attempt: Attempt) -> bool:
@@ -76,6 +95,8 @@ def _are_complex(coarser: Attempt, attempt: Attempt) -> bool:
 def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause | None:
     """A singular problem has no solution or many."""
     misfit = attempt.misfit_to_data
+    if attempt.misfit < LARGEST_SOLVABLE_MISFIT < misfit and attempt.estimate < AGREED_SHARE:
+        return None  # a solution that is small beside its data, as those of high order are
     if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
         return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
     if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):

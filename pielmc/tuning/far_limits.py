@@ -36,7 +36,10 @@ def unreached_limit(region: SampledRegion, attempt: Attempt) -> Cause | None:
         )
         for field, size in enumerate(sizes):
             left = rms(farther[field] - limit[field])
-            is_large = left > GAP_IN_ERRORS * max(attempt.plan.tolerance, attempt.estimate) * size
+            is_large = (
+                left > 0
+                and left > GAP_IN_ERRORS * max(attempt.plan.tolerance, attempt.estimate) * size
+            )
             if is_large and left > APPROACH * rms(nearer[field] - limit[field]):
                 return Reason.UNREACHED_LIMIT(name=analysis.fields[field].unknown, part=face.part)
     return None

@@ -11,7 +11,7 @@ from pielmc.harness.results.misfit import mean_square
 from pielmc.methods import interface
 from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Task
-from pielmc.methods.reporting import MAP_POINTS, given_parameters, solution_from
+from pielmc.methods.reporting import MAP_POINTS, given_parameters, solution_from, zero_warnings
 from pielmc.solution import Solution
 from pielmc.solution.restated import restated
 from pielmc.tuning.attempt import Attempt
@@ -52,6 +52,7 @@ def solution_of(
             *analysis.warnings,
             *verdict.messages,
             *uncertainty_warnings(analysis, attempt),
+            *zero_warnings(attempt.zero_outputs),
         ],
         "delta_rounds": search.delta_rounds,
     }

@@ -206,16 +206,17 @@ def _bare_part(symbol: _Symbol) -> Cause | None:
         return None
 
     in_time = [field.orders[-1] for field in analysis.fields]
-    is_transport = analysis.time is not None and {*orders, *in_time} == {1}
+    order = max(sum(jet.orders) for _, jet, _ in symbol.terms)
+    has_waves = analysis.time is not None and {*orders, *in_time} == {order} and order <= 2
     for part, count in given.items():
-        if count >= (len(orders) if is_transport else needed) or part not in symbol.rims:
+        if part not in symbol.rims:
             continue
         points, normals = symbol.rims[part]
-        if is_transport:
-            if np.mean(_incoming(symbol, points, normals) > count) > INFLOW_SHARE:
-                return Reason.NO_INFLOW(part=part)
-        elif symbol.is_regular(points, normals, orders).mean() > MOST:
+        if count < needed and symbol.is_regular(points, normals, orders).mean() > MOST:
             return Reason.BARE_PART(part=part)
+        may_lack = has_waves and count < sum(orders)
+        if may_lack and np.mean(_incoming(symbol, points, normals, order) > count) > INFLOW_SHARE:
+            return Reason.NO_INFLOW(part=part)
     return None
 
 
@@ -275,15 +276,23 @@ def _gives_a_value(analysis: Analysis, part: str) -> bool:
     return any(not any(jet.orders) for each in own for jet in analysis.jets_in(each.residual))
 
 
-def _incoming(symbol: _Symbol, points: Array, normals: Array) -> Array:
-    """How many characteristics enter the domain at each point."""
-    ones = [1] * len(symbol.analysis.fields)
-    in_time = symbol.along(points, np.eye(len(symbol.extent))[-1], ones)
-    across = symbol.along(points, normals, ones)
+def _incoming(symbol: _Symbol, points: Array, normals: Array, order: int) -> Array:
+    """How many characteristics enter the domain at each point. The order is 1 or 2."""
+    orders = [order] * len(symbol.analysis.fields)
+    forward = np.eye(len(symbol.extent))[-1]
+    in_time, across = (symbol.along(points, each, orders) for each in (forward, normals))
 
     is_sound = np.isfinite(in_time + across).all(axis=(1, 2))
     is_sound[is_sound] = np.linalg.cond(in_time[is_sound]) < INVERTIBLE
-    speeds = np.linalg.eigvals(np.linalg.solve(in_time[is_sound], across[is_sound])).real
+    matrices = np.linalg.solve(in_time[is_sound], across[is_sound])
+    if order == 2:  # the speeds are the roots of  s² in_time - s mixed + across
+        unit = symbol.extent[:-1].min() / symbol.extent[-1]
+        faster, slower = (
+            symbol.along(points, normals + s * forward, orders) for s in (unit, -unit)
+        )
+        mixed = np.linalg.solve(in_time[is_sound], (faster - slower)[is_sound] / (2 * unit))
+        matrices = np.block([[0 * mixed, np.eye(len(orders)) + 0 * mixed], [-matrices, mixed]])
+    speeds = np.linalg.eigvals(matrices).real
 
     counts = np.zeros(len(points))
     least = LEAST_INFLOW * symbol.extent[:-1].min() / symbol.extent[-1]

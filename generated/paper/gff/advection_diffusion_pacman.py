@@ -787,17 +787,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
-
-
-# --------------------------------------------------------------------------------------------------
 # A picture of the solution.
 
 CURVE_POINTS = 4000
@@ -872,7 +861,18 @@ def plot_weights(delta: Array, beta: Array, path: str | Path) -> None:
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8de2f762
+# A checksum of the lines above, by which pielmc tells whether they were edited: a940e705

@@ -44,7 +44,8 @@ def wrap(text: str, indent: int = 4) -> list[str]:
     lead = None if text.startswith(("def ", "class ")) else _LEAD.match(outline)
     start, end = lead.end() if lead else 0, len(text.removesuffix(":"))
     value = outline[start:end]
-    if lead and indent + start >= WIDTH and ", " in outline[:start] and value:
+    opening = len(value.partition("(")[0]) if "(" in value else 0
+    if lead and indent + start + opening >= WIDTH and ", " in outline[:start] and value:
         targets, _, _ = text[:start].rpartition(" = ")
         if targets:
             rest = wrap(f"_ = {text[start:]}", indent)

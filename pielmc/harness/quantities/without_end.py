@@ -11,7 +11,8 @@ from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, as_point_fu
 
 # What is left out of the mapped box at each far side. Each step doubles the reach.
 FAR_GAPS = 0.25 * 0.5 ** np.arange(24)
-SHELLS_OF_NOISE = 3  # that add more than the least, after which the search ends
+# Noise does not fall outward. So a shell is none if a later one adds so many times less.
+ABOVE_NOISE = 30
 
 
 def is_in(box: Array, points: Array) -> Array:
@@ -21,7 +22,8 @@ def is_in(box: Array, points: Array) -> Array:
 class OpenReducer:
     """The solution's error does not die out far away, so its total over all of space is infinite.
 
-    So the region grows, shell by shell, until the shells add least. `far` has the axis and the
+    So the region grows, shell by shell, past all that is real and until the shells add least.
+    `far` has the axis and the
     place of each side that is at infinity.
     """
 
@@ -67,11 +69,20 @@ class OpenReducer:
         return self.settled(within)
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        def within(box: Array, _inner: Array) -> Reduced:
+        def over(box: Array) -> Reduced:
             def clipped(*columns: Array) -> Array:
                 return function(*map(np.clip, columns, *box.T), *columns[len(box) :])
 
             return self.with_cuts(self.cuts).largest(clipped, parts)
+
+        # Once a box holds the greatest of all, no larger one needs a search.
+        greatest = over(self.within_gap(FAR_GAPS[-1]))
+        found: list[Reduced] = []
+
+        def within(box: Array, _inner: Array) -> Reduced:
+            least = greatest.value - self.accuracy * greatest.size
+            found.append(found[-1] if found and found[-1].value >= least else over(box))
+            return found[-1]
 
         return self.settled(within)
 
@@ -79,22 +90,29 @@ class OpenReducer:
         of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
         return of_negative._replace(value=-of_negative.value)
 
+    def within_gap(self, gap: float) -> Array:
+        box = self.box.copy()
+        for axis, place in self.far:
+            box[axis, int(place > 0)] = place * (1 - gap)
+        return box
+
     def settled(self, within: Callable[[Array, Array], Reduced]) -> Reduced:
         """Its error includes what the last two shells added, which all the rest seldom pass."""
         results: list[Reduced] = []
-        doubts: list[float] = []
         inner = self.box[:, ::-1]  # which holds nothing
         for gap in FAR_GAPS:
-            box = self.box.copy()
-            for axis, place in self.far:
-                box[axis, int(place > 0)] = place * (1 - gap)
+            box = self.within_gap(gap)
             results.append(within(box, inner))
             inner = box
 
-            added = np.abs(np.diff([each.value for each in results[-3:]]))
-            doubts.append(added.sum() if len(added) == 2 else np.inf)
-            best = int(np.argmin(np.nan_to_num(doubts, nan=np.inf)))
-            is_past = np.isfinite(doubts[best]) and len(doubts) > best + SHELLS_OF_NOISE
-            if is_past or doubts[best] <= self.accuracy * results[best].size:
-                break
-        return results[best]._replace(error=results[best].error + doubts[best])
+        # For each result from the third on: what its last two shells added, with signs and without.
+        values, _, sizes = np.transpose(results)
+        added = np.abs(np.diff([values, sizes]))
+        doubts, gains = np.nan_to_num(added[:, :-1] + added[:, 1:], nan=np.inf, posinf=np.inf)
+        gains = np.maximum(gains, doubts)
+
+        least_later = np.minimum.accumulate(gains[::-1])[::-1]
+        is_real = (gains > ABOVE_NOISE * least_later) & (gains > self.accuracy * sizes[2:])
+        first = np.flatnonzero(is_real & np.isfinite(gains)).max(initial=0)
+        best = first + int(np.argmin(doubts[first:]))
+        return results[best + 2]._replace(error=results[best + 2].error + doubts[best])

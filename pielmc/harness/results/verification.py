@@ -1,9 +1,13 @@
 """What is known of the answer's error."""
 
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
-from pielmc.harness.arrays import Array, rms
+import numpy as np
+
+from pielmc.harness.arrays import Array, real_fields, rms
+from pielmc.harness.protocols import Domain
 
 LARGE_MISFIT = (
     "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
@@ -27,6 +31,41 @@ def with_estimate(found: dict, estimate: float) -> dict:
     if found["status"] != "converged":  # so this machine's run is not the one that was verified
         return found
     return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
 
 
 def with_doubts(found: dict, doubts: list[str]) -> dict:

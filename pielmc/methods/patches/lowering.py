@@ -21,6 +21,7 @@ from pielmc.compiler.emit import Emitted, assembled, literal
 from pielmc.compiler.first_state import slots_of
 from pielmc.compiler.lower.outputs import OutputWriter
 from pielmc.compiler.lower.record import Function, Lowered
+from pielmc.compiler.lower.restating import FrameWriter
 from pielmc.compiler.lower.stage import exact_function, spline_tables
 from pielmc.compiler.lower.statements import statement_of, statement_texts
 from pielmc.compiler.lower.writer import Writer
@@ -139,6 +140,8 @@ class PatchWriter:
             splines=splines,
             keywords=self.name,
             eigenvalue=writer.names[analysis.spectrum.symbol] if analysis.spectrum else None,
+            restating=FrameWriter(writer, analysis.frame).functions() if analysis.frame else (),
+            solve=writer.names.fresh("solve_mapped") if analysis.frame else "solve",
         )
 
     @property
@@ -195,7 +198,7 @@ class PatchWriter:
             "accuracy": float(f"{accuracy_for(tolerance):.1e}"),
             "unbounded": verification.unbounded if verification else (),
             "checks": misfit_checks(misfit_limit, tolerance, lowered.exact is not None)
-            | verification_checks(verification),
+            | verification_checks(verification, tolerance),
         }
         method = [" ".join([METHOD[0], *REUSE[self.template]]), *METHOD[1:]]
         method[0] += FITTING * bool(self.data)

@@ -22,7 +22,7 @@ from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.data_fit import sample_pictures, scatter_warnings
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.loading import STEM
-from pielmc.methods.patches.errors import Appraisal, Observation
+from pielmc.methods.patches.errors import ZERO_OUTPUT_SHARE, Appraisal, Observation
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.outputs import PatchOutputs
 from pielmc.methods.patches.plan import PatchPlan
@@ -34,10 +34,12 @@ from pielmc.methods.reporting import (
     given_parameters,
     history_rows,
     solution_from,
+    zero_warnings,
 )
 from pielmc.rounding import rounded
 from pielmc.solution import Solution
 from pielmc.solution.patch_network import FAMILY, PatchNetwork, patch_arrays
+from pielmc.solution.restated import restated
 
 
 class Result(NamedTuple):
@@ -121,6 +123,11 @@ def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:
             warnings += scatter_warnings(
                 analysis, uncertainty.shares, task.settings.tol or DEFAULT_TOL
             )
+    sizes = dict(zip(outputs, appraisal.output_sizes, strict=False))
+    zeros = (
+        name for name, value in outputs.items() if 0 < abs(value) < ZERO_OUTPUT_SHARE * sizes[name]
+    )
+    warnings += zero_warnings({n: abs(outputs[n]) + errors[n] * sizes[n] for n in zeros})
     unbounded = dict.fromkeys(result.unbounded)
     report = {
         "tolerance": task.settings.tol or DEFAULT_TOL,
@@ -150,7 +157,8 @@ def solution_of(task: Task, writer: PatchWriter, attempt: Attempt) -> Solution:
     pictures = {"outputs": _output_history(task, statement, result)} if has_history else {}
     emitted = emitted_for(task, writer, attempt.plan, attempt, STEM)
     solution = solution_from(task, attempt, report, network, misfit_map, pictures, emitted)
-    return replace(solution, pictures=pictures | sample_pictures(analysis, solution))
+    solution = replace(solution, pictures=pictures | sample_pictures(analysis, solution))
+    return restated(solution, analysis.frame) if analysis.frame else solution
 
 
 def _arrays(statement: Statement, kept: Any) -> dict[str, Array]:

@@ -83,6 +83,8 @@ def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt, budget
         error = SAFETY * abs(value - theirs[name].value) + of_rule
         modulus = _modulus(name, ours)
         is_zero = modulus < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
+        if is_zero and modulus:
+            attempt.zero_outputs[name] = modulus + error
         relative = error / ((size if is_zero else modulus) + TINY_DIVISOR)
         attempt.output_errors[name] = (
             max(relative, LEAST_ERROR) if np.isfinite(relative) else np.inf

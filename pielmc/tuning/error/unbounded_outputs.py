@@ -21,8 +21,9 @@ from pielmc.tuning.error.outputs import evaluator_of, numbers_of
 # Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
 RING_RADII = (3e-2, 3e-3, 3e-4)
 RING_RESOLUTION = 20
-FAR_GAPS = (3e-2, 3e-3)  # likewise, of the mapped box from a side at infinity
+FAR_GAPS = 3e-2 * 0.1 ** np.arange(6)  # of the mapped box from a side at infinity
 SOURCE_RADII = (1e-3, 1e-6, 1e-9)  # a formula gives what is singular there, however near
+DOUBTED = 3  # times their difference, by which two solves may both be off
 POWER_SLACK = 0.1  # by which a power that is measured so may be off
 
 
@@ -76,15 +77,20 @@ def unbounded_far_out(
             continue
 
         points = np.tile(region.samples[:, None, : region.space], (1, len(FAR_GAPS), 1))
-        points[..., axis] = place * (1 - np.array(FAR_GAPS))
+        points[..., axis] = place * (1 - FAR_GAPS)
         ours = _mean_at_each_gap(analysis, attempt, symbol, points)
         theirs = _mean_at_each_gap(analysis, other, symbol, points)
 
-        growing = {"total": np.abs(ours) * FAR_GAPS, "largest": ours, "smallest": -ours}
-        nearer, farther = growing[kind]
+        lengths = FAR_GAPS if kind == "total" else 1
+        sizes = lengths * {"total": np.abs(ours), "largest": ours, "smallest": -ours}[kind]
+        doubts = lengths * np.abs(ours - theirs)
         least_growth = 10 ** (-POWER_SLACK if kind == "total" else POWER_SLACK)
-        is_shared = np.all(np.abs(ours - theirs) < AGREED_SHARE * np.abs(ours))
-        if is_shared and farther > least_growth * nearer > 0:
+
+        # It must grow where the solves agree, and further out they must not show that it falls.
+        is_shown = (
+            np.all(doubts[:2] < AGREED_SHARE * sizes[:2]) and sizes[1] > least_growth * sizes[0]
+        )
+        if is_shown and not np.any(sizes[2:] + DOUBTED * doubts[2:] < least_growth * sizes[1]):
             return Reason.UNBOUNDED_FAR_OUT(name=name)
     return None
 

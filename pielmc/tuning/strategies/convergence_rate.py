@@ -33,7 +33,14 @@ class Trend:
         """Whether the last two steps did not help, and more will not either."""
         patience = PATIENCE if has_alternative else PATIENCE_WITHOUT_ALTERNATIVE
         may_yet_fall = settled and self.misfits[-1] >= UNRESOLVED and len(self.misfits) <= patience
-        return self._hardly_fell(steps=2) and not may_yet_fall
+        is_the_only_way = not has_alternative and self._falls_as_a_power()
+        return self._hardly_fell(steps=2) and not (may_yet_fall or is_the_only_way)
+
+    def _falls_as_a_power(self) -> bool:
+        """Since it had half the neurons. So it does if the solution has a kink."""
+        pairs = zip(self.sizes, self.misfits, strict=True)
+        before = [misfit for size, misfit in pairs if 2 * size <= self.sizes[-1]]
+        return bool(before) and NEAR_ROUNDING < self.misfits[-1] < before[-1] / GOOD_FALL
 
     def neurons_to_gain(self, gain: float) -> float:
         """If the misfit keeps falling as a power of their number. Zero if there is no telling."""

@@ -27,6 +27,7 @@ NONLINEAR_MARCH_COLUMNS = 900
 LARGEST_MISFIT_WITHOUT_SLABS = 1e-2
 # One solve at this size takes a moment, and gives something to return whatever happens next.
 BASELINE_NEURONS = 400
+RESONANCE_NEURONS = 800  # which a search for a resonance is worth: a tenth of a second
 # A smaller first plan, without the operator's own waves, is tried if it saves this much.
 WORTHWHILE_SHARE = 0.7
 # The data foretell the misfit while it stays within this factor of the level that they were cut at.
@@ -166,6 +167,7 @@ class Refinement:
         if wanted is None:
             return None
 
+        wanted = np.maximum(wanted, self._of_own_waves(last))
         while planner.neurons(wanted) < LEAST_GROWTH * last.plan.neurons:
             wanted = wanted + 1
         wanted = planner.within(wanted, self.limit)
@@ -174,6 +176,18 @@ class Refinement:
 
         plan = planner.whole(rescaled_by(self.search.analysis, last), wanted)
         return with_more_detail(plan) if self.wants_detail else plan
+
+    def _of_own_waves(self, last: Attempt) -> Array | float:
+        """What resolves them to rounding, if the solution is too smooth to hold them.
+
+        At a resonance that nothing excites, only such features show that one of them is free.
+        """
+        planner, analysis = self.planner, self.search.analysis
+        is_plain = analysis.linear and not (analysis.time or analysis.spectrum)
+        if not is_plain or last.misfit > coarse_level(self.search.tolerance) / FORETOLD_WITHIN:
+            return 0.0
+        degrees = planner.required.of_own_waves()
+        return degrees if planner.neurons(degrees) <= min(RESONANCE_NEURONS, self.limit) else 0.0
 
     def _next_degrees(self, last: Attempt) -> Array | None:
         """None if patches would get to the tolerance more cheaply."""

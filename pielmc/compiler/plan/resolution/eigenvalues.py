@@ -27,6 +27,8 @@ INTERIOR_SAMPLES = 2000  # enough to find a well that holds a thousandth of the 
 HALF_WAVES = np.geomspace(0.5, 2000, 170)  # across the domain, 5% apart
 SCANNED_POINTS = 50
 SIDE_SAMPLES = 200
+CORNER_SAMPLES = 2000  # around a vertex, which give an angle of ten degrees to a tenth
+MOST_LIGHTNESS = 1e6  # a mass that vanishes at a point holds no mode there
 NUDGE = 1e-6  # of the box, for an interface's normal by differences
 # Of the spacing. The shift keeps off a target that may be an eigenvalue, and off the real axis. So
 # of two that are equally near, it finds the one with the larger imaginary part, then real part.
@@ -58,7 +60,10 @@ class EigenvalueForecast:
             bound, step = 0.0, self._balancing_size(spectrum.degree)
 
         # A corner binds a mode more tightly than a flat side does, and so does a thin domain.
-        depth = len(self.widths) * self.binding**2 + 2 * self.binding * np.sum(1 / self.widths)
+        depth = 0.0
+        if self.binding:
+            depth = self._sharpness() * self.binding**2 + 2 * self.binding * np.sum(1 / self.widths)
+            depth *= self._lightness(step)
         self.shift: complex = rounded(bound - step * (0.5 + depth / self.lowest**2), 8)
         self.spacing = rounded(step, 3)
 
@@ -224,6 +229,32 @@ class EigenvalueForecast:
             )
             for condition in self.analysis.of_kind("boundary")
         ]
+
+    def _sharpness(self) -> float:
+        """A wedge of angle α binds a mode 1 / sin²(α / 2) times as deeply as a flat side does."""
+        axes = len(self.widths)
+        corners = self.region.corners if axes > 1 else ()
+        around = np.random.default_rng(0).standard_normal((CORNER_SAMPLES, axes))
+        shares = [
+            self.region.inside(at + NUDGE * self.widths.min() * around).mean() for at in corners
+        ]
+        angle = np.pi * 2 ** (axes - 1) * max(min(shares, default=1), 1 / CORNER_SAMPLES)
+        return max(axes, 1 / np.sin(min(angle, np.pi) / 2) ** 2 + axes - 2)
+
+    def _lightness(self, step: float) -> float:
+        """By how many of the usual `step` a bend moves the eigenvalue, where that is most."""
+        points = np.vstack(
+            [self.region.samples, *(own[:, : len(self.widths)] for _, own in self._sides())]
+        )
+        ratios = [1.0]
+        for residual in (each for each in self._residuals("equation") if each.has(self.symbol)):
+            for wave in 1j * self.lowest * np.eye(len(self.widths)):
+                flat, curved = (
+                    self._eigenvalue(residual, points, s * wave) for s in (NEARLY_FLAT, 1)
+                )
+                own = (curved - flat) / step
+                ratios.append(own[np.isfinite(own)].max(initial=1))
+        return min(max(ratios), MOST_LIGHTNESS)
 
     def _binding_rate(self) -> float:
         """The fastest decay of a mode that clings to a side or a point, as with u' = h u."""

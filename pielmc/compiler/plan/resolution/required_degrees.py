@@ -26,6 +26,7 @@ THIN_LAYER = 500
 LAYER_DEPTHS = 4.0 ** np.arange(1, 5)  # of the cuts, in widths of the layer
 # Coefficients vary, and a few extreme points should not size the whole domain.
 TYPICAL_QUANTILE = 0.75
+LEAST_RESONANCE = 0.75  # radians across half of the box: just short of a quarter wave across it all
 ROUGH_DEGREE = 64  # what data that no degree resolves are taken to drive
 
 # With guessed constants the operator says little, but the fields must follow the data. By
@@ -69,6 +70,18 @@ class RequiredDegrees:
         of_operator = self._of_operator(box, level, of_data, coupled=False, with_layers=True)
         return np.ceil(np.maximum(of_data["equation"], of_operator))
 
+    def of_own_waves(self) -> Array:
+        """What resolves the operator's waves to rounding. Zeros, if none can resonate."""
+        halves = np.ptp(self.region.box, axis=1) / 2
+        phases = [self._phase(axis, 0 * halves, halves) for axis in range(len(halves))]
+        return np.ceil(tone_degree(np.array(phases), LEAST_LEVEL)) * (max(phases) > LEAST_RESONANCE)
+
+    def _phase(self, axis: int, others: Array, halves: Array) -> float:
+        """Of the operator's waves, across half of the box."""
+        roots = self.operator.roots(axis, others) * halves[axis]
+        waves = np.where(abs(roots.imag) < abs(roots.real), abs(roots.real), 0).max(axis=1)
+        return float(np.quantile(waves, TYPICAL_QUANTILE))
+
     def layer_cuts(self, axis: int) -> list[float]:
         """Cuts around each layer that the operator allows, and that is too thin to be noticed."""
         region, cuts = self.region, []
@@ -94,11 +107,10 @@ class RequiredDegrees:
         space = self.region.space
 
         def degree(axis: int, others: Array, layers: bool) -> float:
-            roots = self.operator.roots(axis, others) * halves[axis]
-            waves = np.where(abs(roots.imag) < abs(roots.real), abs(roots.real), 0).max(axis=1)
-            of_waves = tone_degree(np.quantile(waves, TYPICAL_QUANTILE), level)
+            of_waves = tone_degree(self._phase(axis, others, halves), level)
             if not layers:
                 return of_waves
+            roots = self.operator.roots(axis, others) * halves[axis]
             rate = np.quantile(abs(roots.imag).max(axis=1), TYPICAL_QUANTILE)
             return max(of_waves, min(layer_degree(rate, level), LAYER_CAP))
 
