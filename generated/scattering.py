@@ -2578,6 +2578,7 @@ def gathered(home: Array, evaluate: Callable[[int, Array], Array]) -> Array:
 FAR_GAPS = 0.25 * 0.5 ** np.arange(24)
 # Noise does not fall outward. So a shell is none if a later one adds so many times less.
 ABOVE_NOISE = 30
+ROUGH_ACCURACY = 0.2  # of a shell's own size, which is enough to tell where to stop
 
 
 def is_in(box: Array, points: Array) -> Array:
@@ -2604,34 +2605,35 @@ class OpenReducer:
         self.box = np.array(box)
         self.cuts = cuts
         self.accuracy = accuracy
-        self.far = far
-        self.with_cuts = lambda cuts: SpaceReducer(shape, box, surfaces, cuts, accuracy)
+        self.boxes = np.tile(self.box, (len(FAR_GAPS), 1, 1)).astype(float)
+        for axis, place in far:
+            self.boxes[:, axis, int(place > 0)] = place * (1 - FAR_GAPS)
+        self.with_cuts = lambda cuts, aim=accuracy: SpaceReducer(shape, box, surfaces, cuts, aim)
 
     def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         of_points = as_point_function(function)
         typical = self.with_cuts(self.cuts).typical(of_points)
-        shells: list[Array] = []
 
-        def within(box: Array, inner: Array) -> Reduced:
+        def over(box: Array, inner: Array, accuracy: float, floor: float) -> Array:
             def on_the_shell(points: Array, normals: Array) -> Array:
                 is_held = is_in(box, points) & ~is_in(inner, points)
                 values = np.zeros(len(points))
                 values[is_held] = of_points(points[is_held], normals[is_held])
                 return values
 
-            # A shell need be no more accurate than the total so far.
             edges = zip(self.cuts, box, inner, strict=True)
-            reducer = self.with_cuts(
-                [[*own, *ends, *inner_ends] for own, ends, inner_ends in edges]
-            )
-            floor = max(
-                typical, sum(size for _, size, _ in shells) / np.ptp(self.box, axis=1).prod()
-            )
-            shells.append(reducer.integral(on_the_shell, parts, floor))
-            value, size, error = np.sum(shells, axis=0)
-            return Reduced(value, error, size)
+            cuts = [[*own, *ends, *inner_ends] for own, ends, inner_ends in edges]
+            return self.with_cuts(cuts, accuracy).integral(on_the_shell, parts, floor)
 
-        return self.settled(within)
+        # Far shells hold only rounding, which an accurate rule would follow for ever.
+        shells = list(pairwise([self.box[:, ::-1], *self.boxes]))
+        rough = np.cumsum([over(b, a, ROUGH_ACCURACY, typical) for a, b in shells], axis=0)
+        last, doubt = self.settled(rough[:, 0], rough[:, 1])
+
+        floor = max(typical, rough[last, 1] / np.ptp(self.box, axis=1).prod())
+        sums = [over(b, a, self.accuracy, floor) for a, b in shells[: last + 1]]
+        value, size, error = np.sum(sums, axis=0)
+        return Reduced(value, error + doubt, size)
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         def over(box: Array) -> Reduced:
@@ -2641,37 +2643,22 @@ class OpenReducer:
             return self.with_cuts(self.cuts).largest(clipped, parts)
 
         # Once a box holds the greatest of all, no larger one needs a search.
-        greatest = over(self.within_gap(FAR_GAPS[-1]))
+        greatest = over(self.boxes[-1])
+        least = greatest.value - self.accuracy * greatest.size
         found: list[Reduced] = []
-
-        def within(box: Array, _inner: Array) -> Reduced:
-            least = greatest.value - self.accuracy * greatest.size
+        for box in self.boxes:
             found.append(found[-1] if found and found[-1].value >= least else over(box))
-            return found[-1]
 
-        return self.settled(within)
+        values, _, sizes = np.transpose(found)
+        last, doubt = self.settled(values, sizes)
+        return found[last]._replace(error=found[last].error + doubt)
 
     def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
         return of_negative._replace(value=-of_negative.value)
 
-    def within_gap(self, gap: float) -> Array:
-        box = self.box.copy()
-        for axis, place in self.far:
-            box[axis, int(place > 0)] = place * (1 - gap)
-        return box
-
-    def settled(self, within: Callable[[Array, Array], Reduced]) -> Reduced:
-        """Its error includes what the last two shells added, which all the rest seldom pass."""
-        results: list[Reduced] = []
-        inner = self.box[:, ::-1]  # which holds nothing
-        for gap in FAR_GAPS:
-            box = self.within_gap(gap)
-            results.append(within(box, inner))
-            inner = box
-
-        # For each result from the third on: what its last two shells added, with signs and without.
-        values, _, sizes = np.transpose(results)
+    def settled(self, values: Array, sizes: Array) -> tuple[int, float]:
+        """At which box to stop; and what its last two shells added, which the rest seldom pass."""
         added = np.abs(np.diff([values, sizes]))
         doubts, gains = np.nan_to_num(added[:, :-1] + added[:, 1:], nan=np.inf, posinf=np.inf)
         gains = np.maximum(gains, doubts)
@@ -2679,8 +2666,9 @@ class OpenReducer:
         least_later = np.minimum.accumulate(gains[::-1])[::-1]
         is_real = (gains > ABOVE_NOISE * least_later) & (gains > self.accuracy * sizes[2:])
         first = np.flatnonzero(is_real & np.isfinite(gains)).max(initial=0)
-        best = first + int(np.argmin(doubts[first:]))
-        return results[best + 2]._replace(error=results[best + 2].error + doubts[best])
+        is_enough = doubts[first:] <= max(doubts[first:].min(), self.accuracy * sizes[first + 2])
+        best = first + int(is_enough.argmax())
+        return best + 2, float(doubts[best])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3296,4 +3284,4 @@ def is_unedited(path: str | Path) -> bool:
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 0f5278ce
+# A checksum of the lines above, by which pielmc tells whether they were edited: 681ce795

@@ -366,7 +366,7 @@ def main():
         found = with_estimate(found, ERROR_ESTIMATE)
     elif found["status"] == "converged":
         with failures_reported(parser, "check the answer"):
-            finer = solve(options.seed + 1, round(FINER * options.neurons), **parameters)
+            finer = solve(options.seed + 1, round(FINER * options.neurons), **rerounded(parameters))
             fields = [compared_values(each, domain(), BOX) for each in (u, finer)]
             found = with_second_solve(found, report(finer, parameters), *fields, CHANGE_LIMIT)
     failed = found["status"] != "converged"
@@ -2372,8 +2372,16 @@ def with_estimate(found: dict, estimate: float) -> dict:
 
 FINER = 1.5  # times the neurons, for a solve that checks another
 COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
 # What is within so many of its changes of zero, and too small to count, has no relative change.
 ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
 
 
 def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
@@ -2425,4 +2433,4 @@ def is_unedited(path: str | Path) -> bool:
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 589037f0
+# A checksum of the lines above, by which pielmc tells whether they were edited: e4541de2

@@ -222,4 +222,5 @@ def far_heaters(rng: Random) -> Case:
     return Case(problem, lambda solution: max(each(solution) for each in errors), 1e4)
 
 
+# The wall has the most traits, and so takes two turns.
 KINDS = (wall_with_traits, periodic_kicks, wall_with_traits, row_of_sources, far_heaters)

@@ -183,6 +183,22 @@ def lawless_front(rng: Random) -> Problem:
     )
 
 
+def hidden_by_an_offset(rng: Random) -> Problem:
+    """An inflow that nothing takes, or a condition too many, beside a large level."""
+    level, flaw = one_of(rng, 300, 2e7), spread(rng, 1e-2, 1)
+    u, where = one_of(rng, (on_line, ROD), (in_plane, SQUARE))
+    others = {"rest": dn(u)} if u is in_plane else {}
+    if rng.random() < 0.5:
+        spare = {"left": [Eq(u, level), dn(u)], "right": Eq(u, level + flaw), **others}
+        return Problem(**where, equations=laplacian(u), boundary=spare)
+    return Problem(
+        **where,
+        equations=laplacian(u),
+        boundary={"left": Eq(dn(u), flaw), "rest": dn(u)},
+        constraints=Eq(u.subs({x: 1, y: 0}), level),
+    )
+
+
 KINDS = (
     fluxes_only,
     resonance,
@@ -201,4 +217,5 @@ KINDS = (
     wrong_limit,
     twice_decaying,
     lawless_front,
+    hidden_by_an_offset,
 )

@@ -35,11 +35,6 @@ class Reason(Enum):
         "The answer is not verified to {tolerance:g}: the independent solve that checks it fell "
         "short. {cause}"
     )
-    UNSEEN_DATA = '"{name}" has narrow data near {place}, which the solve does not follow.'
-    HIDDEN_SOURCE = (
-        'The fit breaks "{name}" in a thin zone near {place}. The solution may have a layer or a '
-        "singularity that was not found, or the conditions may conflict."
-    )
     DEGENERATE = (
         'The highest derivative vanishes from the equation on "{part}", so the solution may be '
         "singular there, or may take no condition there."
@@ -146,10 +141,6 @@ class Reason(Enum):
         "The conditions conflict, so there is no solution: the misfit stays at {misfit:.1g} "
         "however fine the features. {unmet} With only fluxes given, they must balance the source; "
         "at a resonance, the forcing must not excite it."
-    )
-    HIDDEN_CONFLICT = (
-        'The conditions conflict: "{name}" is not met however fine the features. There may be more '
-        "conditions than the equation can satisfy."
     )
     FREE_CONSTANT = (
         "There are many solutions: a constant is free, since any can be added to {name}. Fix "

@@ -22,7 +22,6 @@ class ReusedPlans:
     planner: Planner  # of the problem that they verified
     coarse: Plan
     fine: Plan
-    row_weights: dict[str, float]
 
     def applies(self, search: Search) -> bool:
         """Two solves agree, and are wrong, if both miss a narrow source or assume there is none."""
@@ -41,7 +40,6 @@ class ReusedPlans:
         return _cuts(old) == _cuts(new) and bool((demand <= PATCH_SURPLUS * demand_of(old)).all())
 
     def steps(self, search: Search) -> Steps:
-        search.row_weights.update(self.row_weights)
         coarse = yield Solve(self.coarse, "reused")
         if coarse.size > 0:
             yield Solve(self.fine, "reused", coarser=coarse)
@@ -53,7 +51,7 @@ def plans_to_reuse(search: Search) -> ReusedPlans | None:
         return None
     if search.latest.plan.layout == "factors":  # it has no factors of H to share
         return None
-    return ReusedPlans(search.planner, *search.compared, search.row_weights)
+    return ReusedPlans(search.planner, *search.compared)
 
 
 def demand_of(planner: Planner) -> Array:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from pielmc.compiler.analysis import Analysis, Condition
-from pielmc.harness.arrays import Array
+from pielmc.compiler.analysis import Analysis
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.crossed_ends import crossed_ends
 from pielmc.tuning.error.estimate import AGREED_SHARE
-from pielmc.tuning.error.hidden import add_hidden_errors
+from pielmc.tuning.error.growth import add_growth_error
 from pielmc.tuning.far_limits import spare_decay, unreached_limit
 from pielmc.tuning.inverse.identifiability import scaling_together
 from pielmc.tuning.search import Search
@@ -24,11 +23,6 @@ LARGEST_SOLVABLE_MISFIT = 1e-4
 STALLED_RATIO = 3  # a misfit that falls by less than this between two solves has stopped falling
 DISTINCT_SOLUTIONS = 1e-3  # two solves that meet their conditions and differ by more found two
 CONSTANT_SPREAD = 1e-2  # a function that varies less than this about its mean is a constant
-
-# Small patches can hide a conflict from the scaled misfit, but not from the unscaled one. That may
-# be this large, or this many tolerances, near a singularity.
-LARGEST_PLAIN_MISFIT = 0.02
-PLAIN_MISFIT_IN_TOLERANCES = 10
 
 INFINITE = 1e12  # spacings from the shift: such an eigenvalue is the inverse of a rounding error
 ROUNDING_MISFIT = 1e-12
@@ -122,14 +116,6 @@ def on_convergence(search: Search, attempt: Attempt) -> Verdict:
         attempt.estimate = np.inf  # there is no one answer to be near to
         return Verdict(Status.ILL_POSED, attempt, (cause,))
 
-    stated = [c for c in search.analysis.conditions if c.kind not in ("equation", "data")]
-    may_hide = attempt.plan.patches or search.is_overdetermined
-    for condition in stated if may_hide and not search.analysis.spectrum else ():
-        if _is_widely_missed(search, attempt, condition):
-            return Verdict(
-                Status.ILL_POSED, attempt, (Reason.HIDDEN_CONFLICT(name=condition.name),)
-            )
-
     if causes := [cause for cause in attempt.unbounded.values() if isinstance(cause, Cause)]:
         return Verdict(Status.ILL_POSED, attempt, tuple(causes))
 
@@ -137,37 +123,12 @@ def on_convergence(search: Search, attempt: Attempt) -> Verdict:
     return Verdict(Status.POOR_FIT if missed else Status.CONVERGED, attempt, missed)
 
 
-def _is_widely_missed(search: Search, attempt: Attempt, condition: Condition) -> bool:
-    """Whether a condition fails over much of its extent, though its scaled misfit is small."""
-    misses = [miss for miss in attempt.misses if miss.name == condition.name]
-    if not misses:
-        return False
-
-    # A plain mean, since a singular flux may have no mean square.
-    widths = np.ptp(attempt.network.boxes, axis=2) / np.ptp(search.region.box, axis=1)
-    extents = np.array([_extent(miss.points, widths[miss.piece]) for miss in misses])
-    residual = extents @ [miss.residual for miss in misses] / extents.sum()
-
-    allowed = max(LARGEST_PLAIN_MISFIT, PLAIN_MISFIT_IN_TOLERANCES * search.tolerance)
-    scaled = residual * search.row_weights.get(condition.name, 0)
-    return bool(scaled > allowed * attempt.size * attempt.plan.units[0])
-
-
-def _extent(points: Array, widths: Array) -> float:
-    """Of a condition on one patch, along the axes that it runs along."""
-    running = np.ptp(points, axis=0) > 0
-    lengths = np.sort(widths[running])
-    if running.all():  # a slanted face, which has one dimension fewer than its patch
-        lengths = lengths[1:]
-    return float(np.prod(lengths))
-
-
 def fell_short(search: Search, stop: Stop) -> Verdict:
     """The best answer, with what is known of it and why the search stopped."""
     best = search.best
     causes = stop.causes
     if stop.status is not Status.INTERRUPTED and best.settled:
-        add_hidden_errors(search.region, best)
+        add_growth_error(search.region, best)
 
     # Past a fold, coarse features find a minimum of the misfit that finer ones do not confirm.
     if best.settled and best.estimate > LARGEST_CONFIRMED_ERROR and not search.latest.settled:

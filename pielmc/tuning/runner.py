@@ -21,8 +21,9 @@ from pielmc.methods.loading import as_problem_errors, blas_threads
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.estimate import estimate_error, is_enough
-from pielmc.tuning.error.hidden import add_hidden_errors, add_output_errors
+from pielmc.tuning.error.growth import add_growth_error
 from pielmc.tuning.error.inspection import inspect, inspect_product, joined
+from pielmc.tuning.error.unbounded_outputs import add_output_errors
 from pielmc.tuning.inverse.standard_errors import add_uncertainty
 from pielmc.tuning.inverse.with_factors import add_factored_uncertainty
 from pielmc.tuning.linear_solvers import Factoriser, LocalQR, Task
@@ -104,7 +105,7 @@ class Runner:
         if coarser is not None:
             attempt.estimate = estimate_error(self.analysis, coarser, attempt)
             if is_enough(coarser, attempt):
-                add_hidden_errors(self.search.region, attempt)
+                add_growth_error(self.search.region, attempt)
             if is_enough(coarser, attempt):
                 add_output_errors(self.search.region, coarser, attempt, self.budget)
             self.search.compared = coarser.plan, attempt.plan

@@ -27,7 +27,6 @@ class Search:
 
         self.kept: list[Attempt] = []  # the best before the latest, and the latest
         self.compared: tuple[Plan, Plan] | None = None  # the two behind the latest estimate
-        self.row_weights: dict[str, float] = {}  # of each condition, on the coarsest features yet
 
         # For the report. A strategy may add to the last two.
         self.history: list[dict[str, Any]] = []
@@ -51,9 +50,6 @@ class Search:
 
     def keep(self, attempt: Attempt) -> None:
         self.kept = [self.best, attempt] if self.kept else [attempt]
-        for miss in () if attempt.plan.reliefs else attempt.misses:  # a relief inflates them
-            weight = miss.weight * attempt.plan.units[0]
-            self.row_weights[miss.name] = max(self.row_weights.get(miss.name, 0), weight)
 
 
 def history_row(attempt: Attempt, stage: str, seconds: float, note: str = "") -> dict[str, Any]:

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from sympy import Eq, Function, Piecewise, Rational, erf, symbols
+from sympy import Eq, Function, Piecewise, Rational, symbols
 
 import pielmc
 from pielmc import Interval, Problem, Rectangle, div, dn, grad, laplacian
-from pielmc.compiler.printing import vocabulary
 from pielmc.compiler.restate import fundamental
 from pielmc.compiler.restate.rewriting import Rewriter
 from tests.audit.test_balances import half_line, well
@@ -19,14 +18,6 @@ def refused(problem, tol=1e-4):
     solution = pielmc.solve(problem, tol=tol, max_seconds=5)
     assert not solution.converged
     return " ".join(solution.warnings)
-
-
-def test_a_fault_in_printing(monkeypatch):
-    monkeypatch.setitem(vocabulary.CALLS, (erf, 1), "np.tanh({0})")
-    problem = Problem(
-        space=x, domain=Interval(0, 1), equations=Eq(w.diff(x, 2), erf(x)), boundary=w
-    )
-    assert "does not meet Eq(Derivative(u(x), (x, 2)), erf(x)) in the domain" in refused(problem)
 
 
 def test_a_fault_in_what_is_subtracted_for_a_source(monkeypatch):

@@ -115,5 +115,5 @@ def test_a_module_takes_more_neurons_and_an_edited_condition(bridge, tmp_path):
     assert source != bridge.source
     path.write_text(source, encoding="utf-8")
     report = run(path, "--json").report
-    assert report["checked"] == "only the misfit was checked"
+    assert report["checked"] == "against a second, finer solve"
     assert report["outputs"]["out"] == pytest.approx(2 * usual["outputs"]["out"])

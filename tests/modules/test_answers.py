@@ -117,7 +117,8 @@ def test_a_changed_run_is_no_longer_called_verified(disk, flags):
     as_compiled, changed = (run(disk, "--json", *each).report for each in ([], flags.split()))
     assert as_compiled["checked"] == "verified when compiled"
     assert as_compiled["error_estimate"] <= 1e-5
-    assert (changed["checked"], changed["error_estimate"]) == ("only the misfit was checked", None)
+    assert changed["checked"] == "against a second, finer solve"
+    assert 0 < changed["error_estimate"] <= 2e-5
 
 
 def test_an_edited_module_is_no_longer_called_verified(disk, tmp_path):
@@ -126,7 +127,7 @@ def test_an_edited_module_is_no_longer_called_verified(disk, tmp_path):
     edited.write_text(re.sub(r"(PARAMETERS = .*)4\.0", r"\g<1>8.0", source), encoding="utf-8")
     report = run(edited, "--json", "--at", "x=0,y=0").report
     assert report["at"][0]["θ"] == pytest.approx(2, abs=1e-4)
-    assert (report["checked"], report["error_estimate"]) == ("only the misfit was checked", None)
+    assert report["checked"] == "against a second, finer solve"
 
 
 def test_a_slip_in_an_edit_is_noticed_against_exact(tmp_path):

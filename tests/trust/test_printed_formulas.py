@@ -6,6 +6,7 @@ import sympy as sp
 from sympy import I, Rational, Sum, besseli, besselk, cosh, exp, factorial2, hyper, sinh
 
 import pielmc
+from pielmc.compiler.analyse import samples
 from pielmc.compiler.printing import vocabulary
 from pielmc.errors import UnsupportedError
 
@@ -77,5 +78,6 @@ def test_a_complex_order_is_refused(formula):
 
 def test_a_function_that_scipy_gets_wrong_is_refused_before_any_solve(monkeypatch):
     monkeypatch.setitem(vocabulary.CALLS, (sp.erfi, 1), "special.erf({0})")
+    monkeypatch.setattr(samples, "_compiled", samples._compiled.__wrapped__)
     with pytest.raises(UnsupportedError, match=r"SciPy gives .* for erfi"):
         pielmc.solve(problem_of(sp.erfi(x / 7)))

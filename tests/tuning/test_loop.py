@@ -18,7 +18,7 @@ NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())
 @pytest.fixture(autouse=True)
 def scripted_estimates_stand(monkeypatch):
     """A made-up answer solves no equation, which the search for hidden errors would notice."""
-    monkeypatch.setattr("pielmc.tuning.diagnosis.add_hidden_errors", lambda *_: None)
+    monkeypatch.setattr("pielmc.tuning.diagnosis.add_growth_error", lambda *_: None)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,16 @@ def with_estimate(found: dict, estimate: float) -> dict:
 
 FINER = 1.5  # times the neurons, for a solve that checks another
 COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
 # What is within so many of its changes of zero, and too small to count, has no relative change.
 ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
 
 
 def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:

@@ -28,7 +28,11 @@ Node: TypeAlias = Basic | str  # a text is a variable's name
 Partials = Callable[[tuple[int, ...]], Any]  # a function's derivative along these of its arguments
 
 NOTHING = 0  # a derivative that is zero by its form, and so is never multiplied out
-LINEAR: dict[type, Callable[[Any], Any]] = {sympy.re: np.real, sympy.im: np.imag, sympy.conjugate: np.conj}
+LINEAR: dict[type, Callable[[Any], Any]] = {
+    sympy.re: np.real,
+    sympy.im: np.imag,
+    sympy.conjugate: np.conj,
+}
 FLAT = (sympy.floor, sympy.ceiling, sympy.Heaviside, sympy.DiracDelta, sympy.KroneckerDelta)
 REWRITTEN: dict[type, Callable[..., Basic]] = {
     sympy.frac: lambda x: x - sympy.floor(x),
@@ -174,6 +178,10 @@ class Calculus:
     def _derived(self, node: Basic, along: Along) -> Any:
         if isinstance(node, FLAT):
             return NOTHING
+        if isinstance(node, sympy.Abs) and np.isrealobj(value := self(node.args[0])):
+            return self.composed(
+                lambda places: np.sign(value) * (len(places) == 1), node.args, along
+            )
         if type(node) in SMOOTHER:
             return self(SMOOTHER[type(node)](*node.args), along)
         template, arguments = functions.template_of(node)

@@ -48,6 +48,7 @@ ELEMENTARY: dict[type, Callable[..., Array]] = {
     sympy.UnevaluatedExpr: lambda value: value,
 }
 FREE = [Dummy(f"a{place}", real=True) for place in range(8)]  # more than any function takes
+_CONFIRMED: set[Basic] = set()  # for positive arguments, where conventions do not differ
 
 
 class Unreadable(Exception):
@@ -107,11 +108,14 @@ def special_values(template: Basic, arguments: Sequence[Array]) -> Array:
     is_defined = np.isfinite(rows).all(axis=1)
     doubted = is_defined & np.isnan(values)
     given = np.flatnonzero(is_defined & np.isfinite(values))
-    for row in given[:: len(given) // CONFIRMED_POINTS + 1]:
-        right = _with_sympy(template, rows[row])
-        if not abs(values[row] - right) <= AGREEMENT * abs(right):
+    is_positive = np.isrealobj(rows) and bool(np.all(rows[given] > 0))
+    if len(given) and not (is_positive and template in _CONFIRMED):
+        some = given[:: len(given) // CONFIRMED_POINTS + 1]
+        right = np.array([_with_sympy(template, row) for row in rows[some]])
+        if not np.all(np.abs(values[some] - right) <= AGREEMENT * np.abs(right)):
             doubted = is_defined
-            break
+        elif is_positive:
+            _CONFIRMED.add(template)
 
     distinct, of_row = np.unique(rows[doubted], axis=0, return_inverse=True)
     found = np.full(len(distinct), np.nan, dtype=complex)

@@ -24,6 +24,7 @@ ROUGHNESS_ON_A_LINE = 2.0
 # No error is taken to be below this share of the misfit, or below the rounding of one number.
 LEAST_SHARE_OF_MISFIT = 0.3
 LEAST_ERROR = 2e-16
+UNKNOWN_ERROR = 1.0  # past this an answer is simply unknown
 # Around a focus the conditions are missed in ripples as fine as the features, which die out at
 # once.
 LEAST_SHARE_WITH_FOCI = 0.01

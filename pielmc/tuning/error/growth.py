@@ -12,7 +12,9 @@ from sympy import Expr
 from pielmc.compiler.analysis import Analysis, Jet
 from pielmc.compiler.plan.sampled_region import SampledRegion
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
+from pielmc.tuning.error.estimate import LEAST_ERROR, UNKNOWN_ERROR
 from pielmc.tuning.error.residuals import evaluated, is_pointwise, linearised_terms
 
 # Over a slab in which a disturbance grows by no more factors of e, least squares follows it.
@@ -26,6 +28,32 @@ HALF_WAVES = (0, 1, 2, 4, 8, 16, 32, 64)  # across the domain, of the disturbanc
 INVERTIBLE = 1e12  # a condition number past which the equations do not give the rates of change
 LEAST_ROW = 1e-100  # so that an equation with no time derivative can be scaled too
 ROUNDED_GROWTH = 1e-7  # of the fastest rate: rounding moves a double root by about so much
+
+
+def add_growth_error(region: SampledRegion, attempt: Attempt) -> None:
+    """Raise the estimate to cover it, and note the cause."""
+    e_folds = e_folds_by_slab(region, attempt)
+    attempt.e_folds = float(e_folds.max())
+    if e_folds.sum() > FOLLOWED_GROWTH:
+        in_all = np.exp(min(e_folds.sum(), MOST_E_FOLDS))
+        cause = Reason.UNSTABLE(growth=in_all)
+        if attempt.estimate > attempt.plan.tolerance:
+            attempt.doubt = attempt.doubt or cause
+
+        # Every solve rounds the start alike. The bound tells a late forcing from growth.
+        growth = min(delay_amplification(region, attempt), in_all)
+        _cover(attempt, min(LEAST_ERROR * growth, UNKNOWN_ERROR), cause)
+
+    if attempt.e_folds > FOLLOWED_GROWTH:
+        growth = np.exp(attempt.e_folds)
+        grown = min(max(attempt.misfit, LEAST_ERROR) * growth, UNKNOWN_ERROR)
+        _cover(attempt, grown, Reason.UNSTABLE(growth=growth))
+
+
+def _cover(attempt: Attempt, error: float, cause: Cause) -> None:
+    if error > attempt.estimate:
+        attempt.estimate = error
+        attempt.doubt = cause
 
 
 def e_folds_by_slab(region: SampledRegion, attempt: Attempt) -> Array:

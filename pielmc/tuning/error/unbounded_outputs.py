@@ -13,10 +13,11 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.collocation import Cell, boundary_points, box_points
 from pielmc.harness.lattice import evenly
 from pielmc.language.trees import by_name
+from pielmc.methods.budget import Budget
 from pielmc.methods.verdict import Cause, Reason
 from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.error.estimate import AGREED_SHARE
-from pielmc.tuning.error.outputs import evaluator_of, numbers_of
+from pielmc.tuning.error.estimate import AGREED_SHARE, UNKNOWN_ERROR
+from pielmc.tuning.error.outputs import compare_outputs, evaluator_of, numbers_of
 
 # Shares of the domain, a decade apart: near enough that one power rules, and still resolved.
 RING_RADII = (3e-2, 3e-3, 3e-4)
@@ -25,6 +26,23 @@ FAR_GAPS = 3e-2 * 0.1 ** np.arange(6)  # of the mapped box from a side at infini
 SOURCE_RADII = (1e-3, 1e-6, 1e-9)  # a formula gives what is singular there, however near
 DOUBTED = 3  # times their difference, by which two solves may both be off
 POWER_SLACK = 0.1  # by which a power that is measured so may be off
+
+
+def add_output_errors(
+    region: SampledRegion, other: Attempt, attempt: Attempt, budget: Budget
+) -> None:
+    """Raise the estimate to cover the outputs too, by their distance from the `other` solve's."""
+    compare_outputs(region.analysis, other, attempt, budget)
+    for name, error in attempt.output_errors.items():
+        cause = extreme_at_a_source(region, attempt, name)
+        if cause is None and error > attempt.plan.tolerance:
+            at_a_corner = unbounded_output(region, attempt, name)
+            cause = at_a_corner or unbounded_far_out(region, other, attempt, name)
+        if cause:
+            attempt.unbounded[name] = cause
+            attempt.output_errors[name] = np.inf
+        else:
+            attempt.estimate = max(attempt.estimate, min(error, UNKNOWN_ERROR))
 
 
 def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Cause | None:

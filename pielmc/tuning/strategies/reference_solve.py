@@ -13,7 +13,7 @@ from pielmc.errors import PielmcError
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.tuning.attempt import Attempt
 from pielmc.tuning.error.distance import difference
-from pielmc.tuning.error.hidden import add_output_errors
+from pielmc.tuning.error.unbounded_outputs import add_output_errors
 from pielmc.tuning.loop import refine
 from pielmc.tuning.runner import Runner
 from pielmc.tuning.strategy import Step, Strategy
