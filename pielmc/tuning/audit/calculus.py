@@ -180,7 +180,7 @@ class Calculus:
             return NOTHING
         if isinstance(node, sympy.Abs) and np.isrealobj(value := self(node.args[0])):
             return self.composed(
-                lambda places: np.sign(value) * (len(places) == 1), node.args, along
+                lambda places: value / np.abs(value) * (len(places) == 1), node.args, along
             )
         if type(node) in SMOOTHER:
             return self(SMOOTHER[type(node)](*node.args), along)

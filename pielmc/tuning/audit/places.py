@@ -24,6 +24,7 @@ COUNT_WITH_INTEGRALS = 4  # points in each replicate, since each takes a whole r
 # Of the mapped box, toward a side at infinity. Each step reaches a hundred times as far.
 FAR_GAPS = 0.5 * 0.01 ** np.arange(6)
 LONGEST_MOMENT = 1e-4  # of the span; in a longer one, a fast wave would hide a wrong start
+NEAR_GAP = 1e-10  # from any other side, on which the map itself may have a kink
 STILL_FALLING = 0.5  # over the last step, as even a tail like 1 / r^0.2 does
 
 
@@ -166,7 +167,7 @@ class Places:
                 continue
             sample, _ = sampling.on_boundary(candidate, effort, [face.name], marks)
             steps = []
-            for gap in [0] if face.distance is None else FAR_GAPS:
+            for gap in [NEAR_GAP] if face.distance is None else FAR_GAPS:
                 points = sample.points.copy()
                 points[:, face.axis] -= face.outward * gap
                 slopes = candidate.gradient(candidate.at(points), candidate.mapped[face.axis])

@@ -49,7 +49,8 @@ def in_boxes(
     groups = np.repeat(np.arange(drawn.size), drawn)
     ranks = np.arange(len(groups)) - (np.cumsum(drawn) - drawn)[groups]
     axes = boxes.shape[1]
-    unit = (rng.random((drawn.size, axes))[groups] + ranks[:, None] * _steps(axes)) % 1
+    lattice = np.column_stack([ranks / drawn[groups], ranks[:, None] * _steps(axes - 1)])
+    unit = (rng.random((drawn.size, axes))[groups] + lattice) % 1
     of_replicate, homes = np.divmod(groups, len(boxes))
     low, high = boxes[homes].transpose(2, 0, 1)
     return low + (high - low) * unit, homes, of_replicate
@@ -57,7 +58,7 @@ def in_boxes(
 
 def _steps(axes: int) -> Array:
     """The inverse powers of the root of x^(d+1) = x + 1, which on a line is the golden ratio."""
-    root = np.roots([1, *[0] * (axes - 1), -1, -1]).real.max()
+    root = np.roots([1, *[0] * max(axes - 1, 0), -1, -1]).real.max()
     return root ** -np.arange(1.0, axes + 1)
 
 
