@@ -24,6 +24,7 @@ COUNT_WITH_INTEGRALS = 4  # points in each replicate, since each takes a whole r
 # Of the mapped box, toward a side at infinity. Each step reaches a hundred times as far.
 FAR_GAPS = 0.5 * 0.01 ** np.arange(6)
 LONGEST_MOMENT = 1e-4  # of the span; in a longer one, a fast wave would hide a wrong start
+MOMENT_PARTS = (1, 1 / 30)  # two, since a value may come back to where it was
 NEAR_GAP = 1e-10  # from any other side, on which the map itself may have a kink
 STILL_FALLING = 0.5  # over the last step, as even a tail like 1 / r^0.2 does
 
@@ -201,12 +202,13 @@ class Places:
             )
 
     def _lasting(self, claim: Claim, sample: Sample, terms: Terms) -> Terms:
-        """Less what changes within a moment, since that counts for nothing over the span."""
+        """What changes within a moment is in doubt, since it counts for nothing over the span."""
         share = min(self.candidate.solution.report["tolerance"], LONGEST_MOMENT)
-        later = sample.points + share * self.candidate.lengths * np.eye(len(self.candidate.box))[-1]
-        change = np.abs(self._terms(claim, later, []).residual - terms.residual)
-        left = 1 - np.nan_to_num(change) / (np.abs(terms.residual) + TINY_DIVISOR)
-        return terms._replace(residual=terms.residual * left.clip(min=0))
+        moment = share * self.candidate.lengths * np.eye(len(self.candidate.box))[-1]
+        later = [self._terms(claim, sample.points + part * moment, []) for part in MOMENT_PARTS]
+        changes = np.nan_to_num(np.abs([each.residual - terms.residual for each in later]))
+        fleeting = np.minimum(changes.max(axis=0), np.abs(terms.residual))
+        return terms._replace(doubt=terms.doubt + fleeting)
 
     def _terms(self, claim: Claim, points: Array, normals: list[Array]) -> Terms:
         pinned = pinned_in(claim.residual, self.candidate.arguments)
