@@ -264,7 +264,7 @@ def report(u):
     if not found["misfit"] <= MISFIT_LIMIT:
         warnings.append(LARGE_MISFIT)
     if max(found["misfits"].values()) > DATA_LIMIT:
-        warnings.append("The data are missed by over a fifth. Check the model and the guesses.")
+        warnings.append("The data are missed by over DATA_LIMIT. Check the model and guesses.")
     status = "not_converged" if warnings else "converged"
     return {
         "status": status,
@@ -1598,4 +1598,4 @@ DATA_U_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: e34cf594
+# A checksum of the lines above, by which pielmc tells whether they were edited: 0f627367

@@ -4150,7 +4150,7 @@ def nearest_patch_modes(
     roots = np.sqrt(weights / weights.mean())
     powers = sought.shift + 1 / mu
     powers[np.abs(powers) < ZERO_POWER_SHARE * np.abs([*powers, sought.shift]).max()] = 0
-    values = np.emath.power(powers.real, 1 / sought.power)
+    values = np.emath.sqrt(powers.real) if sought.power == 2 else powers.real
     scopes = [sites.law.scope.given({sought.name: each.real}) for each in values]
 
     candidates = []
@@ -4659,4 +4659,4 @@ PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: a223c5b1
+# A checksum of the lines above, by which pielmc tells whether they were edited: d421d5c5

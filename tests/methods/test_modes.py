@@ -54,6 +54,15 @@ def test_an_l_shaped_drum():
     assert eigenvalues(drum(ELL, count=3), 1e-5) == pytest.approx(right, rel=1e-5)
 
 
+def test_a_negative_eigenvalue_is_a_real_number(tmp_path):
+    solution = on_patches(
+        drum(SQUARE, equation=Eq(-laplacian(u), (lam + 30) * u), count=2), tol=1e-5
+    )
+    right = np.pi**2 * np.array([2, 5]) - 30
+    assert solution.eigenvalues["lam"] == pytest.approx(right, rel=1e-5)
+    assert module_report(solution, tmp_path)["parameters"]["lam"] == pytest.approx(right, rel=1e-5)
+
+
 @pytest.mark.parametrize("count", [2, 6])
 def test_repeated_values_are_each_listed_even_where_the_count_parts_them(count):
     right = np.pi**2 * np.array([2, 5, 5, 8, 10, 10][:count])

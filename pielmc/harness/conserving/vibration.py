@@ -79,7 +79,7 @@ def nearest_patch_modes(
     roots = np.sqrt(weights / weights.mean())
     powers = sought.shift + 1 / mu
     powers[np.abs(powers) < ZERO_POWER_SHARE * np.abs([*powers, sought.shift]).max()] = 0
-    values = np.emath.power(powers.real, 1 / sought.power)
+    values = np.emath.sqrt(powers.real) if sought.power == 2 else powers.real
     scopes = [sites.law.scope.given({sought.name: each.real}) for each in values]
 
     candidates = []
