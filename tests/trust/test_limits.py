@@ -9,12 +9,14 @@ from sympy import Eq, Function, Piecewise, cos, pi, sin, symbols
 import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.compiler.plan import planner
+from pielmc.language import load_problem
 from pielmc.methods.budget import Budget
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning import looser, runner
 from pielmc.tuning.driver import solve_to_tolerance
 from pielmc.tuning.strategies.order import STRATEGIES
 from tests.cases.catalogue import path_of
+from tests.methods.common import on_cosines
 
 x, y, t, k = symbols("x y t k", real=True)
 u = Function("u")(x, y)
@@ -42,7 +44,9 @@ def test_a_problem_that_is_too_large_for_the_memory_gets_a_coarse_answer():
 
 def test_a_tighter_tolerance_is_no_worse():
     def error(tolerance):
-        solution = pielmc.solve(path_of("plucked_string"), tol=tolerance, max_seconds=20)
+        solution = on_cosines(
+            load_problem(path_of("plucked_string")), tol=tolerance, max_seconds=20
+        )
         at, times = np.random.default_rng(0).random((2, 2000)) * [[1], [2]]
         ahead, behind = (
             np.interp(place % 2, [0, 0.3, 1.7, 2], [0, 1, -1, 0])

@@ -66,6 +66,16 @@ class Step:
         """By goal: the error that is known to be there, however little the last step changed."""
         return self.appraisal.floors + self.imbalance + LEAST_ERROR
 
+    @property
+    def is_at_rounding(self) -> bool:
+        return self.appraisal.misfit < ROUNDING_MISFIT
+
+    def or_measured(self, from_bounds: Array) -> Array:
+        """Once the misfit is all rounding, its bounds say nothing, and only the changes do."""
+        if self.trend.errors is None or not self.is_at_rounding:
+            return from_bounds
+        return np.maximum(from_bounds, self.trend.errors)
+
 
 class ConservingPatches:
     def __init__(self, task: Task) -> None:
@@ -160,12 +170,12 @@ class ConservingPatches:
         assert self.following is not None and self.following.next_plan is not None
         if self.last is None:
             return self.following.next_plan
-        error = self._goals(self.last.trend.bounds).max(initial=0)
+        error = self._goals(self.last.or_measured(self.last.trend.bounds)).max(initial=0)
         self.idle_solves = 0 if error < PROGRESS * self.least_error else self.idle_solves + 1
         self.least_error = error if not self.idle_solves else self.least_error
         if self.idle_solves >= PATIENCE:
-            is_rounding = self.last.appraisal.misfit < ROUNDING_MISFIT
-            raise Stop(Status.STALLED, Reason.ROUNDING() if is_rounding else Reason.STAGNATED())
+            reason = Reason.ROUNDING if self.last.is_at_rounding else Reason.STAGNATED
+            raise Stop(Status.STALLED, reason())
         return self.following.next_plan
 
     def module(self, attempt: Attempt | None, stem: str | None) -> Module:
@@ -238,7 +248,8 @@ class ConservingPatches:
     def _judged(self, plan: PatchPlan, observation: Observation, step: Step) -> Attempt:
         errors = self._errors(step)
         estimate = float(self._goals(errors).max())
-        likely = float(self._goals(np.maximum(step.trend.likely_errors, step.floors)).max())
+        likely_errors = np.maximum(step.or_measured(step.trend.likely_errors), step.floors)
+        likely = float(self._goals(likely_errors).max())
 
         # Without a check, all that is known is that the error is not smaller.
         if not step.trend.is_checked and estimate <= self.tolerance:
