@@ -20,6 +20,13 @@ TIGHTENING = 100
 TIGHTEST_AIM = 1e-13  # which rounding lets a solve reach
 LASTING = 1 / 3  # a defect of which more remains then is none of the features' making
 LARGEST_RANKED_ERROR = 0.5  # as for any answer that is simply wrong
+# After a tightening, these would speak of an aim that nobody asked for.
+OF_THE_AIM = (
+    Reason.ABOVE_TOLERANCE,
+    Reason.UNCONFIRMED,
+    Reason.CHECKED_LOOSELY,
+    Reason.CHECK_FELL_SHORT,
+)
 
 
 class Turn(NamedTuple):
@@ -60,9 +67,9 @@ class Audited:
         if self.finding is None or (attempt.status and attempt.status.blames_the_problem):
             return attempt
 
-        # Its own causes would speak of an aim that nobody asked for.
-        why_it_ended = attempt.causes[-1:] if attempt.status else ()
-        return _unverified(attempt, attempt.status, self.finding.cause, *why_it_ended)
+        ended_by = attempt.causes if attempt.status else ()
+        others = (cause for cause in ended_by if cause.reason not in OF_THE_AIM)
+        return _unverified(attempt, attempt.status, self.finding.cause, *others)
 
     def _judged(self, attempt: Attempt) -> Attempt:
         solution = self.solution(attempt)

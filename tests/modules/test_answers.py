@@ -14,6 +14,7 @@ from tests.modules.running import BLOCKED, imported, python, run, written
 
 x, y, t, load = symbols("x y t λ", real=True)
 u, theta = Function("u")(x), Function("θ")(x, y)
+SECOND_SOLVE = "against a second, finer solve"
 # θ = λ (1 - x² - y²) / 4
 DISK = Problem(
     space=(x, y),
@@ -112,13 +113,22 @@ def test_greek_survives_a_cp1252_console(disk, flags, spelled):
     assert done.status == 0 and spelled in done.out
 
 
+def check_of_a_change(module):
+    """The paper's recipe is run as it was published, with no second solve."""
+    is_recipe = "--delta" in python(module, "--help").out
+    return "only the misfit was checked" if is_recipe else SECOND_SOLVE
+
+
 @pytest.mark.parametrize("flags", ["--set λ=2", "--seed 1", "--neurons 140"])
 def test_a_changed_run_is_no_longer_called_verified(disk, flags):
     as_compiled, changed = (run(disk, "--json", *each).report for each in ([], flags.split()))
     assert as_compiled["checked"] == "verified when compiled"
     assert as_compiled["error_estimate"] <= 1e-5
-    assert changed["checked"] == "against a second, finer solve"
-    assert 0 < changed["error_estimate"] <= 2e-5
+    assert changed["checked"] == check_of_a_change(disk)
+    if changed["checked"] == SECOND_SOLVE:
+        assert 0 < changed["error_estimate"] <= 2e-5
+    else:
+        assert changed["error_estimate"] is None
 
 
 def test_an_edited_module_is_no_longer_called_verified(disk, tmp_path):
@@ -127,7 +137,7 @@ def test_an_edited_module_is_no_longer_called_verified(disk, tmp_path):
     edited.write_text(re.sub(r"(PARAMETERS = .*)4\.0", r"\g<1>8.0", source), encoding="utf-8")
     report = run(edited, "--json", "--at", "x=0,y=0").report
     assert report["at"][0]["θ"] == pytest.approx(2, abs=1e-4)
-    assert report["checked"] == "against a second, finer solve"
+    assert report["checked"] == check_of_a_change(disk)
 
 
 def test_a_slip_in_an_edit_is_noticed_against_exact(tmp_path):

@@ -19,7 +19,7 @@ CAUSES = {
             "initial": Eq(u, sin(x)),
             "boundary": {"right": Eq(u, sin(1 - t))},
         },
-        'comes in through "left"',
+        'come in through "left"',
     ),
     "outflow only, leftward": (
         ROD
@@ -28,7 +28,7 @@ CAUSES = {
             "initial": Eq(u, 1),
             "boundary": {"left": Eq(u, 1)},
         },
-        'comes in through "right"',
+        'come in through "right"',
     ),
     "no start": (
         ROD | {"equations": Eq(u.diff(t), u.diff(x, 2)), "boundary": Eq(u, 1)},

@@ -11,7 +11,6 @@ from pielmc.compiler.check import Checked
 from pielmc.language.trees import quoted
 from pielmc.methods.verdict import Cause, Reason
 from pielmc.solution import Solution
-from pielmc.tuning.audit import sampling
 from pielmc.tuning.audit.balances import defect_of
 from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.functions import Unreadable
@@ -61,9 +60,7 @@ class Auditor:
         return sorted(found, key=lambda finding: -finding.share)
 
     def _of_mode(self, candidate: Candidate, allowed: float) -> Iterator[Finding]:
-        nowhere = np.empty((0, *candidate.box.shape))
-        even = sampling.inside(candidate, GLANCE.effort, nowhere, nowhere)
-        start_nudging(candidate, self.equations, even.points)
+        start_nudging(candidate, self.equations, GLANCE.effort)
 
         if doubted := dict(self._unbalanced(candidate, self.claims, GLANCE, allowed)):
             confirmed = self._unbalanced(candidate, list(doubted), SCRUTINY, allowed)

@@ -15,6 +15,7 @@ from pielmc.harness.arrays import Array
 CONFIRMED_POINTS = 3  # a wrong branch or convention shows at almost any point
 AGREEMENT = 1e-9  # SciPy's special functions have some twelve digits
 MOST_BY_SYMPY = 500  # points, at a millisecond each; the others go without a value
+NO_VALUE = complex(np.nan, np.nan)  # or its imaginary part would pass for zero
 
 # These mean the same in NumPy for every argument, and need no confirming.
 ELEMENTARY: dict[type, Callable[..., Array]] = {
@@ -101,7 +102,7 @@ def derivative_of(template: Expr, places: tuple[int, ...]) -> Expr:
 def special_values(template: Basic, arguments: Sequence[Array]) -> Array:
     columns = np.broadcast_arrays(*arguments)
     rows = np.column_stack([column.ravel() for column in columns])
-    values = np.full(len(rows), np.nan, dtype=complex)
+    values = np.full(len(rows), NO_VALUE)
     with suppress(TypeError, ValueError, NameError, NotImplementedError):  # SciPy lacks it
         values[:] = _with_scipy(template, len(columns))(*(each.ravel() for each in columns))
 
@@ -118,11 +119,11 @@ def special_values(template: Basic, arguments: Sequence[Array]) -> Array:
             _CONFIRMED.add(template)
 
     distinct, of_row = np.unique(rows[doubted], axis=0, return_inverse=True)
-    found = np.full(len(distinct), np.nan, dtype=complex)
+    found = np.full(len(distinct), NO_VALUE)
     stride = len(distinct) // MOST_BY_SYMPY + 1
     found[::stride] = [_with_sympy(template, row) for row in distinct[::stride]]
     values[doubted] = found[of_row.ravel()]
-    return (values if values.imag.any() else values.real).reshape(columns[0].shape)
+    return (values if np.nan_to_num(values.imag).any() else values.real).reshape(columns[0].shape)
 
 
 @lru_cache(maxsize=256)
@@ -137,4 +138,4 @@ def _with_sympy(template: Basic, row: Array) -> complex:
     try:
         return complex(value.evalf() if isinstance(value, Expr) else bool(value))
     except (TypeError, ValueError, ArithmeticError):  # a pole, or a value that sympy leaves open
-        return complex(np.nan)
+        return NO_VALUE

@@ -10,9 +10,11 @@ import numpy as np
 from sympy import Expr
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.tuning.audit import sampling
 from pielmc.tuning.audit.calculus import true_row
 from pielmc.tuning.audit.candidate import Candidate, Fields, Orders
 from pielmc.tuning.audit.integrals import DOUBT
+from pielmc.tuning.audit.sampling import Effort
 
 NUDGE = 1e-4  # small enough for a nonlinear term, and large enough against rounding
 # The rows after the true one. Their signs are random, so it takes a few for terms not to cancel.
@@ -40,17 +42,20 @@ class Terms(NamedTuple):
         return Terms(*(column[chosen] for column in self))
 
 
-def start_nudging(candidate: Candidate, equations: Sequence[Expr], points: Array) -> None:
-    """The points are spread evenly over the domain."""
-    calculus = candidate.at(points)
-    unknowns = list(candidate.checked.unknowns)
-    values = {name: true_row(calculus(candidate.applied(name))) for name in unknowns}
-    variations = {name: float(np.nanstd(own)) for name, own in values.items()}
-    sizes = {name: float(np.nanmean(np.abs(own))) for name, own in values.items()}
+def start_nudging(candidate: Candidate, equations: Sequence[Expr], effort: Effort) -> None:
+    """Each unknown's size is its root mean square, which may all come from one small patch."""
+    nowhere = np.empty((0, *candidate.box.shape))
+    sample = sampling.inside(candidate, effort, nowhere, sampling.cells_of(candidate))
+    calculus = candidate.at(sample.points)
+    variations, sizes = {}, {}
+    for name in candidate.checked.unknowns:
+        values = true_row(calculus(candidate.applied(name))) + np.zeros(len(sample.points))
+        sizes[name], variations[name] = _size_and_spread(values, sample.weights)
     if candidate.solution.eigenvalues:  # a mode has no offset, and may be a constant
         variations = sizes
-    if len(unknowns) > 1:
-        variations = _with_rivals(candidate, equations, points, variations)
+    if len(variations) > 1:
+        even = sampling.inside(candidate, effort, nowhere, nowhere)
+        variations = _with_rivals(candidate, equations, even.points, variations)
 
     def nudges(unknown: str, orders: Orders, fields: Fields) -> Array:
         rate = np.prod((np.pi / candidate.lengths) ** orders)  # of half a wave across the domain
@@ -61,6 +66,13 @@ def start_nudging(candidate: Candidate, equations: Sequence[Expr], points: Array
         return amounts * candidate.rng.standard_normal(amounts.shape)
 
     candidate.nudges, candidate.rows = nudges, ROWS
+
+
+def _size_and_spread(values: Array, weights: Array) -> tuple[float, float]:
+    is_defined = np.isfinite(values)
+    values, shares = values[is_defined], weights[is_defined] / weights[is_defined].sum()
+    about_the_mean = values - shares @ values
+    return np.sqrt(shares @ np.abs(values) ** 2), np.sqrt(shares @ np.abs(about_the_mean) ** 2)
 
 
 def _own_size(candidate: Candidate, unknown: str, orders: Orders, fields: Fields) -> Array | float:

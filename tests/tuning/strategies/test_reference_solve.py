@@ -17,7 +17,7 @@ RIPPLES = {u: 9, v: 7, w: 11}
 def reaction(measured, bad):
     data = {}
     for each in measured:
-        ripple = 0.25 * np.sin(RIPPLES[each] * TIMES) if each in bad else 0
+        ripple = np.sin(RIPPLES[each] * TIMES) if each in bad else 0
         data[each] = {"t": TIMES, each.name: RIGHT[each] + ripple}
     return Problem(
         time=(t, 0, 1),
