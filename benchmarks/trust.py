@@ -138,6 +138,7 @@ def report(rows: list[Row], pressed: list[Row], first_seed: int, quick: bool) ->
         at_most("Crashed", sum("crashed" in row for row in every), 0),
     ]
     missed = [row for row in sound if row["attainable"] and not row["converged"]]
+    missed += filter(is_wrong, every)
     note = f"The seeds start at {first_seed}."
     finish("trust", quick, targets, [[*table, overall]], note=note, missed=missed)
 

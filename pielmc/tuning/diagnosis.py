@@ -18,6 +18,7 @@ from pielmc.tuning.verdict import Verdict
 # show a good part of that too, or the features are to blame.
 SINGULAR = 1e7
 SINGULAR_WHEN_COARSE = 1e4
+USUAL_ORDER = 4  # up to which those two hold as they are
 # Against the data: a singular problem whose misfit is larger is unsolvable, and otherwise solvable.
 LARGEST_SOLVABLE_MISFIT = 1e-4
 STALLED_RATIO = 3  # a misfit that falls by less than this between two solves has stopped falling
@@ -54,16 +55,19 @@ def ill_posed(
         return Reason.UNDETERMINED(names=", ".join(attempt.undetermined))
     if analysis.spectrum:  # near a shift, the solve is meant to amplify
         return None
-    if _own_amplification(attempt) < SINGULAR or _own_amplification(coarser) < SINGULAR_WHEN_COARSE:
+    coarse, fine = (_own_amplification(analysis, each) for each in (coarser, attempt))
+    if fine < SINGULAR or coarse < SINGULAR_WHEN_COARSE:
         return None
     return _singular(analysis, coarser, attempt)
 
 
-def _own_amplification(attempt: Attempt) -> float:
-    """The problem's. The rows of a small patch amplify a misfit too, as much as it is small."""
+def _own_amplification(analysis: Analysis, attempt: Attempt) -> float:
+    """The problem's. Rows amplify a misfit too, if their patch is small or their order is high."""
     widths = np.ptp(attempt.boxes, axis=2)
     extent = attempt.boxes[..., 1].max(axis=0) - attempt.boxes[..., 0].min(axis=0)
-    return attempt.amplification * float(np.min(widths / extent))
+    order = max(sum(jet.orders) for jet in analysis.jets.values())
+    of_the_order = max(attempt.plan.degrees) ** max(order - USUAL_ORDER, 0)
+    return attempt.amplification * float(np.min(widths / extent)) / of_the_order
 
 
 def _finite_eigenvalues(coarser: Attempt, attempt: Attempt) -> int:
@@ -89,8 +93,6 @@ def _are_complex(coarser: Attempt, attempt: Attempt) -> bool:
 def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause | None:
     """A singular problem has no solution or many."""
     misfit = attempt.misfit_to_data
-    if attempt.misfit < LARGEST_SOLVABLE_MISFIT < misfit and attempt.estimate < AGREED_SHARE:
-        return None  # a solution that is small beside its data, as those of high order are
     if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
         return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
     if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):

@@ -1,5 +1,7 @@
 """Problems on which two solves once agreed wrongly, or which were blamed though they are sound."""
 
+import math
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -252,6 +254,9 @@ def test_an_equation_of_high_order_is_not_said_to_have_no_solution():
     clamped = [u.diff(x, order) for order in range(4)]
     problem = Problem(**ROD, equations=Eq(u.diff(x, 8), 1), boundary=clamped)
     assert "no solution" not in " ".join(pielmc.solve(problem, max_seconds=2).warnings)
+
+    right = x**4 * (1 - x) ** 4 / math.factorial(8)
+    assert error_against(converged(problem, 1e-3), (x,), {u: right}) < 3e-3
 
 
 def test_a_fit_that_misses_in_a_pattern_converges_with_a_warning():
