@@ -54,8 +54,9 @@ class Reason(Enum):
         "can. Give a `near` far below it."
     )
     LASTING_DEFECT = (
-        "A finer solve is off as much. The conditions may conflict: with only fluxes given they "
-        "must balance the source, and no part may have more than the equations take."
+        "A finer solve is off as much. Either the formula is too narrow there for a solve to meet "
+        "it, or the conditions conflict: with only fluxes given they must balance the source, and "
+        "no part may have more than the equations take."
     )
     UNAUDITED = "The audit cannot read {statement}, so only the solves vouch for it."
 

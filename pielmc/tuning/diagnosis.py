@@ -94,7 +94,10 @@ def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause |
     """A singular problem has no solution or many."""
     misfit = attempt.misfit_to_data
     if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
-        return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
+        # While the solution grows with each solve, it may yet reach a size that meets the data.
+        is_growing = ROUNDING_MISFIT < attempt.misfit < coarser.misfit / STALLED_RATIO
+        unmet = _unmet(analysis, attempt)
+        return None if is_growing else Reason.CONFLICT(misfit=misfit, unmet=unmet)
     if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):
         return None
 

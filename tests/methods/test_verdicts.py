@@ -185,7 +185,7 @@ def trend_of(errors, bounds, checks=(), axes=3):
     trend = Trend(axes, np.array(bounds[:1]))
     for step in range(1, len(errors)):
         change = np.array([errors[step - 1] - errors[step]])
-        trend = trend.after(np.array([bounds[step]]), change, step in checks)
+        trend = trend.after(np.array([bounds[step]]), change, step in checks, np.array([False]))
     return trend
 
 

@@ -11,7 +11,10 @@ from pielmc.harness.quantities.totals import Cubature, PointFunction
 
 FIRST_SAMPLES = 6000
 ZOOM_SAMPLES = 60  # for each axis
-PEAKS_TRIED = 4  # the best samples need not be on the highest peak, if several are nearly alike
+# The best samples need not be on the highest peak. So others are tried: so many in any case, and
+# more while one could rise above the best.
+LEAST_PEAKS = 4
+MOST_PEAKS = 64
 ZOOM_STEPS = 2  # a box reaches so many of the steps between the samples before it
 SLOWEST_ZOOM = 0.7
 MOST_ZOOMS = 100
@@ -59,10 +62,17 @@ def highest_value(
 
     reach = ZOOM_STEPS * np.ptp(box, axis=1) / FIRST_SAMPLES ** (1 / len(box))
     peaks: list[tuple[float, float]] = []
-    while len(rows) and len(peaks) < PEAKS_TRIED:
-        point = rows[values.argmax(), : len(box)]
-        peaks.append(zoomed(cubature, function, parts, inside, goal, point, values.max(), reach))
+    rise = 0.0  # by which a peak may stand above its best sample: as much as the first one falls
+    while len(rows) and len(peaks) < MOST_PEAKS:
+        point, value = rows[values.argmax(), : len(box)], values.max()
+        if len(peaks) >= LEAST_PEAKS:
+            heights = [height for height, _ in peaks]
+            is_a_plateau = np.ptp(heights) <= 2 * goal
+            if is_a_plateau or value + rise < max(heights):
+                break
         is_apart = (np.abs(rows[:, : len(box)] - point) > reach).any(axis=1)
+        rise = rise if peaks else np.ptp(values[~is_apart])
+        peaks.append(zoomed(cubature, function, parts, inside, goal, point, value, reach))
         rows, values = rows[is_apart], values[is_apart]
     return max(peaks)
 

@@ -40,11 +40,13 @@ class Trend:
             return USUAL_PROPORTION * self.bounds
         return np.minimum(self.errors, SAFETY * self.bounds)
 
-    def after(self, bounds: Array, changes: Array, is_check: bool) -> "Trend":
+    def after(self, bounds: Array, changes: Array, is_check: bool, is_unbound: Array) -> "Trend":
+        """The bound of a goal that `is_unbound` leaves errors out, so all its change counts."""
         ratios = bounds / (self.bounds + TINY_DIVISOR)
         falls = np.minimum(ratios, SLOWEST_FALL)
         still_to_come = falls / (1 - falls)  # the sum of a geometric series of such changes
-        errors = changes * np.maximum(SAFETY * still_to_come, LEAST_SHARE_OF_CHANGE)
+        least_share = np.where(is_unbound, 1, LEAST_SHARE_OF_CHANGE)
+        errors = changes * np.maximum(SAFETY * still_to_come, least_share)
 
         earlier = np.minimum(self.proportions, FIRST_PROPORTION)
         carried = CARRIED_SHARES[self.axes] * earlier

@@ -29,6 +29,7 @@ from pielmc.rounding import rounded
 MODE_MARGIN = 30  # Arnoldi's iteration stops this far below the tolerance, and so adds no error
 TIME_MARGIN = 4  # likewise for the steps in time, whose errors are far below their measure
 CHECK_TIGHTENING = 3  # of the steps at a check, so that their error is not the same in both solves
+FLEETING_TIGHTENING = 10  # early in a sudden start, the error falls as the root of the accuracy
 FIRST_ACCURACY = 2e-3  # of an iteration on the first patches, which only show where to refine
 EXPECTED_GAIN = 8  # by which the next patches may lower the error
 SHIFT_BETWEEN = 0.7  # over the geometric mean of the span and its shortest step
@@ -39,6 +40,8 @@ Points = Callable[[], Array]  # gives those of the first patches' rules, which t
 
 class Kind:
     """A steady state that one linear fit gives. The others differ from it."""
+
+    has_fleeting_outputs = False  # whose errors the bounds do not follow
 
     def __init__(self, statement: Statement, tolerance: float) -> None:
         self.statement = statement
@@ -208,6 +211,15 @@ def _growth_slopes(fit: ConservingFit) -> Array:
 
 
 class Evolution(Kind):
+    def __init__(self, statement: Statement, tolerance: float) -> None:
+        super().__init__(statement, tolerance)
+
+        # The scheme in time is accurate in the mean, which says little of a rate or of one moment.
+        slots = self.analysis.outputs.slots.values()
+        self.has_fleeting_outputs = any(
+            slot.orders[-1] or slot.at[-1] != self.analysis.time for slot in slots
+        )
+
     @cached_property
     def factors(self) -> list[Expr] | None:
         return time_factors(self.statement)
@@ -219,9 +231,11 @@ class Evolution(Kind):
 
     def continued(self, plan: PatchPlan, answer: ConservingHistory, error: float) -> PatchPlan:
         accuracy = self.next_accuracy(plan, error, TIME_MARGIN)
-        if self.factors is None:  # a check must not repeat the error of the steps
-            accuracy = min(accuracy, plan.accuracy / CHECK_TIGHTENING if plan.is_check else np.inf)
-            return replace(plan, accuracy=max(rounded(accuracy, 2), LEAST_ACCURACY))
+        if plan.is_check and (self.factors is None or self.has_fleeting_outputs):
+            tightening = FLEETING_TIGHTENING if self.has_fleeting_outputs else CHECK_TIGHTENING
+            accuracy = max(rounded(min(accuracy, plan.accuracy / tightening), 2), LEAST_ACCURACY)
+        if self.factors is None:
+            return replace(plan, accuracy=accuracy)
 
         # Krylov's space has to hold both the fastest change and the slowest.
         breaks = answer.history.breaks

@@ -214,7 +214,8 @@ class ConservingPatches:
         if last is not None:
             theirs = self.kind.values_like(appraisal, last.appraisal)
             changes = appraisal.changes_from(last.appraisal, theirs)
-            trend = last.trend.after(appraisal.bounds, changes, plan.is_check)
+            is_fleeting = (np.arange(len(changes)) > 0) & self.kind.has_fleeting_outputs
+            trend = last.trend.after(appraisal.bounds, changes, plan.is_check, is_fleeting)
 
         self._follow_outputs(appraisal)
         error = np.inf if trend.errors is None else self._goals(trend.errors).max()

@@ -214,10 +214,14 @@ def require_plain(analysis: Analysis) -> None:
         if is_far or not condition.residual.free_symbols.isdisjoint(analysis.integrals):
             raise Unsuited(f'"{condition.name}" reaches to other points')
 
-    for switch in switches(*(condition.residual for condition in analysis.conditions)):
+    # The patches' rules are fixed, and cannot follow such a place.
+    reductions = analysis.outputs.reductions.values()
+    summed = [each.integrand for each in reductions if each.kind in ("total", "average")]
+    unknown = {*analysis.jets, *analysis.outputs.slots}
+    for switch in switches(*(condition.residual for condition in analysis.conditions), *summed):
         named = symbols_of(switch.level)
         is_moving = analysis.time in named and not named.isdisjoint(analysis.space)
-        if switch.jumps and (is_moving or not named.isdisjoint(analysis.jets)):
+        if switch.jumps and (is_moving or not named.isdisjoint(unknown)):
             raise Unsuited("a formula jumps at a place that moves")
 
 

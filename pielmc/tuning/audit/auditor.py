@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pielmc.compiler.check import Checked
+from pielmc.harness.arrays import Array
 from pielmc.language.trees import quoted
 from pielmc.methods.verdict import Cause, Reason
 from pielmc.solution import Solution
@@ -25,17 +26,19 @@ from pielmc.tuning.audit.terms import start_nudging
 class Look(NamedTuple):
     effort: Effort
     standard_errors: float  # by which a defect must stand out from the scatter of the replicates
+    unmet_terms: float  # what no point met, at a singularity, in the largest term that one did
 
 
 # The first look clears most answers. What fails the second by chance does so once in 40,000 times.
-GLANCE = Look(Effort(replicates=8, points=48), 1.5)
-SCRUTINY = Look(Effort(replicates=16, points=256), 6)
+GLANCE = Look(Effort(replicates=8, points=48, a_landmark=2), 1.5, 0)
+SCRUTINY = Look(Effort(replicates=16, points=256, a_landmark=10), 6, 4)
 FINEST = 1e-8  # the audit's own derivatives are good for no smaller share
 
 
 class Finding(NamedTuple):
     share: float  # by which the answer is off
     cause: Cause
+    point: Array | None = None
 
 
 class Auditor:
@@ -62,8 +65,9 @@ class Auditor:
     def _of_mode(self, candidate: Candidate, allowed: float) -> Iterator[Finding]:
         start_nudging(candidate, self.equations, GLANCE.effort)
 
-        if doubted := dict(self._unbalanced(candidate, self.claims, GLANCE, allowed)):
-            confirmed = self._unbalanced(candidate, list(doubted), SCRUTINY, allowed)
+        if doubted := dict(self._unbalanced(candidate, self.claims, GLANCE, allowed, [])):
+            points = [each.point for each in doubted.values() if each.point is not None]
+            confirmed = self._unbalanced(candidate, list(doubted), SCRUTINY, allowed, points)
             yield from (finding for _, finding in confirmed)
 
         for name in self.outputs if candidate.mode == 0 else ():
@@ -75,9 +79,14 @@ class Auditor:
             yield Finding(1.0, Reason.MISSED_EIGENVALUE(mode=candidate.mode))
 
     def _unbalanced(
-        self, candidate: Candidate, claims: list[Claim], look: Look, allowed: float
+        self,
+        candidate: Candidate,
+        claims: list[Claim],
+        look: Look,
+        allowed: float,
+        points: list[Array],
     ) -> Iterator[tuple[Claim, Finding]]:
-        places = Places(candidate, self.equations, look.effort)
+        places = Places(candidate, self.equations, look.effort, points)
         for claim in claims:
             try:
                 for balance in places.balances(claim):
@@ -89,7 +98,7 @@ class Auditor:
                             place=candidate.place_text(defect.point),
                             share=defect.share,
                         )
-                        yield claim, Finding(defect.share, cause)
+                        yield claim, Finding(defect.share, cause, defect.point)
             except Unreadable:
                 self.unread.append(quoted(claim.written))
 

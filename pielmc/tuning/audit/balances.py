@@ -49,8 +49,10 @@ def defect_of(candidate: Candidate, balance: Balance, standard_errors: float) ->
     doubt = terms.doubt @ reach
     if balance.counts is not None:
         reach *= balance.counts[is_defined, None]
-    # The harmonic mean follows the poorest material, whose flux any other could hide.
-    possible = reach.sum(axis=0) ** 2 / (1 / (terms.possible + TINY_DIVISOR) @ reach)
+    if candidate.frame and candidate.frame.far_faces:  # toward which every term vanishes
+        possible = terms.possible @ reach
+    else:  # the harmonic mean follows the poorest material, whose flux any other could hide
+        possible = reach.sum(axis=0) ** 2 / (1 / (terms.possible + TINY_DIVISOR) @ reach)
     sizes = terms.own @ reach + np.nan_to_num(possible)
 
     excess = np.abs(nets.sum(axis=0)) - standard_errors * noise - doubt

@@ -1,7 +1,7 @@
 """Where a statement's data may be narrow or may switch, found by Newton's method on its formulas.
 
 A pulse is narrow because the argument of some function is steep. That argument is smooth, and from
-anywhere it points the way to the pulse.
+anywhere it points the way to the pulse. It may hold the unknown, as that of a latent heat does.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,8 @@ from sympy.core.function import AppliedUndef
 from pielmc.compiler.analyse.switches import SWITCHING, switches
 from pielmc.compiler.spline import Spline
 from pielmc.harness.arrays import Array
-from pielmc.language.operators import Operator
+from pielmc.language.operators import dn, normal
+from pielmc.language.quantities import Quantity
 from pielmc.language.trees import holds, symbols_of, walk
 from pielmc.tuning.audit.calculus import name_of, true_row
 from pielmc.tuning.audit.candidate import Candidate
@@ -25,34 +26,49 @@ ARRIVED = 1e-15
 GENTLE = 30  # an argument that spans less makes nothing narrower than even points resolve
 HIGH_POWER = 12  # a lower one is no narrower either
 SCALES = 4.0 ** -np.arange(3, 11)  # of the boxes around a landmark, down to a millionth
+NEVER_NARROW = (sin, cos, Spline, AppliedUndef, *SWITCHING)  # for a steep argument
 
 
 def levels_in(candidate: Candidate, residual: Expr) -> list[Expr]:
     """Of its switches, where those depend on the place alone."""
-    return _of_the_place(candidate, (switch.level for switch in switches(residual)))
+    return [
+        each for each in _varying(candidate, _levels(residual)) if not holds(each, AppliedUndef)
+    ]
+
+
+def has_narrow_laws(candidate: Candidate, residual: Expr, starts: Array) -> bool:
+    """Whether a function of an unknown is steep. No solve knows beforehand where that will be."""
+    return any(holds(each, AppliedUndef) for each in _steep(candidate, residual, starts))
 
 
 def landmarks_of(candidate: Candidate, residual: Expr, starts: Array) -> Array:
     """Boxes of many sizes around each."""
-    calculus = candidate.at(starts)
-    steep = [
-        argument
-        for argument in _of_the_place(candidate, _arguments(residual))
-        if np.abs(calculus(argument)).max() > GENTLE
-    ]
-    singular = _of_the_place(candidate, _singular_arguments(residual))
+    steep = _steep(candidate, residual, starts)
+    singular = _varying(candidate, _singular_arguments(residual))
+    levels = _varying(candidate, _levels(residual))
 
     boxes = [np.empty((0, *candidate.box.shape))]
-    for formula in dict.fromkeys([*steep, *singular, *levels_in(candidate, residual)]):
+    for formula in dict.fromkeys([*steep, *singular, *levels]):
         ends, slopes = walked(candidate, formula, starts)
-        is_idle = ~slopes.any(axis=0)
-        unit = np.where(is_idle, 0.5, (ends - candidate.box[:, 0]) / candidate.lengths)
-        centres = np.unique(np.round(unit / SCALES[-1]), axis=0) * SCALES[-1]
-        halves = np.where(is_idle, 0.5, SCALES[:, None])
-        sides = centres[:, None, :, None] + halves[..., None] * [-1, 1]
-        in_box = candidate.box[:, :1] + candidate.lengths[:, None] * sides.clip(0, 1)
-        boxes.append(in_box.reshape(-1, *candidate.box.shape))
+        boxes.append(_around(candidate, ends, is_idle=np.count_nonzero(slopes, axis=0) == 0))
     return np.vstack(boxes)
+
+
+def closing_in(candidate: Candidate, points: Array) -> Array:
+    """Boxes around each point, and strips through it, since a defect may lie along any axis."""
+    axes = len(candidate.box)
+    idle = np.unique(np.vstack([np.zeros(axes, bool), ~np.eye(axes, dtype=bool)]), axis=0)
+    return np.vstack([_around(candidate, points, is_idle) for is_idle in idle])
+
+
+def _around(candidate: Candidate, points: Array, is_idle: Array) -> Array:
+    """Boxes of many sizes, which span the whole of each idle axis."""
+    unit = np.where(is_idle, 0.5, (points - candidate.box[:, 0]) / candidate.lengths)
+    centres = np.unique(np.round(unit / SCALES[-1]), axis=0) * SCALES[-1]
+    halves = np.where(is_idle, 0.5, SCALES[:, None])
+    sides = centres[:, None, :, None] + halves[..., None] * [-1, 1]
+    in_box = candidate.box[:, :1] + candidate.lengths[:, None] * sides.clip(0, 1)
+    return in_box.reshape(-1, *candidate.box.shape)
 
 
 def walked(candidate: Candidate, formula: Expr, starts: Array) -> tuple[Array, Array]:
@@ -81,30 +97,51 @@ def _size_or_value(values: Array) -> Array:
     return np.abs(values) if np.iscomplexobj(values) else values
 
 
-def _arguments(residual: Expr) -> Iterator[Basic]:
+def _nodes(residual: Expr) -> Iterator[Basic]:
+    """An integral changes fast where a narrow kernel meets one of its limits."""
     for node in walk(residual, opaque=(Integral, Sum)):
+        yield node
+        if isinstance(node, Integral):
+            variable, *ends = node.limits[0]
+            for end in (end for end in ends if not end.is_infinite):
+                yield from walk(node.function.xreplace({variable: end}), opaque=(Integral, Sum))
+
+
+def _steep(candidate: Candidate, residual: Expr, starts: Array) -> list[Expr]:
+    calculus = candidate.at(starts)
+    arguments = _varying(candidate, _arguments(residual))
+    return [each for each in arguments if np.abs(true_row(calculus(each))).max() > GENTLE]
+
+
+def _levels(residual: Expr) -> Iterator[Expr]:
+    return (switch.level for switch in switches(residual))
+
+
+def _arguments(residual: Expr) -> Iterator[Basic]:
+    for node in _nodes(residual):
         if node.is_Pow:
             yield node.exp
-        elif isinstance(node, Function) and not isinstance(node, (sin, cos, Spline, *SWITCHING)):
+        elif isinstance(node, Function) and not isinstance(node, NEVER_NARROW):
             yield from (argument for argument in node.args if isinstance(argument, Expr))
 
 
 def _singular_arguments(residual: Expr) -> Iterator[Expr]:
     """Those near whose zero a power may be narrow, however gentle they are."""
-    for node in walk(residual, opaque=(Integral, Sum)):
+    for node in _nodes(residual):
         if node.is_Pow and node.exp.is_Number and abs(node.exp) >= HIGH_POWER:
             yield node.base**2 - 1
         elif node.is_Pow and not (node.exp.is_Number and node.exp > 0):
             yield node.base
 
 
-def _of_the_place(candidate: Candidate, formulas: Iterator[Basic]) -> list[Expr]:
+def _varying(candidate: Candidate, formulas: Iterator[Basic]) -> list[Expr]:
+    """Those that have a value at each point, and not the same one."""
     allowed = {*candidate.coordinates, *candidate.definitions}
 
-    def is_of_the_place(formula: Basic) -> bool:
+    def varies(formula: Basic) -> bool:
         names = set(map(name_of, symbols_of(formula)))
-        is_known = names <= allowed and not holds(formula, AppliedUndef, Operator)
+        is_known = names <= allowed and not holds(formula, Integral, Quantity, dn, normal)
         return is_known and not names.isdisjoint(candidate.coordinates)
 
-    found = list(filter(is_of_the_place, dict.fromkeys(formulas)))
+    found = list(filter(varies, dict.fromkeys(formulas)))
     return [found[index] for index in candidate.rng.permutation(len(found))[:MOST_FORMULAS]]

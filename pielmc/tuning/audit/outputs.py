@@ -1,6 +1,7 @@
 """Each output once more, from its typed formula and by random points of the audit's own."""
 
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from pielmc.tuning.audit.functions import Unreadable
 from pielmc.tuning.audit.landmarks import landmarks_of
 from pielmc.tuning.audit.sampling import Effort, Sample
 
-# What no point has met, at a singularity, may be so many times the largest term that one has.
-UNMET_TERMS = 4
+# Nearer to a side at infinity, as a share of the mapped box, a total has only the solution's error.
+LAST_GAP = 0.02
+LAST_SHELL = 3  # such gaps from that side
+SHELLS_BEYOND = 6  # what lies further adds at most so many of the last shell, even as 1 / x^1.2
 
 
 class Recount(NamedTuple):
@@ -26,7 +29,12 @@ class Recount(NamedTuple):
 
 
 def recounted(
-    candidate: Candidate, formula: Expr, reported: complex, effort: Effort, standard_errors: float
+    candidate: Candidate,
+    formula: Expr,
+    reported: complex,
+    effort: Effort,
+    standard_errors: float,
+    unmet_terms: float,
 ) -> Recount:
     """A random search only bounds an extreme, so one counts only if it is the whole output."""
     is_extreme = isinstance(formula, Quantity) and formula.kind in ("largest", "smallest")
@@ -34,7 +42,7 @@ def recounted(
     if any(isinstance(n, Quantity) and n.kind in ("largest", "smallest") for n in within):
         raise Unreadable
 
-    candidate.reduced = _Sums(candidate, effort)
+    candidate.reduced = _Sums(candidate, effort, unmet_terms)
     points = np.tile(candidate.extent.interior[0], (effort.replicates, 1))
     points[:, len(candidate.space) :] = candidate.box[len(candidate.space) :, 1]
     rows = np.broadcast_to(candidate.at(points)(formula), (candidate.rows, effort.replicates))
@@ -54,8 +62,9 @@ def recounted(
 class _Sums:
     """Gives a quantity at each of a calculus's times, with other points for each."""
 
-    def __init__(self, candidate: Candidate, effort: Effort) -> None:
+    def __init__(self, candidate: Candidate, effort: Effort, unmet_terms: float) -> None:
         self.candidate = candidate
+        self.unmet_terms = unmet_terms
         self.effort = effort
         self.space = space = len(candidate.space)
         self.cells = np.unique(sampling.cells_of(candidate)[:, :space], axis=0)
@@ -81,13 +90,18 @@ class _Sums:
         inner = candidate.at(points, list(normals.T))
         rows = np.broadcast_to(inner(quantity.args[0]), (candidate.rows, len(points)))
         weights = sample.weights * (self._stretch(inner) if is_mapped else 1)
+        gaps = self._far_gaps(sample.points) if quantity.kind == "total" else np.inf
+        weights = np.where(gaps < LAST_GAP, 0, weights)
+        beyond = SHELLS_BEYOND * (gaps < LAST_SHELL * LAST_GAP) * np.abs(rows[0])
+        rows = np.vstack([rows[:-1], rows[0] + np.abs(rows[-1] - rows[0]) + beyond])
 
         by_replicate = (sample.replicates == replicate for replicate in range(count))
         is_defined = np.isfinite(rows[0] * weights)
         owns = [own & is_defined for own in by_replicate]
         if not all(own.any() for own in owns):
             raise Unreadable
-        return np.column_stack([_summed(quantity.kind, rows[:, own], weights[own]) for own in owns])
+        summed = partial(_summed, quantity.kind, self.unmet_terms)
+        return np.column_stack([summed(rows[:, own], weights[own]) for own in owns])
 
     def _sample(self, quantity: Quantity, effort: Effort) -> tuple[Sample, Array]:
         candidate = self.candidate
@@ -106,6 +120,15 @@ class _Sums:
         )
         return sample._replace(weights=effort.replicates * sample.weights), normals
 
+    def _far_gaps(self, points: Array) -> Array:
+        """From the nearest side at infinity."""
+        frame, box = self.candidate.frame, self.candidate.box
+        gaps = np.full(len(points), np.inf)
+        for face in frame.far_faces if frame else ():
+            side = box[face.axis, int(face.outward > 0)]
+            gaps = np.minimum(gaps, np.abs(points[:, face.axis] - side))
+        return gaps
+
     def _stretch(self, calculus: Calculus) -> Array:
         """The stated volume of a unit of mapped volume."""
         names = self.candidate.mapped[: self.space]
@@ -113,7 +136,7 @@ class _Sums:
         return 1 / np.abs(np.linalg.det(slopes.transpose(2, 0, 1)))
 
 
-def _summed(kind: str, rows: Array, weights: Array) -> Array:
+def _summed(kind: str, unmet_terms: float, rows: Array, weights: Array) -> Array:
     """An entry for each row. The last is off by as much as the true one may be."""
     if kind in ("largest", "smallest"):
         return rows[:, np.argmax(rows[0].real if kind == "largest" else -rows[0].real)]
@@ -121,5 +144,5 @@ def _summed(kind: str, rows: Array, weights: Array) -> Array:
     sums = np.full(len(rows), rows[0] @ weights)
     terms = np.abs(rows[0]) * weights
     standing_out = max(terms.max() - 2 * np.quantile(terms, 0.9), 0)
-    sums[-1] += np.abs(rows[-1] - rows[0]) @ weights + UNMET_TERMS * standing_out
+    sums[-1] += np.abs(rows[-1] - rows[0]) @ weights + unmet_terms * standing_out
     return sums

@@ -12,7 +12,13 @@ from pielmc.tuning.audit.balances import Balance
 from pielmc.tuning.audit.calculus import Calculus, true_row
 from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.jumps import Sides, flux_jumps, value_jumps
-from pielmc.tuning.audit.landmarks import landmarks_of, levels_in, walked
+from pielmc.tuning.audit.landmarks import (
+    closing_in,
+    has_narrow_laws,
+    landmarks_of,
+    levels_in,
+    walked,
+)
 from pielmc.tuning.audit.point_sources import around_sources
 from pielmc.tuning.audit.probes import at_probes
 from pielmc.tuning.audit.sampling import Effort, Sample
@@ -25,14 +31,18 @@ COUNT_WITH_INTEGRALS = 4  # points in each replicate, since each takes a whole r
 FAR_GAPS = 0.5 * 0.01 ** np.arange(6)
 LONGEST_MOMENT = 1e-4  # of the span; in a longer one, a fast wave would hide a wrong start
 MOMENT_PARTS = (1, 1 / 30)  # two, since a value may come back to where it was
-NEAR_GAP = 1e-10  # from any other side, on which the map itself may have a kink
+NEAR_GAPS = (1e-10, 0)  # from any other side, on which the map itself may have a kink
+WHOLLY_UNMET = 0.1  # of the terms at its point, which no ripple of a converged solve reaches
 STILL_FALLING = 0.5  # over the last step, as even a tail like 1 / r^0.2 does
 
 
 class Places:
     """One draw of points, which all the equations share."""
 
-    def __init__(self, candidate: Candidate, equations: list[Expr], effort: Effort) -> None:
+    def __init__(
+        self, candidate: Candidate, equations: list[Expr], effort: Effort, doubted: list[Array]
+    ) -> None:
+        """`doubted` are the points at which an earlier look saw a defect."""
         self.candidate = candidate
         self.effort = effort
         self.nowhere = np.empty((0, *candidate.box.shape))
@@ -43,13 +53,14 @@ class Places:
         marks = np.vstack([landmarks_of(candidate, each, self.starts) for each in equations])
         cells = sampling.cells_of(candidate)
         own = self._effort_for(*equations)
-        self.inside = sampling.inside(candidate, own, np.unique(marks, axis=0), cells)
+        suspects = closing_in(candidate, np.reshape(doubted, (-1, len(candidate.box))))
+        self.inside = sampling.inside(candidate, own, np.unique(marks, axis=0), cells, suspects)
         self.calculus = candidate.at(self.inside.points)
         self.seams, self.across_seams = self._seams()
 
     def balances(self, claim: Claim) -> Iterator[Balance]:
         if claim.kind == "equation":
-            yield self._inside(claim.residual)
+            yield from self._inside(claim.residual)
             yield from self._on_interfaces(claim.residual)
             yield from self._on_periodic_sides(claim.residual)
             yield from around_sources(self.candidate, claim.residual, self.even, self.effort)
@@ -80,16 +91,19 @@ class Places:
         gradients = np.array([candidate.gradient(first, name) for name in candidate.mapped])
         return Sides(first, second, gradients[axes, :, np.arange(len(axes))].T)
 
-    def _inside(self, residual: Expr) -> Balance:
+    def _inside(self, residual: Expr) -> Iterator[Balance]:
         """What leaks at the seams of the solution's patches counts as a source."""
         count, on_seams = len(self.inside.points), len(self.seams.points)
         terms = Terms.of(self.calculus(residual), count)
         waves = self._waves(self.calculus, count)
+        if has_narrow_laws(self.candidate, residual, self.starts):
+            yield Balance("in the domain", self.inside, _rectified(terms))
         if not on_seams:
-            return Balance("in the domain", self.inside, terms, waves)
+            yield Balance("in the domain", self.inside, terms, waves)
+            return
 
         leaks = flux_jumps(self.candidate, residual, self.across_seams)
-        return Balance(
+        yield Balance(
             "in the domain",
             sampling.joined([self.inside, self.seams]),
             Terms(*map(np.concatenate, zip(terms, leaks, strict=True))),
@@ -168,7 +182,7 @@ class Places:
                 continue
             sample, _ = sampling.on_boundary(candidate, effort, [face.name], marks)
             steps = []
-            for gap in [NEAR_GAP] if face.distance is None else FAR_GAPS:
+            for gap in NEAR_GAPS if face.distance is None else FAR_GAPS:
                 points = sample.points.copy()
                 points[:, face.axis] -= face.outward * gap
                 slopes = candidate.gradient(candidate.at(points), candidate.mapped[face.axis])
@@ -217,6 +231,12 @@ class Places:
             calculus.substituted(claim.residual, pinned, ()) if pinned else calculus(claim.residual)
         )
         return Terms.of(value, len(points))
+
+
+def _rectified(terms: Terms) -> Terms:
+    """Only what is wholly unmet, with no sign. That of a peak in a conductivity would cancel."""
+    missed = np.abs(terms.residual)
+    return terms._replace(residual=missed * (missed > WHOLLY_UNMET * terms.own))
 
 
 def _in_the_limit(steps: list[Terms]) -> Terms:

@@ -12,7 +12,7 @@ from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.audit.candidate import Candidate
 
 LEAST_FILLED = 0.02  # of its box: a thinner domain gets fewer even points
-MOST_A_LANDMARK = 2  # points in each replicate
+A_BOUNDARY_LANDMARK = 2  # points in each replicate
 MOST_ON_THE_BOUNDARY = 48  # landmarks, since each takes a call of the geometry
 FOCUS_WIDENING = 8  # between the strips around a place where cosines crowd
 GAP = 64  # roundings of a coordinate: so far from a surface, all agree on which side a point is
@@ -22,6 +22,7 @@ PAIRS_AT_ONCE = 2**18  # of a point and a box
 class Effort(NamedTuple):
     replicates: int
     points: int  # in each, that are spread evenly
+    a_landmark: int  # the most in each, in one box around a landmark
 
 
 class Sample(NamedTuple):
@@ -70,16 +71,29 @@ def _holding(points: Array, boxes: Array) -> Array:
     return is_held
 
 
-def inside(candidate: Candidate, effort: Effort, landmarks: Array, cells: Array) -> Sample:
-    """Each weight is the volume that its point stands for."""
+def inside(
+    candidate: Candidate,
+    effort: Effort,
+    landmarks: Array,
+    cells: Array,
+    suspects: Array | None = None,
+) -> Sample:
+    """Each weight is the volume that its point stands for.
+
+    `suspects` are landmarks that get all their points, however many others there are.
+    """
     whole = candidate.box[None]
     tried, *_ = in_boxes(candidate.rng, whole, np.array([effort.points]), 1)
     filled = max(candidate.extent.holds(tried).mean(), LEAST_FILLED)
 
-    boxes = np.vstack([whole, cells, landmarks])
-    in_a_landmark = min(MOST_A_LANDMARK, 2 * effort.points / max(len(landmarks), 1))
-    each = effort.points / filled, effort.points / max(len(cells), 1), in_a_landmark
-    counts = np.repeat(each, [1, len(cells), len(landmarks)])
+    groups = [
+        (whole, effort.points / filled),
+        (cells, effort.points / max(len(cells), 1)),
+        (landmarks, min(effort.a_landmark, 2 * effort.points / max(len(landmarks), 1))),
+        (whole[:0] if suspects is None else suspects, effort.a_landmark),
+    ]
+    boxes = np.vstack([own for own, _ in groups])
+    counts = np.concatenate([np.full(len(own), count) for own, count in groups])
     points, _, replicates = in_boxes(candidate.rng, boxes, counts, effort.replicates)
     is_inside = candidate.extent.holds(points)
     points = points[is_inside]
@@ -136,7 +150,7 @@ def on_boundary(
     rng, space = candidate.rng, len(candidate.space)
     chosen = landmarks[rng.permutation(len(landmarks))[:MOST_ON_THE_BOUNDARY]]
     boxes = np.vstack([candidate.box[None], chosen])
-    counts = effort.replicates * np.r_[effort.points / 2, np.full(len(chosen), MOST_A_LANDMARK)]
+    counts = effort.replicates * np.r_[effort.points / 2, np.full(len(chosen), A_BOUNDARY_LANDMARK)]
     widths = np.ptp(boxes, axis=2)
     densities = counts[:, None] ** (1 / max(space - 1, 1)) / widths[:, :space]
 

@@ -183,7 +183,8 @@ class Refinement:
         At a resonance that nothing excites, only such features show that one of them is free.
         """
         planner, analysis = self.planner, self.search.analysis
-        is_plain = analysis.linear and not (analysis.time or analysis.spectrum)
+        has_a_start = analysis.time is not None and analysis.time not in analysis.periodic
+        is_plain = analysis.linear and not (has_a_start or analysis.spectrum)
         if not is_plain or last.misfit > coarse_level(self.search.tolerance) / FORETOLD_WITHIN:
             return 0.0
         degrees = planner.required.of_own_waves()

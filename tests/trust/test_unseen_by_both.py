@@ -1,0 +1,185 @@
+"""What two solves miss alike: laws that are narrow in the unknown, and outputs of one place."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import erf, erfc
+from sympy import (
+    Abs,
+    Eq,
+    Function,
+    Heaviside,
+    Integral,
+    Max,
+    Piecewise,
+    cos,
+    cosh,
+    exp,
+    pi,
+    sin,
+    sqrt,
+    symbols,
+    tanh,
+)
+
+import pielmc
+from pielmc import Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
+
+x, y, t, s = symbols("x y t s", real=True)
+U = Function("u")
+u, v, w = U(x), U(t), U(x, t)
+ROD = {"space": x, "domain": Interval(0, 1)}
+
+
+def assert_right_or_unconverged(problem, right, tol=1e-4):
+    solution = pielmc.solve(problem, tol=tol, max_seconds=2)
+    assert not solution.converged or solution.outputs["it"] == pytest.approx(right, rel=3 * tol)
+
+
+def assert_right(problem, right, tol):
+    solution = pielmc.solve(problem, tol=tol)
+    assert solution.converged, solution.warnings
+    assert solution.outputs["it"] == pytest.approx(right, rel=3 * tol)
+
+
+@pytest.mark.parametrize(
+    "bump",
+    [
+        Piecewise((0.5, (v > 330) & (v < 332)), (0, True)),
+        exp(-(((v - 330) / 0.5) ** 2)) / (0.5 * sqrt(pi)),
+        (Heaviside(v - 341) - Heaviside(v - 341.1)) / 0.1,
+        2.5 / cosh(5 * (v - 400)) ** 2,
+        Max(1 - Abs(v - 350) / 0.2, 0) / 0.2,
+    ],
+    ids=str,
+)
+def test_a_latent_heat_is_not_stepped_over(bump):
+    """Each bump has an area of 1, and so holds back 100 K."""
+    heating = Eq((2000 + 2e5 * bump) * v.diff(t), 150)
+    problem = Problem(time=(t, 0, 3600), equations=heating, initial=Eq(v, 293), outputs={"it": v})
+    assert_right_or_unconverged(problem, 463)
+
+
+@pytest.mark.parametrize(
+    "bump",
+    [exp(-(((u - 273) / 0.02) ** 2)) / sqrt(pi), (1 - tanh(50 * (u - 311)) ** 2) / 2],
+    ids=str,
+)
+def test_nor_is_a_peak_in_a_conductivity(bump):
+    """By Kirchhoff's transform, the flux is the integral of the conductivity."""
+    problem = Problem(
+        **ROD,
+        equations=div((1 + 100 * bump) * grad(u, x), x),
+        boundary=Eq(u, 250 + 100 * x),
+        outputs={"it": total(dn(u), "right")},
+    )
+    assert_right_or_unconverged(problem, 102)
+
+
+def test_nor_a_stop_that_is_only_grazed():
+    gap, stiff = 0.9999, np.sqrt(10_001)
+    problem = Problem(
+        time=(t, 0, 3),
+        equations=Eq(v.diff(t, 2), -v - 1e4 * Max(v - gap, 0)),
+        initial=[v, Eq(v.diff(t), 1)],
+        outputs={"it": v},
+    )
+    touch = np.arcsin(gap)
+    contact = 2 / stiff * np.arctan2(np.cos(touch) / stiff, gap / stiff**2)
+    assert_right_or_unconverged(problem, np.sin(3 + np.pi - 2 * touch - contact))
+
+
+def test_nor_the_first_moment_of_a_short_memory():
+    memory = Integral(1e4 * exp(-1e4 * (t - s)) * U(s), (s, 0, t))
+    outputs = {"it": v.subs(t, 1)}
+    problem = Problem(
+        time=(t, 0, 10), equations=v.diff(t) + memory, initial=Eq(v, 1), outputs=outputs
+    )
+    fast, slow = np.sort(np.roots([1, 1e4, 1e4]))
+    assert_right_or_unconverged(problem, fast * np.exp(slow) / (fast - slow), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "right"),
+    [
+        (1 + Piecewise((1, u > 0.9999), (0, True)), 1.01),
+        (1 + 1e3 * Heaviside(1e-4 - Abs(u - 0.75)), 1.2),
+    ],
+    ids=str,
+)
+def test_nor_a_threshold_in_a_total(integrand, right):
+    outputs = {"it": total(integrand)}
+    problem = Problem(**ROD, equations=Eq(-u.diff(x, 2), 8), boundary=u, outputs=outputs)
+    assert_right_or_unconverged(problem, right)
+
+
+@pytest.mark.parametrize(
+    ("output", "right"),
+    [
+        (w.diff(x).subs({x: 0, t: 1e-5}), 1 / np.sqrt(np.pi * 1e-5)),
+        (w.subs({x: 0.003, t: 1e-5}), erf(0.003 / np.sqrt(4e-5))),
+        (1 - total(w.subs(t, 1e-4)), 4 * np.sqrt(1e-4 / np.pi)),
+        (1 - w.subs({x: 0.03, t: 1e-4}), erfc(1.5)),
+    ],
+    ids=str,
+)
+def test_an_output_just_after_a_sudden_start(output, right):
+    problem = Problem(
+        **ROD,
+        time=(t, 0, 0.4),
+        equations=Eq(w.diff(t), w.diff(x, 2)),
+        boundary=w,
+        initial=Eq(w, 1),
+        outputs={"it": output},
+    )
+    assert_right(problem, right, 1e-3)
+
+
+@pytest.mark.parametrize("is_insulated", [False, True])
+def test_the_largest_slope_at_a_slight_notch_is_not_given(is_insulated):
+    """It grows as r^-0.06."""
+    p = U(x, y)
+    corners = [(0, 0), (1, 0.1), (2, 0), (2, 1), (0, 1)]
+    problem = Problem(
+        space=(x, y),
+        domain=Polygon(corners, edges=["notch", "notch", "right", "top", "left"]),
+        equations=laplacian(p) + (0 if is_insulated else 1),
+        boundary={"notch": dn(p), "rest": Eq(p, x)} if is_insulated else p,
+        outputs={"it": largest(sqrt(p.diff(x) ** 2 + p.diff(y) ** 2))},
+    )
+    assert not pielmc.solve(problem, tol=1e-2, max_seconds=2).converged
+
+
+def test_the_highest_of_many_peaks_that_are_nearly_alike():
+    shape = sin(200 * x) * (1 + sin(3 * x) / 1000)
+    problem = Problem(
+        **ROD,
+        equations=Eq(u.diff(x), shape.diff(x)),
+        boundary={"left": u},
+        outputs={"it": largest(u)},
+    )
+    crests = (np.pi / 2 + 2 * np.pi * np.arange(32)) / 200
+    assert_right(problem, 1 + np.sin(3 * crests).max() / 1000, 1e-7)
+
+
+@pytest.mark.parametrize("frequency", [10, 50])
+def test_a_resonance_over_a_period_in_time_has_many_solutions(frequency):
+    equation = Eq(v.diff(t, 2) + frequency**2 * v, cos(t))
+    solution = pielmc.solve(Problem(time=(t, 0, 2 * pi), periodic=[t], equations=equation))
+    assert not solution.converged
+    assert "many solutions" in " ".join(solution.warnings)
+
+
+def test_a_solution_that_is_far_larger_than_its_source_is_no_conflict():
+    """The mean time to leave a well."""
+    noise = 0.03
+    problem = Problem(
+        space=x,
+        domain=Interval(-1, 1),
+        equations=Eq(noise * u.diff(x, 2) - x * u.diff(x), -1),
+        boundary=u,
+        outputs={"it": u.subs(x, 0)},
+    )
+    width = np.sqrt(2 * noise)
+    right, _ = quad(lambda z: np.exp((z / width) ** 2) * erf(z / width), 0, 1)
+    assert_right(problem, np.sqrt(np.pi) / width * right, 1e-4)
