@@ -6,15 +6,18 @@ from scipy.integrate import quad
 from scipy.special import erf, erfc
 from sympy import (
     Abs,
+    DiracDelta,
     Eq,
     Function,
     Heaviside,
     Integral,
     Max,
     Piecewise,
+    SingularityFunction,
     cos,
     cosh,
     exp,
+    oo,
     pi,
     sin,
     sqrt,
@@ -23,7 +26,8 @@ from sympy import (
 )
 
 import pielmc
-from pielmc import Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
+from pielmc import Eigenvalue, Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
+from tests.modules.running import run, written
 
 x, y, t, s = symbols("x y t s", real=True)
 U = Function("u")
@@ -183,3 +187,82 @@ def test_a_solution_that_is_far_larger_than_its_source_is_no_conflict():
     width = np.sqrt(2 * noise)
     right, _ = quad(lambda z: np.exp((z / width) ** 2) * erf(z / width), 0, 1)
     assert_right(problem, np.sqrt(np.pi) / width * right, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("output", "right"),
+    [
+        (Integral(total(w), (t, 0, 1)), 35 / 12),
+        (Integral(total(w, "right"), (t, 0, 1)), 10 / 3),
+        (Integral(t * total(dn(w), "right"), (t, 0, 1)), 5 / 3),
+        (w.subs(x, 1 + t).diff(t), 6),
+    ],
+    ids=str,
+)
+def test_an_output_that_follows_a_moving_end_through_time(output, right):
+    """The solution is x² + 2t."""
+    problem = Problem(
+        space=x,
+        domain=Interval(0, 1 + t),
+        time=(t, 0, 1),
+        equations=Eq(w.diff(t), w.diff(x, 2)),
+        boundary={"left": dn(w), "right": Eq(w, x**2 + 2 * t)},
+        initial=Eq(w, x**2),
+        outputs={"it": output},
+    )
+    assert_right(problem, right, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "window",
+    [Piecewise((1, (x > 1) & (x < 1.002)), (0, True)), Heaviside(0.001 - Abs(x - 1.001))],
+    ids=str,
+)
+def test_a_short_window_on_a_half_line(window):
+    problem = Problem(
+        space=x,
+        domain=Interval(0, oo),
+        equations=Eq(u.diff(x, 2), u),
+        boundary={"left": Eq(u, 1), "right": u},
+        outputs={"it": total((1 - window) * u)},
+    )
+    assert_right(problem, 1 + np.exp(-1.002) - np.exp(-1), 1e-5)
+
+
+def test_a_beam_whose_loads_are_macaulays_brackets():
+    load = SingularityFunction(x, 0.5, -1) + SingularityFunction(x, 0.5, 0)
+    problem = Problem(
+        **ROD,
+        equations=Eq(u.diff(x, 4), load),
+        boundary=[u, u.diff(x, 2)],
+        outputs={"it": u.subs(x, 0.5)},
+    )
+    assert_right(problem, 1 / 48 + 5 / 768, 1e-6)
+
+
+def test_only_a_sum_that_leaves_out_a_delta_is_warned_of():
+    def warned(**statement):
+        warnings = pielmc.solve(Problem(**statement), tol=1e-3).warnings
+        return [each.split('"')[1] for each in warnings if "leaves that delta out" in each]
+
+    outputs = {"bend": total(div((1 + x) * grad(u, x), x)), "energy": total(u.diff(x) ** 2)}
+    loaded = Eq(u - u.diff(x, 2), DiracDelta(x - 0.5))
+    assert warned(**ROD, equations=loaded, boundary=u, outputs=outputs) == ["bend"]
+
+    outputs = {name: Integral(U(s).diff(s, n), (s, 0, 2)) for name, n in (("way", 1), ("gain", 2))}
+    kicked = Eq(v.diff(t, 2) + v, DiracDelta(t - 1))
+    start = [v, v.diff(t)]
+    assert warned(time=(t, 0, 2), equations=kicked, initial=start, outputs=outputs) == ["gain"]
+
+
+def test_a_module_owns_that_its_shift_was_for_other_parameters(tmp_path):
+    depth, level = symbols("depth level")
+    problem = Problem(
+        **ROD,
+        equations=Eq(-u.diff(x, 2) - depth * u, level * u),
+        boundary=u,
+        parameters={depth: 0, level: Eigenvalue()},
+    )
+    module = written(problem, tmp_path, "well", verify=True)
+    assert not run(module, "--json").report["warnings"]
+    assert "may now be missed" in run(module, "--json", "--set", "depth=1").report["warnings"][-1]

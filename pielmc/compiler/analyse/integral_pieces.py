@@ -58,7 +58,8 @@ def switch_places(integrand: Expr, variable: Symbol) -> Iterator[Expr]:
     for _, level in switches(integrand):
         for way in (1, -1):
             branch = level.replace(Abs, lambda inner, way=way: way * inner)
-            polynomial = branch.as_poly(variable)
+            # On a domain without end, a coordinate is a ratio of polynomials.
+            polynomial = branch.as_numer_denom()[0].as_poly(variable)
             if polynomial is None or not branch.has(variable):
                 continue
             if polynomial.degree() == 1:

@@ -15,6 +15,7 @@ from pielmc.compiler.check.outline import Ranges
 from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
+from pielmc.compiler.check.summed_deltas import summed_deltas
 from pielmc.compiler.check.suspicions import suspicions
 from pielmc.compiler.check.symbols import declare, require_values
 from pielmc.compiler.check.unknowns import is_complex, read_unknowns
@@ -52,6 +53,8 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     unknowns = read_unknowns(statements, coordinates, complex_problem, fronts)
     warnings += idle_coordinates(statements, unknowns, coordinates)
     warnings += suspicions(statements, unknowns)
+    outputs = read_outputs(problem.outputs, unknowns, declared)
+    warnings += summed_deltas(statements, outputs, unknowns, problem.space, time)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}
     return Checked(
         name=str(problem.name),
@@ -70,7 +73,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
         guesses=read_formulas(problem.guess, "guess", unknowns, declared, parameters),
         exact_functions=read_formulas(problem.exact, "exact", unknowns, declared, parameters),
         exact_parameters=read_exact_parameters(problem.exact, declared, parameters),
-        outputs=read_outputs(problem.outputs, unknowns, declared),
+        outputs=outputs,
         eigenvalue_degree=degree,
         outline=None if isinstance(domain, Shape) else domain,
         warnings=tuple(warnings),

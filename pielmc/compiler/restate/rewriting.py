@@ -188,6 +188,10 @@ class Rewriter:
 
     def _at_point(self, node: Subs) -> Expr:
         body = node.expr
+        is_of_an_unknown = isinstance(body, Derivative) and isinstance(body.expr, AppliedUndef)
+        if is_of_an_unknown and {*body.variables} <= {*node.variables} & {*body.expr.args}:
+            return self._partial(body, dict(zip(node.variables, node.point, strict=True)))
+
         point = {}
         for variable, value in zip(node.variables, node.point, strict=True):
             axis = self._axis_in(body, variable)
@@ -195,6 +199,17 @@ class Rewriter:
             if axis is not None:
                 point[axis] = value
         return self._at(body, point)
+
+    def _partial(self, derivative: Derivative, values: Mapping[Basic, Expr]) -> Expr:
+        """Along some arguments of an unknown. The others stay fixed, even if they hold the time."""
+        use = derivative.expr
+        self._unknown(use)  # which refuses any other function
+        axes = self.frame.axes_of(use.name)
+        stated = [self.frame.stated[axis] for axis in axes]
+        along = [stated[use.args.index(variable)] for variable in derivative.variables]
+        places = (at.xreplace(values) for at in use.args)
+        point = {a: at for a, at in zip(axes, places, strict=True) if self._axis_of(at) != a}
+        return self._at(Derivative(use.func(*stated), *along), point)
 
     def _at(self, body: Basic, point: Mapping[int, Expr]) -> Expr:
         moved = self._moved_to({axis: self._rewrite(value) for axis, value in point.items()})
@@ -310,7 +325,8 @@ class Rewriter:
                 return total(integrand * (Heaviside(along - low) - Heaviside(along - high)))
             return Integral(integrand, (along, low, high))
 
-        bound = Dummy(variable.name, real=True)
+        # With the coordinate's own name, it would be taken for that.
+        bound = Dummy(f"{variable.name}_inner", real=True)
         return Integral(self._at(body, {axis: bound}), (bound, *map(self._rewrite, ends)))
 
 

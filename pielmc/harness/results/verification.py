@@ -13,6 +13,10 @@ LARGE_MISFIT = (
     "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
     "may be singular, as at a corner: compile the problem again for this case."
 )
+STALE_SHIFT = (
+    "These are the eigenvalues nearest to SHIFT, which lay below all for the compiled parameters. "
+    "Lower ones may now be missed: compile the problem again for this case."
+)
 FAR_FROM_EXACT = (
     "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
     "the rows are not the problem that you meant, or the problem has another solution."

@@ -10,10 +10,12 @@ from sympy import (
     Dummy,
     Expr,
     Function,
+    Heaviside,
     Integer,
     Integral,
     Mul,
     S,
+    SingularityFunction,
     Sum,
     cos,
     sin,
@@ -31,6 +33,7 @@ from pielmc.language.quantities import Quantity
 from pielmc.language.trees import holds, walk
 
 MOST_WRITTEN_TERMS = 400  # of a series whose terms may each be narrow, or switch
+SPELLED_OUT = (Tabulated, Sum, Integral, SingularityFunction)
 
 
 class Claim(NamedTuple):
@@ -49,7 +52,7 @@ def claims_of(checked: Checked) -> Iterator[Claim]:
         if statement.kind == "data":
             continue
         residual = Add(statement.left, Mul(-1, statement.right, evaluate=False), evaluate=False)
-        if holds(residual, Tabulated, Sum, Quantity, Integral):
+        if holds(residual, *SPELLED_OUT, Quantity):
             residual = spelled_out(statement.left - statement.right, checked, splines)
             residual = residual.replace(_is_quantity, lambda node: _as_integral(node, checked))
         yield Claim(statement.kind, statement.written, residual, _parts(statement, checked))
@@ -64,11 +67,13 @@ def spelled_out(expression: Expr, checked: Checked, splines: Splines) -> Expr:
     """With the curve of each table, the terms of a rough series, and each integral in pieces."""
 
     def spelled(node: Basic) -> Basic:
+        if isinstance(node, SingularityFunction):
+            return node.rewrite(Heaviside)
         if isinstance(node, Tabulated):
             return splines.through(type(node), node.args[0])
         return _written_out(node, checked) if isinstance(node, Sum) else _in_pieces(node, checked)
 
-    return expression.replace(lambda node: isinstance(node, Tabulated | Sum | Integral), spelled)
+    return expression.replace(lambda node: isinstance(node, SPELLED_OUT), spelled)
 
 
 def _is_quantity(node: Basic) -> bool:

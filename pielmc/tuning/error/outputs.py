@@ -11,6 +11,7 @@ from pielmc.compiler.cubature_cuts import accuracy_for
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.quantities.reducer import Reduced
+from pielmc.language.method import Method
 from pielmc.language.trees import by_name
 from pielmc.methods.budget import Budget
 from pielmc.methods.reporting import history_rows
@@ -28,6 +29,7 @@ ZERO_IN_ERRORS = 100
 ZERO_SHARE = 1e-11
 NUDGE = 1e-6  # of a term's size, by which an output's slope is found
 HURRIED_TOLERANCE = 1.0  # so that the first panels of a rule nearly always do
+HURRIED_SECONDS = 1.0  # past the limit of time; after that, the outputs go without a value
 
 
 def evaluator_of(
@@ -59,15 +61,23 @@ def output_values(analysis: Analysis, attempt: Attempt, budget: Budget) -> dict[
         expressions = analysis.outputs.expressions.items()
         return {name: _value(evaluator, attempt, each, numbers) for name, each in expressions}
 
+    def hurried() -> dict[str, OutputValue]:
+        checkpoint = Budget(Method(max_seconds=HURRIED_SECONDS)).require_time
+        evaluator = evaluator_of(analysis, attempt, HURRIED_TOLERANCE, checkpoint=checkpoint)
+        try:
+            found = found_by(evaluator)
+        except Stop:
+            return dict.fromkeys(analysis.outputs.expressions, OutputValue(np.nan, np.inf, np.nan))
+        return {
+            name: each._replace(error=each.error + evaluator.accuracy * each.size)
+            for name, each in found.items()
+        }
+
     if attempt.outputs is None:
         try:
             attempt.outputs = found_by(_within(budget, analysis, attempt))
         except Stop:
-            hurried = evaluator_of(analysis, attempt, HURRIED_TOLERANCE)
-            attempt.outputs = {
-                name: each._replace(error=each.error + hurried.accuracy * each.size)
-                for name, each in found_by(hurried).items()
-            }
+            attempt.outputs = hurried()
     return attempt.outputs
 
 

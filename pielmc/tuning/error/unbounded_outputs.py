@@ -53,6 +53,8 @@ def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Caus
     symbols = _reductions_in(analysis, name)
 
     for corner in region.singular_points if region.space == 2 else ():
+        if any(corner[axis] == place for axis, place in formulas.far):  # all errors grow there
+            continue
         for symbol in symbols:
             function = evaluator.integrand(symbol, numbers)
             if _grows_too_fast(region, formulas.reductions[symbol], function, corner):
