@@ -1,7 +1,8 @@
 """Rewrite the tables of docs/performance.md, and its plot, from the stored results.
 
 The page asks for a table with a line such as `<!-- rough 1 -->`: a benchmark, and which of its
-tables. Several benchmarks, as in `<!-- sharp rough 0 -->`, share one table.
+tables. Several benchmarks, as in `<!-- sharp rough 0 -->`, share one table. In the place of a
+number, `counts` asks for the targets, and `totals` for each benchmark's last row.
 """
 
 import re
@@ -38,6 +39,9 @@ def table(request: str, quick: bool) -> str:
         return "No result is stored."
     if which == "counts":
         rows = [{key: row[key] for key in ("Target", "Measured")} for row in results[0]["targets"]]
+    elif which == "totals":
+        last_rows = (result["tables"][0][-1] for result in results)
+        rows = [row | {"Problems": name} for name, row in zip(names, last_rows, strict=True)]
     else:
         rows = [row for result in results for row in result["tables"][int(which)]]
     return markdown(for_readers(rows))

@@ -26,6 +26,7 @@ from sympy import (
 )
 
 import pielmc
+from benchmarks.draws import drawn
 from pielmc import Eigenvalue, Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
 from tests.modules.running import run, written
 
@@ -266,3 +267,20 @@ def test_a_module_owns_that_its_shift_was_for_other_parameters(tmp_path):
     module = written(problem, tmp_path, "well", verify=True)
     assert not run(module, "--json").report["warnings"]
     assert "may now be missed" in run(module, "--json", "--set", "depth=1").report["warnings"][-1]
+
+
+@pytest.mark.parametrize(("family", "seed"), [("spots", 900035), ("combined", 900324)])
+def test_a_short_hot_arc_and_a_far_heater_are_not_left_out(family, seed):
+    _, case, tolerance = drawn(family, seed)
+    solution = pielmc.solve(case.problem, tol=tolerance, max_seconds=4)
+    assert not solution.converged or case.error(solution) < 3 * tolerance
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"), [("combined", 900333), ("combined", 900454), ("unstable", 900024)]
+)
+def test_a_source_by_a_wall_a_far_total_and_a_long_span_converge(family, seed):
+    _, case, tolerance = drawn(family, seed)
+    solution = pielmc.solve(case.problem, tol=tolerance)
+    assert solution.converged, solution.warnings
+    assert case.error(solution) < 3 * tolerance

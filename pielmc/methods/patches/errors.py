@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import PatchPoints
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
@@ -167,7 +168,8 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
     *noises, correction = at_the_sample(fit, np.column_stack([responses, fit.correction]))
     noise_sizes = _norms(np.sqrt(np.mean(np.square(noises), axis=0)), sample.weights, unknown_of)
 
-    norms, of_lumped = np.split(_norms(values, weights, unknown_of), [bases.fields])
+    stated = values + _of_point_sources(analysis, sample.points)[:, None]
+    norms, of_lumped = np.split(_norms(stated, weights, unknown_of), [bases.fields])
     units = 1 / np.exp(np.log(bases.scales.value).mean(axis=0))
     sizes, is_zero = _field_sizes(bases.law, norms, noise_sizes, units)
     output_sizes = _output_sizes(outputs)
@@ -223,6 +225,20 @@ def appraised(analysis: Analysis, observation: Observation, rng: np.random.Gener
         is_zero=is_zero,
         unknown_of=unknown_of,
     )
+
+
+def _of_point_sources(analysis: Analysis, points: Array) -> Array:
+    """What was subtracted from each field. Near a wall, what is left to solve for may cancel it."""
+    rows = np.zeros((len(analysis.fields), len(points)))
+    if frame := analysis.frame:
+        for unknown, formula in frame.sources.items():
+            values = np.nan_to_num(
+                to_function(formula, frame.mapped)(*points.T), posinf=0, neginf=0
+            )
+            own = [index for index, field in enumerate(analysis.fields) if field.unknown == unknown]
+            for index, part in zip(own, (np.real, np.imag), strict=False):
+                rows[index] = part(values)
+    return rows
 
 
 def _field_sizes(

@@ -22,6 +22,7 @@ class Balance(NamedTuple):
     terms: Terms
     waves: Array | None = None  # columns that change sign, for a defect that would cancel
     counts: Array | None = None  # which points have terms; the others only add to the residual
+    is_squared: bool = False  # the terms are squares, so the share is a root
 
 
 class Defect(NamedTuple):
@@ -59,7 +60,7 @@ def defect_of(candidate: Candidate, balance: Balance, standard_errors: float) ->
     shares = np.nan_to_num(widths**2 * excess / sizes, posinf=0).clip(0, 1)
     worst = shares.argmax()
     return Defect(
-        float(shares[worst]),
+        float(np.sqrt(shares[worst]) if balance.is_squared else shares[worst]),
         sample.points[np.argmax(np.abs(windows[:, worst] * sample.weights * terms.residual))],
     )
 

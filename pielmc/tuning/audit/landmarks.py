@@ -22,8 +22,11 @@ from pielmc.tuning.audit.candidate import Candidate
 MOST_FORMULAS = 100  # of one statement. With more, some are drawn by lot
 MOST_STEPS = 24  # toward a double root, each halves the distance
 PROBE = 1e-8  # of the box, for a difference quotient
+TOWARD_A_SIDE = 0.9  # of the way, in one step: a side at infinity has no values
 ARRIVED = 1e-15
 GENTLE = 30  # an argument that spans less makes nothing narrower than even points resolve
+ACTIVE = 3  # beyond it, a pulse or a front has all but died out
+WALL_STARTS = 4
 HIGH_POWER = 12  # a lower one is no narrower either
 SCALES = 4.0 ** -np.arange(3, 11)  # of the boxes around a landmark, down to a millionth
 NEVER_NARROW = (sin, cos, Spline, AppliedUndef, *SWITCHING)  # for a steep argument
@@ -36,33 +39,49 @@ def levels_in(candidate: Candidate, residual: Expr) -> list[Expr]:
     ]
 
 
-def has_narrow_laws(candidate: Candidate, residual: Expr, starts: Array) -> bool:
-    """Whether a function of an unknown is steep. No solve knows beforehand where that will be."""
-    return any(holds(each, AppliedUndef) for each in _steep(candidate, residual, starts))
+def is_amid_narrow(candidate: Candidate, residual: Expr, points: Array) -> Array:
+    """Which points lie where a steep function in the statement has its pulse or its front."""
+    calculus = candidate.at(points)
+    arguments = [true_row(calculus(each)) for each in _steep(candidate, residual, points)]
+    return np.any(np.abs(np.reshape(arguments, (-1, len(points)))) < ACTIVE, axis=0)
 
 
 def landmarks_of(candidate: Candidate, residual: Expr, starts: Array) -> Array:
     """Boxes of many sizes around each."""
-    steep = _steep(candidate, residual, starts)
+    boxes = [np.empty((0, *candidate.box.shape))]
+    for formula in _pointers(candidate, residual, starts):
+        boxes.append(_around(candidate, *walked(candidate, formula, starts)))
+    return np.vstack(boxes)
+
+
+def wall_marks(candidate: Candidate, residual: Expr, points: Array, normals: Array) -> Array:
+    """The same on the boundary. A tangent soon leaves a curve, so the walks start from the best."""
+    boxes = [np.empty((0, *candidate.box.shape))]
+    calculus = candidate.at(points)
+    for formula in _pointers(candidate, residual, points):
+        best = np.argsort(np.abs(true_row(calculus(formula))))[:WALL_STARTS]
+        boxes.append(_around(candidate, *walked(candidate, formula, points[best], normals[best])))
+    return np.vstack(boxes)
+
+
+def _pointers(candidate: Candidate, residual: Expr, points: Array) -> list[Expr]:
+    """The formulas at whose zeros the statement may be narrow, or switch."""
+    steep = _steep(candidate, residual, points)
     singular = _varying(candidate, _singular_arguments(residual))
     levels = _varying(candidate, _levels(residual))
-
-    boxes = [np.empty((0, *candidate.box.shape))]
-    for formula in dict.fromkeys([*steep, *singular, *levels]):
-        ends, slopes = walked(candidate, formula, starts)
-        boxes.append(_around(candidate, ends, is_idle=np.count_nonzero(slopes, axis=0) == 0))
-    return np.vstack(boxes)
+    return list(dict.fromkeys([*steep, *singular, *levels]))
 
 
 def closing_in(candidate: Candidate, points: Array) -> Array:
     """Boxes around each point, and strips through it, since a defect may lie along any axis."""
     axes = len(candidate.box)
-    idle = np.unique(np.vstack([np.zeros(axes, bool), ~np.eye(axes, dtype=bool)]), axis=0)
-    return np.vstack([_around(candidate, points, is_idle) for is_idle in idle])
+    across = np.unique(np.vstack([np.ones(axes), np.eye(axes)]), axis=0)
+    return np.vstack([_around(candidate, points, slopes[None]) for slopes in across])
 
 
-def _around(candidate: Candidate, points: Array, is_idle: Array) -> Array:
-    """Boxes of many sizes, which span the whole of each idle axis."""
+def _around(candidate: Candidate, points: Array, slopes: Array) -> Array:
+    """Boxes of many sizes, which span the whole of each axis along which there is no slope."""
+    is_idle = ~slopes.any(axis=0)
     unit = np.where(is_idle, 0.5, (points - candidate.box[:, 0]) / candidate.lengths)
     centres = np.unique(np.round(unit / SCALES[-1]), axis=0) * SCALES[-1]
     halves = np.where(is_idle, 0.5, SCALES[:, None])
@@ -71,9 +90,19 @@ def _around(candidate: Candidate, points: Array, is_idle: Array) -> Array:
     return in_box.reshape(-1, *candidate.box.shape)
 
 
-def walked(candidate: Candidate, formula: Expr, starts: Array) -> tuple[Array, Array]:
-    """From each start, where the formula came nearest to zero; and its slope there, in the box."""
+def walked(
+    candidate: Candidate, formula: Expr, starts: Array, normals: Array | None = None
+) -> tuple[Array, Array]:
+    """From each start, where the formula came nearest to zero; and its slope there, in the box.
+
+    With `normals` in space, the walks keep to the tangents.
+    """
     axes = len(candidate.box)
+    barred = np.zeros(starts.shape)
+    if normals is not None:
+        barred[:, : normals.shape[1]] = normals * candidate.lengths[: normals.shape[1]]
+        barred /= np.linalg.norm(barred, axis=1, keepdims=True)
+
     probes = PROBE * np.vstack([np.zeros(axes), np.diag(candidate.lengths)])
     points, best = starts, starts.copy()
     least = np.full(len(starts), np.inf)
@@ -86,10 +115,12 @@ def walked(candidate: Candidate, formula: Expr, starts: Array) -> tuple[Array, A
         best[is_better], best_slopes[is_better] = points[is_better], slopes[is_better]
         least[is_better] = np.abs(values[0, is_better])
 
+        slopes = slopes - barred * np.sum(barred * slopes, axis=1, keepdims=True)
         steps = np.nan_to_num(slopes * (values[0] / np.sum(slopes**2, axis=1))[:, None])
         if not is_better.any() or np.abs(steps).max() < ARRIVED:
             break
-        points = (points - steps * candidate.lengths).clip(*candidate.box.T)
+        room = TOWARD_A_SIDE * (candidate.box.T[:, None] - points)
+        points = points + (-steps * candidate.lengths).clip(*room)
     return best, best_slopes
 
 

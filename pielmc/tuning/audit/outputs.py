@@ -17,8 +17,10 @@ from pielmc.tuning.audit.functions import Unreadable
 from pielmc.tuning.audit.landmarks import landmarks_of
 from pielmc.tuning.audit.sampling import Effort, Sample
 
-# Nearer to a side at infinity, as a share of the mapped box, a total has only the solution's error.
+# The solution's error has no finite total. So within this share of the mapped box from a side at
+# infinity, what is below so many errors is left out.
 LAST_GAP = 0.02
+NOISE_IN_ERRORS = 30
 LAST_SHELL = 3  # such gaps from that side
 SHELLS_BEYOND = 6  # what lies further adds at most so many of the last shell, even as 1 / x^1.2
 
@@ -91,8 +93,10 @@ class _Sums:
         rows = np.broadcast_to(inner(quantity.args[0]), (candidate.rows, len(points)))
         weights = sample.weights * (self._stretch(inner) if is_mapped else 1)
         gaps = self._far_gaps(sample.points) if quantity.kind == "total" else np.inf
-        weights = np.where(gaps < LAST_GAP, 0, weights)
-        beyond = SHELLS_BEYOND * (gaps < LAST_SHELL * LAST_GAP) * np.abs(rows[0])
+        sizes = np.abs(rows[0])
+        is_noise = sizes < NOISE_IN_ERRORS * candidate.solution.error_estimate * np.nanmax(sizes)
+        weights = np.where(is_noise & (gaps < LAST_GAP), 0, weights)
+        beyond = SHELLS_BEYOND * (gaps < LAST_SHELL * LAST_GAP) * sizes
         rows = np.vstack([rows[:-1], rows[0] + np.abs(rows[-1] - rows[0]) + beyond])
 
         by_replicate = (sample.replicates == replicate for replicate in range(count))

@@ -14,10 +14,11 @@ from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.jumps import Sides, flux_jumps, value_jumps
 from pielmc.tuning.audit.landmarks import (
     closing_in,
-    has_narrow_laws,
+    is_amid_narrow,
     landmarks_of,
     levels_in,
     walked,
+    wall_marks,
 )
 from pielmc.tuning.audit.point_sources import around_sources
 from pielmc.tuning.audit.probes import at_probes
@@ -26,6 +27,7 @@ from pielmc.tuning.audit.statements import Claim, pinned_in
 from pielmc.tuning.audit.terms import Terms
 
 STARTS = 2  # of the walks, in each replicate
+WALL_DRAWS = 2  # each squares the distance by which a tangent misses a curve
 COUNT_WITH_INTEGRALS = 4  # points in each replicate, since each takes a whole rule
 # Of the mapped box, toward a side at infinity. Each step reaches a hundred times as far.
 FAR_GAPS = 0.5 * 0.01 ** np.arange(6)
@@ -33,6 +35,7 @@ LONGEST_MOMENT = 1e-4  # of the span; in a longer one, a fast wave would hide a 
 MOMENT_PARTS = (1, 1 / 30)  # two, since a value may come back to where it was
 NEAR_GAPS = (1e-10, 0)  # from any other side, on which the map itself may have a kink
 WHOLLY_UNMET = 0.1  # of the terms at its point, which no ripple of a converged solve reaches
+LEAST_GAP_SHARE = 1e-6  # for a seam at zero
 STILL_FALLING = 0.5  # over the last step, as even a tail like 1 / r^0.2 does
 
 
@@ -79,7 +82,10 @@ class Places:
 
     def _seams(self) -> tuple[Sample, Sides]:
         sample, axes = sampling.on_seams(self.candidate, self.effort)
-        steps = np.diag(sampling.gaps_of(self.candidate))[axes]
+
+        # On a long span, a gap of its roundings would be a visible time near the start.
+        places = np.abs(sample.points) / np.abs(self.candidate.box).max(axis=1)
+        steps = np.diag(sampling.gaps_of(self.candidate))[axes] * places.clip(LEAST_GAP_SHARE)
         before, after = sample.points - steps, sample.points + steps
         is_inside = self.candidate.extent.holds(before) & self.candidate.extent.holds(after)
         sides = self._across_axes(before[is_inside], after[is_inside], axes[is_inside])
@@ -96,8 +102,8 @@ class Places:
         count, on_seams = len(self.inside.points), len(self.seams.points)
         terms = Terms.of(self.calculus(residual), count)
         waves = self._waves(self.calculus, count)
-        if has_narrow_laws(self.candidate, residual, self.starts):
-            yield Balance("in the domain", self.inside, _rectified(terms))
+        if (is_narrow := is_amid_narrow(self.candidate, residual, self.inside.points)).any():
+            yield Balance("in the domain", self.inside, _unmet(terms, is_narrow), is_squared=True)
         if not on_seams:
             yield Balance("in the domain", self.inside, terms, waves)
             return
@@ -166,11 +172,10 @@ class Places:
 
     def _on_boundary(self, claim: Claim) -> Iterator[Balance]:
         candidate = self.candidate
-        marks = landmarks_of(candidate, claim.residual, self.starts)
         effort = self._effort_for(claim.residual)
         where = f"on {', '.join(claim.parts)}"
         if not (candidate.frame and candidate.frame.faces):
-            sample, normals = sampling.on_boundary(candidate, effort, list(claim.parts), marks)
+            sample, normals = self._on_parts(claim.residual, list(claim.parts), effort)
             is_free = self._is_off_periodic_sides(sample.points)
             sample = sample.where(is_free)
             terms = self._terms(claim, sample.points, list(normals[is_free].T))
@@ -180,7 +185,7 @@ class Places:
         for face in (face for part in claim.parts for face in candidate.faces_of(part)):
             if face.axis in self._periodic_axes():
                 continue
-            sample, _ = sampling.on_boundary(candidate, effort, [face.name], marks)
+            sample, _ = self._on_parts(claim.residual, [face.name], effort)
             steps = []
             for gap in NEAR_GAPS if face.distance is None else FAR_GAPS:
                 points = sample.points.copy()
@@ -191,6 +196,16 @@ class Places:
                     self._terms(claim, points, list(slopes / np.linalg.norm(slopes, axis=0)))
                 )
             yield Balance(where, sample, _in_the_limit(steps))
+
+    def _on_parts(self, residual: Expr, parts: list[str], effort: Effort) -> tuple[Sample, Array]:
+        """Each draw shows the next one more nearly where the landmarks are."""
+        sample, normals = sampling.on_boundary(self.candidate, effort, parts, self.nowhere)
+        for _ in range(WALL_DRAWS if len(sample.points) else 0):
+            marks = wall_marks(self.candidate, residual, sample.points, normals)
+            if not len(marks):
+                break
+            sample, normals = sampling.on_boundary(self.candidate, effort, parts, marks)
+        return sample, normals
 
     def _is_off_periodic_sides(self, points: Array) -> Array:
         axes = self._periodic_axes()
@@ -233,10 +248,15 @@ class Places:
         return Terms.of(value, len(points))
 
 
-def _rectified(terms: Terms) -> Terms:
-    """Only what is wholly unmet, with no sign. That of a peak in a conductivity would cancel."""
+def _unmet(terms: Terms, is_narrow: Array) -> Terms:
+    """Squares, with only the residual that shows a narrow part to be wholly unmet.
+
+    In a plain sum a peak in a conductivity would cancel, and a thin source would count by its
+    width, where its error may count by the root of that.
+    """
     missed = np.abs(terms.residual)
-    return terms._replace(residual=missed * (missed > WHOLLY_UNMET * terms.own))
+    counted = missed * (is_narrow & (missed > WHOLLY_UNMET * terms.own))
+    return Terms(counted**2, terms.own**2, terms.possible**2, terms.doubt**2)
 
 
 def _in_the_limit(steps: list[Terms]) -> Terms:

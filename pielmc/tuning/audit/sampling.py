@@ -12,7 +12,6 @@ from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.audit.candidate import Candidate
 
 LEAST_FILLED = 0.02  # of its box: a thinner domain gets fewer even points
-A_BOUNDARY_LANDMARK = 2  # points in each replicate
 MOST_ON_THE_BOUNDARY = 48  # landmarks, since each takes a call of the geometry
 FOCUS_WIDENING = 8  # between the strips around a place where cosines crowd
 GAP = 64  # roundings of a coordinate: so far from a surface, all agree on which side a point is
@@ -150,7 +149,7 @@ def on_boundary(
     rng, space = candidate.rng, len(candidate.space)
     chosen = landmarks[rng.permutation(len(landmarks))[:MOST_ON_THE_BOUNDARY]]
     boxes = np.vstack([candidate.box[None], chosen])
-    counts = effort.replicates * np.r_[effort.points / 2, np.full(len(chosen), A_BOUNDARY_LANDMARK)]
+    counts = effort.replicates * np.r_[effort.points / 2, np.full(len(chosen), effort.a_landmark)]
     widths = np.ptp(boxes, axis=2)
     densities = counts[:, None] ** (1 / max(space - 1, 1)) / widths[:, :space]
 
