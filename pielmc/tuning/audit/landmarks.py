@@ -5,6 +5,7 @@ anywhere it points the way to the pulse. It may hold the unknown, as that of a l
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from sympy import Basic, Expr, Function, Integral, Sum, cos, sin
@@ -134,8 +135,11 @@ def _nodes(residual: Expr) -> Iterator[Basic]:
         yield node
         if isinstance(node, Integral):
             variable, *ends = node.limits[0]
-            for end in (end for end in ends if not end.is_infinite):
-                yield from walk(node.function.xreplace({variable: end}), opaque=(Integral, Sum))
+            within = walk(node.function, opaque=(Integral, Sum))
+            kernels = [each for each in within if not holds(each, AppliedUndef, Integral, Sum)]
+            for kernel, end in product(kernels, ends):
+                if (kernel.is_Pow or kernel.is_Function) and not end.is_infinite:
+                    yield kernel.xreplace({variable: end})
 
 
 def _steep(candidate: Candidate, residual: Expr, starts: Array) -> list[Expr]:

@@ -19,7 +19,7 @@ from pielmc.tuning.audit.sampling import Effort, Sample
 
 # The solution's error has no finite total. So within this share of the mapped box from a side at
 # infinity, what is below so many errors is left out.
-LAST_GAP = 0.02
+LAST_GAP = 1e-3
 NOISE_IN_ERRORS = 30
 LAST_SHELL = 3  # such gaps from that side
 SHELLS_BEYOND = 6  # what lies further adds at most so many of the last shell, even as 1 / x^1.2

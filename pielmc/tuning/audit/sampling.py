@@ -12,6 +12,7 @@ from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.audit.candidate import Candidate
 
 LEAST_FILLED = 0.02  # of its box: a thinner domain gets fewer even points
+LEAST_FOR_LANDMARKS = 64  # points in each replicate, however few the even ones are
 MOST_ON_THE_BOUNDARY = 48  # landmarks, since each takes a call of the geometry
 FOCUS_WIDENING = 8  # between the strips around a place where cosines crowd
 GAP = 64  # roundings of a coordinate: so far from a surface, all agree on which side a point is
@@ -85,10 +86,11 @@ def inside(
     tried, *_ = in_boxes(candidate.rng, whole, np.array([effort.points]), 1)
     filled = max(candidate.extent.holds(tried).mean(), LEAST_FILLED)
 
+    for_landmarks = max(2 * effort.points, LEAST_FOR_LANDMARKS)
     groups = [
         (whole, effort.points / filled),
         (cells, effort.points / max(len(cells), 1)),
-        (landmarks, min(effort.a_landmark, 2 * effort.points / max(len(landmarks), 1))),
+        (landmarks, min(effort.a_landmark, for_landmarks / max(len(landmarks), 1))),
         (whole[:0] if suspects is None else suspects, effort.a_landmark),
     ]
     boxes = np.vstack([own for own, _ in groups])
