@@ -96,8 +96,9 @@ def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause |
     if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
         # While the solution grows with each solve, it may yet reach a size that meets the data.
         is_growing = ROUNDING_MISFIT < attempt.misfit < coarser.misfit / STALLED_RATIO
-        unmet = _unmet(analysis, attempt)
-        return None if is_growing else Reason.CONFLICT(misfit=misfit, unmet=unmet)
+        if is_growing:
+            return None
+        return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
     if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):
         return None
 

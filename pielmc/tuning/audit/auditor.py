@@ -29,9 +29,10 @@ class Look(NamedTuple):
     unmet_terms: float  # what no point met, at a singularity, in the largest term that one did
 
 
-# The first look clears most answers. What fails the second by chance does so once in 40,000 times.
-GLANCE = Look(Effort(replicates=8, points=48, a_landmark=2), 1.5, 0)
-SCRUTINY = Look(Effort(replicates=16, points=256, a_landmark=10), 6, 4)
+# The first look clears most answers. It excuses little, since a doubt only calls for the second.
+# What fails the second by chance does so once in 40,000 times.
+GLANCE = Look(Effort(replicates=8, points=48, a_landmark=2), standard_errors=1.5, unmet_terms=0)
+SCRUTINY = Look(Effort(replicates=16, points=256, a_landmark=10), standard_errors=6, unmet_terms=4)
 FINEST = 1e-8  # the audit's own derivatives are good for no smaller share
 
 

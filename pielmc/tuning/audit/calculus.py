@@ -179,6 +179,7 @@ class Calculus:
         if isinstance(node, FLAT):
             return NOTHING
         if isinstance(node, sympy.Abs) and np.isrealobj(value := self(node.args[0])):
+            # Unlike the sign, this has no value at the kink, where there is no slope to audit.
             return self.composed(
                 lambda places: value / np.abs(value) * (len(places) == 1), node.args, along
             )
