@@ -80,7 +80,7 @@ def balanced(appraisal: Appraisal, index: int, needs: dict[int, Needs]) -> list[
     """
     region = appraisal.region
     patch = appraisal.patches[index]
-    if region.space < 2:
+    if not region.space:
         return [patch]
 
     boxes = appraisal.attempt.network.boxes
