@@ -1006,6 +1006,86 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
+# What is known of the answer's error.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
+
+
+# --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
 FEWEST_ON_A_SIDE = 2  # points, however short the side, so that a fit cannot pivot about one
@@ -1088,9 +1168,13 @@ END_PROBE = 1e-6
 NARROWEST_PANEL = 1e-11  # of the coordinate's size; in less, points would round onto an end
 # The rule is exact to twice the degree of the last coefficient, so its error is far below that.
 TAIL_CAUTION = 10
+SAG_CAUTION = 2  # a parabola rises by a quarter of its sag above its best point, and a kink by all
 
 # Given the owner and the place of each point, it has three rows: the value, its size, its error.
+# Any further row is a level: the integrand switches where that rises through zero.
 Integrand = Callable[[Array, Array], Array]
+SUMMED_ROWS = 3
+Levels = Callable[..., Sequence[Array]]
 
 
 class Spans(NamedTuple):
@@ -1109,9 +1193,19 @@ class Effort:
     points_left: float
 
 
-def with_sizes(values: Array) -> Array:
-    """Exact values, as the three rows of an integrand."""
-    return np.array([values, np.abs(values), np.zeros(values.shape)])
+def with_sizes(values: Array, levels: Sequence[Array] = ()) -> Array:
+    """Exact values, as the rows of an integrand. A level may be crossed either way."""
+    both_ways = [way * level + np.zeros(values.shape) for level in levels for way in (1, -1)]
+    return np.array([values, np.abs(values), np.zeros(values.shape), *both_ways])
+
+
+def by_owner(owners: Array, rows: Array, count: int) -> Array:
+    """A column for each owner: the sums of its summed rows, and the highest of each level."""
+    found = np.zeros((count, len(rows)))
+    found[:, SUMMED_ROWS:] = -np.inf
+    np.add.at(found[:, :SUMMED_ROWS], owners, rows[:SUMMED_ROWS].T)
+    np.fmax.at(found[:, SUMMED_ROWS:], owners, rows[SUMMED_ROWS:].T)
+    return found.T
 
 
 @cache
@@ -1134,6 +1228,23 @@ def panel_errors(values: Array, sizes: Array, nodes: int) -> Array:
     return tails * np.minimum(TAIL_CAUTION * np.sqrt(tails / (sizes + TINY_DIVISOR)), 1) + beyond
 
 
+def may_hide_a_crossing(levels: Array, points: Array) -> Array:
+    """For each panel: whether a level peaks below zero, but so near it that it may pass unseen."""
+    order = np.argsort(points)
+    x, heights = points[order], levels[..., order]
+    with np.errstate(invalid="ignore"):  # a line that misses the domain has no level
+        slopes = np.diff(heights) / np.diff(x)
+        widths = x[2:] - x[:-2]
+        bends = np.diff(slopes) / widths  # of the parabola through each three neighbours
+        rises_first = slopes[..., :-1] - bends * np.diff(x)[:-1] > 0
+        falls_last = slopes[..., 1:] + bends * np.diff(x)[1:] < 0
+        sags = -bends * (widths / 2) ** 2
+
+    best = np.maximum.reduce([heights[..., :-2], heights[..., 1:-1], heights[..., 2:]])
+    is_near = (best < 0) & (-best < SAG_CAUTION * sags) & np.isfinite(sags)
+    return np.any(rises_first & falls_last & is_near, axis=(0, 2))
+
+
 def adaptive_integrals(
     integrand: Integrand,
     spans: Spans,
@@ -1142,39 +1253,46 @@ def adaptive_integrals(
     effort: Effort,
     eased: bool = False,
 ) -> Array:
-    """Three rows, with a column for each owner: the integral, that of its size, and its error.
+    """A column for each owner: the integral, that of its size, its error, and its highest levels.
 
     The error aims at `accuracy` times the size, or times the owner's floor if that is larger.
     `eased` points crowd toward the ends of each span, which takes away a square root there.
     """
     points, weights, _ = panel_rule(effort.nodes)
-    sums = np.zeros((3, len(floors)))
+    done_owners, done = [], []
+    done_sizes = np.zeros(len(floors))
 
     # A panel is the part of a span from `start` on, as shares of it. All are equally long.
     start = np.zeros(len(spans.owner))
     length = 1.0
-    while len(start):
+    while len(start) or not done:
         x, slopes = places_in(spans, start[:, None] + length * points, eased)
-        terms = integrand(np.repeat(spans.owner, len(points)), x.ravel()).reshape(3, *x.shape)
+        rows = integrand(np.repeat(spans.owner, len(points)), x.ravel())
+        terms, levels = np.split(rows.reshape(len(rows), *x.shape), [SUMMED_ROWS])
         terms = terms * slopes * length
         effort.points_left -= x.size
 
         found = terms[..., : effort.nodes] @ weights
         found[1:] = np.abs(found[1:])
         errors = panel_errors(terms[0], found[1], effort.nodes)
-        sizes = np.maximum(sums[1] + np.bincount(spans.owner, found[1], len(floors)), floors)
+        sizes = np.maximum(done_sizes + np.bincount(spans.owner, found[1], len(floors)), floors)
 
         is_short = errors > accuracy * sizes[spans.owner]
+        if len(levels) and length > accuracy:
+            is_short |= may_hide_a_crossing(levels, points)
         narrowest = NARROWEST_PANEL * np.abs([spans.low, spans.high]).max(axis=0)
         is_short &= np.ptp(x, axis=1) > narrowest
         is_short &= effort.points_left > 0
+
         found[2] += errors
-        np.add.at(sums.T, spans.owner[~is_short], found.T[~is_short])
+        done_owners.append(spans.owner[~is_short])
+        done.append(np.vstack([found, np.fmax.reduce(levels, axis=2)])[:, ~is_short])
+        done_sizes += np.bincount(done_owners[-1], done[-1][1], len(floors))
 
         length /= 2
         spans = Spans(*(np.tile(column[is_short], 2) for column in spans))
         start = np.append(start[is_short], start[is_short] + length)
-    return sums
+    return by_owner(np.concatenate(done_owners), np.hstack(done), len(floors))
 
 
 def places_in(spans: Spans, shares: Array, eased: bool) -> tuple[Array, Array]:
@@ -1185,6 +1303,10 @@ def places_in(spans: Spans, shares: Array, eased: bool) -> tuple[Array, Array]:
         return low + widths * shares, widths
     angles = np.pi * shares
     return low + widths * np.sin(angles / 2) ** 2, widths * np.pi / 2 * np.sin(angles)
+
+
+def no_levels(*columns: Array) -> Sequence[Array]:
+    return ()
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1271,7 +1393,10 @@ STEP_ACROSS = 2e-13  # of the coordinates' size: past any rounding, and within a
 
 
 class Cubature:
-    """`cuts` has, for each axis, places at which an integrand may change abruptly."""
+    """`cuts` has, for each axis, places at which an integrand may change abruptly.
+
+    Each function gives the rows of an `Integrand`.
+    """
 
     def __init__(
         self,
@@ -1292,7 +1417,7 @@ class Cubature:
         """The integral, that of its size, and its error. Less than `typical` is not followed."""
 
         def at_points(points: Array) -> Array:
-            return with_sizes(function(points, 0 * points))
+            return function(points, 0 * points)
 
         axes = list(range(len(self.box)))
         return self.over(axes, [], at_points, typical, accuracy)
@@ -1301,7 +1426,7 @@ class Cubature:
         self, function: PointFunction, parts: Sequence[str], typical: float, accuracy: float
     ) -> Array:
         """The squares of the normal add up to 1, and each turns dS into an area across its axis."""
-        sums = np.zeros(3)
+        sums = np.zeros(SUMMED_ROWS)
         for axis in range(len(self.box)):
             others = [other for other in range(len(self.box)) if other != axis]
             at_crossings = partial(self.at_crossings, function, parts, axis)
@@ -1338,7 +1463,7 @@ class Cubature:
                 integrand, spans, floors, own, effort, is_round and bool(later)
             )
 
-        return nested(self.box.mean(axis=1)[None], 0)[:, 0]
+        return nested(self.box.mean(axis=1)[None], 0)[:SUMMED_ROWS, 0]
 
     def seen(self, hidden: list[int]) -> list[Quadric]:
         """The surfaces; and, seen along hidden axes, the rims where flat ones cut round ones."""
@@ -1371,11 +1496,9 @@ class Cubature:
         """For each line along the axis, the sum over where it crosses the parts."""
         lines, crossed, normals, owners = self.boundary_crossings(points, axis)
         is_wanted = np.isin([surface.part for surface in self.surfaces], parts)[owners]
-        sums = np.zeros((len(points), 3))
-        if is_wanted.any():
-            values = function(crossed[is_wanted], normals[is_wanted])
-            np.add.at(sums, lines[is_wanted], with_sizes(values * abs(normals[is_wanted, axis])).T)
-        return sums.T
+        rows = function(crossed[is_wanted], normals[is_wanted])
+        rows[:SUMMED_ROWS] *= abs(normals[is_wanted, axis])
+        return by_owner(lines[is_wanted], rows, len(points))
 
     def boundary_crossings(self, points: Array, axis: int) -> tuple[Array, ...]:
         """Of each: its line, its point, the outward normal, and the number of its surface."""
@@ -2150,7 +2273,7 @@ class Reduced(NamedTuple):
 class SpaceReducer:
     """Each function takes the coordinates of space and then the normal's components, as arrays.
 
-    With no `parts`, it is taken over the whole domain.
+    With no `parts`, it is taken over the whole domain. It switches where one of its `levels` is 0.
     """
 
     def __init__(
@@ -2165,14 +2288,17 @@ class SpaceReducer:
         self.all_parts = list(dict.fromkeys(part for part, *_ in surfaces))
         self.accuracy = accuracy
 
-    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        of_points = as_point_function(function)
-        typical = self.typical(of_points)
-        value, size, error = self.integral(of_points, parts, typical)
+    def total(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        typical = self.typical(as_point_function(function))
+        value, size, error = self.integral(as_rows(function, levels), parts, typical)
         return Reduced(value, error, max(size, typical * self.extent(parts)))
 
-    def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return Reduced(*np.divide(self.total(function, parts), self.extent(parts)))
+    def average(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        return Reduced(*np.divide(self.total(function, parts, levels), self.extent(parts)))
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         of_points = as_point_function(function)
@@ -2189,7 +2315,7 @@ class SpaceReducer:
 
     def extent(self, parts: Sequence[str]) -> float:
         """The length, area or volume."""
-        return self.integral(lambda points, _: np.ones(len(points)), parts, 1.0)[0]
+        return self.integral(lambda points, _: with_sizes(np.ones(len(points))), parts, 1.0)[0]
 
     def integral(self, function: PointFunction, parts: Sequence[str], typical: float) -> Array:
         if parts:
@@ -2214,6 +2340,17 @@ def as_point_function(function: Callable[..., Array]) -> PointFunction:
             return function(*points.T, *normals.T) + np.zeros(len(points))
 
     return of_points
+
+
+def as_rows(function: Callable[..., Array], levels: Levels) -> PointFunction:
+    """Those of an `Integrand`."""
+    of_points = as_point_function(function)
+
+    def rows(points: Array, normals: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return with_sizes(of_points(points, normals), levels(*points.T, *normals.T))
+
+    return rows
 
 
 def at_each(function: Callable[..., float], *arguments: ArrayLike) -> Array:
@@ -2647,82 +2784,6 @@ def plot_panels(
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-
-
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
-
-
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-FEW_ROUNDINGS = 1e-15
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
-
-
-def rerounded(parameters: dict[str, float]) -> dict[str, float]:
-    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
-    return {
-        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
-    }
-
-
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
-
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
-
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
-
-
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
-
-
-# --------------------------------------------------------------------------------------------------
 # A solved network.
 
 # Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
@@ -2782,4 +2843,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: ae5a1ce6
+# A checksum of the lines above, by which pielmc tells whether they were edited: dce17e05

@@ -279,6 +279,20 @@ class Analysis:
         return all(f.coordinates == self.coordinates and not f.from_data for f in self.fields)
 
     @property
+    def has_ordered_modes(self) -> bool:
+        """Whether the first mode that is wanted has one sign (Krein and Rutman)."""
+        if not (self.spectrum and self.spectrum.wants_lowest) or self.spectrum.is_complex:
+            return False
+        others = (each for each in self.conditions if each.kind != "equation")
+        are_walls = all(
+            each.kind == "boundary" and not each.residual.has(self.spectrum.symbol)
+            for each in others
+        )
+        is_local = not self.integrals and all(j.at == self.space for j in self.jets.values())
+        order = max(sum(jet.orders) for jet in self.jets.values())
+        return len(self.fields) == 1 and order == 2 and is_local and are_walls
+
+    @property
     def sample_count(self) -> int:
         return sum(len(c.measurements.values) for c in self.conditions if c.measurements)
 

@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
 
+from pielmc.compiler.analyse.switches import moving_levels
 from pielmc.compiler.analysis import Formulas, IntegralTerm, Slot
 from pielmc.compiler.cubature_cuts import cuts_of_features, cuts_of_weights
 from pielmc.compiler.printing import to_function
 from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
-from pielmc.harness.quantities.adaptive import integral_along
+from pielmc.harness.quantities.adaptive import Levels, integral_along, no_levels
 from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, at_each
 from pielmc.harness.quantities.without_end import OpenReducer
 from pielmc.language.trees import by_name
@@ -39,6 +41,7 @@ class FormulaEvaluator(ABC):
         self.normals = normals
         self.accuracy = accuracy
         self.functions: dict[Expr, Callable[..., Array]] = {}
+        self.peaks: dict[Symbol, Array] = {}  # of each extreme: its latest point, and the normal
         self._reduced: dict[tuple, Reduced] = {}
 
     @abstractmethod
@@ -84,10 +87,20 @@ class FormulaEvaluator(ABC):
 
     def integrand(self, symbol: Symbol, outer: Scope) -> Callable[..., Array]:
         """Of the coordinates of space, and then the normal."""
+        integrand = self.formulas.reductions[symbol].integrand
+        return self.of_columns(integrand, (*self.space, *self.normals), outer)
 
+    def levels(self, integrand: Expr, symbols: Sequence[Symbol], outer: Scope) -> Levels:
+        """At whose zeros it switches."""
+        found = moving_levels(integrand, self.formulas)
+        functions = [self.of_columns(level, symbols, outer) for level in found]
+        return lambda *columns: [function(*columns) for function in functions]
+
+    def of_columns(
+        self, expression: Expr, symbols: Sequence[Symbol], outer: Scope
+    ) -> Callable[..., Array]:
         def function(*columns: Array) -> Array:
-            inner = dict(zip((*self.space, *self.normals), columns, strict=True))
-            return self.values(self.formulas.reductions[symbol].integrand, {**outer, **inner})
+            return self.values(expression, {**outer, **dict(zip(symbols, columns, strict=True))})
 
         return function
 
@@ -102,7 +115,8 @@ class FormulaEvaluator(ABC):
             return self._integral(term, level - 1, inner)
 
         ends = self.values(low, scope), self.values(high, scope)
-        return integral_along(integrand, *ends, list(scope.values()), self.accuracy)
+        levels = no_levels if level else self.levels(term.integrand, (variable, *scope), {})
+        return integral_along(integrand, *ends, list(scope.values()), self.accuracy, levels)
 
 
 class Evaluator(FormulaEvaluator):
@@ -126,8 +140,27 @@ class Evaluator(FormulaEvaluator):
         self.mode = mode
 
     def reduce(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> Reduced:
-        kind, _, parts = self.formulas.reductions[symbol]
-        return getattr(self._reducer(symbol, outer), kind)(self.integrand(symbol, outer), parts)
+        kind, integrand, parts = self.formulas.reductions[symbol]
+        reduce = getattr(self._reducer(symbol, outer), kind)
+        if kind in ("largest", "smallest"):
+            return self._extreme(symbol, partial(reduce, parts=parts), outer)
+        levels = self.levels(integrand, (*self.space, *self.normals), outer)
+        return reduce(self.integrand(symbol, outer), parts, levels)
+
+    def _extreme(self, symbol: Symbol, search: Callable[..., Reduced], outer: Scope) -> Reduced:
+        """Notes in `peaks` where it lies."""
+        integrand = self.integrand(symbol, outer)
+        seen = []
+
+        def watched(*columns: Array) -> Array:
+            values = integrand(*columns) + 0 * columns[0]
+            seen.append(np.column_stack([values, *columns])[[values.argmin(), values.argmax()]])
+            return values
+
+        found = search(watched)
+        rows = np.vstack(seen)
+        self.peaks[symbol] = rows[np.abs(rows[:, 0] - found.value).argmin(), 1:]
+        return found
 
     def _reducer(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> SpaceReducer | OpenReducer:
         network = self.network

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from sympy import Symbol
 
 from pielmc.compiler.plan import Plan
 from pielmc.harness.arrays import TINY_DIVISOR, Array
@@ -31,10 +32,20 @@ class DataEvidence(NamedTuple):
     unexplained: tuple[str, ...] = ()  # the data sets that are missed by more than noise
 
 
+class Peak(NamedTuple):
+    """An extreme within an output."""
+
+    symbol: Symbol
+    place: Array  # the point, and then the normal
+    value: float
+    slope: float  # of the output along it
+
+
 class OutputValue(NamedTuple):
     value: float
     error: float  # of the rules that found it from the solution
     size: float  # of its terms
+    peaks: tuple[Peak, ...] = ()
 
 
 @dataclass(eq=False)

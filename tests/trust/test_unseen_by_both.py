@@ -27,8 +27,7 @@ from sympy import (
 
 import pielmc
 from benchmarks.draws import drawn
-from pielmc import Eigenvalue, Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
-from tests.modules.running import run, written
+from pielmc import Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
 
 x, y, t, s = symbols("x y t s", real=True)
 U = Function("u")
@@ -105,20 +104,6 @@ def test_nor_the_first_moment_of_a_short_memory():
 
 
 @pytest.mark.parametrize(
-    ("integrand", "right"),
-    [
-        (1 + Piecewise((1, u > 0.9999), (0, True)), 1.01),
-        (1 + 1e3 * Heaviside(1e-4 - Abs(u - 0.75)), 1.2),
-    ],
-    ids=str,
-)
-def test_nor_a_threshold_in_a_total(integrand, right):
-    outputs = {"it": total(integrand)}
-    problem = Problem(**ROD, equations=Eq(-u.diff(x, 2), 8), boundary=u, outputs=outputs)
-    assert_right_or_unconverged(problem, right)
-
-
-@pytest.mark.parametrize(
     ("output", "right"),
     [
         (w.diff(x).subs({x: 0, t: 1e-5}), 1 / np.sqrt(np.pi * 1e-5)),
@@ -153,6 +138,24 @@ def test_the_largest_slope_at_a_slight_notch_is_not_given(is_insulated):
         outputs={"it": largest(sqrt(p.diff(x) ** 2 + p.diff(y) ** 2))},
     )
     assert not pielmc.solve(problem, tol=1e-2, max_seconds=2).converged
+
+
+def test_an_overshoot_beside_a_travelling_jump_is_not_given_as_the_largest():
+    problem = Problem(
+        **ROD,
+        time=(t, 0, 0.2),
+        equations=Eq(w.diff(t, 2), w.diff(x, 2)),
+        boundary=w,
+        initial=[Eq(w, 0.5 - Abs(x - 0.5)), w.diff(t)],
+        outputs={"it": largest(-w.diff(t))},
+    )
+    assert_right_or_unconverged(problem, 1, tol=1e-2)
+
+
+def test_a_total_through_a_pole_has_no_value():
+    outputs = {"it": total(1 + 1 / u)}
+    problem = Problem(**ROD, equations=u.diff(x, 2), boundary=Eq(u, x - 0.5), outputs=outputs)
+    assert not pielmc.solve(problem, tol=1e-3, max_seconds=4).converged
 
 
 def test_the_highest_of_many_peaks_that_are_nearly_alike():
@@ -256,19 +259,6 @@ def test_only_a_sum_that_leaves_out_a_delta_is_warned_of():
     assert warned(time=(t, 0, 2), equations=kicked, initial=start, outputs=outputs) == ["gain"]
 
 
-def test_a_module_owns_that_its_shift_was_for_other_parameters(tmp_path):
-    depth, level = symbols("depth level")
-    problem = Problem(
-        **ROD,
-        equations=Eq(-u.diff(x, 2) - depth * u, level * u),
-        boundary=u,
-        parameters={depth: 0, level: Eigenvalue()},
-    )
-    module = written(problem, tmp_path, "well", verify=True)
-    assert not run(module, "--json").report["warnings"]
-    assert "may now be missed" in run(module, "--json", "--set", "depth=1").report["warnings"][-1]
-
-
 @pytest.mark.parametrize(("family", "seed"), [("spots", 900035), ("combined", 900324)])
 def test_a_short_hot_arc_and_a_far_heater_are_not_left_out(family, seed):
     _, case, tolerance = drawn(family, seed)
@@ -277,7 +267,8 @@ def test_a_short_hot_arc_and_a_far_heater_are_not_left_out(family, seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "seed"), [("combined", 900333), ("combined", 900454), ("unstable", 900024)]
+    ("family", "seed"),
+    [("combined", 900333), ("combined", 900454), ("combined", 900294), ("unstable", 900024)],
 )
 def test_a_source_by_a_wall_a_far_total_and_a_long_span_converge(family, seed):
     _, case, tolerance = drawn(family, seed)

@@ -485,6 +485,17 @@ def evaluate_within(
 
 
 # --------------------------------------------------------------------------------------------------
+# What is known of the answer's error.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
+# --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
 
@@ -858,17 +869,6 @@ def plot_weights(delta: Array, beta: Array, path: str | Path) -> None:
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
-
-
 DATA_U_SAMPLES = np.array([
     [0.623, 0.293, -0.09348355399389496], [0.087, 0.065, 0.05724575601025176],
     [0.782, 0.871, 1.2838571335673157], [0.596, 0.707, 0.9106067870597615],
@@ -881,4 +881,4 @@ DATA_U_SAMPLES = np.array([
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 4649fce2
+# A checksum of the lines above, by which pielmc tells whether they were edited: f5991db6

@@ -389,6 +389,17 @@ def evaluate_within(
 
 
 # --------------------------------------------------------------------------------------------------
+# What is known of the answer's error.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
+# --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
 
@@ -731,18 +742,7 @@ def plot_panels(
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
-
-
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: ffab341c
+# A checksum of the lines above, by which pielmc tells whether they were edited: eeec9510

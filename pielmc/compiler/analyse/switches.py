@@ -23,6 +23,7 @@ from sympy import (
 )
 from sympy.core.relational import Relational
 
+from pielmc.compiler.analysis import Formulas
 from pielmc.compiler.spline import Spline
 from pielmc.language.operators import DISCONTINUOUS
 from pielmc.language.trees import walk
@@ -48,6 +49,13 @@ def switches(*expressions: Basic) -> Iterator[Switch]:
     for node in walk(*expressions, opaque=(Relational,)):
         for level in _levels(node):
             yield Switch(node, level)
+
+
+def moving_levels(integrand: Expr, formulas: Formulas) -> list[Expr]:
+    """Those that depend on the solution, so that only a search can find where they are zero."""
+    solved = {*formulas.slots, *formulas.integrals, *formulas.reductions}
+    levels = dict.fromkeys(switch.level for switch in switches(integrand))
+    return [level for level in levels if not solved.isdisjoint(level.free_symbols)]
 
 
 def _levels(node: Basic) -> Iterator[Expr]:

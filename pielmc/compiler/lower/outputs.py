@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sympy import Expr, Symbol
 
+from pielmc.compiler.analyse.switches import moving_levels
 from pielmc.compiler.analysis import IntegralTerm, Jet
 from pielmc.compiler.lower.pole_scope import scope_for
 from pielmc.compiler.lower.record import Function
@@ -15,13 +16,17 @@ STEP = 4  # of indentation
 
 
 class OutputWriter:
-    def __init__(self, writer: Writer, by_orders: bool) -> None:
-        """`by_orders`: the probe takes a field's number and orders, and needs no function."""
+    def __init__(self, writer: Writer, by_orders: bool, has_fixed_rules: bool = False) -> None:
+        """`by_orders`: the probe takes a field's number and orders, and needs no function.
+
+        `has_fixed_rules`: the reducer cannot follow a switch, and takes no levels.
+        """
         self.writer = writer
         self.analysis = writer.analysis
         self.formulas = writer.analysis.outputs
         self.names = writer.names
         self.by_orders = by_orders
+        self.has_fixed_rules = has_fixed_rules
         self.probe = writer.local("probe").name
         self.reducer = writer.local("reducer").name
         self.derivatives: dict[tuple[str, tuple[int, ...]], Function] = {}
@@ -121,6 +126,10 @@ class OutputWriter:
         outer = self._outer(symbol)
         inner = [*self.analysis.space, *self.analysis.normals]
         where = f", [{', '.join(map(string_literal, parts))}]" if parts else ""
+        levels: list[str] = []
+        given = ""
+        if kind in ("total", "average") and not self.has_fixed_rules:
+            levels, given = self._levels(integrand, inner, outer + inner, 2 * STEP)
         return [
             "    @cache",
             *wrap(f"def {self._function_of(symbol)}({self._listed(outer)}):"),
@@ -128,9 +137,26 @@ class OutputWriter:
             *self._assignments([integrand], outer + inner, 3 * STEP),
             *wrap(f"return {self._code(integrand)}", 3 * STEP),
             "",
-            *wrap(f"return {self.reducer}.{kind}(integrand{where}).value", 2 * STEP),
+            *levels,
+            *wrap(f"return {self.reducer}.{kind}(integrand{where}{given}).value", 2 * STEP),
             "",
         ]
+
+    def _levels(
+        self, integrand: Expr, arguments: list[Symbol], scope: list[Symbol], indent: int
+    ) -> tuple[list[str], str]:
+        """The definition of those at which it switches, if any; and the argument that gives it."""
+        levels = moving_levels(integrand, self.formulas)
+        if not levels:
+            return [], ""
+        name = self.names.fresh("levels")
+        definition = [
+            *wrap(f"def {name}({self._listed(arguments)}):", indent),
+            *self._assignments(levels, scope, indent + STEP),
+            *wrap(f"return [{', '.join(map(self._code, levels))}]", indent + STEP),
+            "",
+        ]
+        return definition, f", levels={name}"
 
     def _integral(
         self, term: IntegralTerm, level: int, scope: list[Symbol], indent: int
@@ -138,14 +164,17 @@ class OutputWriter:
         """The definition of its integrand, and the call that integrates that."""
         variable, low, high = term.limits[level]
         inner = [variable, *scope]
+        levels: list[str] = []
+        given = ""
         if level:
             body, value = self._integral(term, level - 1, inner, indent + STEP)
         else:
             body = self._assignments([term.integrand], inner, indent + STEP)
             value = self._code(term.integrand)
+            levels, given = self._levels(term.integrand, inner, inner, indent)
 
         name = self.names.fresh(f"along_{variable.name}")
         head = wrap(f"def {name}({self._listed(inner)}):", indent)
         ends = f"{self._code(low)}, {self._code(high)}"
-        call = f"integral_along({name}, {ends}, [{self._listed(scope)}], OUTPUT_ACCURACY)"
-        return [*head, *body, *wrap(f"return {value}", indent + STEP), ""], call
+        call = f"integral_along({name}, {ends}, [{self._listed(scope)}], OUTPUT_ACCURACY{given})"
+        return [*head, *body, *wrap(f"return {value}", indent + STEP), "", *levels], call

@@ -40,6 +40,7 @@ class Lowered:
     exact: Function | None
     compared: tuple[int, ...]  # which unknowns `exact` gives
     outputs: tuple[Function, ...]  # the last gives them, and those before it their derivatives
+    narrow_data: Function | None  # for the check of a run with other parameters
     tables: Mapping[str, np.ndarray]  # the constant that names each, and its rows
     splines: Mapping[str, tuple[str, str]]  # for each table's function: its constant and its curve
     keywords: Mapping[str, str]  # the identifier of each keyword argument and template variable

@@ -9,6 +9,7 @@ from pielmc.compiler.analysis import Analysis, Field
 from pielmc.compiler.lower.blocks import BlockWriter
 from pielmc.compiler.lower.factor_features import FeatureWriter
 from pielmc.compiler.lower.factors import FactorWriter
+from pielmc.compiler.lower.narrow_data import narrow_data_function
 from pielmc.compiler.lower.network import (
     by_unknown,
     dispersion_function,
@@ -120,6 +121,7 @@ def lower(analysis: Analysis, plan: Plan) -> Lowered:
         membership=blocks.random.membership("places") if blocks.random else None,
         splines=splines,
         outputs=outputs,
+        narrow_data=narrow_data_function(writer),
         restating=FrameWriter(writer, analysis.frame).functions() if analysis.frame else (),
         stated=tuple(writer.names[x] for x in analysis.stated_coordinates),
         solve=writer.names.fresh("solve_mapped") if analysis.frame else "solve",

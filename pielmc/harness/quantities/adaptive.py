@@ -1,6 +1,6 @@
 """Many integrals at once, by Gauss's rule on panels that are halved where it falls short."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -16,9 +16,13 @@ END_PROBE = 1e-6
 NARROWEST_PANEL = 1e-11  # of the coordinate's size; in less, points would round onto an end
 # The rule is exact to twice the degree of the last coefficient, so its error is far below that.
 TAIL_CAUTION = 10
+SAG_CAUTION = 2  # a parabola rises by a quarter of its sag above its best point, and a kink by all
 
 # Given the owner and the place of each point, it has three rows: the value, its size, its error.
+# Any further row is a level: the integrand switches where that rises through zero.
 Integrand = Callable[[Array, Array], Array]
+SUMMED_ROWS = 3
+Levels = Callable[..., Sequence[Array]]
 
 
 class Spans(NamedTuple):
@@ -37,9 +41,19 @@ class Effort:
     points_left: float
 
 
-def with_sizes(values: Array) -> Array:
-    """Exact values, as the three rows of an integrand."""
-    return np.array([values, np.abs(values), np.zeros(values.shape)])
+def with_sizes(values: Array, levels: Sequence[Array] = ()) -> Array:
+    """Exact values, as the rows of an integrand. A level may be crossed either way."""
+    both_ways = [way * level + np.zeros(values.shape) for level in levels for way in (1, -1)]
+    return np.array([values, np.abs(values), np.zeros(values.shape), *both_ways])
+
+
+def by_owner(owners: Array, rows: Array, count: int) -> Array:
+    """A column for each owner: the sums of its summed rows, and the highest of each level."""
+    found = np.zeros((count, len(rows)))
+    found[:, SUMMED_ROWS:] = -np.inf
+    np.add.at(found[:, :SUMMED_ROWS], owners, rows[:SUMMED_ROWS].T)
+    np.fmax.at(found[:, SUMMED_ROWS:], owners, rows[SUMMED_ROWS:].T)
+    return found.T
 
 
 @cache
@@ -62,6 +76,23 @@ def panel_errors(values: Array, sizes: Array, nodes: int) -> Array:
     return tails * np.minimum(TAIL_CAUTION * np.sqrt(tails / (sizes + TINY_DIVISOR)), 1) + beyond
 
 
+def may_hide_a_crossing(levels: Array, points: Array) -> Array:
+    """For each panel: whether a level peaks below zero, but so near it that it may pass unseen."""
+    order = np.argsort(points)
+    x, heights = points[order], levels[..., order]
+    with np.errstate(invalid="ignore"):  # a line that misses the domain has no level
+        slopes = np.diff(heights) / np.diff(x)
+        widths = x[2:] - x[:-2]
+        bends = np.diff(slopes) / widths  # of the parabola through each three neighbours
+        rises_first = slopes[..., :-1] - bends * np.diff(x)[:-1] > 0
+        falls_last = slopes[..., 1:] + bends * np.diff(x)[1:] < 0
+        sags = -bends * (widths / 2) ** 2
+
+    best = np.maximum.reduce([heights[..., :-2], heights[..., 1:-1], heights[..., 2:]])
+    is_near = (best < 0) & (-best < SAG_CAUTION * sags) & np.isfinite(sags)
+    return np.any(rises_first & falls_last & is_near, axis=(0, 2))
+
+
 def adaptive_integrals(
     integrand: Integrand,
     spans: Spans,
@@ -70,39 +101,46 @@ def adaptive_integrals(
     effort: Effort,
     eased: bool = False,
 ) -> Array:
-    """Three rows, with a column for each owner: the integral, that of its size, and its error.
+    """A column for each owner: the integral, that of its size, its error, and its highest levels.
 
     The error aims at `accuracy` times the size, or times the owner's floor if that is larger.
     `eased` points crowd toward the ends of each span, which takes away a square root there.
     """
     points, weights, _ = panel_rule(effort.nodes)
-    sums = np.zeros((3, len(floors)))
+    done_owners, done = [], []
+    done_sizes = np.zeros(len(floors))
 
     # A panel is the part of a span from `start` on, as shares of it. All are equally long.
     start = np.zeros(len(spans.owner))
     length = 1.0
-    while len(start):
+    while len(start) or not done:
         x, slopes = places_in(spans, start[:, None] + length * points, eased)
-        terms = integrand(np.repeat(spans.owner, len(points)), x.ravel()).reshape(3, *x.shape)
+        rows = integrand(np.repeat(spans.owner, len(points)), x.ravel())
+        terms, levels = np.split(rows.reshape(len(rows), *x.shape), [SUMMED_ROWS])
         terms = terms * slopes * length
         effort.points_left -= x.size
 
         found = terms[..., : effort.nodes] @ weights
         found[1:] = np.abs(found[1:])
         errors = panel_errors(terms[0], found[1], effort.nodes)
-        sizes = np.maximum(sums[1] + np.bincount(spans.owner, found[1], len(floors)), floors)
+        sizes = np.maximum(done_sizes + np.bincount(spans.owner, found[1], len(floors)), floors)
 
         is_short = errors > accuracy * sizes[spans.owner]
+        if len(levels) and length > accuracy:
+            is_short |= may_hide_a_crossing(levels, points)
         narrowest = NARROWEST_PANEL * np.abs([spans.low, spans.high]).max(axis=0)
         is_short &= np.ptp(x, axis=1) > narrowest
         is_short &= effort.points_left > 0
+
         found[2] += errors
-        np.add.at(sums.T, spans.owner[~is_short], found.T[~is_short])
+        done_owners.append(spans.owner[~is_short])
+        done.append(np.vstack([found, np.fmax.reduce(levels, axis=2)])[:, ~is_short])
+        done_sizes += np.bincount(done_owners[-1], done[-1][1], len(floors))
 
         length /= 2
         spans = Spans(*(np.tile(column[is_short], 2) for column in spans))
         start = np.append(start[is_short], start[is_short] + length)
-    return sums
+    return by_owner(np.concatenate(done_owners), np.hstack(done), len(floors))
 
 
 def places_in(spans: Spans, shares: Array, eased: bool) -> tuple[Array, Array]:
@@ -119,15 +157,28 @@ NODES_ON_A_LINE = 16
 MOST_POINTS_ON_LINES = 1e6
 
 
+def no_levels(*columns: Array) -> Sequence[Array]:
+    return ()
+
+
 def integral_along(
-    function: Callable[..., Array], low: Array, high: Array, outer: list[Array], accuracy: float
+    function: Callable[..., Array],
+    low: Array,
+    high: Array,
+    outer: list[Array],
+    accuracy: float,
+    levels: Levels = no_levels,
 ) -> Array:
-    """Of function(s, *outer) over s. The limits and the outer values broadcast together."""
+    """Of function(s, *outer) over s. The limits and the outer values broadcast together.
+
+    `levels` takes the same arguments. The function switches where one of them is zero.
+    """
     low, high, *outer = np.broadcast_arrays(low, high, *outer)
     columns = [np.ravel(column) for column in outer]
 
     def integrand(owner: Array, s: Array) -> Array:
-        return with_sizes(function(s, *(column[owner] for column in columns)) + 0 * s)
+        given = [s, *(column[owner] for column in columns)]
+        return with_sizes(function(*given) + 0 * s, levels(*given))
 
     spans = Spans(np.arange(low.size), low.ravel() + 0.0, high.ravel() + 0.0)
     effort = Effort(NODES_ON_A_LINE, MOST_POINTS_ON_LINES)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array, rms
 from pielmc.harness.protocols import Domain
+from pielmc.harness.quantities.adaptive import Levels, no_levels, with_sizes
 from pielmc.harness.quantities.extremes import highest_value, samples_in
 from pielmc.harness.quantities.surfaces import Quadric
 from pielmc.harness.quantities.totals import Cubature, PointFunction
@@ -24,7 +25,7 @@ class Reduced(NamedTuple):
 class SpaceReducer:
     """Each function takes the coordinates of space and then the normal's components, as arrays.
 
-    With no `parts`, it is taken over the whole domain.
+    With no `parts`, it is taken over the whole domain. It switches where one of its `levels` is 0.
     """
 
     def __init__(
@@ -39,14 +40,17 @@ class SpaceReducer:
         self.all_parts = list(dict.fromkeys(part for part, *_ in surfaces))
         self.accuracy = accuracy
 
-    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        of_points = as_point_function(function)
-        typical = self.typical(of_points)
-        value, size, error = self.integral(of_points, parts, typical)
+    def total(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        typical = self.typical(as_point_function(function))
+        value, size, error = self.integral(as_rows(function, levels), parts, typical)
         return Reduced(value, error, max(size, typical * self.extent(parts)))
 
-    def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return Reduced(*np.divide(self.total(function, parts), self.extent(parts)))
+    def average(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        return Reduced(*np.divide(self.total(function, parts, levels), self.extent(parts)))
 
     def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
         of_points = as_point_function(function)
@@ -63,7 +67,7 @@ class SpaceReducer:
 
     def extent(self, parts: Sequence[str]) -> float:
         """The length, area or volume."""
-        return self.integral(lambda points, _: np.ones(len(points)), parts, 1.0)[0]
+        return self.integral(lambda points, _: with_sizes(np.ones(len(points))), parts, 1.0)[0]
 
     def integral(self, function: PointFunction, parts: Sequence[str], typical: float) -> Array:
         if parts:
@@ -88,6 +92,17 @@ def as_point_function(function: Callable[..., Array]) -> PointFunction:
             return function(*points.T, *normals.T) + np.zeros(len(points))
 
     return of_points
+
+
+def as_rows(function: Callable[..., Array], levels: Levels) -> PointFunction:
+    """Those of an `Integrand`."""
+    of_points = as_point_function(function)
+
+    def rows(points: Array, normals: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return with_sizes(of_points(points, normals), levels(*points.T, *normals.T))
+
+    return rows
 
 
 def at_each(function: Callable[..., float], *arguments: ArrayLike) -> Array:

@@ -7,7 +7,13 @@ import numpy as np
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.protocols import Domain
-from pielmc.harness.quantities.adaptive import Effort, Spans, adaptive_integrals, with_sizes
+from pielmc.harness.quantities.adaptive import (
+    SUMMED_ROWS,
+    Effort,
+    Spans,
+    adaptive_integrals,
+    by_owner,
+)
 from pielmc.harness.quantities.surfaces import Quadric
 
 # It takes points, and the outward normals there. Inside the domain those are zero.
@@ -22,7 +28,10 @@ STEP_ACROSS = 2e-13  # of the coordinates' size: past any rounding, and within a
 
 
 class Cubature:
-    """`cuts` has, for each axis, places at which an integrand may change abruptly."""
+    """`cuts` has, for each axis, places at which an integrand may change abruptly.
+
+    Each function gives the rows of an `Integrand`.
+    """
 
     def __init__(
         self,
@@ -43,7 +52,7 @@ class Cubature:
         """The integral, that of its size, and its error. Less than `typical` is not followed."""
 
         def at_points(points: Array) -> Array:
-            return with_sizes(function(points, 0 * points))
+            return function(points, 0 * points)
 
         axes = list(range(len(self.box)))
         return self.over(axes, [], at_points, typical, accuracy)
@@ -52,7 +61,7 @@ class Cubature:
         self, function: PointFunction, parts: Sequence[str], typical: float, accuracy: float
     ) -> Array:
         """The squares of the normal add up to 1, and each turns dS into an area across its axis."""
-        sums = np.zeros(3)
+        sums = np.zeros(SUMMED_ROWS)
         for axis in range(len(self.box)):
             others = [other for other in range(len(self.box)) if other != axis]
             at_crossings = partial(self.at_crossings, function, parts, axis)
@@ -89,7 +98,7 @@ class Cubature:
                 integrand, spans, floors, own, effort, is_round and bool(later)
             )
 
-        return nested(self.box.mean(axis=1)[None], 0)[:, 0]
+        return nested(self.box.mean(axis=1)[None], 0)[:SUMMED_ROWS, 0]
 
     def seen(self, hidden: list[int]) -> list[Quadric]:
         """The surfaces; and, seen along hidden axes, the rims where flat ones cut round ones."""
@@ -122,11 +131,9 @@ class Cubature:
         """For each line along the axis, the sum over where it crosses the parts."""
         lines, crossed, normals, owners = self.boundary_crossings(points, axis)
         is_wanted = np.isin([surface.part for surface in self.surfaces], parts)[owners]
-        sums = np.zeros((len(points), 3))
-        if is_wanted.any():
-            values = function(crossed[is_wanted], normals[is_wanted])
-            np.add.at(sums, lines[is_wanted], with_sizes(values * abs(normals[is_wanted, axis])).T)
-        return sums.T
+        rows = function(crossed[is_wanted], normals[is_wanted])
+        rows[:SUMMED_ROWS] *= abs(normals[is_wanted, axis])
+        return by_owner(lines[is_wanted], rows, len(points))
 
     def boundary_crossings(self, points: Array, axis: int) -> tuple[Array, ...]:
         """Of each: its line, its point, the outward normal, and the number of its surface."""

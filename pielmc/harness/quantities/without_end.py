@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.protocols import Domain
-from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, as_point_function
+from pielmc.harness.quantities.adaptive import Levels, by_owner, no_levels
+from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, as_point_function, as_rows
 
 # What is left out of the mapped box at each far side. Each step doubles the reach.
 FAR_GAPS = 0.25 * 0.5 ** np.arange(24)
@@ -25,8 +26,7 @@ class OpenReducer:
     """The solution's error does not die out far away, so its total over all of space is infinite.
 
     So the region grows, shell by shell, past all that is real and until the shells add least.
-    `far` has the axis and the
-    place of each side that is at infinity.
+    `far` has the axis and the place of each side that is at infinity.
     """
 
     def __init__(
@@ -46,16 +46,16 @@ class OpenReducer:
             self.boxes[:, axis, int(place > 0)] = place * (1 - FAR_GAPS)
         self.with_cuts = lambda cuts, aim=accuracy: SpaceReducer(shape, box, surfaces, cuts, aim)
 
-    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        of_points = as_point_function(function)
-        typical = self.with_cuts(self.cuts).typical(of_points)
+    def total(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        typical = self.with_cuts(self.cuts).typical(as_point_function(function))
+        rows = as_rows(function, levels)
 
         def over(box: Array, inner: Array, accuracy: float, floor: float) -> Array:
             def on_the_shell(points: Array, normals: Array) -> Array:
-                is_held = is_in(box, points) & ~is_in(inner, points)
-                values = np.zeros(len(points))
-                values[is_held] = of_points(points[is_held], normals[is_held])
-                return values
+                held = np.flatnonzero(is_in(box, points) & ~is_in(inner, points))
+                return by_owner(held, rows(points[held], normals[held]), len(points))
 
             edges = zip(self.cuts, box, inner, strict=True)
             cuts = [[*own, *ends, *inner_ends] for own, ends, inner_ends in edges]

@@ -13,10 +13,6 @@ LARGE_MISFIT = (
     "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
     "may be singular, as at a corner: compile the problem again for this case."
 )
-STALE_SHIFT = (
-    "These are the eigenvalues nearest to SHIFT, which lay below all for the compiled parameters. "
-    "Lower ones may now be missed: compile the problem again for this case."
-)
 FAR_FROM_EXACT = (
     "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
     "the rows are not the problem that you meant, or the problem has another solution."
@@ -71,6 +67,10 @@ def with_second_solve(found: dict, finer: dict, values: Array, others: Array, li
         f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
         "or compile the problem again for this case."
     )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
     return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
 
 

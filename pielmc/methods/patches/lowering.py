@@ -19,6 +19,7 @@ from pielmc.compiler.conservation import Balance, Derivative, Linear, derivative
 from pielmc.compiler.cubature_cuts import accuracy_for
 from pielmc.compiler.emit import Emitted, assembled, literal
 from pielmc.compiler.first_state import slots_of
+from pielmc.compiler.lower.narrow_data import narrow_data_function
 from pielmc.compiler.lower.outputs import OutputWriter
 from pielmc.compiler.lower.record import Function, Lowered
 from pielmc.compiler.lower.restating import FrameWriter
@@ -126,7 +127,7 @@ class PatchWriter:
             self.functions.append(branches)
 
         exact, compared = exact_function(writer, statement.stated.fields)
-        outputs = OutputWriter(writer, by_orders=True).functions()
+        outputs = OutputWriter(writer, by_orders=True, has_fixed_rules=True).functions()
         splines, tables = spline_tables(writer)
         self.lowered = Lowered(
             coordinates=tuple(writer.coordinates),
@@ -136,6 +137,7 @@ class PatchWriter:
             exact=exact,
             compared=compared,
             outputs=outputs,
+            narrow_data=narrow_data_function(writer),
             tables=tables | self.samples,
             splines=splines,
             keywords=self.name,

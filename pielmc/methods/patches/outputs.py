@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, Pow, Symbol
 
 from pielmc.compiler.analysis import Analysis, Slot
 from pielmc.compiler.conservation import derivative_of
@@ -43,7 +43,6 @@ class PatchOutputs(FormulaEvaluator):
         self.reducer = reducer
         self.numbers = {**analysis.parameters, **found}
         self.fields = [field.name for field in analysis.fields]
-        self.peaks: dict[Symbol, Array] = {}
 
     def of(self, fit: ConservingFit) -> dict[str, Output]:
         self.fit = fit
@@ -66,10 +65,23 @@ class PatchOutputs(FormulaEvaluator):
         kind, _, parts = self.formulas.reductions[symbol]
         function = self.integrand(symbol, outer)
         if kind in ("total", "average"):
-            return getattr(self.reducer, kind)(function, parts)
+            found = getattr(self.reducer, kind)(function, parts)
+            return found._replace(error=np.inf) if self._passes_a_pole(symbol, outer) else found
         sign = 1 if kind == "largest" else -1
         found, self.peaks[symbol] = self.reducer.peak(lambda *x: sign * function(*x), parts)
         return found._replace(value=sign * found.value)
+
+    def _passes_a_pole(self, symbol: Symbol, outer: Mapping[Symbol, float]) -> bool:
+        """A fixed rule would sum the two sides of one to a principal value."""
+        _, integrand, parts = self.formulas.reductions[symbol]
+        divisors = [power.base for power in integrand.atoms(Pow) if power.exp.is_negative]
+        *where, _ = self.reducer.layout.rule(parts)
+        for divisor in divisors:
+            function = self.of_columns(divisor, (*self.space, *self.normals), outer)
+            values = self.reducer.values(function, *where)
+            if values.min() < 0 < values.max():
+                return True
+        return False
 
     def _output(self, expression: Expr) -> Output:
         """The error and the size of each term count by the output's slope along it."""

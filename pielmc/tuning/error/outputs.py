@@ -18,7 +18,7 @@ from pielmc.methods.reporting import history_rows
 from pielmc.methods.verdict import Stop
 from pielmc.solution.evaluator import Evaluator
 from pielmc.solution.extent import Extent
-from pielmc.tuning.attempt import Attempt, OutputValue
+from pielmc.tuning.attempt import Attempt, OutputValue, Peak
 from pielmc.tuning.error.estimate import LEAST_ERROR
 
 SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
@@ -89,8 +89,9 @@ def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt, budget
     """Set the attempt's `output_errors`."""
     theirs = output_values(analysis, other, budget)
     ours = output_values(analysis, attempt, budget)
-    for name, (value, of_rule, size) in ours.items():
-        error = SAFETY * abs(value - theirs[name].value) + of_rule
+    for name, (value, of_rule, size, peaks) in ours.items():
+        change = abs(value - theirs[name].value)
+        error = SAFETY * max(change, _change_at(peaks, analysis, other)) + of_rule
         modulus = _modulus(name, ours)
         is_zero = modulus < min(ZERO_IN_ERRORS * error, ZERO_SHARE * size) + LEAST_ERROR * size
         if is_zero and modulus:
@@ -99,6 +100,16 @@ def compare_outputs(analysis: Analysis, other: Attempt, attempt: Attempt, budget
         attempt.output_errors[name] = (
             max(relative, LEAST_ERROR) if np.isfinite(relative) else np.inf
         )
+
+
+def _change_at(peaks: tuple[Peak, ...], analysis: Analysis, other: Attempt) -> float:
+    """Beside a jump every solve overshoots by as much (Gibbs), but each at a place of its own."""
+    change = 0.0
+    for symbol, place, value, slope in peaks:
+        evaluator = evaluator_of(analysis, other, other.plan.tolerance)
+        theirs = evaluator.integrand(symbol, numbers_of(analysis, other))(*place[:, None])
+        change += slope * np.abs(theirs - value).max()
+    return change
 
 
 def _modulus(name: str, outputs: dict[str, OutputValue]) -> float:
@@ -139,7 +150,12 @@ def _value(
 
     nudges = NUDGE * sizes + TINY_DIVISOR
     slopes = np.abs([function(*(values + step)) - value for step in np.diag(nudges)]) / nudges
-    return OutputValue(value, float(slopes @ errors), float(slopes @ sizes))
+    peaks = tuple(
+        Peak(symbol, evaluator.peaks[symbol], own, slope)
+        for symbol, own, slope in zip(by_name(expression.free_symbols), values, slopes, strict=True)
+        if symbol in evaluator.peaks
+    )
+    return OutputValue(value, float(slopes @ errors), float(slopes @ sizes), peaks)
 
 
 def _terms(
