@@ -1161,13 +1161,14 @@ class Lasting(NamedTuple):
 
 
 # --------------------------------------------------------------------------------------------------
-# Many integrals at once, by Gauss's rule on panels that are halved where it falls short.
+# Many integrals at once, by Gauss's rule on panels that are split where it falls short.
 
 # Gauss's points keep off a panel's ends, so a probe this near to each looks for a jump beyond them.
 END_PROBE = 1e-6
 NARROWEST_PANEL = 1e-11  # of the coordinate's size; in less, points would round onto an end
 # The rule is exact to twice the degree of the last coefficient, so its error is far below that.
 TAIL_CAUTION = 10
+ROOT_STEPS = 8  # of the secant rule, which give a smooth level's zero to rounding
 SAG_CAUTION = 2  # a parabola rises by a quarter of its sag above its best point, and a kink by all
 
 # Given the owner and the place of each point, it has three rows: the value, its size, its error.
@@ -1245,6 +1246,32 @@ def may_hide_a_crossing(levels: Array, points: Array) -> Array:
     return np.any(rises_first & falls_last & is_near, axis=(0, 2))
 
 
+def first_crossings(levels: Array, points: Array, at: Callable[[Array, Array], Array]) -> Array:
+    """The share of each panel at which a level passes zero, or else its middle.
+
+    `at` gives the levels in some of the panels, each at one share of it.
+    """
+    order = np.argsort(points)
+    x, heights = points[order], levels[..., order]
+    is_passed = (heights[..., :-1] < 0) & (heights[..., 1:] > 0) & np.isfinite(heights[..., :-1])
+    rows, panels, gaps = np.nonzero(is_passed)
+    panels, firsts = np.unique(panels, return_index=True)
+    rows, gaps = rows[firsts], gaps[firsts]
+
+    earlier, later = x[gaps], x[gaps + 1]
+    before, after = heights[rows, panels, gaps], heights[rows, panels, gaps + 1]
+    for _ in range(ROOT_STEPS if len(panels) else 0):
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(after * (later - earlier) / (after - before), posinf=0, neginf=0)
+        earlier, later = later, (later - step).clip(x[gaps], x[gaps + 1])
+        before, after = after, at(panels, later)[rows, np.arange(len(panels))]
+
+    shares = np.full(levels.shape[1], 0.5)
+    is_found = np.abs(later - earlier) < END_PROBE**2  # else it might lie just beyond a probe
+    shares[panels] = np.where(is_found, later, (x[gaps] + x[gaps + 1]) / 2)
+    return shares
+
+
 def adaptive_integrals(
     integrand: Integrand,
     spans: Spans,
@@ -1262,11 +1289,17 @@ def adaptive_integrals(
     done_owners, done = [], []
     done_sizes = np.zeros(len(floors))
 
-    # A panel is the part of a span from `start` on, as shares of it. All are equally long.
-    start = np.zeros(len(spans.owner))
-    length = 1.0
+    # A panel is the part of a span from `start` on, as shares of it.
+    start = np.zeros((len(spans.owner), 1))
+    length = np.ones(start.shape)
+
+    def levels_at(panels: Array, shares: Array) -> Array:
+        own = Spans(*(column[panels] for column in spans))
+        x, _ = places_in(own, start[panels] + length[panels] * shares[:, None], eased)
+        return integrand(own.owner, x.ravel())[SUMMED_ROWS:]
+
     while len(start) or not done:
-        x, slopes = places_in(spans, start[:, None] + length * points, eased)
+        x, slopes = places_in(spans, start + length * points, eased)
         rows = integrand(np.repeat(spans.owner, len(points)), x.ravel())
         terms, levels = np.split(rows.reshape(len(rows), *x.shape), [SUMMED_ROWS])
         terms = terms * slopes * length
@@ -1278,8 +1311,8 @@ def adaptive_integrals(
         sizes = np.maximum(done_sizes + np.bincount(spans.owner, found[1], len(floors)), floors)
 
         is_short = errors > accuracy * sizes[spans.owner]
-        if len(levels) and length > accuracy:
-            is_short |= may_hide_a_crossing(levels, points)
+        if len(levels):
+            is_short |= may_hide_a_crossing(levels, points) & (length[:, 0] > accuracy)
         narrowest = NARROWEST_PANEL * np.abs([spans.low, spans.high]).max(axis=0)
         is_short &= np.ptp(x, axis=1) > narrowest
         is_short &= effort.points_left > 0
@@ -1289,9 +1322,11 @@ def adaptive_integrals(
         done.append(np.vstack([found, np.fmax.reduce(levels, axis=2)])[:, ~is_short])
         done_sizes += np.bincount(done_owners[-1], done[-1][1], len(floors))
 
-        length /= 2
-        spans = Spans(*(np.tile(column[is_short], 2) for column in spans))
-        start = np.append(start[is_short], start[is_short] + length)
+        spans = Spans(*(column[is_short] for column in spans))
+        start, length = start[is_short], length[is_short]
+        first = length * first_crossings(levels[:, is_short], points, levels_at)[:, None]
+        spans = Spans(*(np.tile(column, 2) for column in spans))
+        start, length = np.vstack([start, start + first]), np.vstack([first, length - first])
     return by_owner(np.concatenate(done_owners), np.hstack(done), len(floors))
 
 
@@ -2843,4 +2878,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: dce17e05
+# A checksum of the lines above, by which pielmc tells whether they were edited: 3acaebf1

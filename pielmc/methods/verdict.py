@@ -148,8 +148,9 @@ class Reason(Enum):
         "{name} at a point, or its integral, in `constraints`."
     )
     FREE_FUNCTION = (
-        "There are many solutions: the conditions leave part of {name} undecided. A boundary or "
-        "initial condition is missing, or a parameter is at a resonance."
+        "There are many solutions, or none, as far as double precision can tell: the conditions "
+        "leave part of {name} undecided. A boundary or initial condition is missing, or a "
+        "parameter is at a resonance."
     )
     NO_START = "The solution is not unique: there is no initial condition for {names}."
     BARE_PART = (
