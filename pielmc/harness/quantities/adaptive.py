@@ -134,7 +134,8 @@ def adaptive_integrals(
     `eased` points crowd toward the ends of each span, which takes away a square root there.
     """
     points, weights, _ = panel_rule(effort.nodes)
-    done_owners, done = [], []
+    done: list[Array] = []
+    done_owners: list[Array] = []
     done_sizes = np.zeros(len(floors))
 
     # A panel is the part of a span from `start` on, as shares of it.
