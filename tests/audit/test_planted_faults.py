@@ -110,6 +110,12 @@ def in_the_result_of(owner, name, factor, monkeypatch):
     monkeypatch.setattr(owner, name, faulty)
 
 
+def in_the_search_for_a_peak(factor, monkeypatch):
+    """Without the estimate's own look at the peak, which would see it first."""
+    in_the_result_of(SpaceReducer, "largest", factor, monkeypatch)
+    monkeypatch.setattr("pielmc.tuning.error.outputs._change_at", lambda *_: 0)
+
+
 def faults():
     for factor in FACTORS:
         for place in range(5):
@@ -127,12 +133,7 @@ def faults():
         yield "the chain rule", fin, partial(in_the_result_of, Rewriter, "derivative"), factor
         yield "the unit of the answer", rod, partial(in_the_result_of, Network, "values"), factor
     for factor in (FLIPPED, Rational(99, 100)):
-        yield (
-            "the search for a peak",
-            rod,
-            partial(in_the_result_of, SpaceReducer, "largest"),
-            factor,
-        )
+        yield "the search for a peak", rod, in_the_search_for_a_peak, factor
 
 
 def numbers_of(solution):
