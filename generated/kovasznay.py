@@ -390,9 +390,17 @@ def report(u, parameters):
     }
 
 
-def narrow_levels(x, y, Re):
-    """Where one of these is least and doubles within a short way, the data are narrow."""
-    return stacked(x, 1 + np.abs(x * (Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))))
+def narrow_terms(x, y, Re):
+    """Pairs of a level and a term. The term is narrow where the level doubles fastest."""
+    return stacked(
+        x,
+        1 + np.abs(x * (Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))),
+        np.cos(2 * np.pi * y) * np.exp(x * (Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))),
+        1 + np.abs(x * (Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))),
+        -(Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))
+        * np.exp(x * (Re / 2 - np.sqrt(Re**2 / 4 + 4 * np.pi**2))) * np.sin(2 * np.pi * y)
+        / (2 * np.pi),
+    )
 
 
 def main():
@@ -417,7 +425,7 @@ def main():
             finer = solve(options.seed + 1, round(FINER * options.neurons), **rerounded(parameters))
             fields = [compared_values(each, domain(), BOX) for each in (u, finer)]
             found = with_second_solve(found, report(finer, parameters), *fields, CHANGE_LIMIT)
-            found = with_narrow_data(found, narrow_levels, parameters, PARAMETERS, domain(), BOX)
+            found = with_narrow_data(found, narrow_terms, parameters, PARAMETERS, domain(), BOX)
     failed = found["status"] != "converged"
 
     labels = ["x", "y", "p", "u", "v"]
@@ -2107,12 +2115,12 @@ UNSEEN_DATA = (
 NARROW_REACH = 1 / 64  # of an axis; the points of any solve meet a wider pulse
 CLOSING_POINTS = 500  # in each box of the search
 MOST_HALVED_BOXES = 40  # down to the rounding of a coordinate
-DOUBLING = np.log(2)
 FLATTER = 4  # the compiled plan has room for a pulse that is about so many times narrower
+FAINTER = 1e3  # and it may have left out one that was so many times lower
 
 
 def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) -> Array | None:
-    """Points around the least of a level's logarithm, if the level doubles within a short way."""
+    """Points around the least of a positive level, if it doubles within a short way."""
     rng = np.random.default_rng(0)
     centre, reach = box.mean(axis=1), 0.5
     for _ in range(MOST_HALVED_BOXES):
@@ -2123,35 +2131,33 @@ def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) 
             return None
 
         heights = level(points)
-        if np.ptp(heights) < DOUBLING:
+        if heights.max() < 2 * heights.min():
             break
         centre, reach = points[heights.argmin()], reach / 2
     return points if reach < NARROW_REACH else None
 
 
 def with_narrow_data(
-    found: dict,
-    levels: Callable[..., Array],
-    given: dict,
-    compiled: dict,
-    shape: Domain,
-    box: Array,
+    found: dict, terms: Callable[..., Array], given: dict, compiled: dict, shape: Domain, box: Array
 ) -> dict:
-    """The report, unless the `given` parameters make the data narrow at a new place."""
+    """The report, unless the `given` parameters make a term narrow, or switch a narrow one on."""
 
-    def logarithm(row: int, parameters: dict, points: Array) -> Array:
+    def row_at(row: int, parameters: dict, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            sizes = np.abs(levels(*points.T, **parameters)[row])
-        return np.log(np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR))
+            sizes = np.abs(terms(*points.T, **parameters)[row])
+        return np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR)
 
     with np.errstate(all="ignore"):
-        count = len(levels(*box, **given))
-    for row in range(count):
-        points = narrowest_place(partial(logarithm, row, given), shape, box)
+        count = len(terms(*box, **given))
+    for level in range(0, count, 2):
+        points = narrowest_place(partial(row_at, level, given), shape, box)
         if points is None:
             continue
-        now, before = (np.ptp(logarithm(row, each, points)) for each in (given, compiled))
-        if now > FLATTER * before:
+
+        both = given, compiled
+        steepness, was = (np.ptp(np.log(row_at(level, each, points))) for each in both)
+        height, had = (np.ptp(row_at(level + 1, each, points)) for each in both)
+        if height and (steepness > FLATTER * was or height > FAINTER * had):
             place = ", ".join(f"{at:.3g}" for at in points.mean(axis=0))
             return refuted(found, UNSEEN_DATA.format(place=f"({place})"))
     return found
@@ -2217,4 +2223,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 1f830206
+# A checksum of the lines above, by which pielmc tells whether they were edited: ee724123

@@ -216,7 +216,9 @@ def main():
         found = with_estimate(found, ERROR_ESTIMATE)
     elif found["status"] == "converged":
         with failures_reported(parser, "check the answer"):
-            finer = solve(options.seed + 1, round(FINER * options.neurons))
+            finer = solve(
+                options.seed + 1, round(FINER * options.neurons), nodes=round(FINER * NODES)
+            )
             fields = [compared_values(each, domain(), BOX) for each in (u, finer)]
             found = with_second_solve(found, report(finer), *fields, CHANGE_LIMIT)
     failed = found["status"] != "converged"
@@ -1427,4 +1429,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 5023ff92
+# A checksum of the lines above, by which pielmc tells whether they were edited: 0d0b20ff

@@ -380,6 +380,29 @@ def report(u, parameters):
     }
 
 
+def narrow_terms(x, y, E, nu, load):
+    """Pairs of a level and a term. The term is narrow where the level doubles fastest."""
+    return stacked(
+        x,
+        x**2 + y**2,
+        -load * x
+        * (
+            (1 + (3 - nu) / (1 + nu)) * (1 + 1 / (5000 * (x**2 + y**2)))
+            + (1 - 1 / (10000 * (x**2 + y**2))) * (x**2 - 3 * y**2) / (5000 * (x**2 + y**2) ** 2)
+        )
+        * (2 + 2 * nu) / (8 * E),
+        x**2 + y**2,
+        -load * y
+        * (
+            (1 - 1 / (10000 * (x**2 + y**2))) * (3 * x**2 - y**2) / (5000 * (x**2 + y**2) ** 2)
+            + (2 - 2 * (3 - nu) / (1 + nu)) / (10000 * (x**2 + y**2))
+            + (3 - nu) / (1 + nu)
+            - 3
+        )
+        * (2 + 2 * nu) / (8 * E),
+    )
+
+
 def main():
     """Solve, show what the flags ask for, and give the exit status."""
     parser = solver_parser(__doc__, {"x": 0, "y": 1}, SEED, NEURONS)
@@ -402,6 +425,7 @@ def main():
             finer = solve(options.seed + 1, round(FINER * options.neurons), **rerounded(parameters))
             fields = [compared_values(each, domain(), BOX) for each in (u, finer)]
             found = with_second_solve(found, report(finer, parameters), *fields, CHANGE_LIMIT)
+            found = with_narrow_data(found, narrow_terms, parameters, PARAMETERS, domain(), BOX)
     failed = found["status"] != "converged"
 
     labels = ["x", "y", "u", "v"]
@@ -2092,6 +2116,65 @@ def plot_fields(
 
 
 # --------------------------------------------------------------------------------------------------
+# What two solves with other parameters may both miss: a narrow pulse, or a lower eigenvalue.
+
+UNSEEN_DATA = (
+    "With these parameters a formula is narrow near {place}, where it was not when compiled. A "
+    "solve may step over it: compile the problem again for this case."
+)
+
+NARROW_REACH = 1 / 64  # of an axis; the points of any solve meet a wider pulse
+CLOSING_POINTS = 500  # in each box of the search
+MOST_HALVED_BOXES = 40  # down to the rounding of a coordinate
+FLATTER = 4  # the compiled plan has room for a pulse that is about so many times narrower
+FAINTER = 1e3  # and it may have left out one that was so many times lower
+
+
+def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) -> Array | None:
+    """Points around the least of a positive level, if it doubles within a short way."""
+    rng = np.random.default_rng(0)
+    centre, reach = box.mean(axis=1), 0.5
+    for _ in range(MOST_HALVED_BOXES):
+        steps = reach * np.ptp(box, axis=1) * rng.uniform(-1, 1, (CLOSING_POINTS, len(box)))
+        points = (centre + steps).clip(*box.T)
+        points = points[shape.contains(points)]
+        if not len(points):
+            return None
+
+        heights = level(points)
+        if heights.max() < 2 * heights.min():
+            break
+        centre, reach = points[heights.argmin()], reach / 2
+    return points if reach < NARROW_REACH else None
+
+
+def with_narrow_data(
+    found: dict, terms: Callable[..., Array], given: dict, compiled: dict, shape: Domain, box: Array
+) -> dict:
+    """The report, unless the `given` parameters make a term narrow, or switch a narrow one on."""
+
+    def row_at(row: int, parameters: dict, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            sizes = np.abs(terms(*points.T, **parameters)[row])
+        return np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR)
+
+    with np.errstate(all="ignore"):
+        count = len(terms(*box, **given))
+    for level in range(0, count, 2):
+        points = narrowest_place(partial(row_at, level, given), shape, box)
+        if points is None:
+            continue
+
+        both = given, compiled
+        steepness, was = (np.ptp(np.log(row_at(level, each, points))) for each in both)
+        height, had = (np.ptp(row_at(level + 1, each, points)) for each in both)
+        if height and (steepness > FLATTER * was or height > FAINTER * had):
+            place = ", ".join(f"{at:.3g}" for at in points.mean(axis=0))
+            return refuted(found, UNSEEN_DATA.format(place=f"({place})"))
+    return found
+
+
+# --------------------------------------------------------------------------------------------------
 # A solved network.
 
 # Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
@@ -2151,4 +2234,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: e3a67c94
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2f5871c1

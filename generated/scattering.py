@@ -1541,7 +1541,8 @@ def adaptive_integrals(
     `eased` points crowd toward the ends of each span, which takes away a square root there.
     """
     points, weights, _ = panel_rule(effort.nodes)
-    done_owners, done = [], []
+    done: list[Array] = []
+    done_owners: list[Array] = []
     done_sizes = np.zeros(len(floors))
 
     # A panel is the part of a span from `start` on, as shares of it.
@@ -3389,4 +3390,4 @@ def plot_panels(
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 951628e5
+# A checksum of the lines above, by which pielmc tells whether they were edited: 66447d52

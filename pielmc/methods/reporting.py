@@ -59,7 +59,8 @@ def solution_from(
 
 def zero_warnings(bounds: Mapping[str, float]) -> list[str]:
     """For the outputs whose errors were measured against their terms."""
-    return [str(Reason.ZERO_OUTPUT(name=name, bound=bound)) for name, bound in bounds.items()]
+    known = {name: bound for name, bound in bounds.items() if np.isfinite(bound)}
+    return [str(Reason.ZERO_OUTPUT(name=name, bound=bound)) for name, bound in known.items()]
 
 
 def history_rows(

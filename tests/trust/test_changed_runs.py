@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from sympy import Eq, Function, cosh, exp, symbols
+from sympy import Eq, Function, Integral, Symbol, cos, cosh, exp, symbols
 
-from pielmc import Eigenvalue, Interval, Problem, Rectangle, dn, laplacian
+import pielmc
+from pielmc import Eigenvalue, Interval, Problem, Rectangle, dn, laplacian, total
 from tests.modules.running import run, written
 
 x, y, t, a, c, level = symbols("x y t a c level", real=True)
@@ -32,6 +33,13 @@ PULSES = {
         boundary=u,
         parameters=WIDE,
     ),
+    "in an output": Problem(
+        **ROD,
+        equations=u.diff(x, 2),
+        boundary=Eq(u, x),
+        parameters=WIDE,
+        outputs={"probe": total(u * (2 + exp(-(((x - c) / a) ** 2)) / a))},
+    ),
     "a spot": Problem(
         space=(x, y),
         domain=Rectangle((0, 1), (0, 1)),
@@ -56,6 +64,32 @@ def test_nor_is_a_narrow_one_that_is_moved(tmp_path):
     module = written(PULSES["a bell"], tmp_path, verify=True, tol=1e-4, set={"a": 1e-5})
     assert run(module, "--set", "a=1.001e-5").status == 0
     assert run(module, "--set", "c=0.7").status != 0
+
+
+def test_nor_one_that_is_switched_on(tmp_path):
+    source = 1 + a * exp(-(((x - 0.3) / 1e-4) ** 2))
+    problem = Problem(
+        **ROD, equations=Eq(u.diff(x), source), boundary={"left": u}, parameters={a: 0}
+    )
+    module = written(problem, tmp_path, verify=True)
+    assert run(module, "--seed", 1).status == 0
+    assert "narrow near (0.3)" in run(module, "--json", "--set", "a=1000").report["warnings"][0]
+
+
+def test_a_kernel_that_outruns_the_rule_of_its_integral(tmp_path):
+    equation = Eq(u, 1 + Integral(cos(a * c) * U(c), (c, 0, 1)) / 2)
+    module = written(Problem(**ROD, equations=equation, parameters={a: 1}), tmp_path, verify=True)
+    assert run(module, "--set", "a=5").status == 0
+    assert run(module, "--set", "a=100").status != 0
+
+
+def test_a_negative_value_for_a_positive_symbol_gets_a_warning():
+    load = Symbol("load", positive=True)
+    problem = Problem(
+        **ROD, equations=Eq(-u.diff(x, 2), abs(load)), boundary=u, parameters={load: 1}
+    )
+    assert not pielmc.solve(problem).warnings
+    assert "never to be negative" in pielmc.solve(problem, set={"load": -2}).warnings[0]
 
 
 @pytest.mark.parametrize(

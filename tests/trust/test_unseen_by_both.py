@@ -1,9 +1,12 @@
 """What two solves miss alike: laws that are narrow in the unknown, and outputs of one place."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import erf, erfc
+from scipy.optimize import brentq
+from scipy.special import erf, erfc, jv
 from sympy import (
     Abs,
     DiracDelta,
@@ -27,7 +30,19 @@ from sympy import (
 
 import pielmc
 from benchmarks.draws import drawn
-from pielmc import Interval, Polygon, Problem, div, dn, grad, laplacian, largest, total
+from pielmc import (
+    Disk,
+    Eigenvalue,
+    Interval,
+    Polygon,
+    Problem,
+    div,
+    dn,
+    grad,
+    laplacian,
+    largest,
+    total,
+)
 
 x, y, t, s = symbols("x y t s", real=True)
 U = Function("u")
@@ -156,6 +171,41 @@ def test_a_total_through_a_pole_has_no_value():
     outputs = {"it": total(1 + 1 / u)}
     problem = Problem(**ROD, equations=u.diff(x, 2), boundary=Eq(u, x - 0.5), outputs=outputs)
     assert not pielmc.solve(problem, tol=1e-3, max_seconds=4).converged
+
+
+@pytest.mark.parametrize("order", [0, 0.1])
+def test_a_mode_that_goes_as_a_root_at_an_end(order):
+    level = symbols("level")
+    problem = Problem(
+        **ROD,
+        equations=Eq(-u.diff(x, 2) + (order**2 - 0.25) * u / x**2, level * u),
+        boundary=u,
+        parameters={level: Eigenvalue()},
+    )
+    right = brentq(lambda k: jv(order, k), 2, 3) ** 2
+    solution = pielmc.solve(problem, tol=1e-3, max_seconds=4)
+    assert not solution.converged or solution.eigenvalues["level"] == pytest.approx([right], 3e-3)
+
+
+def test_a_faint_pole_in_a_source_is_not_stepped_over():
+    equation = Eq(v.diff(t), 1 + 1e-8 / (t - 2.1) ** 2)
+    with suppress(pielmc.PielmcError):
+        problem = Problem(time=(t, 0, 5), equations=equation, initial=Eq(v, 4))
+        assert not pielmc.solve(problem, tol=1e-6, max_seconds=3).converged
+
+
+def test_the_energy_of_a_faint_point_source_has_no_value():
+    field = U(x, y)
+    problem = Problem(
+        space=(x, y),
+        domain=Disk((0, 0), 1),
+        equations=Eq(-laplacian(field), 4 + DiracDelta(x - 0.3) * DiracDelta(y) / 100),
+        boundary=field,
+        outputs={"energy": total(field.diff(x) ** 2 + field.diff(y) ** 2), "heat": total(field)},
+    )
+    outputs = pielmc.solve(problem, tol=1e-3).outputs
+    assert outputs["energy"] is None
+    assert outputs["heat"] == pytest.approx(np.pi / 2 + (1 - 0.3**2) / 400, rel=3e-3)
 
 
 def test_the_highest_of_many_peaks_that_are_nearly_alike():

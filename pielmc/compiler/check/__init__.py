@@ -16,7 +16,7 @@ from pielmc.compiler.check.outputs import read_outputs
 from pielmc.compiler.check.parameters import numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
 from pielmc.compiler.check.summed_deltas import summed_deltas
-from pielmc.compiler.check.suspicions import suspicions
+from pielmc.compiler.check.suspicions import broken_assumptions, suspicions
 from pielmc.compiler.check.symbols import declare, require_values
 from pielmc.compiler.check.unknowns import is_complex, read_unknowns
 from pielmc.errors import ProblemError
@@ -53,6 +53,7 @@ def check(problem: Problem, overrides: Mapping[str, float] = MappingProxyType({}
     unknowns = read_unknowns(statements, coordinates, complex_problem, fronts)
     warnings += idle_coordinates(statements, unknowns, coordinates)
     warnings += suspicions(statements, unknowns)
+    warnings += broken_assumptions(parameters)
     outputs = read_outputs(problem.outputs, unknowns, declared)
     warnings += summed_deltas(statements, outputs, unknowns, problem.space, time)
     imaginary = {symbol for symbol, number in parameters.numbers.items() if complex(number).imag}

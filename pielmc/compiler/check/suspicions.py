@@ -6,7 +6,7 @@ from itertools import combinations
 from sympy import Derivative, E
 from sympy.core.function import AppliedUndef
 
-from pielmc.compiler.check.checked import Statement, UnknownFunction
+from pielmc.compiler.check.checked import Parameters, Statement, UnknownFunction
 from pielmc.compiler.check.wording import joined
 from pielmc.language.trees import holds, quoted, walk
 
@@ -29,6 +29,15 @@ def suspicions(
     for first, second in combinations([s for s in statements if s.kind == "boundary"], 2):
         if first.left == second.left and first.right != second.right:
             yield from _two_values(first, second)
+
+
+def broken_assumptions(parameters: Parameters) -> Iterator[str]:
+    for symbol, number in parameters.numbers.items():
+        if symbol.is_nonnegative and number.is_negative:
+            yield (
+                f"{symbol} is {float(number):g}, but its symbol is declared never to be negative. "
+                f"sympy may have relied on that, as by dropping an Abs. Declare {symbol} real."
+            )
 
 
 def _swapped_arguments(

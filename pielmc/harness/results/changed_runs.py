@@ -25,13 +25,13 @@ STALE_SHIFT = (
 NARROW_REACH = 1 / 64  # of an axis; the points of any solve meet a wider pulse
 CLOSING_POINTS = 500  # in each box of the search
 MOST_HALVED_BOXES = 40  # down to the rounding of a coordinate
-DOUBLING = np.log(2)
 FLATTER = 4  # the compiled plan has room for a pulse that is about so many times narrower
+FAINTER = 1e3  # and it may have left out one that was so many times lower
 CLEAR_SIGN = 0.03  # of a mode's largest value, which no ripple of a converged solve reaches
 
 
 def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) -> Array | None:
-    """Points around the least of a level's logarithm, if the level doubles within a short way."""
+    """Points around the least of a positive level, if it doubles within a short way."""
     rng = np.random.default_rng(0)
     centre, reach = box.mean(axis=1), 0.5
     for _ in range(MOST_HALVED_BOXES):
@@ -42,35 +42,33 @@ def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) 
             return None
 
         heights = level(points)
-        if np.ptp(heights) < DOUBLING:
+        if heights.max() < 2 * heights.min():
             break
         centre, reach = points[heights.argmin()], reach / 2
     return points if reach < NARROW_REACH else None
 
 
 def with_narrow_data(
-    found: dict,
-    levels: Callable[..., Array],
-    given: dict,
-    compiled: dict,
-    shape: Domain,
-    box: Array,
+    found: dict, terms: Callable[..., Array], given: dict, compiled: dict, shape: Domain, box: Array
 ) -> dict:
-    """The report, unless the `given` parameters make the data narrow at a new place."""
+    """The report, unless the `given` parameters make a term narrow, or switch a narrow one on."""
 
-    def logarithm(row: int, parameters: dict, points: Array) -> Array:
+    def row_at(row: int, parameters: dict, points: Array) -> Array:
         with np.errstate(all="ignore"):
-            sizes = np.abs(levels(*points.T, **parameters)[row])
-        return np.log(np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR))
+            sizes = np.abs(terms(*points.T, **parameters)[row])
+        return np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR)
 
     with np.errstate(all="ignore"):
-        count = len(levels(*box, **given))
-    for row in range(count):
-        points = narrowest_place(partial(logarithm, row, given), shape, box)
+        count = len(terms(*box, **given))
+    for level in range(0, count, 2):
+        points = narrowest_place(partial(row_at, level, given), shape, box)
         if points is None:
             continue
-        now, before = (np.ptp(logarithm(row, each, points)) for each in (given, compiled))
-        if now > FLATTER * before:
+
+        both = given, compiled
+        steepness, was = (np.ptp(np.log(row_at(level, each, points))) for each in both)
+        height, had = (np.ptp(row_at(level + 1, each, points)) for each in both)
+        if height and (steepness > FLATTER * was or height > FAINTER * had):
             place = ", ".join(f"{at:.3g}" for at in points.mean(axis=0))
             return refuted(found, UNSEEN_DATA.format(place=f"({place})"))
     return found

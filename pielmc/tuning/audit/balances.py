@@ -56,7 +56,10 @@ def defect_of(candidate: Candidate, balance: Balance, standard_errors: float) ->
         possible = reach.sum(axis=0) ** 2 / (1 / (terms.possible + TINY_DIVISOR) @ reach)
     sizes = terms.own @ reach + np.nan_to_num(possible)
 
-    excess = np.abs(nets.sum(axis=0)) - standard_errors * noise - doubt
+    # At a pole the scatter is as large as the sum. But all the replicates seldom err one way.
+    net = nets.sum(axis=0)
+    least = replicates * np.min((nets * np.conj(net)).real, axis=0) / (np.abs(net) + TINY_DIVISOR)
+    excess = np.maximum(np.abs(net) - standard_errors * noise, least) - doubt
     shares = np.nan_to_num(widths**2 * excess / sizes, posinf=0).clip(0, 1)
     worst = shares.argmax()
     return Defect(

@@ -34,7 +34,7 @@ def add_output_errors(
     """Raise the estimate to cover the outputs too, by their distance from the `other` solve's."""
     compare_outputs(region.analysis, other, attempt, budget)
     for name, error in attempt.output_errors.items():
-        cause = extreme_at_a_source(region, attempt, name)
+        cause = unbounded_at_a_source(region, attempt, name)
         if cause is None and error > attempt.plan.tolerance:
             at_a_corner = unbounded_output(region, attempt, name)
             cause = at_a_corner or unbounded_far_out(region, other, attempt, name)
@@ -62,7 +62,7 @@ def unbounded_output(region: SampledRegion, attempt: Attempt, name: str) -> Caus
     return None
 
 
-def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> Cause | None:
+def unbounded_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> Cause | None:
     """Two solves would agree on it, since they share the source's own part."""
     analysis = region.analysis
     frame = analysis.frame
@@ -75,14 +75,24 @@ def extreme_at_a_source(region: SampledRegion, attempt: Attempt, name: str) -> C
     for symbol in _reductions_in(analysis, name):
         kind, _, parts = formulas.reductions[symbol]
         function = evaluator.integrand(symbol, numbers_of(analysis, attempt))
-        for point in frame.points if kind in ("largest", "smallest") and not parts else ():
+        for point in frame.points if not parts else ():
             steps = np.outer(np.ptp(region.box[: frame.dimension], axis=1), SOURCE_RADII)
             columns = np.array(inverse(*point))[:, None] + steps
-            rises = np.diff(function(*columns, *0 * columns)) * (1 if kind == "largest" else -1)
-            if rises[0] > 0 and rises[1] > rises[0] / 2:  # a bounded one rises ever less
+            if _is_unbounded(
+                kind, function(*columns, *0 * columns) + 0 * columns[0], frame.dimension
+            ):
                 place = _place(frame.stated[: frame.dimension], point)
                 return Reason.EXTREME_AT_A_SOURCE(name=name, place=place)
     return None
+
+
+def _is_unbounded(kind: str, values: Array, dimension: int) -> bool:
+    """From the values at SOURCE_RADII. Toward a point, a bounded one gains ever less."""
+    if kind in ("largest", "smallest"):
+        gains = np.diff(values) * (1 if kind == "largest" else -1)
+    else:
+        gains = np.abs(values * np.power(SOURCE_RADII, dimension))[1:]
+    return bool(gains[0] > 0 and gains[1] > gains[0] / 2)
 
 
 def unbounded_far_out(

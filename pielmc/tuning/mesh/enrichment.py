@@ -67,8 +67,9 @@ def _probed(appraisal: Appraisal, index: int) -> list[Patch]:
 def _may_be_singular(appraisal: Appraisal, index: int) -> bool:
     patch = appraisal.patches[index]
     shares = np.ptp(patch.box, axis=1) / np.ptp(appraisal.region.box, axis=1)
-    if shares.min() >= SMALL_SHARE or appraisal.gains[index] < FINE_GAIN:
+    if shares.min() >= SMALL_SHARE or not appraisal.is_worst_nearby(index):
         return False
-    if not appraisal.is_worst_nearby(index):
-        return False
-    return appraisal.spectrum(index, np.array(patch.box)).is_stalled(np.array(patch.degrees))
+    if len(patch.box) == 1:  # one more patch costs nothing, and a tiny misfit may decide a power
+        return True
+    spectrum = appraisal.spectrum(index, np.array(patch.box))
+    return appraisal.gains[index] >= FINE_GAIN and spectrum.is_stalled(np.array(patch.degrees))
