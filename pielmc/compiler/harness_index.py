@@ -1,6 +1,11 @@
-"""Where each top-level name of the harness is defined or imported."""
+"""Where each top-level name of the harness is defined or imported.
+
+Parsing it all would take longer than a small solve. The files are formatted, so each statement is
+known by its first column.
+"""
 
 import ast
+import re
 from collections.abc import Iterator
 from functools import cache
 from graphlib import TopologicalSorter
@@ -46,8 +51,21 @@ class Index(NamedTuple):
 
 
 class SourceFile(NamedTuple):
-    lines: list[str]
-    tree: ast.Module
+    section: str  # its docstring
+    code: str
+
+
+_IMPORT = re.compile(r"^(?:import .*|from \S+ import (?:\([^)]*\)|.*))", re.MULTILINE)
+_DEFINITION = re.compile(
+    r"""^(?P<gap>\n)?
+    (?P<text>
+        (?:\#.*\n)*  # the comment above it
+        (?:@.*\n(?:[ )].*\n)*)*  # its decorators
+        (?:(?:def|class)\ (?P<name>\w+)|(?P<constant>\w+)(?::|\ =)).*
+        (?:\n+[ )\]}].*)*  # lines that are indented, or that close a bracket
+    )""",
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 @cache
@@ -57,7 +75,7 @@ def index_of(folder: Path = HARNESS) -> Index:
     imports = {item.name: item for item in TEMPLATE_IMPORTS}
     needs: dict[str, list[str]] = {module: [] for module in files}
     for module, file in files.items():
-        for item in _imports(file.tree):
+        for item in _imports(file.code):
             if item.module.startswith(PACKAGE):
                 needs[module].append(item.module)
             else:
@@ -76,7 +94,10 @@ def _module_name(folder: Path, path: Path) -> str:
 
 def _parsed(path: Path) -> SourceFile:
     source = path.read_text(encoding="utf-8")
-    return SourceFile(source.split("\n"), ast.parse(source))
+    if not source.startswith('"""'):
+        return SourceFile("", source)
+    _, docstring, code = source.split('"""', maxsplit=2)
+    return SourceFile(docstring.strip(), code)
 
 
 def _in_running_order(needs: dict[str, list[str]]) -> list[str]:
@@ -86,8 +107,8 @@ def _in_running_order(needs: dict[str, list[str]]) -> list[str]:
     return sorted(order, key=lambda module: ".results." in module and module not in imported)
 
 
-def _imports(tree: ast.Module) -> Iterator[Import]:
-    for node in tree.body:
+def _imports(code: str) -> Iterator[Import]:
+    for node in ast.parse("\n".join(_IMPORT.findall(code))).body:
         if isinstance(node, ast.Import):
             yield from (Import(item.name, "", item.asname or "") for item in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
@@ -95,24 +116,7 @@ def _imports(tree: ast.Module) -> Iterator[Import]:
 
 
 def _definitions(file: SourceFile, first: int) -> Iterator[tuple[str, Definition]]:
-    section = (ast.get_docstring(file.tree) or "").strip()
-    for position, node in enumerate(filter(_defined_name, file.tree.body), start=first):
-        decorators = getattr(node, "decorator_list", [])
-        top = min(part.lineno for part in (node, *decorators)) - 1
-        while top > 0 and file.lines[top - 1].startswith("#"):
-            top -= 1
-
-        text = "\n".join(file.lines[top : node.end_lineno])
-        is_constant = isinstance(node, ast.Assign | ast.AnnAssign)
-        after_gap = not file.lines[top - 1].strip()
-        yield _defined_name(node), Definition(position, text, section, is_constant, after_gap)
-
-
-def _defined_name(node: ast.stmt) -> str:
-    """The name that a top-level statement defines; empty for a docstring or an import."""
-    match node:
-        case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-            return name
-        case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
-            return name
-    return ""
+    for position, found in enumerate(_DEFINITION.finditer(file.code), start=first):
+        is_constant, after_gap = bool(found["constant"]), bool(found["gap"])
+        definition = Definition(position, found["text"], file.section, is_constant, after_gap)
+        yield found["name"] or found["constant"], definition
