@@ -19,7 +19,7 @@ from benchmarks.measure import QUICK_RESULTS, RESULTS, ROOT, Row, machine, parse
 from benchmarks.paper_runs import PARTS, WIDE, Run
 from benchmarks.paper_tables import tables, with_tables
 from pielmc import Disk
-from pielmc.compiler.emit import Emitted
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.files import write_text
 from pielmc.language import load_problem
 from pielmc.methods.loading import load

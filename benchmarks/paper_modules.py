@@ -6,10 +6,11 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT
 from benchmarks.paper_runs import PUBLISHED
-from pielmc.compiler.driver import compile_plan, compile_problem
-from pielmc.compiler.plan.record import PublishedError
 from pielmc.files import write_text
 from pielmc.language import Method, load_problem
+from pielmc.methods.collocation.module import compile_plan
+from pielmc.methods.paper.plan import PublishedError
+from pielmc.tuning.forecast import compile_problem
 
 FOLDER = ROOT / "generated" / "paper"
 # The paper prints one draw of random features. A module passes within this factor of the Fourier

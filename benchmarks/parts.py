@@ -23,7 +23,7 @@ from benchmarks.measure import (
     timed,
     warm_up,
 )
-from pielmc.compiler.plan.cost_model.memory import DEFAULT_GIB, GIB
+from pielmc.methods.budget import DEFAULT_GIB, GIB
 from tests.methods import parts
 from tests.methods.parts import PARTS, RACED, Part
 from tests.modules.running import imported

@@ -379,7 +379,7 @@ def solve(*arguments, **settings):
 
 
 OUTPUT_ACCURACY = 1e-09  # of the rules that integrate and search the solution
-OUTPUT_CUTS = [[0.0, 1.0]]  # of each axis, around what is narrow
+OUTPUT_CUTS = [[]]  # of each axis, around what is narrow
 # The part, centre, slope, bend and box of each. See `Quadric`.
 SURFACES = [
     ("left", [0.0], [1.0], 0, [[0.0, 1.0]]),
@@ -2944,4 +2944,4 @@ class Fit(NamedTuple):
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 8bc0f8a2
+# A checksum of the lines above, by which pielmc tells whether they were edited: 044d4a26

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from pielmc.hooks import provide
+from pielmc.released import keep_released_modules
 from pielmc.version import __version__
 
 # Names load on first use, so that `pielmc --help` does not wait for sympy and SciPy.
@@ -42,6 +43,7 @@ def _defined_in(module: str, name: str) -> Any:
 
 for _name, _module in _HOOKS.items():
     provide(_name, partial(_defined_in, _module, _name))
+keep_released_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
-from pielmc.compiler.driver import compile_problem
 from pielmc.errors import ProblemError
 from pielmc.language import Method, Problem, load_problem
 from pielmc.methods.interface import Progress
 from pielmc.parallel.solving import solve_problem
 from pielmc.solution import Solution, loading
 from pielmc.tuning.driver import compile_verified
+from pielmc.tuning.forecast import compile_problem
 
 Source = Problem | str | PathLike[str]
 

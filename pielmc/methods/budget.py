@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from pielmc.language.method import DEFAULT_SECONDS, Method
+from pielmc.machine import memory_bytes
 from pielmc.methods.verdict import Reason, Status, Stop
 
 RESERVED_SHARE = 0.1  # while there is no fair answer: for one at a looser tolerance
@@ -33,3 +34,14 @@ class Budget:
     def require_time(self, seconds: float = 0.0) -> None:
         if self.elapsed + seconds > self.seconds:
             raise Stop(Status.LIMITED, Reason.OUT_OF_TIME(seconds=self.seconds))
+
+
+DEFAULT_GIB = 8.0
+MACHINE_SHARE = 0.6  # the rest is for Python and its libraries, and for other programs
+GIB = 2**30
+
+
+def limit_of(method: Method) -> float:
+    if method.max_memory:
+        return method.max_memory * GIB
+    return min(DEFAULT_GIB * GIB, MACHINE_SHARE * memory_bytes())

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pielmc.compiler.embed import RULE
-from pielmc.compiler.emit import Emitted
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.errors import ProblemError
 
 STEM = "solver"

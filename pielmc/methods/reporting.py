@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr, Rational
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.emit import Emitted
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.harness.arrays import Array
 from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Attempt, Task

@@ -18,8 +18,9 @@ from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
 from pielmc.harness.linalg.routines import REFLECTOR_BLOCK, back_substitute, call_lapack
 from pielmc.harness.linalg.streamed import row_blocks
 from pielmc.harness.protocols import FactoredSystem
+from pielmc.methods.budget import Watch
+from pielmc.methods.collocation.matrix import Task
 from pielmc.parallel.cluster import Cluster
-from pielmc.tuning.linear_solvers import Task, Watch, qr_for
 
 # Several batches a thread even out the load; one task a patch would be mostly overhead.
 BATCHES = 3
@@ -33,8 +34,8 @@ class ClusterQR:
         self.cluster = cluster
 
     def factor(self, task: Task, pieces: list[Any]) -> FactoredSystem:
-        if task.plan.layout == "whole":
-            return TreeLeastSquares(self.cluster, task.watch, qr_for(task.plan), pieces)
+        if task.plan.is_one_matrix:
+            return TreeLeastSquares(self.cluster, task.watch, task.plan.qr(), pieces)
         return JoinedLeastSquares(pieces, spread=partial(spread_over, self.cluster, task.watch))
 
 

@@ -3,12 +3,12 @@
 from copy import copy
 from typing import Any
 
-from pielmc.compiler.plan.cost_model.memory import limit_of, predicted_bytes
 from pielmc.harness.conditions import Piece, right_hand_sides
 from pielmc.harness.protocols import FactoredSystem
+from pielmc.methods.budget import limit_of
+from pielmc.methods.collocation.inspection import linked
+from pielmc.methods.collocation.matrix import Task, predicted_bytes
 from pielmc.parallel.digests import digest
-from pielmc.tuning.linear_solvers import Task, qr_for
-from pielmc.tuning.networks import linked
 
 
 class FactorCache:
@@ -34,7 +34,7 @@ class FactorCache:
         while self.kept and sum(size for _, size in self.kept.values()) > room:
             del self.kept[next(iter(self.kept))]
 
-        system = qr_for(plan, task.watch)(pieces)
+        system = plan.qr(task.watch)(pieces)
         self.factorisations += 1
         if not plan.block_rows:  # a streamed solve has no Q to keep
             self.kept[key] = system, needed

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pielmc.compiler.plan import Plan, Planner, first_plan
-from pielmc.compiler.plan.planner import level_for
 from pielmc.harness.arrays import Array
-from pielmc.tuning.search import Search
-from pielmc.tuning.strategy import Solve, Steps
+from pielmc.methods.collocation.plan import Plan
+from pielmc.methods.collocation.planner import Planner, level_for
+from pielmc.methods.collocation.search import Search
+from pielmc.methods.collocation.strategy import Solve, Steps
+from pielmc.methods.dense.plan import waves_of
+from pielmc.tuning.forecast import first_plan
 
 # The unknowns' sizes may change together by any factor, but against each other only by this.
 MOST_IMBALANCE = 10
@@ -27,7 +29,8 @@ class ReusedPlans:
         """Two solves agree, and are wrong, if both miss a narrow source or assume there is none."""
         old = self.planner
         new = search.planner
-        if any(plan.waves and plan.waves != new.waves for plan in (self.coarse, self.fine)):
+        assumed = {plan.assumption for plan in (self.coarse, self.fine)} - {None}
+        if assumed and assumed != {new.once(waves_of)}:
             return False
 
         growth = np.array(new.base.units) / np.array(old.base.units)
@@ -35,9 +38,10 @@ class ReusedPlans:
             return False
 
         demand = demand_of(new)
-        if self.fine.layout == "whole" and np.isfinite(demand).all():
+        if self.fine.is_one_matrix and np.isfinite(demand).all():
             return bool((demand <= np.maximum(demand_of(old), self.fine.degrees)).all())
-        return _cuts(old) == _cuts(new) and bool((demand <= PATCH_SURPLUS * demand_of(old)).all())
+        is_alike = first_plan(old).places == first_plan(new).places
+        return is_alike and bool((demand <= PATCH_SURPLUS * demand_of(old)).all())
 
     def steps(self, search: Search) -> Steps:
         coarse = yield Solve(self.coarse, "reused")
@@ -49,7 +53,7 @@ def plans_to_reuse(search: Search) -> ReusedPlans | None:
     """None where the user fixed the plan, or where measurements had a say in it."""
     if search.planner.method.is_chosen or search.analysis.of_kind("data") or not search.compared:
         return None
-    if search.latest.plan.layout == "factors":  # it has no factors of H to share
+    if not search.latest.plan.has_matrix:  # and so no factors to share
         return None
     return ReusedPlans(search.planner, *search.compared)
 
@@ -57,8 +61,3 @@ def plans_to_reuse(search: Search) -> ReusedPlans | None:
 def demand_of(planner: Planner) -> Array:
     """The degree along each axis that the problem's data call for."""
     return planner.degrees(level_for(planner.base.tolerance))
-
-
-def _cuts(planner: Planner) -> list[tuple]:
-    plan = first_plan(planner)
-    return [*(patch.box for patch in plan.patches), plan.foci, plan.cuts, plan.corners]

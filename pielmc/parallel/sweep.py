@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.check import Checked
-from pielmc.compiler.plan import Planner
 from pielmc.errors import LimitError, PielmcError
 from pielmc.language import Method
 from pielmc.methods.budget import Budget
+from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.verdict import Status
 from pielmc.parallel.cluster import Cluster

@@ -1,6 +1,6 @@
 """How a notebook shows a problem and a solution."""
 
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.stages import analysed
 from pielmc.errors import PielmcError
 from pielmc.language import Problem
 from pielmc.report.explain.facts import bare_parts, problem_facts

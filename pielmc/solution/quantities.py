@@ -22,10 +22,11 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, split
-from pielmc.compiler.analyse.jets import Jets, Slot
+from pielmc.compiler.analyse.jets import Jets
 from pielmc.compiler.analyse.names import Names
 from pielmc.compiler.analyse.reductions import reduced
 from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.analysis import Slot
 from pielmc.compiler.check.expressions import as_expression
 from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError

@@ -5,31 +5,60 @@ search. Those that keep the domain whole come first. Any method that can cut it 
 its turn before the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pielmc.compiler.driver import Compiled, compile_plan
-from pielmc.compiler.plan import Planner, first_plan
+from pielmc.compiler.analysis import Analysis
+from pielmc.harness.arrays import Array
+from pielmc.harness.patches.patch import Patch
+from pielmc.harness.protocols import FactoredSystem
+from pielmc.methods.budget import Watch
+from pielmc.methods.collocation.degrees import RequiredDegrees
+from pielmc.methods.collocation.diagnosis import fell_short
+from pielmc.methods.collocation.matrix import Factoriser, MatrixPlan
+from pielmc.methods.collocation.module import Compiled, compile_plan
+from pielmc.methods.collocation.plan import BasePlan, Plan, Verdict
+from pielmc.methods.collocation.planner import Planner
+from pielmc.methods.collocation.region import SampledRegion
+from pielmc.methods.collocation.results import solution_of, standalone_plan
+from pielmc.methods.collocation.runner import Runner
+from pielmc.methods.collocation.search import presumed_error
+from pielmc.methods.collocation.strategy import Strategy
+from pielmc.methods.collocation.writer import LoweredRows
+from pielmc.methods.dense.plan import whole
 from pielmc.methods.interface import LAST, USUAL, Attempt, Module, Task
+from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.solution import Solution
-from pielmc.tuning.diagnosis import fell_short
-from pielmc.tuning.json_report import solution_of
-from pielmc.tuning.linear_solvers import Factoriser
+from pielmc.tuning.chosen import solve_chosen
+from pielmc.tuning.forecast import first_plan
 from pielmc.tuning.loop import first_verdict, refine
 from pielmc.tuning.looser import improved
-from pielmc.tuning.runner import Runner
-from pielmc.tuning.search import presumed_error
-from pielmc.tuning.standalone import standalone_plan
-from pielmc.tuning.strategies.chosen_network import solve_chosen
-from pielmc.tuning.strategies.order import CUTTING, STRATEGIES
-from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Verdict
+from pielmc.tuning.order import CUTTING, STRATEGIES
 
 Run = Sequence[Strategy]
+
+
+class StrategyPlanner(Planner):
+    """With the names that a user's own strategy may call it by."""
+
+    @property
+    def terrain(self) -> SampledRegion:
+        return self.region
+
+    @property
+    def survey(self) -> RequiredDegrees:
+        return self.required
+
+    def whole(self, plan: BasePlan, degrees: Array) -> Plan:
+        return whole(self, plan, degrees)
+
+    def patched(self, plan: BasePlan, patches: list[Patch], marching: bool = False) -> Plan:
+        return self.once(Mesher).patched(plan, patches, marching)
 
 
 class Strategies:
@@ -49,7 +78,7 @@ class Strategies:
 
     @cached_property
     def planner(self) -> Planner:
-        return Planner(self.task.analysis, self.task.settings)
+        return StrategyPlanner(self.task.analysis, self.task.settings)
 
     @cached_property
     def runner(self) -> Runner:
@@ -110,3 +139,18 @@ def module_of(compiled: Compiled) -> Module:
 
 def _verdict(attempt: Attempt) -> Verdict:
     return Verdict(attempt.status or Status.STALLED, attempt.result, attempt.causes)
+
+
+# Released as functions.
+
+
+def lower(analysis: Analysis, plan: Plan) -> LoweredRows:
+    return plan.lowered(analysis)
+
+
+def shape_of(plan: Plan) -> tuple[object, ...]:
+    return plan.shape
+
+
+def qr_for(plan: MatrixPlan, watch: Watch = lambda: None) -> Callable[[Any], FactoredSystem]:
+    return plan.qr(watch)

@@ -11,6 +11,8 @@ from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.parameters import ComplexEigenvalue
 from pielmc.methods.budget import Budget
+from pielmc.methods.collocation.matrix import Factoriser
+from pielmc.methods.collocation.strategy import Strategy
 from pielmc.methods.interface import LAST, Module, Progress, SolutionMethod, Task, Workers
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.methods.verdict import Reason, Status
@@ -18,9 +20,7 @@ from pielmc.solution import Solution
 from pielmc.tuning.adapter import Strategies
 from pielmc.tuning.audited import Audited
 from pielmc.tuning.choice import Outcome, best_outcome
-from pielmc.tuning.linear_solvers import Factoriser
-from pielmc.tuning.strategies.order import STRATEGIES
-from pielmc.tuning.strategy import Strategy
+from pielmc.tuning.order import STRATEGIES
 
 METHODS: tuple[Callable[[Task], SolutionMethod], ...] = (ConservingPatches,)
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pielmc.compiler.analysis import Condition
-from pielmc.compiler.plan.planner import LOOSEST_LEVEL, Planner
-from pielmc.compiler.plan.record import Plan
-from pielmc.compiler.plan.resolution.first_patches import natural_patches, patch_at
 from pielmc.language import Method
-from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.runner import Runner
+from pielmc.methods.collocation.plan import Attempt, Plan
+from pielmc.methods.collocation.planner import LOOSEST_LEVEL, Planner
+from pielmc.methods.collocation.runner import Runner
+from pielmc.methods.dense.plan import whole
+from pielmc.methods.subdomains.first_patches import natural_patches, patch_at
+from pielmc.methods.subdomains.mesher import Mesher
 
 STAGE = "coarse"
 TOLERANCE = 1e-3  # that sets its weights and its iteration
@@ -54,5 +55,7 @@ def _coarse_plan(planner: Planner) -> Plan:
     neurons = int(COLUMNS / len(analysis.fields) / max(len(materials), 1))
     degrees = planner.within(planner.degrees(LOOSEST_LEVEL), neurons)
     if not materials:
-        return planner.whole(base, degrees)
-    return planner.patched(base, [patch_at(each.box, degrees, each.side) for each in materials])
+        return whole(planner, base, degrees)
+    return Mesher(planner).patched(
+        base, [patch_at(each.box, degrees, each.side) for each in materials]
+    )

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 
+from pielmc.methods.collocation.diagnosis import fell_short, ill_posed, on_convergence, stagnation
+from pielmc.methods.collocation.estimate import is_enough
+from pielmc.methods.collocation.plan import Attempt, Verdict
+from pielmc.methods.collocation.runner import Runner
+from pielmc.methods.collocation.search import Search
+from pielmc.methods.collocation.strategy import Step, Strategy
+from pielmc.methods.collocation.uniqueness import not_unique
 from pielmc.methods.verdict import Reason, Status, Stop
-from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.diagnosis import fell_short, ill_posed, on_convergence, stagnation
-from pielmc.tuning.error.estimate import is_enough
 from pielmc.tuning.last_resort import coarse_answer
-from pielmc.tuning.runner import Runner
-from pielmc.tuning.search import Search
-from pielmc.tuning.strategy import Step, Strategy
-from pielmc.tuning.uniqueness import not_unique
-from pielmc.tuning.verdict import Verdict
 
 
 def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:

@@ -11,14 +11,13 @@ import numpy as np
 
 from pielmc.errors import PielmcError
 from pielmc.methods.budget import RESERVED_SHARE
+from pielmc.methods.collocation.diagnosis import shortfall
+from pielmc.methods.collocation.plan import Attempt, Verdict
+from pielmc.methods.collocation.runner import Runner
+from pielmc.methods.collocation.search import POOR_ERROR, presumed_error
+from pielmc.methods.collocation.strategy import Strategy
 from pielmc.methods.verdict import Reason, Status
-from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.diagnosis import shortfall
 from pielmc.tuning.loop import refine
-from pielmc.tuning.runner import Runner
-from pielmc.tuning.search import POOR_ERROR, presumed_error
-from pielmc.tuning.strategy import Strategy
-from pielmc.tuning.verdict import Verdict
 
 LOOSEST_DIGITS = 2
 

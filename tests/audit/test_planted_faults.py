@@ -113,7 +113,7 @@ def in_the_result_of(owner, name, factor, monkeypatch):
 def in_the_search_for_a_peak(factor, monkeypatch):
     """Without the estimate's own look at the peak, which would see it first."""
     in_the_result_of(SpaceReducer, "largest", factor, monkeypatch)
-    monkeypatch.setattr("pielmc.tuning.error.outputs._change_at", lambda *_: 0)
+    monkeypatch.setattr("pielmc.methods.collocation.outputs._change_at", lambda *_: 0)
 
 
 def faults():

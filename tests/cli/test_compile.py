@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import pielmc
+from pielmc.methods.collocation.runner import Runner
 from pielmc.resources import examples_folder
-from pielmc.tuning.runner import Runner
 
 
 def run_module(path):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pielmc.tuning.runner import Runner
+from pielmc.methods.collocation.runner import Runner
 
 RUN, TABLE = Path("runs/rod"), Path("runs/rod-sweep/results.csv")
 

@@ -6,7 +6,7 @@ from sympy import Eq, Function, Matrix, Piecewise, exp, simplify, symbols
 from pielmc import Problem, Rectangle, div, dn, grad, laplacian
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.conservation import NoFlux, conservation_of
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.stages import analysed
 from tests.methods.parts import elastic
 
 x, y = symbols("x y", real=True)

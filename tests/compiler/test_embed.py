@@ -5,8 +5,7 @@ from collections import Counter
 
 import pytest
 
-from pielmc.compiler.embed import embed, harness_names
-from pielmc.compiler.harness_index import HARNESS, index_of
+from pielmc.compiler.embed import HARNESS, embed, harness_names, index_of
 from pielmc.compiler.printing.vocabulary import NAMESPACE
 
 BASE = '''"""A docstring.

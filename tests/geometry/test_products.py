@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pielmc import Ball, Box, Cylinder, Disk, Ellipse, Polygon, Rectangle
-from pielmc.compiler.plan.resolution.layers import bounding_walls
 from pielmc.geometry.extrusion import extrusion_of
+from pielmc.methods.tensor.layers import bounding_walls
 
 UNIT = (0, 1)
 CUBE = Box(UNIT, UNIT, UNIT)

@@ -19,7 +19,7 @@ from pielmc import (
     Rectangle,
     laplacian,
 )
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.stages import analysed
 from pielmc.harness.conserving.box_tree import boxes_that_meet
 from pielmc.harness.conserving.cutting import NO_PATCH, PatchBox
 from pielmc.harness.conserving.layout import PatchLayout

@@ -4,13 +4,13 @@ import numpy as np
 from sympy import lambdify
 
 from pielmc import Method
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.stages import analysed
 from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Task
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.tuning.choice import best_outcome
 from pielmc.tuning.driver import solve_to_tolerance
-from pielmc.tuning.strategies.order import STRATEGIES
+from pielmc.tuning.order import STRATEGIES
 from tests.modules.running import lint, run
 
 

@@ -21,10 +21,11 @@ from pielmc import (
     largest,
     total,
 )
-from pielmc.compiler.driver import analysed
+from pielmc.compiler.stages import analysed
 from pielmc.methods.patches.diagnosis import grows_without_bound
 from pielmc.methods.patches.estimate import Trend
-from pielmc.methods.patches.statement import Unsuited, statement_of
+from pielmc.methods.patches.statement import statement_of
+from pielmc.methods.patches.totals import Unsuited
 from tests.methods import parts, transients
 from tests.methods.common import on_patches
 

@@ -3,15 +3,18 @@
 import re
 from dataclasses import replace
 
-from pielmc.compiler.plan.record import Verification
-from pielmc.compiler.settings import NODES_A_DEGREE, SPARE_NODES
+from pielmc.compiler.module.settings import Verification
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.patches.patch import Patch
 from pielmc.harness.patches.slabs import patches_of
 from pielmc.language.method import DEFAULT_TOL
+from pielmc.methods.collocation.module import NODES_A_DEGREE, SPARE_NODES
+from pielmc.methods.dense.plan import DensePlan, waves_of
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.statement import statement_of
+from pielmc.methods.subdomains.plan import SubdomainPlan
+from pielmc.methods.tensor.plan import TensorPlan
 from tests.modules.running import imported
 
 FIELDS = {
@@ -44,21 +47,23 @@ def recorded_plan(planner, path):
     module = imported(path)
     settings = vars(module)
     family = re.search(r"\(features (\w+)", module.__doc__)[1]
-    plan = replace(
-        planner.base,
-        family=family,
-        waves=planner.waves if family == "waves" else None,
-        verification=Verification(module.ERROR_ESTIMATE),
-        **{field: settings[name] for name, field in FIELDS.items() if name in settings},
-    )
+    given = {field: settings[name] for name, field in FIELDS.items() if name in settings}
+    given = {"degrees": (), "verification": Verification(module.ERROR_ESTIMATE), **given}
 
     if "FOCI" in settings:
-        plan = replace(plan, layout="factors", cuts=plan.cuts or ((),) * len(plan.degrees))
-    if "PATCHES" in settings:
-        plan = replace(plan, layout="patches", patches=[Patch(*row) for row in module.PATCHES])
-    if "SLABS" in settings:
-        patches = [patch for slab in module.SLABS for patch in patches_of(*slab)]
-        plan = replace(plan, layout="slabs", patches=patches)
+        kind = TensorPlan
+        given.setdefault("cuts", ((),) * len(module.DEGREES))
+    elif "PATCHES" in settings:
+        kind = SubdomainPlan
+        given["patches"] = [Patch(*row) for row in module.PATCHES]
+    elif "SLABS" in settings:
+        kind = SubdomainPlan
+        given["patches"] = [patch for slab in module.SLABS for patch in patches_of(*slab)]
+        given["is_marched"] = True
+    else:
+        kind = DensePlan
+        given["waves"] = planner.once(waves_of) if family == "waves" else None
+    plan = kind(**vars(planner.base) | given, family=family)
 
     # A module holds these degrees only through what follows from them.
     if "NODES" in settings:

@@ -11,10 +11,11 @@ import pytest
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
-from pielmc.compiler.driver import compile_plan, compile_problem
-from pielmc.compiler.plan import Planner
 from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
+from pielmc.methods.collocation.module import compile_plan
+from pielmc.methods.collocation.planner import Planner
+from pielmc.tuning.forecast import compile_problem
 from tests.cases.catalogue import CASES
 from tests.cases.measures import ModuleAnswer
 from tests.methods.parts import BRACKET_FREQUENCIES, EXAMPLE_OUTPUTS
@@ -113,8 +114,8 @@ def test_modules_pass_ruff_and_import_only_numpy_and_scipy():
 def test_a_forecast_never_calls_a_wrong_answer_converged(tmp_path, name):
     plan, analysis = forecast(name).plan, forecast(name).analysis
     largest = MOST_COLUMNS // len(analysis.fields) // (1 if analysis.linear else 4)
-    neurons = min(plan.neurons, largest) if plan.layout == "whole" else plan.neurons
-    if plan.layout != "whole" and not analysis.linear:
+    neurons = min(plan.neurons, largest) if plan.is_one_matrix else plan.neurons
+    if not plan.is_one_matrix and not analysis.linear:
         neurons = min(neurons, 4 * MOST_COLUMNS)
 
     path = tmp_path / f"{name}.py"

@@ -61,7 +61,7 @@ def test_no_layer_imports_one_above_it():
     upward = [
         f"{module} imports {name}"
         for module, imported in import_graph(PACKAGE).items()
-        if module not in ("pielmc", "pielmc.__main__")
+        if module not in ("pielmc", "pielmc.__main__", "pielmc.released")
         for name in imported
         if name == "pielmc" or rank(name) > rank(module)
     ]

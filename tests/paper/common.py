@@ -6,7 +6,7 @@ from sympy import Eq, Function, cos, pi, sin, symbols
 
 import pielmc
 from pielmc import Disk, Interval, Problem, dn, laplacian
-from pielmc.compiler.emit import Emitted
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.methods.loading import load
 
 PROBLEMS = Path(__file__).parents[2] / "problems"

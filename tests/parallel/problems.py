@@ -18,8 +18,10 @@ from pielmc import (
 )
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
-from pielmc.compiler.plan import Planner, first_plan
-from pielmc.compiler.plan.cost_model.memory import GIB, predicted_bytes
+from pielmc.methods.budget import GIB
+from pielmc.methods.collocation.matrix import predicted_bytes
+from pielmc.methods.collocation.planner import Planner
+from pielmc.tuning.forecast import first_plan
 
 x, y, t, k = symbols("x y t k", real=True)
 u, w, v = Function("u")(x, y), Function("u")(x), Function("u")(x, t)

@@ -12,9 +12,9 @@ from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.harness.linalg.dense import LeastSquares
 from pielmc.language import load_problem
+from pielmc.methods.collocation.runner import Runner
 from pielmc.parallel.digests import matrix_digest
 from pielmc.parallel.sweep import Job, sweep
-from pielmc.tuning.runner import Runner
 from tests.parallel.problems import cooling
 
 FOLDER = Path("runs", "rod-sweep")

@@ -9,7 +9,7 @@ import sympy
 from sympy import Derivative, Eq, Function, Integral, Piecewise, Rational, Sum, Symbol, symbols
 
 from pielmc import Problem, dn
-from pielmc.compiler.emit import Emitted
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.compiler.spline import spline_through
 from pielmc.families import FAMILIES, PHASE
 from pielmc.methods.loading import load

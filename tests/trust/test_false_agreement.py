@@ -24,7 +24,7 @@ from pielmc import (
     laplacian,
     total,
 )
-from pielmc.compiler.plan.resolution.eigenvalues import EigenvalueForecast
+from pielmc.methods.collocation.eigenvalues import EigenvalueForecast
 from tests.methods.common import error_against, module_report
 from tests.modules.running import run, written
 

@@ -8,13 +8,13 @@ from sympy import Eq, Function, Piecewise, cos, pi, sin, symbols
 
 import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
-from pielmc.compiler.plan import planner
 from pielmc.language import load_problem
 from pielmc.methods.budget import Budget
+from pielmc.methods.collocation import planner, runner
 from pielmc.methods.verdict import Reason, Status, Stop
-from pielmc.tuning import looser, runner
+from pielmc.tuning import looser
 from pielmc.tuning.driver import solve_to_tolerance
-from pielmc.tuning.strategies.order import STRATEGIES
+from pielmc.tuning.order import STRATEGIES
 from tests.cases.catalogue import path_of
 from tests.methods.common import on_cosines
 

@@ -8,7 +8,7 @@ from sympy import Eq, Function, sin, symbols
 import pielmc
 from benchmarks.draws import drawn
 from pielmc import Interval, Problem, Rectangle, dn, laplacian
-from pielmc.compiler.plan.resolution import turning_points
+from pielmc.methods.collocation import operator as turning_points
 from tests.methods.common import error_against, on_cosines, on_patches
 
 x, y = symbols("x y", real=True)

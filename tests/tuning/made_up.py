@@ -9,11 +9,12 @@ import numpy as np
 from pielmc import Method
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
-from pielmc.compiler.plan import Planner
 from pielmc.harness.results.misfit import Miss
-from pielmc.tuning.attempt import Attempt
-from pielmc.tuning.norms import Quadrature
-from pielmc.tuning.search import Search
+from pielmc.methods.collocation.norms import Quadrature
+from pielmc.methods.collocation.plan import Attempt
+from pielmc.methods.collocation.planner import Planner
+from pielmc.methods.collocation.search import Search
+from pielmc.methods.dense.plan import whole
 from tests.paper.common import rod
 
 TOLERANCE = 1e-6
@@ -39,7 +40,7 @@ def attempt(misfit, level=1.0, amplification=1.0, free=None, degree=20, **more):
         return np.full((1, 1, len(points)), 0.0 if any(orders) else level)
 
     made = Attempt(
-        plan=planner().whole(planner().base, np.array([degree])),
+        plan=whole(planner(), planner().base, np.array([degree])),
         fits=[],
         network=SimpleNamespace(values=network_values, boxes=np.array([[[0.0, 1.0]]])),
         quadrature=Quadrature(X[:, None], np.full(len(X), 1 / len(X))),

@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 
+from pielmc.methods.collocation.diagnosis import (
+    fell_short,
+    ill_posed,
+    on_convergence,
+    shortfall,
+    stagnation,
+)
+from pielmc.methods.collocation.plan import DataEvidence
 from pielmc.methods.verdict import Reason, Status, Stop
-from pielmc.tuning.attempt import DataEvidence
-from pielmc.tuning.diagnosis import fell_short, ill_posed, on_convergence, shortfall, stagnation
 from tests.tuning.made_up import X, analysis, attempt, search_with
 
 

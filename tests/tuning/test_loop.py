@@ -6,10 +6,10 @@ import pytest
 
 from pielmc import Method
 from pielmc.methods.budget import Budget
+from pielmc.methods.collocation.runner import Runner
+from pielmc.methods.collocation.strategy import Step
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning.loop import refine
-from pielmc.tuning.runner import Runner
-from pielmc.tuning.strategy import Step
 from tests.tuning.made_up import attempt, planner
 
 NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())
@@ -18,7 +18,7 @@ NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())
 @pytest.fixture(autouse=True)
 def scripted_estimates_stand(monkeypatch):
     """A made-up answer solves no equation, which the search for hidden errors would notice."""
-    monkeypatch.setattr("pielmc.tuning.diagnosis.add_growth_error", lambda *_: None)
+    monkeypatch.setattr("pielmc.methods.collocation.diagnosis.add_growth_error", lambda *_: None)
 
 
 @dataclass(frozen=True)

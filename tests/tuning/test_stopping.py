@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import pielmc
-from pielmc.tuning.runner import Runner
+from pielmc.methods.collocation.runner import Runner
 
 
 def assert_kept(folder, reason):

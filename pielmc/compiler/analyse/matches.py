@@ -13,10 +13,9 @@ from sympy import Abs, Add, DiracDelta, Dummy, Expr, Mul, Piecewise, S, sqrt
 from pielmc.compiler.analyse.crossings import Surface
 from pielmc.compiler.analyse.differentiate import differentiate
 from pielmc.compiler.analyse.held_derivative import Held
-from pielmc.compiler.analyse.jets import Slot
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analyse.symbols import Symbols
-from pielmc.compiler.analysis import Match
+from pielmc.compiler.analysis import Match, Slot
 from pielmc.errors import UnsupportedError
 from pielmc.language.trees import holds, quoted, symbols_of, walk
 

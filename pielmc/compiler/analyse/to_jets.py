@@ -35,12 +35,13 @@ from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, spl
 from pielmc.compiler.analyse.differentiate import ELEMENTARY
 from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
 from pielmc.compiler.analyse.integral_pieces import Ranges, pieces_of
-from pielmc.compiler.analyse.jets import Slot, refuse_high_order
+from pielmc.compiler.analyse.jets import refuse_high_order
 from pielmc.compiler.analyse.reductions import reduced
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analyse.splines import Splines
 from pielmc.compiler.analyse.switches import SWITCHING
 from pielmc.compiler.analyse.symbols import Symbols
+from pielmc.compiler.analysis import Slot
 from pielmc.compiler.check import Checked
 from pielmc.compiler.printing.arithmetic import is_odd_root
 from pielmc.errors import ProblemError, UnsupportedError

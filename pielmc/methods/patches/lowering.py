@@ -17,20 +17,24 @@ from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.conservation import Balance, Derivative, Linear, derivative_of, linear_terms
 from pielmc.compiler.cubature_cuts import accuracy_for
-from pielmc.compiler.emit import Emitted, assembled, literal
 from pielmc.compiler.first_state import slots_of
-from pielmc.compiler.lower.narrow_data import narrow_data_function
-from pielmc.compiler.lower.outputs import OutputWriter
-from pielmc.compiler.lower.record import Function, Lowered
-from pielmc.compiler.lower.restating import FrameWriter
-from pielmc.compiler.lower.stage import exact_function, spline_tables
-from pielmc.compiler.lower.statements import statement_of, statement_texts
-from pielmc.compiler.lower.writer import Writer
-from pielmc.compiler.module_header import CITATION, Account
-from pielmc.compiler.plan.record import Verification
+from pielmc.compiler.module.assembly import Emitted, assembled, literal
+from pielmc.compiler.module.formulas import (
+    FrameWriter,
+    exact_function,
+    narrow_data_function,
+    spline_tables,
+)
+from pielmc.compiler.module.header import Account
+from pielmc.compiler.module.outputs import OutputWriter
+from pielmc.compiler.module.settings import (
+    Signatures,
+    Verification,
+    misfit_checks,
+    verification_checks,
+)
+from pielmc.compiler.module.writer import Function, Lowered, Writer, statement_of, statement_texts
 from pielmc.compiler.printing import wrap
-from pielmc.compiler.settings import misfit_checks, verification_checks
-from pielmc.compiler.signatures import Signatures
 from pielmc.geometry import Shape
 from pielmc.geometry.recipe import Recipe, flat_source, with_named_listings
 from pielmc.geometry.surfaces import surfaces_of
@@ -39,6 +43,7 @@ from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.conserving.fit import box_neurons
 from pielmc.harness.conserving.surfaces import QuadricSurface
 from pielmc.harness.shapes import curved, flat
+from pielmc.methods.collocation.module import CITATION
 from pielmc.methods.patches.plan import PatchPlan
 from pielmc.methods.patches.shifts import SLOWEST_BY_SPAN, shift_in_time
 from pielmc.methods.patches.statement import Statement
@@ -98,7 +103,7 @@ class PatchWriter:
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
         self.analysis = analysis = statement.analysis
-        self.writer = writer = Writer(analysis, FAMILY)
+        self.writer = writer = Writer(analysis)
         self.texts = statement_texts(statement.stated)
         self.normals = [writer.names[normal] for normal in analysis.normals]
         self.jets = dict(self._jets())
@@ -127,7 +132,7 @@ class PatchWriter:
             self.functions.append(branches)
 
         exact, compared = exact_function(writer, statement.stated.fields)
-        outputs = OutputWriter(writer, by_orders=True, has_fixed_rules=True).functions()
+        outputs = OutputWriter(writer, has_fixed_rules=True).functions()
         splines, tables = spline_tables(writer)
         self.lowered = Lowered(
             coordinates=tuple(writer.coordinates),

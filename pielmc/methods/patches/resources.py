@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pielmc.compiler.lower.record import Lowered
-from pielmc.compiler.plan.cost_model.memory import BYTES, GIB, limit_of
+from pielmc.compiler.module.writer import Lowered
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
 from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
 from pielmc.harness.conserving.krylov import GrowingBasis
@@ -17,6 +16,8 @@ from pielmc.harness.conserving.law import ConservationLaw
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.legendre import feature_count
 from pielmc.harness.conserving.ordering import front_flops
+from pielmc.methods.budget import GIB, limit_of
+from pielmc.methods.collocation.matrix import BYTES
 from pielmc.methods.interface import Task
 from pielmc.methods.loading import blas_threads, usual_blas_threads
 from pielmc.methods.patches.plan import PatchPlan

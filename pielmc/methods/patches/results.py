@@ -7,8 +7,8 @@ import numpy as np
 
 from pielmc.compiler.analyse.samples import at_points, evaluate
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.emit import Emitted
-from pielmc.compiler.plan.record import Verification
+from pielmc.compiler.module.assembly import Emitted
+from pielmc.compiler.module.settings import Verification
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.measures import (

@@ -1,6 +1,6 @@
 """A problem as the compiler understood it: as text, or as a page that teaches the method."""
 
-from pielmc.compiler.driver import Compiled
+from pielmc.methods.collocation.module import Compiled
 from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain.text import explain_text
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from markupsafe import Markup
 from sympy import Basic, Eq, Function
 
-from pielmc.compiler.driver import Compiled
-from pielmc.compiler.module_header import place_of
+from pielmc.compiler.module.header import place_of
+from pielmc.methods.collocation.module import Compiled
 from pielmc.report.explain.derivation import Derivation, Deriver
 from pielmc.report.explain.listing import Listing
 from pielmc.report.explain.readings import in_full, is_reworded, read_form, written_form
@@ -31,7 +31,7 @@ def cards_of(compiled: Compiled, deriver: Deriver, listing: Listing) -> list[Car
         return listing.excerpt([f.name for f in functions if f.condition == name], helpers)
 
     for c in analysis.conditions:
-        waves = compiled.plan.waves is not None and c.kind == "equation"
+        waves = compiled.lowered.dispersion is not None and c.kind == "equation"
         cards.append(
             Card(
                 c.name,

@@ -6,11 +6,10 @@ from sympy import Expr
 
 from pielmc.compiler.analyse.region import Region
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.check.wording import counted
-from pielmc.compiler.plan import Plan
 from pielmc.compiler.printing import mathematics
 from pielmc.families import FAMILIES
 from pielmc.harness.conserving.fit import box_neurons
+from pielmc.methods.collocation.plan import Plan
 from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain.classification import kind_of, order_of
 
@@ -77,31 +76,19 @@ def bare_parts(analysis: Analysis) -> Facts:
 
 
 def plan_facts(analysis: Analysis, plan: Plan) -> Facts:
-    method, patches = plan.method, f"{len(plan.patches)} patch{'es' * (len(plan.patches) != 1)}"
-    layouts = {
-        "whole": "one set of features for the whole domain",
-        "patches": f"{patches}, each with its own features",
-        "slabs": f"{patches} in {counted(len(plan.slabs), 'time slab')}, solved in turn",
-        "factors": _of_factors(analysis, plan),
-    }
-    bands = [
-        f"{k:.3g} along {x.name}" for k, x in zip(plan.band, analysis.coordinates, strict=False)
-    ]
-    solver = "pseudo-inverse on unscaled rows" if method.plain else "least squares on scaled rows"
-    if plan.layout == "factors":
-        solver = "conjugate gradients, with a matrix that is never formed"
+    method = plan.method
+    own = plan.description(analysis).facts
+    usual = "pseudo-inverse on unscaled rows" if method.plain else "least squares on scaled rows"
+    solver = own.pop("solver", usual)
     if analysis.spectrum:
         solver = f"eigenvalues by least squares, nearest to {plan.shift:.4g}"
     facts = {
         "features": FAMILIES[plan.family].summary,
         "neurons": f"{plan.neurons:,}",
-        "frequencies": f"up to {', '.join(bands)}" * (bool(bands) and plan.family == "box"),
         "delta": "{:g} to {:g}".format(*method.delta) if method.delta else "",
         "maps": method.ff_deltas and f"{method.ff_width} wide, δ = {_listed(method.ff_deltas)}",
         "scale": f"{method.scale:g}" if method.scale else "",
-        "layout": layouts[plan.layout],
-        "charts": _of_charts(analysis, plan),
-        "poles": _of_poles(plan),
+        **own,
         "solver": solver if analysis.linear else f"Gauss-Newton; each step by {solver}",
         "tolerance": f"{plan.tolerance:g}",
     }
@@ -131,36 +118,6 @@ def flux_formulas(design: PatchDesign) -> list[tuple[str, Expr]]:
             found.append((f"flux of {field.name} along {x.name}", component))
         found.append((f"source of {field.name}", writer.source_of(balance)))
     return found
-
-
-def _of_factors(analysis: Analysis, plan: Plan) -> str:
-    if plan.layout != "factors":
-        return ""
-    names = [coordinate.name for coordinate in analysis.coordinates]
-    factoring = analysis.factoring
-
-    factors = []
-    if factoring.shape:
-        factors.append(f"the shape in {', '.join(names[axis] for axis in factoring.shape_axes)}")
-    for axis in factoring.line_axes:
-        pieces = f" on each of {len(plan.cuts[axis]) + 1} pieces" if plan.cuts[axis] else ""
-        factors.append(f"{names[axis]} (degree {plan.degrees[axis]}{pieces})")
-    return f"products, with {counted(len(factors), 'factor')}: {' × '.join(factors)}"
-
-
-def _of_charts(analysis: Analysis, plan: Plan) -> str:
-    pairs = zip(analysis.coordinates, plan.foci, strict=False)
-    places = [f"{x.name} = {_listed(centre for centre, _ in own)}" for x, own in pairs if own]
-    if plan.walls:
-        places.append(counted(len(plan.walls), "wall"))
-    return f"finer toward {'; '.join(places)}" if places else ""
-
-
-def _of_poles(plan: Plan) -> str:
-    if not plan.pole_columns:
-        return ""
-    places = f"{counted(len(plan.corners), 'corner')} and {counted(len(plan.holes), 'hole')}"
-    return f"{plan.pole_columns:,} singular features, at {places}"
 
 
 def _number(value: complex) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 from sympy import Add, Eq, Function, Sum, Symbol
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.driver import Compiled
 from pielmc.compiler.restate.derivation import steps_of
 from pielmc.families import FAMILIES, PHASE
+from pielmc.methods.collocation.module import Compiled
 from pielmc.report.explain import pictures
 from pielmc.report.explain.cards import cards_of
 from pielmc.report.explain.derivation import Deriver
@@ -25,7 +25,7 @@ def page_of(compiled: Compiled) -> str:
     deriver, listing = Deriver(analysis, plan.family), Listing(compiled.source)
     preview, cards = preview_of(compiled), cards_of(compiled, deriver, listing)
     frequencies = [symbol.name for symbol in deriver.frequencies]
-    in_slabs = plan.layout == "slabs" or bool(analysis.time and plan.cuts and plan.cuts[-1])
+    in_slabs = plan.is_in_slabs(analysis)
     return render(
         "page.html.j2",
         **common_context(analysis, compiled.source),

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.driver import Compiled
-from pielmc.compiler.module_header import place_of
+from pielmc.compiler.module.header import place_of
 from pielmc.compiler.printing import to_function
 from pielmc.families import FAMILIES
 from pielmc.harness.arrays import Array
 from pielmc.harness.factors.chart import Chart
 from pielmc.harness.lattice import evenly
+from pielmc.methods.collocation.module import Compiled
 from pielmc.report.explain.preview import GridPreview, Preview
 from pielmc.report.plots.lines import frame
 from pielmc.report.plots.planes import draw_interfaces, plane_panel
@@ -101,7 +101,7 @@ def chart_pictures(compiled: Compiled) -> list[Figure]:
 
         return Panel(draw, 3.6, 3.0)
 
-    rows = zip(analysis.coordinates, analysis.box, compiled.plan.foci, strict=False)
+    rows = zip(analysis.coordinates, analysis.box, compiled.plan.charts, strict=False)
     return [sheet_of("", [[panel(x.name, chart_of(ends, foci))]]) for x, ends, foci in rows if foci]
 
 

@@ -8,10 +8,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from pielmc.compiler.driver import Compiled
-from pielmc.compiler.emit import Emitted
-from pielmc.compiler.plan.sampled_region import SampledRegion
-from pielmc.compiler.settings import settings_of
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
 from pielmc.harness.factors.grid_blocks import GridBlock
@@ -19,9 +16,9 @@ from pielmc.harness.factors.grids import Grid
 from pielmc.harness.linalg.links import LinkedPiece
 from pielmc.harness.solvers.eigen import RIDGE_ROWS
 from pielmc.harness.solvers.inverse import STEP
+from pielmc.methods.collocation.inspection import linked
+from pielmc.methods.collocation.module import Compiled, settings_of
 from pielmc.methods.loading import as_problem_errors, load
-from pielmc.tuning.networks import linked
-from pielmc.tuning.paper_fit import conditions_of, features_of
 
 MOST_GRID_POINTS = 6000  # of one grid: more would only blacken its picture
 
@@ -89,14 +86,13 @@ class _Posed(Exception):
 def preview_of(compiled: Compiled) -> Preview | GridPreview:
     """The module itself draws them, so the page shows what it would solve with."""
     module = load(Emitted(compiled.source, dict(compiled.tables)))
-    if compiled.plan.layout == "factors":
+    if not compiled.plan.has_matrix:
         blocks, like = _handed_over(compiled, module)
         return GridPreview(blocks, like[0].size)
 
-    if compiled.plan.recipe:
-        pieces = _of_recipe(compiled, module)
-    else:
-        (pieces,) = _handed_over(compiled, module)
+    pieces = (
+        compiled.plan.own_pieces(compiled.analysis, module) or _handed_over(compiled, module)[0]
+    )
     return Preview([linked(_as_stated(piece)) for piece in pieces])
 
 
@@ -116,21 +112,6 @@ def _handed_over(compiled: Compiled, module: ModuleType) -> tuple[Any, ...]:
     except _Posed as posed:
         return posed.args
     raise RuntimeError("the generated module solved without its linear solver")
-
-
-def _of_recipe(compiled: Compiled, module: ModuleType) -> list[Piece]:
-    rng = np.random.default_rng(module.SEED)
-    layer = module.hidden_layer(rng)
-    blocks = module.conditions(rng, **getattr(module, "PARAMETERS", {}))
-    cell = SampledRegion(compiled.analysis).cell(compiled.analysis.box, layer.b.size)
-    return [
-        Piece(
-            cell,
-            features_of(compiled.plan, layer),
-            np.ones(layer.b.size),
-            conditions_of(blocks, layer),
-        )
-    ]
 
 
 def _as_stated(piece: Piece) -> Piece:

@@ -6,7 +6,7 @@ from sympy import Basic, Derivative, Eq, Expr, Function, Integral, Subs, Symbol
 from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analysis import Analysis, Condition, Jet
-from pielmc.compiler.module_header import place_of
+from pielmc.compiler.module.header import place_of
 from pielmc.compiler.terms import is_local
 from pielmc.language.operators import Operator
 from pielmc.language.trees import walk

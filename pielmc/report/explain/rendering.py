@@ -30,7 +30,7 @@ def _embedded(figure: "Figure", sharpness: float = 1.5) -> dict[str, Any]:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(templates_folder() / "explain"),
+        loader=FileSystemLoader([templates_folder() / "explain", templates_folder()]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -2,8 +2,8 @@
 
 import textwrap
 
-from pielmc.compiler.driver import Compiled
 from pielmc.compiler.printing import mathematics
+from pielmc.methods.collocation.module import Compiled
 from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain.facts import (
     Facts,

@@ -10,12 +10,12 @@ import sympy
 from sympy import Eq, Function, I, Rational, atan, cos, exp, log, sin, sqrt, symbols, tanh
 
 from pielmc import Ball, Box, Disk, Problem, dn, normal
-from pielmc.compiler.driver import compile_problem
-from pielmc.compiler.emit import Emitted
-from pielmc.compiler.plan.sampled_region import SampledRegion
+from pielmc.compiler.module.assembly import Emitted
 from pielmc.harness.features.cosines import Features
 from pielmc.language import Method
+from pielmc.methods.collocation.region import SampledRegion
 from pielmc.methods.loading import load
+from pielmc.tuning.forecast import compile_problem
 
 COORDINATES, GAIN, STEP = symbols("x y z", real=True), *symbols("gain step", real=True)
 ACTIVATIONS = {"gff": cos, "tanh": tanh}

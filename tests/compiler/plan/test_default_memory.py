@@ -3,8 +3,8 @@
 import pytest
 
 from pielmc import machine
-from pielmc.compiler.plan.cost_model.memory import GIB, limit_of
 from pielmc.language.method import Method
+from pielmc.methods.budget import GIB, limit_of
 
 
 @pytest.fixture

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 import pielmc
-from pielmc.compiler.plan.cost_model.memory import GIB, predicted_bytes
 from pielmc.errors import LimitError
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.streamed import StreamedLeastSquares
-from pielmc.methods.budget import Budget
-from pielmc.tuning.runner import Runner
+from pielmc.methods.budget import GIB, Budget
+from pielmc.methods.collocation.matrix import predicted_bytes
+from pielmc.methods.collocation.runner import Runner
 from tests.paper.common import drum
 from tests.parallel.problems import cooling, distance, layers, measured, planned, plate, tight_limit
 
@@ -96,7 +96,7 @@ def test_a_streamed_solve_is_verified_and_its_module_stands_alone(tmp_path):
 )
 def test_the_prediction_is_near_the_measured_peak(problem, flags):
     planner, plan = planned(problem, **flags)
-    if plan.layout == "slabs":
+    if plan.parts:
         plan = replace(plan, patches=tuple(p for slab in plan.slabs[:2] for p in slab))
     _, peak = solved_and_peak(planner, plan)
     assert 0.9 < predicted_bytes(planner.analysis, plan) / peak < 2.5

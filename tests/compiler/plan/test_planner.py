@@ -8,11 +8,12 @@ from sympy import Abs, Eq, Function, Integral, Piecewise, cos, exp, pi, sin, sym
 from pielmc import Disk, Eigenvalue, Interval, Method, Problem, Rectangle, div, grad, laplacian
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
-from pielmc.compiler.driver import compile_plan
-from pielmc.compiler.plan import Planner, first_plan
-from pielmc.compiler.plan.cost_model.matrix_sizes import blocks_of
-from pielmc.compiler.plan.resolution.chebyshev import tone_degree, tone_phase
+from pielmc.methods.collocation.chebyshev import tone_degree, tone_phase
+from pielmc.methods.collocation.module import compile_plan
+from pielmc.methods.collocation.planner import Planner
+from pielmc.methods.dense.plan import waves_of
 from pielmc.report.explain.preview import preview_of
+from pielmc.tuning.forecast import first_plan
 
 x, y, t, s, E = symbols("x y t s E", real=True)
 U = Function("u")
@@ -96,7 +97,7 @@ def test_degrees_are_fitted_to_a_number_of_neurons(neurons):
     ids=["waves", "decay", "variable speed", "source"],
 )
 def test_exact_waves_are_offered_only_where_they_exist(equation, kind):
-    waves = in_time(equation).waves
+    waves = waves_of(in_time(equation))
     assert (waves and waves.kind) == kind
 
 
@@ -139,6 +140,6 @@ def test_the_shift_is_just_below_the_lowest_eigenvalue(depth):
 def test_the_forecast_of_rows_is_near_what_the_module_draws(domain):
     planner = poisson(sin(30 * x * y), domain)
     plan = first_plan(planner)
-    (block,), _ = blocks_of(planner.analysis, plan)
+    (block,), _ = plan.blocks(planner.analysis)
     drawn = sum(preview_of(compile_plan(planner.analysis, plan)).rows.values())
     assert block.rows == pytest.approx(drawn, rel=0.15)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pielmc import Disk, Rectangle
-from pielmc.compiler.plan.resolution.singular_places import SingularPlaces
+from pielmc.methods.dense.poles import SingularPlaces
 
 SQUARE = Rectangle((0, 1), (0, 1))
 DISK = Disk((0, 0), 1)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pielmc.tuning.attempt import DataEvidence
-from pielmc.tuning.error.estimate import estimate_error, is_enough
+from pielmc.methods.collocation.estimate import estimate_error, is_enough
+from pielmc.methods.collocation.plan import DataEvidence
 from tests.tuning.made_up import analysis, attempt
 
 

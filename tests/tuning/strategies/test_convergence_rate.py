@@ -2,8 +2,7 @@
 
 import pytest
 
-from pielmc.tuning.strategies.convergence_rate import Trend
-from pielmc.tuning.strategies.single_matrix import wanted_gain
+from pielmc.methods.dense.refinement import Trend, wanted_gain
 from tests.tuning.made_up import attempt
 
 

@@ -1,1 +1,0 @@
-"""The memory and the work that a plan will take."""

@@ -1,1 +1,0 @@
-"""How many features a problem needs, and where."""

@@ -1,1 +1,0 @@
-"""How large the unknowns are, and how much each row should count."""

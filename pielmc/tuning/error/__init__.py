@@ -1,1 +1,0 @@
-"""How large the error is, and where."""

@@ -1,1 +1,0 @@
-"""What measurements decide, and how firmly."""

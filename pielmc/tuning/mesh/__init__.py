@@ -1,1 +1,0 @@
-"""From one solve to the degrees and patches of the next."""

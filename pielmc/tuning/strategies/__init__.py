@@ -1,1 +1,0 @@
-"""Ways to choose the next plan. `order` lists them."""
