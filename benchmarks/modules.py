@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import ROOT, Row, announced, at_most, finish, parser_for
-from pielmc.harness.linalg.dense import ridge_triangle, stacked_qr_by_panels
-from pielmc.harness.linalg.routines import stacked_qr
+from pielmc.harness.linalg.dense import ridge_triangle, stacked_qr, stacked_qr_by_panels
 
 FIRST_RELEASE = "d2495a2"
 BAT = "generated/helmholtz_bat.py"

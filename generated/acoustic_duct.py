@@ -292,7 +292,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -316,9 +316,6 @@ def real_fields(values: Array) -> Array:
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
 
 
-# --------------------------------------------------------------------------------------------------
-# Work on many rows, shared between the cores.
-
 Outcome = TypeVar("Outcome")
 
 CACHED_ENTRIES = 2**17  # a megabyte of numbers, which stays in a core's cache
@@ -341,80 +338,6 @@ def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[
     blocks = [slice(start, min(start + height, count)) for start in range(0, count, height)]
     with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(work, blocks))
-
-
-# --------------------------------------------------------------------------------------------------
-# Patterns of points in the unit cube.
-
-# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
-# those lengths never fall into a repeating pattern.
-LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
-# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
-# multiplies in the corners, so each gets less.
-CROWDING_ON_A_LINE = 0.95
-CROWDING_IN_A_BOX = 0.7
-# The random shift, in steps. It keeps the first point off the faces.
-LATTICE_SHIFT = (0.2, 0.8)
-
-
-def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
-    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
-    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
-    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
-    steps = np.append(1 / max(count, 1), irrational)[:axes]
-
-    shift = rng.uniform(*LATTICE_SHIFT, axes)
-    even = (np.arange(count)[:, None] + shift) * steps % 1
-
-    chebyshev = np.sin(np.pi / 2 * even) ** 2
-    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
-    return even + crowd * crowding * (chebyshev - even)
-
-
-def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
-    """The lattice, without crowding."""
-    return lattice(rng, count, axes, crowd=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# The LAPACK routines behind a QR factorisation.
-
-# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
-REFLECTOR_BLOCK = 32
-
-
-def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
-    """The results of a routine, which reports a failure only through its last one."""
-    *results, info = routine(*arguments, **options)
-    if info != 0:
-        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
-    return results
-
-
-class Reflectors(NamedTuple):
-    """Q, as a product of Householder reflections in LAPACK's packed form."""
-
-    V: Array
-    T: Array
-
-    def project(self, top: Array, bottom: Array) -> Array:
-        """The upper part of Qᵀ times `top` stacked on `bottom`."""
-        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
-
-
-def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
-    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
-    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
-    R = np.asfortranarray(R)
-    H = np.asfortranarray(H)
-    block = min(block, len(R))
-    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
-    return Reflectors(V, T), R
-
-
-def back_substitute(R: Array, y: Array) -> Array:
-    """The x of R x = y, for an upper triangle R."""
-    return call_lapack(lapack.dtrtrs, R, y)[0]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -466,102 +389,37 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# Cosine features, with their frequencies spread evenly over a band.
-
-
-@dataclass
-class Features:
-    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
-
-    k: Array  # a row for each axis, a column for each neuron
-    b: Array
-    centre: Array
-
-    def phase(self, *v: Array) -> Array:
-        """z for coordinates given as columns: a row a point, a column a neuron."""
-        z = self.b
-        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
-            z = z + (coordinate - centre) * k
-        return z
-
-
-def paired(k: Array, box: Array, neurons: int) -> Features:
-    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
-    neuron = np.arange(neurons)
-    frequencies = k[neuron // 2].T.copy()
-    biases = neuron[None] % 2 * np.pi / 2
-    return Features(frequencies, biases, box.mean(axis=1))
-
-
-# --------------------------------------------------------------------------------------------------
 # The points at which equations and conditions are imposed.
+
+# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
+# those lengths never fall into a repeating pattern.
+LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
+# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
+# multiplies in the corners, so each gets less.
+CROWDING_ON_A_LINE = 0.95
+CROWDING_IN_A_BOX = 0.7
+# The random shift, in steps. It keeps the first point off the faces.
+LATTICE_SHIFT = (0.2, 0.8)
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
+    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
+    steps = np.append(1 / max(count, 1), irrational)[:axes]
+
+    shift = rng.uniform(*LATTICE_SHIFT, axes)
+    even = (np.arange(count)[:, None] + shift) * steps % 1
+
+    chebyshev = np.sin(np.pi / 2 * even) ** 2
+    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
+    return even + crowd * crowding * (chebyshev - even)
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """The lattice, without crowding."""
+    return lattice(rng, count, axes, crowd=0)
+
 
 # Points for each neuron. With too few, a fit meets the points and strays between them.
 LEAST_OVERSAMPLING = 1.6
@@ -639,94 +497,70 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-FAR_FROM_EXACT = (
-    "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
-    "the rows are not the problem that you meant, or the problem has another solution."
-)
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
 
 
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
 
 
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-FEW_ROUNDINGS = 1e-15
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
+
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
+
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
 
 
-def rerounded(parameters: dict[str, float]) -> dict[str, float]:
-    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
-    return {
-        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
-    }
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
 
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
 
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
-
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
-
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
-
-
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
-
-
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -778,6 +612,106 @@ class Box:
             outward = np.eye(axes)[axis] * (2 * side - 1)
             normals.append(np.tile(outward, (len(unit), 1)))
         return np.vstack(points), np.vstack(normals)
+
+
+# --------------------------------------------------------------------------------------------------
+# A problem as blocks of rows.
+
+
+class Condition(NamedTuple):
+    """An equation or condition, which gives a row of H β = Y at each of its points."""
+
+    name: str
+    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
+    rhs: Callable[..., Array | float]  # of Y, from the coordinates
+    points: Array
+    weight: float = 1.0  # multiplies the rows
+    measured: bool = False  # the rows are data, which may be noisy
+
+
+@dataclass
+class Piece:
+    """Features on a cell, and the conditions on them: all that a linear solver needs."""
+
+    cell: Cell
+    features: FieldFeatures
+    scales: Array  # for each column of H, the typical size of its unknown
+    conditions: list[Condition]
+    constants: int = 0  # how many of the last columns are unknown constants
+
+
+def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
+    """Each piece with its own part of the weights."""
+    ends = np.cumsum([len(piece.scales) for piece in pieces])
+    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+
+
+# --------------------------------------------------------------------------------------------------
+# Cosine features, with their frequencies spread evenly over a band that a degree sizes.
+
+
+@dataclass
+class Features:
+    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
+
+    k: Array  # a row for each axis, a column for each neuron
+    b: Array
+    centre: Array
+
+    def phase(self, *v: Array) -> Array:
+        """z for coordinates given as columns: a row a point, a column a neuron."""
+        z = self.b
+        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
+            z = z + (coordinate - centre) * k
+        return z
+
+
+def paired(k: Array, box: Array, neurons: int) -> Features:
+    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
+    neuron = np.arange(neurons)
+    frequencies = k[neuron // 2].T.copy()
+    biases = neuron[None] % 2 * np.pi / 2
+    return Features(frequencies, biases, box.mean(axis=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# Stacking the conditions' rows into H β = Y.
+
+
+def assemble(
+    conditions: list[Condition], features: FieldFeatures, scales: Array
+) -> tuple[Array, Array, Array]:
+    """H with its rows weighted, Y, and those weights."""
+    height = sum(len(condition.points) for condition in conditions)
+    H = np.empty((height, len(scales)), order="F")  # column by column, as LAPACK wants it
+    Y = np.empty(height)
+    weights = np.empty(height)
+
+    def fill(condition: Condition, top: int, block: slice) -> None:
+        at = slice(top + block.start, top + block.stop)
+        v = as_columns(condition.points[block])
+        rows = condition.rows(*v, features)
+        Y[at, None] = condition.rhs(*v)
+
+        lengths = np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales**2))
+        if not np.isfinite(Y[at] + lengths).all():
+            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
+
+        weights[at] = row_weights(condition, lengths)
+        H[at] = rows * weights[at, None]
+
+    top = 0
+    for condition in conditions:
+        in_blocks(partial(fill, condition, top), len(condition.points), len(scales))
+        top += len(condition.points)
+    return H, Y, weights
+
+
+def row_weights(condition: Condition, lengths: Array) -> Array | float:
+    """Rows are scaled to unit length, so that no condition drowns another."""
+    if condition.measured:  # every sample is as noisy as the next, whatever its row
+        return condition.weight
+    return condition.weight / np.where(lengths == 0, 1, lengths)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -853,79 +787,45 @@ def plane_waves(
 
 
 # --------------------------------------------------------------------------------------------------
-# A problem as blocks of rows.
+# Least squares by QR: of a whole matrix, or of one whose rows stream through.
+
+# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
+REFLECTOR_BLOCK = 32
 
 
-class Condition(NamedTuple):
-    """An equation or condition, which gives a row of H β = Y at each of its points."""
-
-    name: str
-    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
-    rhs: Callable[..., Array | float]  # of Y, from the coordinates
-    points: Array
-    weight: float = 1.0  # multiplies the rows
-    measured: bool = False  # the rows are data, which may be noisy
+def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
+    """The results of a routine, which reports a failure only through its last one."""
+    *results, info = routine(*arguments, **options)
+    if info != 0:
+        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
+    return results
 
 
-@dataclass
-class Piece:
-    """Features on a cell, and the conditions on them: all that a linear solver needs."""
+class Reflectors(NamedTuple):
+    """Q, as a product of Householder reflections in LAPACK's packed form."""
 
-    cell: Cell
-    features: FieldFeatures
-    scales: Array  # for each column of H, the typical size of its unknown
-    conditions: list[Condition]
-    constants: int = 0  # how many of the last columns are unknown constants
+    V: Array
+    T: Array
 
-
-def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
-    """Each piece with its own part of the weights."""
-    ends = np.cumsum([len(piece.scales) for piece in pieces])
-    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+    def project(self, top: Array, bottom: Array) -> Array:
+        """The upper part of Qᵀ times `top` stacked on `bottom`."""
+        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
 
 
-# --------------------------------------------------------------------------------------------------
-# Stacking the conditions' rows into H β = Y.
+def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
+    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
+    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
+    R = np.asfortranarray(R)
+    H = np.asfortranarray(H)
+    block = min(block, len(R))
+    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
+    return Reflectors(V, T), R
 
 
-def assemble(
-    conditions: list[Condition], features: FieldFeatures, scales: Array
-) -> tuple[Array, Array, Array]:
-    """H with its rows weighted, Y, and those weights."""
-    height = sum(len(condition.points) for condition in conditions)
-    H = np.empty((height, len(scales)), order="F")  # column by column, as LAPACK wants it
-    Y = np.empty(height)
-    weights = np.empty(height)
+def back_substitute(R: Array, y: Array) -> Array:
+    """The x of R x = y, for an upper triangle R."""
+    return call_lapack(lapack.dtrtrs, R, y)[0]
 
-    def fill(condition: Condition, top: int, block: slice) -> None:
-        at = slice(top + block.start, top + block.stop)
-        v = as_columns(condition.points[block])
-        rows = condition.rows(*v, features)
-        Y[at, None] = condition.rhs(*v)
-
-        lengths = np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales**2))
-        if not np.isfinite(Y[at] + lengths).all():
-            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-
-        weights[at] = row_weights(condition, lengths)
-        H[at] = rows * weights[at, None]
-
-    top = 0
-    for condition in conditions:
-        in_blocks(partial(fill, condition, top), len(condition.points), len(scales))
-        top += len(condition.points)
-    return H, Y, weights
-
-
-def row_weights(condition: Condition, lengths: Array) -> Array | float:
-    """Rows are scaled to unit length, so that no condition drowns another."""
-    if condition.measured:  # every sample is as noisy as the next, whatever its row
-        return condition.weight
-    return condition.weight / np.where(lengths == 0, 1, lengths)
-
-
-# --------------------------------------------------------------------------------------------------
-# Least squares by one QR factorisation.
 
 # Many features are nearly alike, so H is singular to rounding. A ridge of that size, against each
 # column's length, keeps the weights finite. The least one serves a column of zeros.
@@ -1161,7 +1061,64 @@ def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# What a solve returns: a network, its modes, or either in other coordinates.
+
+# Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
+# get, but no fewer than this share.
+CHECKED_WEIGHTS = 600
+LEAST_CHECKED_SHARE = 0.3
+
+
+class Fit(NamedTuple):
+    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+
+    network: Callable[..., Array]
+    features: FieldFeatures
+    scales: Array  # for each weight, the size of the unknown that it belongs to
+    beta: Array
+    cell: Cell
+    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
+    fitted: list[Condition]
+    system: FactoredSystem | None
+    warnings: tuple[str, ...] = ()
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        contains = self.cell.domain.contains
+        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
+
+    def extended(self, *coordinates: Array) -> Array:
+        """The network's values, inside the domain or not."""
+        return self.values_at(np.column_stack(coordinates))
+
+    def values_at(self, points: Array) -> Array:
+        v = as_columns(points)
+
+        def work(block: slice) -> Array:
+            return self.network(*v[:, block], self.features, self.beta)
+
+        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [Piece(self.cell, self.features, self.scales, self.fitted)]
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        if not fresh:
+            return misses_of(self.pieces, self.beta)
+
+        share = np.clip(CHECKED_WEIGHTS / len(self.beta), LEAST_CHECKED_SHARE, 1)
+        thinning = share ** (1 / len(self.cell.box))
+        cell = self.cell._replace(resolution=thinning * self.cell.resolution)
+        return misses_of(
+            [Piece(cell, self.features, self.scales, self.conditions(cell))], self.beta
+        )
+
+    def without_factors(self) -> "Fit":
+        return self._replace(system=None)
+
+
+# --------------------------------------------------------------------------------------------------
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -1321,9 +1278,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -1388,9 +1342,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -1472,63 +1423,97 @@ def plot_fields(
 
 
 # --------------------------------------------------------------------------------------------------
-# A solved network.
+# What is known of the answer's error, and what two solves of a changed run may both miss.
 
-# Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
-# get, but no fewer than this share.
-CHECKED_WEIGHTS = 600
-LEAST_CHECKED_SHARE = 0.3
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+FAR_FROM_EXACT = (
+    "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
+    "the rows are not the problem that you meant, or the problem has another solution."
+)
 
 
-class Fit(NamedTuple):
-    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
 
-    network: Callable[..., Array]
-    features: FieldFeatures
-    scales: Array  # for each weight, the size of the unknown that it belongs to
-    beta: Array
-    cell: Cell
-    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
-    fitted: list[Condition]
-    system: FactoredSystem | None
-    warnings: tuple[str, ...] = ()
 
-    def __call__(self, *coordinates: ArrayLike) -> Array:
-        contains = self.cell.domain.contains
-        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
 
-    def extended(self, *coordinates: Array) -> Array:
-        """The network's values, inside the domain or not."""
-        return self.values_at(np.column_stack(coordinates))
 
-    def values_at(self, points: Array) -> Array:
-        v = as_columns(points)
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
 
-        def work(block: slice) -> Array:
-            return self.network(*v[:, block], self.features, self.beta)
 
-        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
 
-    @property
-    def pieces(self) -> list[Piece]:
-        return [Piece(self.cell, self.features, self.scales, self.fitted)]
 
-    def misses(self, fresh: bool) -> list[Miss]:
-        if not fresh:
-            return misses_of(self.pieces, self.beta)
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
 
-        share = np.clip(CHECKED_WEIGHTS / len(self.beta), LEAST_CHECKED_SHARE, 1)
-        thinning = share ** (1 / len(self.cell.box))
-        cell = self.cell._replace(resolution=thinning * self.cell.resolution)
-        return misses_of(
-            [Piece(cell, self.features, self.scales, self.conditions(cell))], self.beta
-        )
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
 
-    def without_factors(self) -> "Fit":
-        return self._replace(system=None)
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
 
 
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 45aa07d2
+# A checksum of the lines above, by which pielmc tells whether they were edited: e3fbc91b

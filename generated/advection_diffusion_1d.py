@@ -314,7 +314,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -332,9 +332,6 @@ def real_fields(values: Array) -> Array:
         return rows
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
 
-
-# --------------------------------------------------------------------------------------------------
-# Work on many rows, shared between the cores.
 
 Outcome = TypeVar("Outcome")
 
@@ -467,53 +464,6 @@ def at_scattered_points(rows: Sequence[Array], tensor: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Patterns of points in the unit cube.
-
-# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
-# those lengths never fall into a repeating pattern.
-LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
-# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
-# multiplies in the corners, so each gets less.
-CROWDING_ON_A_LINE = 0.95
-CROWDING_IN_A_BOX = 0.7
-# The random shift, in steps. It keeps the first point off the faces.
-LATTICE_SHIFT = (0.2, 0.8)
-
-
-def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
-    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
-    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
-    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
-    steps = np.append(1 / max(count, 1), irrational)[:axes]
-
-    shift = rng.uniform(*LATTICE_SHIFT, axes)
-    even = (np.arange(count)[:, None] + shift) * steps % 1
-
-    chebyshev = np.sin(np.pi / 2 * even) ** 2
-    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
-    return even + crowd * crowding * (chebyshev - even)
-
-
-def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
-    """The lattice, without crowding."""
-    return lattice(rng, count, axes, crowd=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# The singular values of a tall matrix, and their directions.
-
-
-def singular_directions(matrix: Array) -> tuple[Array, Array]:
-    """The singular values from the largest down, and the right singular vectors as rows."""
-    triangle = np.linalg.qr(matrix, mode="r")
-    try:
-        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
-    except np.linalg.LinAlgError:  # LAPACK's fast method fails on rare matrices, and its older not
-        _, sizes, directions = svd(triangle, full_matrices=False, lapack_driver="gesvd")
-    return sizes, directions
-
-
-# --------------------------------------------------------------------------------------------------
 # What the parts of a solver expect of each other.
 
 # spread(count, axes) gives `count` points of the unit cube.
@@ -562,175 +512,37 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# Cosine features, with their frequencies spread evenly over a band.
-
-
-@dataclass
-class Features:
-    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
-
-    k: Array  # a row for each axis, a column for each neuron
-    b: Array
-    centre: Array
-
-    def phase(self, *v: Array) -> Array:
-        """z for coordinates given as columns: a row a point, a column a neuron."""
-        z = self.b
-        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
-            z = z + (coordinate - centre) * k
-        return z
-
-
-def paired(k: Array, box: Array, neurons: int) -> Features:
-    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
-    neuron = np.arange(neurons)
-    frequencies = k[neuron // 2].T.copy()
-    biases = neuron[None] % 2 * np.pi / 2
-    return Features(frequencies, biases, box.mean(axis=1))
-
-
-# --------------------------------------------------------------------------------------------------
-# One factor of a product: its features, a well-conditioned basis of them, and its points.
-
-# A function's derivatives at some points: for each tuple of orders, a row a point.
-Tables = dict[tuple[int, ...], Array]
-
-# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
-MILD_GRADING = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """Points of one factor."""
-
-    axes: tuple[int, ...]  # of the problem, for each column of the points
-    points: Array
-    shares: Array  # of the factor's length or area, for each
-    spacing: Array  # of the points there, against what it would be without a chart
-    tables: Tables  # of the basis
-    grading: float  # the equations' rows count less again, by this power of the spacing
-    normals: Array | None = None  # outward, if the points are on the boundary
-
-    @property
-    def is_interior(self) -> bool:
-        return self.normals is None
-
-    @property
-    def values(self) -> Array:
-        return self.tables[(0,) * len(self.axes)]
-
-    @property
-    def row_weights(self) -> Array:
-        """With these, sums of squares become integrals."""
-        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
-
-    def in_basis(self, basis: Array) -> "Sites":
-        return replace(self, tables=combined(self.tables, basis))
-
-
-def combined(tables: Tables, basis: Array) -> Tables:
-    return {orders: rows @ basis for orders, rows in tables.items()}
-
-
-class Factor(Protocol):
-    axes: tuple[int, ...]  # of the problem
-    inside: Sites
-    frequencies: Array  # a typical one along each axis
-
-    def values_at(self, points: Array) -> Array:
-        """Of its basis: the combinations of its features that the weights multiply."""
-
-    def tables_at(self, points: Array) -> Tables:
-        """The derivatives of its basis too."""
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """About `count` points that the solve has not used."""
-
-
-# Combinations of the features that are smaller than this, against the largest, are lost in
-# rounding.
-LEAST_SINGULAR_VALUE = 1e-13
-
-
-def orthonormal_basis(values: Array, most: int) -> Array:
-    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
-    sizes, directions = singular_directions(values)
-    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
-    return directions[:count].T / sizes[:count]
-
-
-FeatureTables = Callable[..., Tables]
-
-
-# --------------------------------------------------------------------------------------------------
 # The points at which equations and conditions are imposed.
+
+# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
+# those lengths never fall into a repeating pattern.
+LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
+# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
+# multiplies in the corners, so each gets less.
+CROWDING_ON_A_LINE = 0.95
+CROWDING_IN_A_BOX = 0.7
+# The random shift, in steps. It keeps the first point off the faces.
+LATTICE_SHIFT = (0.2, 0.8)
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
+    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
+    steps = np.append(1 / max(count, 1), irrational)[:axes]
+
+    shift = rng.uniform(*LATTICE_SHIFT, axes)
+    even = (np.arange(count)[:, None] + shift) * steps % 1
+
+    chebyshev = np.sin(np.pi / 2 * even) ** 2
+    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
+    return even + crowd * crowding * (chebyshev - even)
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """The lattice, without crowding."""
+    return lattice(rng, count, axes, crowd=0)
+
 
 # Points for each neuron. With too few, a fit meets the points and strays between them.
 LEAST_OVERSAMPLING = 1.6
@@ -808,86 +620,91 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-FAR_FROM_EXACT = (
-    "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
-    "the rows are not the problem that you meant, or the problem has another solution."
-)
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
 
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+class Lasting(NamedTuple):
+    """A shape in space, for all times."""
+
+    shape: Domain
+
+    def contains(self, points: Array) -> Array:
+        return self.shape.contains(points[:, :-1])
+
+    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
+        """The shape's own points, each at several times."""
+        places, normals = self.shape.boundary(part, box[:-1], density[:-1], spread)
+
+        start, end = box[-1]
+        repeats = int(np.ceil(round(density[-1] * (end - start), 6)))  # rounding must not add one
+        times = start + (end - start) * spread(repeats * len(places), 1)
+
+        points = np.hstack([np.tile(places, (repeats, 1)), times])
+        return points, np.tile(normals, (repeats, 1))
 
 
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
 
 
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
 
 
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
 
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
 
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
 
 
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
 
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
 
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -942,27 +759,252 @@ class Box:
 
 
 # --------------------------------------------------------------------------------------------------
-# Domains in time, which is the last coordinate.
+# A problem as blocks of rows.
 
 
-class Lasting(NamedTuple):
-    """A shape in space, for all times."""
+class Condition(NamedTuple):
+    """An equation or condition, which gives a row of H β = Y at each of its points."""
 
-    shape: Domain
+    name: str
+    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
+    rhs: Callable[..., Array | float]  # of Y, from the coordinates
+    points: Array
+    weight: float = 1.0  # multiplies the rows
+    measured: bool = False  # the rows are data, which may be noisy
 
-    def contains(self, points: Array) -> Array:
-        return self.shape.contains(points[:, :-1])
 
-    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
-        """The shape's own points, each at several times."""
-        places, normals = self.shape.boundary(part, box[:-1], density[:-1], spread)
+@dataclass
+class Piece:
+    """Features on a cell, and the conditions on them: all that a linear solver needs."""
 
-        start, end = box[-1]
-        repeats = int(np.ceil(round(density[-1] * (end - start), 6)))  # rounding must not add one
-        times = start + (end - start) * spread(repeats * len(places), 1)
+    cell: Cell
+    features: FieldFeatures
+    scales: Array  # for each column of H, the typical size of its unknown
+    conditions: list[Condition]
+    constants: int = 0  # how many of the last columns are unknown constants
 
-        points = np.hstack([np.tile(places, (repeats, 1)), times])
-        return points, np.tile(normals, (repeats, 1))
+
+# --------------------------------------------------------------------------------------------------
+# Cosine features, with their frequencies spread evenly over a band that a degree sizes.
+
+
+@dataclass
+class Features:
+    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
+
+    k: Array  # a row for each axis, a column for each neuron
+    b: Array
+    centre: Array
+
+    def phase(self, *v: Array) -> Array:
+        """z for coordinates given as columns: a row a point, a column a neuron."""
+        z = self.b
+        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
+            z = z + (coordinate - centre) * k
+        return z
+
+
+def paired(k: Array, box: Array, neurons: int) -> Features:
+    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
+    neuron = np.arange(neurons)
+    frequencies = k[neuron // 2].T.copy()
+    biases = neuron[None] % 2 * np.pi / 2
+    return Features(frequencies, biases, box.mean(axis=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# Least squares by QR: of a whole matrix, or of one whose rows stream through.
+
+
+def singular_directions(matrix: Array) -> tuple[Array, Array]:
+    """The singular values from the largest down, and the right singular vectors as rows."""
+    triangle = np.linalg.qr(matrix, mode="r")
+    try:
+        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    except np.linalg.LinAlgError:  # LAPACK's fast method fails on rare matrices, and its older not
+        _, sizes, directions = svd(triangle, full_matrices=False, lapack_driver="gesvd")
+    return sizes, directions
+
+
+# --------------------------------------------------------------------------------------------------
+# The misfit: how well a solution meets its conditions at points that the solve has not seen.
+
+
+class Miss(NamedTuple):
+    """How one condition fares on one piece of the domain."""
+
+    name: str
+    piece: int
+    measured: bool  # the condition is data, whose misfit may be noise
+    points: Array
+    scaled: Array  # the residual at each, as a size of the unknowns
+    residual: float  # root mean squares: of the residual as it is,
+    data: float  # of the data, scaled like the residual,
+    weight: float  # and of the factor that scales them
+
+
+@runtime_checkable
+class Solved(Protocol):
+    """What every solve returns."""
+
+    @property
+    def cell(self) -> Cell:
+        """The whole domain."""
+
+    @property
+    def pieces(self) -> Sequence[Piece]:
+        """Its pieces, with the conditions that were fitted."""
+
+    @property
+    def beta(self) -> Array:
+        """The weights of each piece in turn."""
+
+    @property
+    def system(self) -> FactoredSystem | None:
+        """The factors of H, while they are kept."""
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """Why an iteration did not settle, if it did not."""
+
+    def values_at(self, points: Array) -> Array:
+        """The unknowns at rows of coordinates."""
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        """At `fresh` points, or else at those that were fitted."""
+
+    def without_factors(self) -> Self:
+        """The same solution, in far less memory."""
+
+
+def mean_square(misses: Sequence[Miss]) -> float:
+    """Of the residual, as it is, over all the rows."""
+    counts = [len(miss.points) for miss in misses]
+    return float(np.average([miss.residual**2 for miss in misses], weights=counts))
+
+
+# By its volume, a piece would count for the error on that piece alone. A small one also disturbs
+# its surroundings, so it counts as this power of its volume.
+VOLUME_POWER = 0.7
+
+
+def volume_weights(boxes: Array) -> Array:
+    """How much the squared misfit of each piece counts."""
+    widths = np.ptp(boxes, axis=2)
+    shares = np.prod(widths / widths.max(axis=0), axis=1) ** VOLUME_POWER
+    return shares / shares.sum()
+
+
+def worst_by_piece(misses: Sequence[Miss], pieces: int) -> Array:
+    """The largest scaled residual among these conditions, on each piece."""
+    worst = np.zeros(pieces)
+    for miss in misses:
+        worst[miss.piece] = max(worst[miss.piece], rms(miss.scaled))
+    return worst
+
+
+SIZE_PROBES = 300  # give the solution's size to a few percent
+# A solution far larger than its data makes any misfit look small, so it counts as no larger.
+LARGEST_GAIN = 1e3
+
+
+def credible_size(size: float, largest_data: float) -> float:
+    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
+
+
+def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
+    """The fit's mean squared residual, and each condition's misfit, relative to the solution."""
+    fitted = u.misses(fresh=False)
+    fresh = u.misses(fresh=True)
+
+    values = u.values_at(even_points(u.cell, SIZE_PROBES))
+    size = credible_size(rms(values.T / units), max(miss.data for miss in fresh))
+
+    shares = volume_weights(np.array([piece.cell.box for piece in u.pieces]))
+    misfits = {}
+    for name in dict.fromkeys(miss.name for miss in fresh):
+        worst = worst_by_piece([miss for miss in fresh if miss.name == name], len(shares))
+        misfits[name] = float(np.sqrt(shares @ worst**2) / size)
+
+    return {
+        "rows": sum(len(miss.points) for miss in fitted),
+        "mse": mean_square(fitted),
+        "misfit": max(misfits[miss.name] for miss in fresh if not miss.measured),
+        "misfits": misfits,
+    }
+
+
+# --------------------------------------------------------------------------------------------------
+# One factor of a product: its features, a well-conditioned basis of them, and its points.
+
+# A function's derivatives at some points: for each tuple of orders, a row a point.
+Tables = dict[tuple[int, ...], Array]
+
+# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
+MILD_GRADING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of one factor."""
+
+    axes: tuple[int, ...]  # of the problem, for each column of the points
+    points: Array
+    shares: Array  # of the factor's length or area, for each
+    spacing: Array  # of the points there, against what it would be without a chart
+    tables: Tables  # of the basis
+    grading: float  # the equations' rows count less again, by this power of the spacing
+    normals: Array | None = None  # outward, if the points are on the boundary
+
+    @property
+    def is_interior(self) -> bool:
+        return self.normals is None
+
+    @property
+    def values(self) -> Array:
+        return self.tables[(0,) * len(self.axes)]
+
+    @property
+    def row_weights(self) -> Array:
+        """With these, sums of squares become integrals."""
+        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
+
+    def in_basis(self, basis: Array) -> "Sites":
+        return replace(self, tables=combined(self.tables, basis))
+
+
+def combined(tables: Tables, basis: Array) -> Tables:
+    return {orders: rows @ basis for orders, rows in tables.items()}
+
+
+class Factor(Protocol):
+    axes: tuple[int, ...]  # of the problem
+    inside: Sites
+    frequencies: Array  # a typical one along each axis
+
+    def values_at(self, points: Array) -> Array:
+        """Of its basis: the combinations of its features that the weights multiply."""
+
+    def tables_at(self, points: Array) -> Tables:
+        """The derivatives of its basis too."""
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """About `count` points that the solve has not used."""
+
+
+# Combinations of the features that are smaller than this, against the largest, are lost in
+# rounding.
+LEAST_SINGULAR_VALUE = 1e-13
+
+
+def orthonormal_basis(values: Array, most: int) -> Array:
+    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
+    sizes, directions = singular_directions(values)
+    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
+    return directions[:count].T / sizes[:count]
+
+
+FeatureTables = Callable[..., Tables]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1146,32 +1188,6 @@ class LineFactor:
         angles = np.pi * (np.arange(count) + rng.random(count)) / count
         shares = -np.diff(np.cos(np.linspace(0, np.pi, count + 1))) / 2
         return self.sites_at(-np.cos(angles), shares).in_basis(self.basis)
-
-
-# --------------------------------------------------------------------------------------------------
-# A problem as blocks of rows.
-
-
-class Condition(NamedTuple):
-    """An equation or condition, which gives a row of H β = Y at each of its points."""
-
-    name: str
-    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
-    rhs: Callable[..., Array | float]  # of Y, from the coordinates
-    points: Array
-    weight: float = 1.0  # multiplies the rows
-    measured: bool = False  # the rows are data, which may be noisy
-
-
-@dataclass
-class Piece:
-    """Features on a cell, and the conditions on them: all that a linear solver needs."""
-
-    cell: Cell
-    features: FieldFeatures
-    scales: Array  # for each column of H, the typical size of its unknown
-    conditions: list[Condition]
-    constants: int = 0  # how many of the last columns are unknown constants
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1464,114 +1480,6 @@ def widest_gap(lengths: Array) -> float:
     """By what factor one field's shortest few columns fall short of all the others."""
     shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
     return float(np.max(shortest[1:] / shortest[:-1], initial=1))
-
-
-# --------------------------------------------------------------------------------------------------
-# The misfit: how well a solution meets its conditions at points that the solve has not seen.
-
-
-class Miss(NamedTuple):
-    """How one condition fares on one piece of the domain."""
-
-    name: str
-    piece: int
-    measured: bool  # the condition is data, whose misfit may be noise
-    points: Array
-    scaled: Array  # the residual at each, as a size of the unknowns
-    residual: float  # root mean squares: of the residual as it is,
-    data: float  # of the data, scaled like the residual,
-    weight: float  # and of the factor that scales them
-
-
-@runtime_checkable
-class Solved(Protocol):
-    """What every solve returns."""
-
-    @property
-    def cell(self) -> Cell:
-        """The whole domain."""
-
-    @property
-    def pieces(self) -> Sequence[Piece]:
-        """Its pieces, with the conditions that were fitted."""
-
-    @property
-    def beta(self) -> Array:
-        """The weights of each piece in turn."""
-
-    @property
-    def system(self) -> FactoredSystem | None:
-        """The factors of H, while they are kept."""
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        """Why an iteration did not settle, if it did not."""
-
-    def values_at(self, points: Array) -> Array:
-        """The unknowns at rows of coordinates."""
-
-    def misses(self, fresh: bool) -> list[Miss]:
-        """At `fresh` points, or else at those that were fitted."""
-
-    def without_factors(self) -> Self:
-        """The same solution, in far less memory."""
-
-
-def mean_square(misses: Sequence[Miss]) -> float:
-    """Of the residual, as it is, over all the rows."""
-    counts = [len(miss.points) for miss in misses]
-    return float(np.average([miss.residual**2 for miss in misses], weights=counts))
-
-
-# By its volume, a piece would count for the error on that piece alone. A small one also disturbs
-# its surroundings, so it counts as this power of its volume.
-VOLUME_POWER = 0.7
-
-
-def volume_weights(boxes: Array) -> Array:
-    """How much the squared misfit of each piece counts."""
-    widths = np.ptp(boxes, axis=2)
-    shares = np.prod(widths / widths.max(axis=0), axis=1) ** VOLUME_POWER
-    return shares / shares.sum()
-
-
-def worst_by_piece(misses: Sequence[Miss], pieces: int) -> Array:
-    """The largest scaled residual among these conditions, on each piece."""
-    worst = np.zeros(pieces)
-    for miss in misses:
-        worst[miss.piece] = max(worst[miss.piece], rms(miss.scaled))
-    return worst
-
-
-SIZE_PROBES = 300  # give the solution's size to a few percent
-# A solution far larger than its data makes any misfit look small, so it counts as no larger.
-LARGEST_GAIN = 1e3
-
-
-def credible_size(size: float, largest_data: float) -> float:
-    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
-
-
-def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
-    """The fit's mean squared residual, and each condition's misfit, relative to the solution."""
-    fitted = u.misses(fresh=False)
-    fresh = u.misses(fresh=True)
-
-    values = u.values_at(even_points(u.cell, SIZE_PROBES))
-    size = credible_size(rms(values.T / units), max(miss.data for miss in fresh))
-
-    shares = volume_weights(np.array([piece.cell.box for piece in u.pieces]))
-    misfits = {}
-    for name in dict.fromkeys(miss.name for miss in fresh):
-        worst = worst_by_piece([miss for miss in fresh if miss.name == name], len(shares))
-        misfits[name] = float(np.sqrt(shares @ worst**2) / size)
-
-    return {
-        "rows": sum(len(miss.points) for miss in fitted),
-        "mse": mean_square(fitted),
-        "misfit": max(misfits[miss.name] for miss in fresh if not miss.measured),
-        "misfits": misfits,
-    }
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1932,7 +1840,7 @@ def influence_of(grid: Grid) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -2072,9 +1980,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -2139,9 +2044,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -2222,7 +2124,90 @@ def plot_fields(
     plot_panels(inner_values, box, labels, path, **options)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+FAR_FROM_EXACT = (
+    "The conditions are met, yet the answer is far from `exact`. Either that is out of date, or "
+    "the rows are not the problem that you meant, or the problem has another solution."
+)
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 3a2afdb6
+# A checksum of the lines above, by which pielmc tells whether they were edited: 30f1ce3b

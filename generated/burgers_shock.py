@@ -345,7 +345,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -369,9 +369,6 @@ def real_fields(values: Array) -> Array:
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
 
 
-# --------------------------------------------------------------------------------------------------
-# Work on many rows, shared between the cores.
-
 Outcome = TypeVar("Outcome")
 
 CACHED_ENTRIES = 2**17  # a megabyte of numbers, which stays in a core's cache
@@ -394,128 +391,6 @@ def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[
     blocks = [slice(start, min(start + height, count)) for start in range(0, count, height)]
     with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(work, blocks))
-
-
-# --------------------------------------------------------------------------------------------------
-# From the detail that an axis needs, counted as a polynomial degree, to frequencies.
-
-USUAL_RESERVE = 3.8  # suits about six digits
-# At low degrees the reserve would take the whole band, so it keeps this share of the degree. In
-# many dimensions it keeps less, since width is paid for once an axis.
-LEAST_BAND_SHARE = 0.3
-LEAST_BAND_SHARE_PAST_3D = 0.15
-
-
-def band_for(box: Array, degrees: Array, reserve: float = USUAL_RESERVE) -> Array:
-    """The highest frequency along each axis.
-
-    On [-1, 1], cos(kx) holds polynomials a little past degree k, with weights that fall fast, so
-    the band stops short of the degree. More digits call for a larger `reserve`: a narrower band,
-    filled more densely.
-    """
-    least = LEAST_BAND_SHARE if len(degrees) <= 3 else LEAST_BAND_SHARE_PAST_3D
-    on_unit_radius = np.maximum(degrees - reserve * np.cbrt(degrees), least * degrees)
-    return 2 * on_unit_radius / np.ptp(box, axis=1)
-
-
-END_MARGIN = 1.33  # neurons beyond two a wavelength, in units of the reserve, for an axis's ends
-# High degrees along several axes at once have tiny weights. In three dimensions that saves a part
-# of the product. Past three, only a simplex of degrees matters, which gets a margin.
-PRODUCT_SHARE_IN_3D = 0.7
-SIMPLEX_MARGIN = 1.3
-
-
-def neurons_for(degrees: Array, reserve: float = USUAL_RESERVE) -> int:
-    """How many neurons fill that band: two a wavelength, and a margin for the ends."""
-    axes = len(degrees)
-    unit_box = np.tile([0.0, 1.0], (axes, 1))
-    halves = band_for(unit_box, degrees, reserve) / np.pi
-    counts = halves + END_MARGIN * reserve * np.cbrt(degrees)
-    counts = np.minimum(counts, degrees + 2)  # no more than polynomials would take
-
-    if axes < 3:
-        total = np.prod(counts)
-    elif axes == 3:
-        total = np.prod(counts) * PRODUCT_SHARE_IN_3D
-    else:
-        total = SIMPLEX_MARGIN * np.prod(counts + (axes - 5) / 2) / factorial(axes)
-
-    pairs = np.ceil(round(total / 2, 6))  # rounding must not add one
-    return 2 * int(pairs)
-
-
-# --------------------------------------------------------------------------------------------------
-# Patterns of points in the unit cube.
-
-# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
-# those lengths never fall into a repeating pattern.
-LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
-# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
-# multiplies in the corners, so each gets less.
-CROWDING_ON_A_LINE = 0.95
-CROWDING_IN_A_BOX = 0.7
-# The random shift, in steps. It keeps the first point off the faces.
-LATTICE_SHIFT = (0.2, 0.8)
-
-
-def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
-    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
-    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
-    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
-    steps = np.append(1 / max(count, 1), irrational)[:axes]
-
-    shift = rng.uniform(*LATTICE_SHIFT, axes)
-    even = (np.arange(count)[:, None] + shift) * steps % 1
-
-    chebyshev = np.sin(np.pi / 2 * even) ** 2
-    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
-    return even + crowd * crowding * (chebyshev - even)
-
-
-def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
-    """The lattice, without crowding."""
-    return lattice(rng, count, axes, crowd=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# The LAPACK routines behind a QR factorisation.
-
-# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
-REFLECTOR_BLOCK = 32
-
-
-def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
-    """The results of a routine, which reports a failure only through its last one."""
-    *results, info = routine(*arguments, **options)
-    if info != 0:
-        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
-    return results
-
-
-class Reflectors(NamedTuple):
-    """Q, as a product of Householder reflections in LAPACK's packed form."""
-
-    V: Array
-    T: Array
-
-    def project(self, top: Array, bottom: Array) -> Array:
-        """The upper part of Qᵀ times `top` stacked on `bottom`."""
-        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
-
-
-def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
-    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
-    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
-    R = np.asfortranarray(R)
-    H = np.asfortranarray(H)
-    block = min(block, len(R))
-    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
-    return Reflectors(V, T), R
-
-
-def back_substitute(R: Array, y: Array) -> Array:
-    """The x of R x = y, for an upper triangle R."""
-    return call_lapack(lapack.dtrtrs, R, y)[0]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -567,159 +442,37 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# Cosine features, with their frequencies spread evenly over a band.
-
-# A wave takes a few more values to tell apart than it has half wavelengths, and the surplus grows
-# as their cube root.
-RESOLUTION_SURPLUS = 7
-
-
-@dataclass
-class Features:
-    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
-
-    k: Array  # a row for each axis, a column for each neuron
-    b: Array
-    centre: Array
-
-    def phase(self, *v: Array) -> Array:
-        """z for coordinates given as columns: a row a point, a column a neuron."""
-        z = self.b
-        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
-            z = z + (coordinate - centre) * k
-        return z
-
-
-def half_wavelengths(box: Array, band: Array) -> Array:
-    """How many half wavelengths of the band's highest frequency span the box along each axis."""
-    return band * np.ptp(box, axis=1) / np.pi
-
-
-def resolution_of(box: Array, band: Array, neurons: int) -> Array:
-    """How many values the features can tell apart along each axis. The product is `neurons`."""
-    halves = half_wavelengths(box, band)
-    shares = halves + RESOLUTION_SURPLUS * np.cbrt(halves)
-    return shares * (neurons / shares.prod()) ** (1 / len(box))
-
-
-def paired(k: Array, box: Array, neurons: int) -> Features:
-    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
-    neuron = np.arange(neurons)
-    frequencies = k[neuron // 2].T.copy()
-    biases = neuron[None] % 2 * np.pi / 2
-    return Features(frequencies, biases, box.mean(axis=1))
-
-
-def half_band(unit: Array) -> Array:
-    """Points of the unit cube, spread over half of [-1, 1]ⁿ. The other half has the same waves."""
-    return np.hstack([unit[:, :1], 2 * unit[:, 1:] - 1])
-
-
-def box_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
-    """Frequencies spread evenly over the band. The seed only shifts their pattern."""
-    pairs = (neurons + 1) // 2
-    k = half_band(evenly(rng, pairs, len(box))) * band
-    return paired(k, box, neurons)
-
-
-# The random shift of a grid of frequencies, in steps. Near a half, k and -k stay evenly spaced.
-GRID_SHIFT = (0.3, 0.7)
-# The share of neurons beyond two a wavelength is spare. Within these bounds on it, and with this
-# factor, about a quarter of the spare ones move toward the band's edge.
-SPARE_SHARE = (1e-6, 0.5)
-EDGE_BEND = 1.6
-
-
-def crowded_toward_edge(centred: Array, box: Array, band: Array, neurons: int) -> Array:
-    """Frequencies from points of [-1, 1]ⁿ, a little denser toward the edge of the band."""
-    spare = 1 - half_wavelengths(box, band) / resolution_of(box, band, neurons)
-    bend = np.sqrt(EDGE_BEND * np.clip(spare, *SPARE_SHARE))
-    return np.sin(bend * centred) / np.sin(bend) * band
-
-
-def helix_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
-    """Frequencies on a helix through the band. The seed only shifts them along it.
-
-    The helix is a sheared grid. The copies of the solution that a grid implies then tile space
-    without gaps, so a domain that fills its box gets the most from each neuron.
-    """
-    pairs = (neurons + 1) // 2
-    counts = resolution_of(box, band, neurons)
-    periods = np.append(pairs, np.cumprod(counts[:0:-1])[::-1])  # in steps, along each axis
-
-    unit = (np.arange(pairs)[:, None] + rng.uniform(*GRID_SHIFT)) / periods % 1
-    return paired(crowded_toward_edge(half_band(unit), box, band, neurons), box, neurons)
-
-
-# --------------------------------------------------------------------------------------------------
 # The points at which equations and conditions are imposed.
+
+# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
+# those lengths never fall into a repeating pattern.
+LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
+# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
+# multiplies in the corners, so each gets less.
+CROWDING_ON_A_LINE = 0.95
+CROWDING_IN_A_BOX = 0.7
+# The random shift, in steps. It keeps the first point off the faces.
+LATTICE_SHIFT = (0.2, 0.8)
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
+    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
+    steps = np.append(1 / max(count, 1), irrational)[:axes]
+
+    shift = rng.uniform(*LATTICE_SHIFT, axes)
+    even = (np.arange(count)[:, None] + shift) * steps % 1
+
+    chebyshev = np.sin(np.pi / 2 * even) ** 2
+    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
+    return even + crowd * crowding * (chebyshev - even)
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """The lattice, without crowding."""
+    return lattice(rng, count, axes, crowd=0)
+
 
 # Points for each neuron. With too few, a fit meets the points and strays between them.
 LEAST_OVERSAMPLING = 1.6
@@ -829,83 +582,91 @@ def pinned_points(cell: Cell, pinned: dict[int, float]) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
 
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+class Lasting(NamedTuple):
+    """A shape in space, for all times."""
+
+    shape: Domain
+
+    def contains(self, points: Array) -> Array:
+        return self.shape.contains(points[:, :-1])
+
+    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
+        """The shape's own points, each at several times."""
+        places, normals = self.shape.boundary(part, box[:-1], density[:-1], spread)
+
+        start, end = box[-1]
+        repeats = int(np.ceil(round(density[-1] * (end - start), 6)))  # rounding must not add one
+        times = start + (end - start) * spread(repeats * len(places), 1)
+
+        points = np.hstack([np.tile(places, (repeats, 1)), times])
+        return points, np.tile(normals, (repeats, 1))
 
 
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-FEW_ROUNDINGS = 1e-15
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
 
 
-def rerounded(parameters: dict[str, float]) -> dict[str, float]:
-    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
-    return {
-        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
-    }
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
 
 
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
 
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
 
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
 
 
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
 
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
 
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -960,46 +721,6 @@ class Box:
 
 
 # --------------------------------------------------------------------------------------------------
-# Domains in time, which is the last coordinate.
-
-
-class Lasting(NamedTuple):
-    """A shape in space, for all times."""
-
-    shape: Domain
-
-    def contains(self, points: Array) -> Array:
-        return self.shape.contains(points[:, :-1])
-
-    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
-        """The shape's own points, each at several times."""
-        places, normals = self.shape.boundary(part, box[:-1], density[:-1], spread)
-
-        start, end = box[-1]
-        repeats = int(np.ceil(round(density[-1] * (end - start), 6)))  # rounding must not add one
-        times = start + (end - start) * spread(repeats * len(places), 1)
-
-        points = np.hstack([np.tile(places, (repeats, 1)), times])
-        return points, np.tile(normals, (repeats, 1))
-
-
-# --------------------------------------------------------------------------------------------------
-# Several unknowns side by side in H: each field's weights, then any unknown constants.
-
-
-def column_scales(
-    features: Sequence[FeatureSet], units: Sequence[float], constants: int = 0
-) -> Array:
-    """Each field's typical size, for each of its columns. Constants add nothing to a row's length.
-
-    Without this a pressure of 1e11 would hide a displacement of 1e-9 in the rows that they share.
-    """
-    neurons = [each.b.size for each in features]
-    of_fields = np.repeat(np.array(units, dtype=float), neurons)
-    return np.append(of_fields, np.zeros(constants))
-
-
-# --------------------------------------------------------------------------------------------------
 # A problem as blocks of rows.
 
 
@@ -1032,6 +753,140 @@ def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
     """Each piece with its own part of the weights."""
     ends = np.cumsum([len(piece.scales) for piece in pieces])
     return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+
+
+def no_jump(*v: Array) -> float:
+    return 0.0
+
+
+# --------------------------------------------------------------------------------------------------
+# Cosine features, with their frequencies spread evenly over a band that a degree sizes.
+
+# A wave takes a few more values to tell apart than it has half wavelengths, and the surplus grows
+# as their cube root.
+RESOLUTION_SURPLUS = 7
+
+
+@dataclass
+class Features:
+    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
+
+    k: Array  # a row for each axis, a column for each neuron
+    b: Array
+    centre: Array
+
+    def phase(self, *v: Array) -> Array:
+        """z for coordinates given as columns: a row a point, a column a neuron."""
+        z = self.b
+        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
+            z = z + (coordinate - centre) * k
+        return z
+
+
+def half_wavelengths(box: Array, band: Array) -> Array:
+    """How many half wavelengths of the band's highest frequency span the box along each axis."""
+    return band * np.ptp(box, axis=1) / np.pi
+
+
+def resolution_of(box: Array, band: Array, neurons: int) -> Array:
+    """How many values the features can tell apart along each axis. The product is `neurons`."""
+    halves = half_wavelengths(box, band)
+    shares = halves + RESOLUTION_SURPLUS * np.cbrt(halves)
+    return shares * (neurons / shares.prod()) ** (1 / len(box))
+
+
+def paired(k: Array, box: Array, neurons: int) -> Features:
+    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
+    neuron = np.arange(neurons)
+    frequencies = k[neuron // 2].T.copy()
+    biases = neuron[None] % 2 * np.pi / 2
+    return Features(frequencies, biases, box.mean(axis=1))
+
+
+def half_band(unit: Array) -> Array:
+    """Points of the unit cube, spread over half of [-1, 1]ⁿ. The other half has the same waves."""
+    return np.hstack([unit[:, :1], 2 * unit[:, 1:] - 1])
+
+
+def box_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
+    """Frequencies spread evenly over the band. The seed only shifts their pattern."""
+    pairs = (neurons + 1) // 2
+    k = half_band(evenly(rng, pairs, len(box))) * band
+    return paired(k, box, neurons)
+
+
+# The random shift of a grid of frequencies, in steps. Near a half, k and -k stay evenly spaced.
+GRID_SHIFT = (0.3, 0.7)
+# The share of neurons beyond two a wavelength is spare. Within these bounds on it, and with this
+# factor, about a quarter of the spare ones move toward the band's edge.
+SPARE_SHARE = (1e-6, 0.5)
+EDGE_BEND = 1.6
+
+
+def crowded_toward_edge(centred: Array, box: Array, band: Array, neurons: int) -> Array:
+    """Frequencies from points of [-1, 1]ⁿ, a little denser toward the edge of the band."""
+    spare = 1 - half_wavelengths(box, band) / resolution_of(box, band, neurons)
+    bend = np.sqrt(EDGE_BEND * np.clip(spare, *SPARE_SHARE))
+    return np.sin(bend * centred) / np.sin(bend) * band
+
+
+def helix_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
+    """Frequencies on a helix through the band. The seed only shifts them along it.
+
+    The helix is a sheared grid. The copies of the solution that a grid implies then tile space
+    without gaps, so a domain that fills its box gets the most from each neuron.
+    """
+    pairs = (neurons + 1) // 2
+    counts = resolution_of(box, band, neurons)
+    periods = np.append(pairs, np.cumprod(counts[:0:-1])[::-1])  # in steps, along each axis
+
+    unit = (np.arange(pairs)[:, None] + rng.uniform(*GRID_SHIFT)) / periods % 1
+    return paired(crowded_toward_edge(half_band(unit), box, band, neurons), box, neurons)
+
+
+USUAL_RESERVE = 3.8  # suits about six digits
+# At low degrees the reserve would take the whole band, so it keeps this share of the degree. In
+# many dimensions it keeps less, since width is paid for once an axis.
+LEAST_BAND_SHARE = 0.3
+LEAST_BAND_SHARE_PAST_3D = 0.15
+
+
+def band_for(box: Array, degrees: Array, reserve: float = USUAL_RESERVE) -> Array:
+    """The highest frequency along each axis.
+
+    On [-1, 1], cos(kx) holds polynomials a little past degree k, with weights that fall fast, so
+    the band stops short of the degree. More digits call for a larger `reserve`: a narrower band,
+    filled more densely.
+    """
+    least = LEAST_BAND_SHARE if len(degrees) <= 3 else LEAST_BAND_SHARE_PAST_3D
+    on_unit_radius = np.maximum(degrees - reserve * np.cbrt(degrees), least * degrees)
+    return 2 * on_unit_radius / np.ptp(box, axis=1)
+
+
+END_MARGIN = 1.33  # neurons beyond two a wavelength, in units of the reserve, for an axis's ends
+# High degrees along several axes at once have tiny weights. In three dimensions that saves a part
+# of the product. Past three, only a simplex of degrees matters, which gets a margin.
+PRODUCT_SHARE_IN_3D = 0.7
+SIMPLEX_MARGIN = 1.3
+
+
+def neurons_for(degrees: Array, reserve: float = USUAL_RESERVE) -> int:
+    """How many neurons fill that band: two a wavelength, and a margin for the ends."""
+    axes = len(degrees)
+    unit_box = np.tile([0.0, 1.0], (axes, 1))
+    halves = band_for(unit_box, degrees, reserve) / np.pi
+    counts = halves + END_MARGIN * reserve * np.cbrt(degrees)
+    counts = np.minimum(counts, degrees + 2)  # no more than polynomials would take
+
+    if axes < 3:
+        total = np.prod(counts)
+    elif axes == 3:
+        total = np.prod(counts) * PRODUCT_SHARE_IN_3D
+    else:
+        total = SIMPLEX_MARGIN * np.prod(counts + (axes - 5) / 2) / factorial(axes)
+
+    pairs = np.ceil(round(total / 2, 6))  # rounding must not add one
+    return 2 * int(pairs)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1075,154 +930,61 @@ def row_weights(condition: Condition, lengths: Array) -> Array | float:
 
 
 # --------------------------------------------------------------------------------------------------
-# Conditions that come in pairs, one on each of two pieces, whose residuals must be equal.
-# Two residuals are equal when both equal one more unknown, their trace.
-
-NO_TRACE = -1  # in place of a trace's number, for a row that has no partner
+# Several unknowns side by side in H: each field's weights, then any unknown constants.
 
 
-@dataclass
-class LinkedPiece(Piece):
-    """A piece with neighbours."""
+def column_scales(
+    features: Sequence[FeatureSet], units: Sequence[float], constants: int = 0
+) -> Array:
+    """Each field's typical size, for each of its columns. Constants add nothing to a row's length.
 
-    links: dict[int, Hashable] = dataclass_field(
-        default_factory=dict
-    )  # a condition's position: its pair
-    side: int = 0  # where the piece lies among any interfaces
-
-
-def link(key: Hashable, *partners: tuple[LinkedPiece, Condition]) -> None:
-    """Require two conditions, each on its piece, to have the same residual."""
-    for piece, condition in partners:
-        piece.links[len(piece.conditions)] = key
-        piece.conditions.append(condition)
-
-
-def traces_of(pieces: list[LinkedPiece]) -> tuple[list[Array], int]:
-    """For each row of each piece, the number of its trace; and how many traces there are."""
-    numbers: dict[Hashable, Array] = {}
-    count = 0
-    traces = []
-    for piece in pieces:
-        own = [np.full(len(condition.points), NO_TRACE) for condition in piece.conditions]
-        for position, key in piece.links.items():
-            if key not in numbers:
-                numbers[key] = count + np.arange(len(own[position]))
-                count += len(own[position])
-            own[position] = numbers[key]
-        traces.append(np.concatenate([np.empty(0, int), *own]))
-    return traces, count
-
-
-def less_traces(residual: Array, weights: Array, traces: Array) -> Array:
-    """The residual, with each linked pair measured from the trace that suits the two best."""
-    linked = traces != NO_TRACE
-    pair = traces[linked]
-    pull = weights[linked] ** 2
-    best = np.bincount(pair, pull * residual[linked]) / np.bincount(pair, pull)
-
-    gaps = residual.copy()
-    gaps[linked] -= best[pair]
-    return gaps
-
-
-# --------------------------------------------------------------------------------------------------
-# Periodicity as rows: a quantity at one end of an axis equals the same at the other.
-
-
-def no_jump(*v: Array) -> float:
-    return 0.0
-
-
-# --------------------------------------------------------------------------------------------------
-# Nonlinear conditions, and the linear ones that stand for them near a given solution.
-
-Remembered = TypeVar("Remembered")
-
-
-class NonlinearCondition(Condition):
-    """F(β) = 0 at each point. Both of its functions take the features and β.
-
-    `rows` gives the Jacobian J, the derivative of F with respect to β. In place of a right-hand
-    side it has the residual F itself.
+    Without this a pressure of 1e11 would hide a displacement of 1e-9 in the rows that they share.
     """
-
-    @property
-    def residual(self) -> Callable[..., Array | float]:
-        return self.rhs
-
-
-def linearised_about(beta: Array, condition: Condition, features: FieldFeatures) -> Condition:
-    """Newton's equations for the next weights:  J(β) β_next = J(β) β - F(β)."""
-    if not isinstance(condition, NonlinearCondition):
-        return condition
-
-    def rows(*arguments: object) -> Array:
-        return condition.rows(*arguments, beta)
-
-    def rhs(*v: Array) -> Array:
-        J = condition.rows(*v, features, beta)
-        F = condition.residual(*v, features, beta)
-        return J @ beta[:, None] - F
-
-    return Condition(*condition)._replace(rows=rows, rhs=rhs)
-
-
-def linearised(
-    conditions: list[Condition], features: FieldFeatures, beta: Array
-) -> list[Condition]:
-    return [linearised_about(beta, condition, features) for condition in conditions]
-
-
-def linearised_pieces(pieces: Sequence[Piece], beta: Array) -> list[Piece]:
-    return [
-        replace(piece, conditions=linearised(piece.conditions, piece.features, own))
-        for piece, own in by_piece(pieces, beta)
-    ]
-
-
-def residual_of(condition: Condition, features: FieldFeatures, beta: Array) -> Array:
-    """F(β) at each of the condition's points."""
-
-    def work(block: slice) -> Array:
-        v = as_columns(condition.points[block])
-        with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
-            if isinstance(condition, NonlinearCondition):
-                values = condition.residual(*v, features, beta)
-            else:
-                values = condition.rows(*v, features) @ beta[:, None] - condition.rhs(*v)
-        return np.broadcast_to(values, v[0].shape)[:, 0]
-
-    return np.concatenate(in_blocks(work, len(condition.points), len(beta)), dtype=float)
-
-
-def remembered(function: Callable[..., Remembered], features: FeatureSet, *v: Array) -> Remembered:
-    """`function(*v, features)`, computed once while an iteration returns to the same points."""
-    memory = getattr(features, "memory", None)
-    if memory is None:
-        return function(*v, features)
-
-    key = function, *(np.asarray(coordinate).tobytes() for coordinate in v)
-    if key not in memory:
-        memory[key] = function(*v, features)
-    return memory[key]
-
-
-@contextmanager
-def remembering(groups: Iterable[FieldFeatures]) -> Iterator[None]:
-    """Let `remembered` keep its results for these features, for a while."""
-    drawn = [features for group in groups for features in np.ravel(np.array(group, dtype=object))]
-    for features in drawn:
-        features.memory = {}
-    try:
-        yield
-    finally:
-        for features in drawn:
-            features.memory = None
+    neurons = [each.b.size for each in features]
+    of_fields = np.repeat(np.array(units, dtype=float), neurons)
+    return np.append(of_fields, np.zeros(constants))
 
 
 # --------------------------------------------------------------------------------------------------
-# Least squares by one QR factorisation.
+# Least squares by QR: of a whole matrix, or of one whose rows stream through.
+
+# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
+REFLECTOR_BLOCK = 32
+
+
+def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
+    """The results of a routine, which reports a failure only through its last one."""
+    *results, info = routine(*arguments, **options)
+    if info != 0:
+        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
+    return results
+
+
+class Reflectors(NamedTuple):
+    """Q, as a product of Householder reflections in LAPACK's packed form."""
+
+    V: Array
+    T: Array
+
+    def project(self, top: Array, bottom: Array) -> Array:
+        """The upper part of Qᵀ times `top` stacked on `bottom`."""
+        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
+
+
+def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
+    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
+    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
+    R = np.asfortranarray(R)
+    H = np.asfortranarray(H)
+    block = min(block, len(R))
+    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
+    return Reflectors(V, T), R
+
+
+def back_substitute(R: Array, y: Array) -> Array:
+    """The x of R x = y, for an upper triangle R."""
+    return call_lapack(lapack.dtrtrs, R, y)[0]
+
 
 # Many features are nearly alike, so H is singular to rounding. A ridge of that size, against each
 # column's length, keeps the weights finite. The least one serves a column of zeros.
@@ -1449,7 +1211,403 @@ def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
 
 
 # --------------------------------------------------------------------------------------------------
-# Patches: boxes with their own features.
+# Least squares over joined patches, by QR of dense blocks up a tree (nested dissection).
+# With the traces as unknowns, a patch's rows touch only its own weights and its traces, so the
+# weights are eliminated patch by patch. What is left involves traces alone. Two neighbours are then
+# merged, the traces between them eliminated, and so on to the root.
+# Conditions that come in pairs, one on each of two pieces, whose residuals must be equal. Two
+# residuals are equal when both equal one more unknown, their trace.
+
+NO_TRACE = -1  # in place of a trace's number, for a row that has no partner
+
+
+@dataclass
+class LinkedPiece(Piece):
+    """A piece with neighbours."""
+
+    links: dict[int, Hashable] = dataclass_field(
+        default_factory=dict
+    )  # a condition's position: its pair
+    side: int = 0  # where the piece lies among any interfaces
+
+
+def link(key: Hashable, *partners: tuple[LinkedPiece, Condition]) -> None:
+    """Require two conditions, each on its piece, to have the same residual."""
+    for piece, condition in partners:
+        piece.links[len(piece.conditions)] = key
+        piece.conditions.append(condition)
+
+
+def traces_of(pieces: list[LinkedPiece]) -> tuple[list[Array], int]:
+    """For each row of each piece, the number of its trace; and how many traces there are."""
+    numbers: dict[Hashable, Array] = {}
+    count = 0
+    traces = []
+    for piece in pieces:
+        own = [np.full(len(condition.points), NO_TRACE) for condition in piece.conditions]
+        for position, key in piece.links.items():
+            if key not in numbers:
+                numbers[key] = count + np.arange(len(own[position]))
+                count += len(own[position])
+            own[position] = numbers[key]
+        traces.append(np.concatenate([np.empty(0, int), *own]))
+    return traces, count
+
+
+def less_traces(residual: Array, weights: Array, traces: Array) -> Array:
+    """The residual, with each linked pair measured from the trace that suits the two best."""
+    linked = traces != NO_TRACE
+    pair = traces[linked]
+    pull = weights[linked] ** 2
+    best = np.bincount(pair, pull * residual[linked]) / np.bincount(pair, pull)
+
+    gaps = residual.copy()
+    gaps[linked] -= best[pair]
+    return gaps
+
+
+class Front(NamedTuple):
+    """A triangle R on `unknowns`, of which the first `done` occur nowhere else.
+
+    `project` applies its Qᵀ: to a patch's rows of Y, or to what two merged fronts left over.
+    """
+
+    R: Array
+    project: Callable[..., Array]
+    unknowns: Array
+    done: int
+
+
+def factor_piece(piece: LinkedPiece, traces: Array, order: Array) -> LeastSquares:
+    """The piece's rows, with a column for each of its traces, factored in the given order."""
+    H, Y, weights = assemble(piece.conditions, piece.features, piece.scales)
+
+    linked = np.flatnonzero(traces != NO_TRACE)
+    distinct, column = np.unique(traces[linked], return_inverse=True)
+    coupling = np.zeros((len(H), len(distinct)), order="F")
+    coupling[linked, column] = -weights[linked]
+
+    return LeastSquares(np.asfortranarray(np.hstack([H, coupling])[:, order]), Y, weights)
+
+
+def merge_order(traces: list[Array]) -> list[tuple[int, int]]:
+    """Pairs of groups to merge: the one with the shortest border, and the neighbour that suits it.
+
+    The pieces are the first groups, and each merge adds one.
+    """
+    borders = {index: set(own[own != NO_TRACE].tolist()) for index, own in enumerate(traces)}
+    holders: dict[int, list[int]] = {}
+    for index, border in borders.items():
+        for trace in border:
+            holders.setdefault(trace, []).append(index)
+
+    group = np.arange(len(traces))
+    merges: list[tuple[int, int]] = []
+    while len(borders) > 1:
+        a = min(borders, key=lambda index: len(borders[index]))
+        border = borders.pop(a)
+        beside = {int(group[index]) for trace in border for index in holders[trace]} - {a}
+        b = min(sorted(beside or borders), key=lambda index: len(border ^ borders[index]))
+
+        both = len(traces) + len(merges)
+        group[(group == a) | (group == b)] = both
+        borders[both] = border ^ borders.pop(b)
+        merges.append((a, b))
+    return merges
+
+
+def elimination_turns(held: list[Array], merges: list[tuple[int, int]]) -> Array:
+    """For each unknown, the first group that has all the pieces which hold it."""
+    holders = np.bincount(np.concatenate(held))
+    turns = np.zeros(len(holders), dtype=int)
+
+    waiting: list[Array] = []  # of each group: its unknowns that are also held outside it
+    for turn in range(len(held) + len(merges)):
+        if turn < len(held):
+            seen = held[turn]
+        else:
+            seen = np.concatenate([waiting[index] for index in merges[turn - len(held)]])
+        unknowns, times = np.unique(seen, return_counts=True)
+        turns[unknowns] = turn
+        waiting.append(np.repeat(unknowns, np.where(times < holders[unknowns], times, 0)))
+    return turns
+
+
+def merged(a: Front, b: Front, turns: Array, turn: int) -> Front:
+    """Two fronts' leftover triangles as one. Only rows that start in the same column take work."""
+    ours = a.unknowns[a.done :]
+    theirs = b.unknowns[b.done :]
+    unknowns = np.union1d(ours, theirs)
+    here = np.searchsorted(unknowns, ours)
+    there = np.searchsorted(unknowns, theirs)
+    shared = np.isin(theirs, ours)
+
+    R = np.zeros((len(unknowns), len(unknowns)), order="F")
+    R[np.ix_(here, here)] = a.R[a.done :, a.done :]
+    R[np.ix_(there[~shared], there)] = b.R[b.done :, b.done :][~shared]
+
+    Q = None
+    if shared.any():
+        clashing = np.zeros((np.count_nonzero(shared), len(unknowns)), order="F")
+        clashing[:, there] = b.R[b.done :, b.done :][shared]
+        Q, R = stacked_qr(R, clashing)
+
+    def project(y_a: Array, y_b: Array) -> Array:
+        y = np.zeros((len(unknowns), y_a.shape[1]))
+        y[here] = y_a
+        y[there[~shared]] = y_b[~shared]
+        return y if Q is None else Q.project(y, y_b[shared])
+
+    return Front(R, project, unknowns, int(np.count_nonzero(turns[unknowns] == turn)))
+
+
+def numbered_weights(pieces: list[LinkedPiece], first: int) -> list[Array]:
+    """A number for each column of each piece. All the pieces share the unknown constants."""
+    constants = first + np.arange(pieces[0].constants)
+    first += len(constants)
+
+    numbers = []
+    for piece in pieces:
+        neurons = len(piece.scales) - len(constants)
+        numbers.append(np.append(first + np.arange(neurons), constants))
+        first += neurons
+    return numbers
+
+
+class JoinedLeastSquares:
+    """Minimises the residuals of all pieces and the gaps between linked ones.
+
+    `spread` maps a function over the pieces.
+    """
+
+    def __init__(
+        self, pieces: list[LinkedPiece], spread: Callable[..., Iterable[LeastSquares]] = map
+    ) -> None:
+        traces, trace_count = traces_of(pieces)
+        self.traces = np.concatenate(traces)
+        self.ends = np.cumsum([len(own) for own in traces])
+        self.merges = merge_order(traces)
+
+        # The unknowns that each piece holds: its weights, and its traces.
+        columns = numbered_weights(pieces, first=trace_count)
+        held = [
+            np.append(own, np.unique(linked[linked != NO_TRACE]))
+            for own, linked in zip(columns, traces, strict=True)
+        ]
+
+        # Numbered anew in the order of their elimination, so that triangles stay triangles.
+        turns = elimination_turns(held, self.merges)
+        number = np.argsort(np.argsort(turns, kind="stable"))
+        turns = np.sort(turns)
+        self.size = len(turns)
+        self.outputs = number[np.concatenate(columns)]
+
+        orders = [np.argsort(number[own]) for own in held]
+        factored = list(spread(factor_piece, pieces, traces, orders))
+        self.Y = np.concatenate([factors.Y for factors in factored])
+        self.weights = np.concatenate([factors.weights for factors in factored])
+
+        self.fronts = []
+        for turn, factors in enumerate(factored):
+            unknowns = np.sort(number[held[turn]])
+            done = int(np.count_nonzero(turns[unknowns] == turn))
+            self.fronts.append(Front(factors.R, factors.project, unknowns, done))
+        self.merge_fronts(turns)
+
+    def merge_fronts(self, turns: Array) -> None:
+        leaves = len(self.fronts)
+        for a, b in self.merges:
+            self.fronts.append(merged(self.fronts[a], self.fronts[b], turns, len(self.fronts)))
+            for index in (a, b):
+                if index >= leaves:  # only its first rows are needed from here on
+                    front = self.fronts[index]
+                    self.fronts[index] = front._replace(R=front.R[: front.done].copy("F"))
+
+    def solve(self, Y: Array) -> Array:
+        # Up the tree, applying each Qᵀ.
+        rows = np.split(Y.reshape(len(Y), -1), self.ends[:-1])
+        projected = [front.project(own) for front, own in zip(self.fronts, rows, strict=False)]
+        for front, pair in zip(self.fronts[len(rows) :], self.merges, strict=True):
+            left_over = [projected[index][self.fronts[index].done :] for index in pair]
+            projected.append(front.project(*left_over))
+
+        # And down again, substituting back.
+        x = np.zeros((self.size, rows[0].shape[1]))
+        for (R, _, unknowns, done), y in zip(self.fronts[::-1], projected[::-1], strict=True):
+            if done:
+                known = R[:done, done:] @ x[unknowns[done:]]
+                x[unknowns[:done]] = back_substitute(R[:done, :done], y[:done] - known)
+        return x[self.outputs].reshape(-1, *Y.shape[1:])
+
+    def gaps(self, residual: Array) -> Array:
+        return less_traces(residual, self.weights, self.traces)
+
+    def weighted(self, residual: Array) -> Array:
+        return self.weights * self.gaps(residual)
+
+
+# --------------------------------------------------------------------------------------------------
+# Nonlinear conditions, the linear ones that stand for them, and where an iteration starts.
+
+Remembered = TypeVar("Remembered")
+
+
+class NonlinearCondition(Condition):
+    """F(β) = 0 at each point. Both of its functions take the features and β.
+
+    `rows` gives the Jacobian J, the derivative of F with respect to β. In place of a right-hand
+    side it has the residual F itself.
+    """
+
+    @property
+    def residual(self) -> Callable[..., Array | float]:
+        return self.rhs
+
+
+def linearised_about(beta: Array, condition: Condition, features: FieldFeatures) -> Condition:
+    """Newton's equations for the next weights:  J(β) β_next = J(β) β - F(β)."""
+    if not isinstance(condition, NonlinearCondition):
+        return condition
+
+    def rows(*arguments: object) -> Array:
+        return condition.rows(*arguments, beta)
+
+    def rhs(*v: Array) -> Array:
+        J = condition.rows(*v, features, beta)
+        F = condition.residual(*v, features, beta)
+        return J @ beta[:, None] - F
+
+    return Condition(*condition)._replace(rows=rows, rhs=rhs)
+
+
+def linearised(
+    conditions: list[Condition], features: FieldFeatures, beta: Array
+) -> list[Condition]:
+    return [linearised_about(beta, condition, features) for condition in conditions]
+
+
+def linearised_pieces(pieces: Sequence[Piece], beta: Array) -> list[Piece]:
+    return [
+        replace(piece, conditions=linearised(piece.conditions, piece.features, own))
+        for piece, own in by_piece(pieces, beta)
+    ]
+
+
+def residual_of(condition: Condition, features: FieldFeatures, beta: Array) -> Array:
+    """F(β) at each of the condition's points."""
+
+    def work(block: slice) -> Array:
+        v = as_columns(condition.points[block])
+        with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
+            if isinstance(condition, NonlinearCondition):
+                values = condition.residual(*v, features, beta)
+            else:
+                values = condition.rows(*v, features) @ beta[:, None] - condition.rhs(*v)
+        return np.broadcast_to(values, v[0].shape)[:, 0]
+
+    return np.concatenate(in_blocks(work, len(condition.points), len(beta)), dtype=float)
+
+
+def remembered(function: Callable[..., Remembered], features: FeatureSet, *v: Array) -> Remembered:
+    """`function(*v, features)`, computed once while an iteration returns to the same points."""
+    memory = getattr(features, "memory", None)
+    if memory is None:
+        return function(*v, features)
+
+    key = function, *(np.asarray(coordinate).tobytes() for coordinate in v)
+    if key not in memory:
+        memory[key] = function(*v, features)
+    return memory[key]
+
+
+@contextmanager
+def remembering(groups: Iterable[FieldFeatures]) -> Iterator[None]:
+    """Let `remembered` keep its results for these features, for a while."""
+    drawn = [features for group in groups for features in np.ravel(np.array(group, dtype=object))]
+    for features in drawn:
+        features.memory = {}
+    try:
+        yield
+    finally:
+        for features in drawn:
+            features.memory = None
+
+
+SIZING_POINTS = 200  # of each field, at which its size is measured
+
+
+class FieldSample(NamedTuple):
+    """One field on one piece, at a few points."""
+
+    columns: slice  # of its weights in β
+    values: Array  # of its features
+    unit: float  # its typical size
+
+
+class Start:
+    """Weights that imitate `guess`, a function of the coordinates that gives one row a field."""
+
+    def __init__(
+        self,
+        pieces: list[Piece],
+        feature_values: Callable[..., Array],
+        guess: Callable[..., Array],
+        constants: Sequence[float] = (),
+        points_of: Callable[[Piece], Array] = lambda piece: interior_points(piece.cell),
+    ) -> None:
+        # An earlier solution is NaN outside its domain, but its features go on past it.
+        guess = getattr(guess, "extended", guess)
+
+        self.constants = len(constants)
+        self.samples: list[FieldSample] = []
+        self.beta = np.empty(0)
+        for piece in pieces:
+            self.imitate(piece, points_of(piece), feature_values, guess)
+            self.beta = np.append(self.beta, constants)
+
+    def imitate(
+        self,
+        piece: Piece,
+        points: Array,
+        feature_values: Callable[..., Array],
+        guess: Callable[..., Array],
+    ) -> None:
+        """Add the weights of each field on one piece."""
+        if not len(points):  # a sliver may hold no point of its own
+            points = piece.cell.box.mean(axis=1)[None]
+        targets = real_fields(guess(*points.T))
+
+        first = len(self.beta)
+        fitted = None
+        for index, target in enumerate(targets):
+            features = (
+                piece.features[index] if isinstance(piece.features, tuple) else piece.features
+            )
+            if features is not fitted:  # fields that share features share one factorisation
+                values = np.asfortranarray(feature_values(*as_columns(points), features))
+                some = values[:: max(len(points) // SIZING_POINTS, 1)].copy()
+                system = LeastSquares(values, target, np.ones(len(points)))
+                fitted = features
+
+            columns = slice(len(self.beta), len(self.beta) + features.b.size)
+            self.samples.append(FieldSample(columns, some, piece.scales[columns.start - first]))
+            self.beta = np.append(self.beta, system.solve(target))
+
+    def size(self, beta: Array) -> float:
+        """The root mean square of the fields, each in its own units."""
+        squares = [np.mean((values @ beta[at] / unit) ** 2) for at, values, unit in self.samples]
+        return float(np.sqrt(np.mean(squares)))
+
+    def change(self, step: Array, beta: Array) -> float:
+        """How much `step` changes the fields, or any constant, relative to where it leads."""
+        of_fields = self.size(step) / (self.size(beta + step) + TINY_DIVISOR)
+        tail = slice(len(beta) - self.constants, None)
+        of_constants = np.abs(step[tail]) / (np.abs(beta[tail] + step[tail]) + TINY_DIVISOR)
+        return max([of_fields, *of_constants])
+
+
+# --------------------------------------------------------------------------------------------------
+# Subdomains: boxes with their own features, and the rows that join two of them.
 
 LEAST_DEGREE = 2
 PATCH_FILL_PROBES = 60  # to tell whether the domain fills a patch
@@ -1518,9 +1676,6 @@ def piece_for(
     held = [condition for condition in conditions(cell) if len(condition.points)]
     return LinkedPiece(cell, features, scales, held, constants, side=patch.side)
 
-
-# --------------------------------------------------------------------------------------------------
-# Joints: rows that make the solution continuous where two patches touch.
 
 # side_of(*coordinates) says where each point lies among the interfaces.
 SideOf = Callable[..., Array | int]
@@ -1872,270 +2027,7 @@ class NewtonProgress:
 
 
 # --------------------------------------------------------------------------------------------------
-# Least squares over joined patches, by QR of dense blocks up a tree (nested dissection).
-# With the traces as unknowns, a patch's rows touch only its own weights and its traces, so the
-# weights are eliminated patch by patch. What is left involves traces alone. Two neighbours are then
-# merged, the traces between them eliminated, and so on to the root.
-
-
-class Front(NamedTuple):
-    """A triangle R on `unknowns`, of which the first `done` occur nowhere else.
-
-    `project` applies its Qᵀ: to a patch's rows of Y, or to what two merged fronts left over.
-    """
-
-    R: Array
-    project: Callable[..., Array]
-    unknowns: Array
-    done: int
-
-
-def factor_piece(piece: LinkedPiece, traces: Array, order: Array) -> LeastSquares:
-    """The piece's rows, with a column for each of its traces, factored in the given order."""
-    H, Y, weights = assemble(piece.conditions, piece.features, piece.scales)
-
-    linked = np.flatnonzero(traces != NO_TRACE)
-    distinct, column = np.unique(traces[linked], return_inverse=True)
-    coupling = np.zeros((len(H), len(distinct)), order="F")
-    coupling[linked, column] = -weights[linked]
-
-    return LeastSquares(np.asfortranarray(np.hstack([H, coupling])[:, order]), Y, weights)
-
-
-def merge_order(traces: list[Array]) -> list[tuple[int, int]]:
-    """Pairs of groups to merge: the one with the shortest border, and the neighbour that suits it.
-
-    The pieces are the first groups, and each merge adds one.
-    """
-    borders = {index: set(own[own != NO_TRACE].tolist()) for index, own in enumerate(traces)}
-    holders: dict[int, list[int]] = {}
-    for index, border in borders.items():
-        for trace in border:
-            holders.setdefault(trace, []).append(index)
-
-    group = np.arange(len(traces))
-    merges: list[tuple[int, int]] = []
-    while len(borders) > 1:
-        a = min(borders, key=lambda index: len(borders[index]))
-        border = borders.pop(a)
-        beside = {int(group[index]) for trace in border for index in holders[trace]} - {a}
-        b = min(sorted(beside or borders), key=lambda index: len(border ^ borders[index]))
-
-        both = len(traces) + len(merges)
-        group[(group == a) | (group == b)] = both
-        borders[both] = border ^ borders.pop(b)
-        merges.append((a, b))
-    return merges
-
-
-def elimination_turns(held: list[Array], merges: list[tuple[int, int]]) -> Array:
-    """For each unknown, the first group that has all the pieces which hold it."""
-    holders = np.bincount(np.concatenate(held))
-    turns = np.zeros(len(holders), dtype=int)
-
-    waiting: list[Array] = []  # of each group: its unknowns that are also held outside it
-    for turn in range(len(held) + len(merges)):
-        if turn < len(held):
-            seen = held[turn]
-        else:
-            seen = np.concatenate([waiting[index] for index in merges[turn - len(held)]])
-        unknowns, times = np.unique(seen, return_counts=True)
-        turns[unknowns] = turn
-        waiting.append(np.repeat(unknowns, np.where(times < holders[unknowns], times, 0)))
-    return turns
-
-
-def merged(a: Front, b: Front, turns: Array, turn: int) -> Front:
-    """Two fronts' leftover triangles as one. Only rows that start in the same column take work."""
-    ours = a.unknowns[a.done :]
-    theirs = b.unknowns[b.done :]
-    unknowns = np.union1d(ours, theirs)
-    here = np.searchsorted(unknowns, ours)
-    there = np.searchsorted(unknowns, theirs)
-    shared = np.isin(theirs, ours)
-
-    R = np.zeros((len(unknowns), len(unknowns)), order="F")
-    R[np.ix_(here, here)] = a.R[a.done :, a.done :]
-    R[np.ix_(there[~shared], there)] = b.R[b.done :, b.done :][~shared]
-
-    Q = None
-    if shared.any():
-        clashing = np.zeros((np.count_nonzero(shared), len(unknowns)), order="F")
-        clashing[:, there] = b.R[b.done :, b.done :][shared]
-        Q, R = stacked_qr(R, clashing)
-
-    def project(y_a: Array, y_b: Array) -> Array:
-        y = np.zeros((len(unknowns), y_a.shape[1]))
-        y[here] = y_a
-        y[there[~shared]] = y_b[~shared]
-        return y if Q is None else Q.project(y, y_b[shared])
-
-    return Front(R, project, unknowns, int(np.count_nonzero(turns[unknowns] == turn)))
-
-
-def numbered_weights(pieces: list[LinkedPiece], first: int) -> list[Array]:
-    """A number for each column of each piece. All the pieces share the unknown constants."""
-    constants = first + np.arange(pieces[0].constants)
-    first += len(constants)
-
-    numbers = []
-    for piece in pieces:
-        neurons = len(piece.scales) - len(constants)
-        numbers.append(np.append(first + np.arange(neurons), constants))
-        first += neurons
-    return numbers
-
-
-class JoinedLeastSquares:
-    """Minimises the residuals of all pieces and the gaps between linked ones.
-
-    `spread` maps a function over the pieces.
-    """
-
-    def __init__(
-        self, pieces: list[LinkedPiece], spread: Callable[..., Iterable[LeastSquares]] = map
-    ) -> None:
-        traces, trace_count = traces_of(pieces)
-        self.traces = np.concatenate(traces)
-        self.ends = np.cumsum([len(own) for own in traces])
-        self.merges = merge_order(traces)
-
-        # The unknowns that each piece holds: its weights, and its traces.
-        columns = numbered_weights(pieces, first=trace_count)
-        held = [
-            np.append(own, np.unique(linked[linked != NO_TRACE]))
-            for own, linked in zip(columns, traces, strict=True)
-        ]
-
-        # Numbered anew in the order of their elimination, so that triangles stay triangles.
-        turns = elimination_turns(held, self.merges)
-        number = np.argsort(np.argsort(turns, kind="stable"))
-        turns = np.sort(turns)
-        self.size = len(turns)
-        self.outputs = number[np.concatenate(columns)]
-
-        orders = [np.argsort(number[own]) for own in held]
-        factored = list(spread(factor_piece, pieces, traces, orders))
-        self.Y = np.concatenate([factors.Y for factors in factored])
-        self.weights = np.concatenate([factors.weights for factors in factored])
-
-        self.fronts = []
-        for turn, factors in enumerate(factored):
-            unknowns = np.sort(number[held[turn]])
-            done = int(np.count_nonzero(turns[unknowns] == turn))
-            self.fronts.append(Front(factors.R, factors.project, unknowns, done))
-        self.merge_fronts(turns)
-
-    def merge_fronts(self, turns: Array) -> None:
-        leaves = len(self.fronts)
-        for a, b in self.merges:
-            self.fronts.append(merged(self.fronts[a], self.fronts[b], turns, len(self.fronts)))
-            for index in (a, b):
-                if index >= leaves:  # only its first rows are needed from here on
-                    front = self.fronts[index]
-                    self.fronts[index] = front._replace(R=front.R[: front.done].copy("F"))
-
-    def solve(self, Y: Array) -> Array:
-        # Up the tree, applying each Qᵀ.
-        rows = np.split(Y.reshape(len(Y), -1), self.ends[:-1])
-        projected = [front.project(own) for front, own in zip(self.fronts, rows, strict=False)]
-        for front, pair in zip(self.fronts[len(rows) :], self.merges, strict=True):
-            left_over = [projected[index][self.fronts[index].done :] for index in pair]
-            projected.append(front.project(*left_over))
-
-        # And down again, substituting back.
-        x = np.zeros((self.size, rows[0].shape[1]))
-        for (R, _, unknowns, done), y in zip(self.fronts[::-1], projected[::-1], strict=True):
-            if done:
-                known = R[:done, done:] @ x[unknowns[done:]]
-                x[unknowns[:done]] = back_substitute(R[:done, :done], y[:done] - known)
-        return x[self.outputs].reshape(-1, *Y.shape[1:])
-
-    def gaps(self, residual: Array) -> Array:
-        return less_traces(residual, self.weights, self.traces)
-
-    def weighted(self, residual: Array) -> Array:
-        return self.weights * self.gaps(residual)
-
-
-# --------------------------------------------------------------------------------------------------
-# The first weights of a nonlinear iteration, and the size of a change to them.
-
-SIZING_POINTS = 200  # of each field, at which its size is measured
-
-
-class FieldSample(NamedTuple):
-    """One field on one piece, at a few points."""
-
-    columns: slice  # of its weights in β
-    values: Array  # of its features
-    unit: float  # its typical size
-
-
-class Start:
-    """Weights that imitate `guess`, a function of the coordinates that gives one row a field."""
-
-    def __init__(
-        self,
-        pieces: list[Piece],
-        feature_values: Callable[..., Array],
-        guess: Callable[..., Array],
-        constants: Sequence[float] = (),
-        points_of: Callable[[Piece], Array] = lambda piece: interior_points(piece.cell),
-    ) -> None:
-        # An earlier solution is NaN outside its domain, but its features go on past it.
-        guess = getattr(guess, "extended", guess)
-
-        self.constants = len(constants)
-        self.samples: list[FieldSample] = []
-        self.beta = np.empty(0)
-        for piece in pieces:
-            self.imitate(piece, points_of(piece), feature_values, guess)
-            self.beta = np.append(self.beta, constants)
-
-    def imitate(
-        self,
-        piece: Piece,
-        points: Array,
-        feature_values: Callable[..., Array],
-        guess: Callable[..., Array],
-    ) -> None:
-        """Add the weights of each field on one piece."""
-        if not len(points):  # a sliver may hold no point of its own
-            points = piece.cell.box.mean(axis=1)[None]
-        targets = real_fields(guess(*points.T))
-
-        first = len(self.beta)
-        fitted = None
-        for index, target in enumerate(targets):
-            features = (
-                piece.features[index] if isinstance(piece.features, tuple) else piece.features
-            )
-            if features is not fitted:  # fields that share features share one factorisation
-                values = np.asfortranarray(feature_values(*as_columns(points), features))
-                some = values[:: max(len(points) // SIZING_POINTS, 1)].copy()
-                system = LeastSquares(values, target, np.ones(len(points)))
-                fitted = features
-
-            columns = slice(len(self.beta), len(self.beta) + features.b.size)
-            self.samples.append(FieldSample(columns, some, piece.scales[columns.start - first]))
-            self.beta = np.append(self.beta, system.solve(target))
-
-    def size(self, beta: Array) -> float:
-        """The root mean square of the fields, each in its own units."""
-        squares = [np.mean((values @ beta[at] / unit) ** 2) for at, values, unit in self.samples]
-        return float(np.sqrt(np.mean(squares)))
-
-    def change(self, step: Array, beta: Array) -> float:
-        """How much `step` changes the fields, or any constant, relative to where it leads."""
-        of_fields = self.size(step) / (self.size(beta + step) + TINY_DIVISOR)
-        tail = slice(len(beta) - self.constants, None)
-        of_constants = np.abs(step[tail]) / (np.abs(beta[tail] + step[tail]) + TINY_DIVISOR)
-        return max([of_fields, *of_constants])
-
-
-# --------------------------------------------------------------------------------------------------
-# A solution on patches.
+# A solution on subdomains, and marching in time from one slab of them to the next.
 
 
 def box_around(pieces: Sequence[Piece]) -> Array:
@@ -2225,10 +2117,6 @@ class Patchwork:
         return gathered(home, evaluate)
 
 
-# --------------------------------------------------------------------------------------------------
-# A solution that is made of slabs, one after another in time.
-
-
 def end_of(slab: Solved) -> float:
     return float(slab.pieces[0].cell.box[-1, 1])
 
@@ -2284,10 +2172,6 @@ class Timeline(NamedTuple):
         return gathered(home, lambda index, at: self.slabs[index].values_at(points[at]))
 
 
-# --------------------------------------------------------------------------------------------------
-# Marching in time: each slab of patches starts from where the one before it ended.
-
-
 def patches_of(start: float, end: float, in_space: Sequence[tuple]) -> list[Patch]:
     """Patches in space, as patches in space and time."""
     return [Patch((*box, (start, end)), *rest) for box, *rest in in_space]
@@ -2338,7 +2222,7 @@ def march(
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -2498,9 +2382,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -2565,9 +2446,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -2648,6 +2526,86 @@ def plot_fields(
     plot_panels(inner_values, box, labels, path, **options)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
+
+
 # Each slab: its start, its end and its patches. Each patch: its box in space, the degree of detail
 # along each axis, its side of any interface, its slack.
 SLABS = [
@@ -2723,4 +2681,4 @@ SLABS = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 53509bdc
+# A checksum of the lines above, by which pielmc tells whether they were edited: 38a0bec4

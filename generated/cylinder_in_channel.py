@@ -382,7 +382,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -402,368 +402,7 @@ def real_fields(values: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Which boxes meet which, without comparing every pair. A box has a low and a high on each axis.
-
-TREE_BRANCHES = 4  # two halvings a level, which halves the passes through NumPy
-DIRECT_PAIRS = 20_000  # so few are compared faster than a tree is built
-
-
-class BoxTree:
-    """A hierarchy of bounding boxes. Each node holds a run of the boxes, in a sorted order."""
-
-    def __init__(self, boxes: Array) -> None:
-        depth = int(np.ceil(np.log(max(len(boxes), 2)) / np.log(TREE_BRANCHES)))
-        centres = boxes.mean(axis=2)
-
-        # Sort ever shorter runs, each along the axis on which it is widest.
-        self.order = np.arange(len(boxes))
-        length = TREE_BRANCHES**depth
-        while length > TREE_BRANCHES:
-            starts = np.arange(0, len(boxes), length)
-            own = centres[self.order]
-            widths = np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts)
-            runs = np.arange(len(boxes)) // length
-            places = own[np.arange(len(boxes)), widths.argmax(axis=1)[runs]]
-            self.order = self.order[np.lexsort((places, runs))]
-            length //= 2
-
-        # The leaves are padded with boxes that nothing meets.
-        padding = ((0, TREE_BRANCHES**depth - len(boxes)), (0, 0))
-        low = np.pad(boxes[self.order, :, 0], padding, constant_values=np.inf).T
-        high = np.pad(boxes[self.order, :, 1], padding, constant_values=-np.inf).T
-        self.levels: list[tuple[Array, Array]] = []
-        for _ in range(depth):
-            children = [ends.reshape(len(ends), -1, TREE_BRANCHES) for ends in (low, high)]
-            self.levels.insert(0, (children[0], children[1]))
-            low = children[0].min(axis=2)
-            high = children[1].max(axis=2)
-
-    def meeting(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Each pair of one of these boxes and one of the tree's that overlap or touch, in order."""
-        asked = np.arange(len(low))
-        nodes = np.zeros(len(low), dtype=int)
-        for lows, highs in self.levels:
-            meets = np.ones((len(asked), TREE_BRANCHES), dtype=bool)
-            for axis in range(len(lows)):
-                meets &= lows[axis][nodes] <= high[asked, axis, None]
-                meets &= highs[axis][nodes] >= low[asked, axis, None]
-            rows, children = meets.nonzero()
-            asked = asked[rows]
-            nodes = TREE_BRANCHES * nodes[rows] + children
-        return asked, self.order[nodes]
-
-
-def boxes_that_meet(first: Array, second: Array) -> tuple[Array, Array]:
-    """The positions of each pair that overlaps or touches, in the order of the first."""
-    if len(first) * len(second) > DIRECT_PAIRS:
-        return BoxTree(second).meeting(first[:, :, 0], first[:, :, 1])
-    meets = (first[:, None, :, 0] <= second[:, :, 1]) & (second[:, :, 0] <= first[:, None, :, 1])
-    rows, columns = np.nonzero(meets.all(axis=2))
-    return rows, columns
-
-
-def widened_boxes(boxes: Array, margins: Array) -> Array:
-    return boxes + margins[..., None] * [-1, 1]
-
-
-# --------------------------------------------------------------------------------------------------
-# Formulas that are linear in the unknowns, evaluated with the unknowns left open.
-
-KNOWN_TERM = None  # stands in place of a derivative, for the term that has none
-
-
-class LinearForm:
-    """A sum of terms, each a coefficient times one derivative of one field.
-
-    A derivative is the field's number and the axes that it is taken along, as in (0, (1, 1)).
-    """
-
-    __array_ufunc__ = None  # so that NumPy leaves `array * form` to the form
-
-    def __init__(self, terms: dict[Any, Any]) -> None:
-        self.terms = terms
-
-    def __add__(self, other: Any) -> "LinearForm":
-        terms = dict(self.terms)
-        for derivative, coefficient in as_form(other).terms.items():
-            terms[derivative] = terms.get(derivative, 0) + coefficient
-        return LinearForm(terms)
-
-    def __mul__(self, factor: Any) -> "LinearForm":
-        if isinstance(factor, LinearForm):
-            raise ArithmeticError("a formula multiplies two unknowns, but must be linear in them")
-        return LinearForm({key: factor * coefficient for key, coefficient in self.terms.items()})
-
-    def __truediv__(self, divisor: Any) -> "LinearForm":
-        return self * (1 / np.asarray(divisor))
-
-    def __neg__(self) -> "LinearForm":
-        return self * -1
-
-    def __sub__(self, other: Any) -> "LinearForm":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "LinearForm":
-        return -self + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-
-def as_form(value: Any) -> LinearForm:
-    return value if isinstance(value, LinearForm) else LinearForm({KNOWN_TERM: value})
-
-
-def last_axis_first(array: Array) -> Array:
-    return array.transpose(-1, *range(array.ndim - 1))
-
-
-@cache
-def argument_names(formula: Callable[..., Any]) -> tuple[str, ...]:
-    return tuple(signature(formula).parameters)
-
-
-class FormulaScope:
-    """Calls a formula with whatever it names: coordinates, normals, derivatives and parameters."""
-
-    def __init__(
-        self,
-        coordinates: list[str],
-        normals: list[str],
-        derivatives: Mapping[str, tuple[int, tuple[int, ...]]],
-        parameters: Mapping[str, float],
-    ) -> None:
-        self.coordinates = coordinates
-        self.normals = normals
-        self.derivatives = derivatives
-        self.fields = 1 + max(field for field, _ in derivatives.values())
-        unknowns = {name: LinearForm({key: 1.0}) for name, key in derivatives.items()}
-        self.fixed = {**unknowns, **parameters}
-
-    def given(self, values: Mapping[str, Any]) -> "FormulaScope":
-        """The same, but for these names."""
-        scope = copy(self)
-        scope.fixed = {**self.fixed, **values}
-        return scope
-
-    def entries(
-        self, formula: Callable[..., Any], points: Array, normals: Array | None = None
-    ) -> Sequence[Any]:
-        given: dict[str, Any] = dict(self.fixed)
-        given |= zip(self.coordinates, last_axis_first(points), strict=True)
-        if normals is not None:
-            given |= zip(self.normals, last_axis_first(normals), strict=True)
-        return formula(*(given[name] for name in argument_names(formula)))
-
-    def forms(
-        self,
-        formula: Callable[..., Any],
-        points: Array,
-        normals: Array | None = None,
-        homes: Array | None = None,
-    ) -> list[LinearForm]:
-        """The formula's entries at the points, which may have any shape before their last axis.
-
-        `homes` are the points' patches, for a scope that needs a solution's values there.
-        """
-        entries = self.entries(formula, points, normals)
-        forms = [as_form(entry) for entry in entries]
-        if not all(np.isfinite(each).all() for form in forms for each in form.terms.values()):
-            raise FloatingPointError(f"{formula.__name__} is not finite at some of its points")
-        return forms
-
-    def slopes(
-        self,
-        formula: Callable[..., Any],
-        points: Array,
-        normals: Array | None = None,
-        homes: Array | None = None,
-    ) -> tuple[Array, Array]:
-        """For a formula of values and first derivatives: its coefficients, and its known terms.
-
-        The coefficients are by point, entry, derivative (none, then each axis) and field.
-        """
-        forms = self.forms(formula, points, normals, homes)
-        *shape, axes = points.shape
-        slopes = np.zeros((*shape, len(forms), 1 + axes, self.fields))
-        known = np.zeros((*shape, len(forms)))
-        for entry, form in enumerate(forms):
-            for derivative, coefficient in form.terms.items():
-                if derivative is KNOWN_TERM:
-                    known[..., entry] = coefficient
-                    continue
-                field, along = derivative
-                if len(along) > 1:
-                    raise ArithmeticError(f"{formula.__name__} may hold only first derivatives")
-                slopes[..., entry, 1 + along[0] if along else 0, field] = coefficient
-        return slopes, known
-
-
-# --------------------------------------------------------------------------------------------------
-# The features: products of Legendre polynomials, up to a total degree.
-# They span what cos(δ w·v + b) spans as δ goes to 0. That limit holds constants and rigid motions
-# exactly, which the balances need.
-
-FEATURE_BLOCK = 1024  # points whose features are multiplied out together, within the fastest cache
-
-
-def feature_count(axes: int, degree: int) -> int:
-    return comb(degree + axes, axes) if degree >= 0 else 0
-
-
-@cache
-def feature_degrees(axes: int, degree: int) -> Array:
-    """A row for each feature, with its degree along each axis. Lower total degrees come first."""
-    rows = [row for row in product(range(degree + 1), repeat=axes) if sum(row) <= degree]
-    return np.array(sorted(rows, key=sum), dtype=int).reshape(len(rows), axes)
-
-
-def legendre_features(local: Array, degree: int) -> Array:
-    """At coordinates in (-1, 1), where they are orthonormal. The last axis is theirs."""
-    *shape, axes = local.shape
-    xi = local.reshape(prod(shape), axes).T
-    tables = np.ones((degree + 1, *xi.shape))
-    tables[1:2] = sqrt(3) * xi
-    for n in range(2, degree + 1):  # Bonnet's recurrence, scaled to a mean square of 1
-        rising = sqrt(4 * n**2 - 1) / n
-        falling = (n - 1) / n * sqrt((2 * n + 1) / (2 * n - 3))
-        tables[n] = rising * xi * tables[n - 1] - falling * tables[n - 2]
-
-    degrees = feature_degrees(axes, degree)
-    values = np.empty((xi.shape[1], len(degrees)))
-    for start in range(0, len(values), FEATURE_BLOCK):
-        block = slice(start, start + FEATURE_BLOCK)
-        factors = (tables[degrees[:, axis], axis, block] for axis in range(axes))
-        values[block].T[:] = reduce(np.multiply, factors) if axes else 1
-    return values.reshape(*shape, len(degrees))
-
-
-@cache
-def derivative_matrices(axes: int, degree: int) -> Array:
-    """For each axis, the matrix that turns a function's weights into those of its derivative."""
-    sizes = np.sqrt(2 * np.arange(degree + 1) + 1)
-    gaps = np.arange(degree + 1) - np.arange(degree + 1)[:, None]
-    on_a_line = np.outer(sizes, sizes) * ((gaps > 0) & (gaps % 2 == 1))
-
-    degrees = feature_degrees(axes, degree)
-    matrices = np.ones((axes, len(degrees), len(degrees)))
-    for axis, other in product(range(axes), repeat=2):
-        factor = on_a_line if axis == other else np.eye(degree + 1)
-        matrices[axis] *= factor[np.ix_(degrees[:, other], degrees[:, other])]
-    return matrices
-
-
-@cache
-def jet_matrix(axes: int, degree: int) -> Array:
-    """Times a row of the features' values, it gives those and then each axis's derivatives."""
-    return np.hstack([np.eye(feature_count(axes, degree)), *derivative_matrices(axes, degree)])
-
-
-def differentiated_rows(rows: Array, frames: Array, axis: int, degree: int) -> Array:
-    """Rows of the features' values, as those of their derivative along a coordinate.
-
-    There is a stack of rows for each patch, whose own coordinates are ξ = frame (v - centre).
-    """
-    found = np.zeros(rows.shape)
-    for matrix, rates in zip(
-        derivative_matrices(len(frames.T), degree), frames[:, :, axis].T, strict=True
-    ):
-        if rates.any():
-            found += rates[:, None, None] * (rows.reshape(-1, len(matrix)) @ matrix).reshape(
-                rows.shape
-            )
-    return found
-
-
-def mode_wavenumbers(halves: Array, degree: int) -> Array:
-    """Of each feature on boxes with these half widths. The constant counts as half a wave."""
-    degrees = feature_degrees(halves.shape[1], degree)
-    squares = halves**-2.0 @ (degrees * (degrees + 1)).T
-    return np.sqrt(squares + halves.max(axis=1, keepdims=True) ** -2.0)
-
-
-@cache
-def mode_lengths(axes: int, degree: int) -> Array:
-    """The wavelength of each feature on a cube, against that of the shortest."""
-    totals = feature_degrees(axes, degree).sum(axis=1)
-    waves = np.sqrt(totals * (totals + 1) + 1)
-    return waves.max() / waves
-
-
-# --------------------------------------------------------------------------------------------------
-# The order in which patches are eliminated, and which of them go together.
-# Eliminating a patch ties all its neighbours to one another. So the patch with the fewest goes
-# first (Liu's multiple minimum degree, as SuperLU has it). The first neighbour to follow is its
-# parent.
-
-# What a front costs beside its arithmetic, as so many operations: Python's time over it, and the
-# passing on of each entry to its parent.
-FLOPS_A_FRONT = 2e6
-FLOPS_AN_ENTRY = 120
-
-
-def front_flops(own: float, later: float) -> float:
-    """To eliminate so many columns, which so many others are tied to."""
-    return own**3 / 3 + own**2 * later + own * later**2
-
-
-def front_tree(links: Array, sizes: Array) -> tuple[Array, Array]:
-    """The front of each patch, and the parent of each front. A subtree's numbers run together.
-
-    `links` has the pairs of patches that share a face. The last front is empty, and is the root.
-    """
-    count = len(sizes)
-    ranks, L = factored_graph(links, count)
-    sizes = sizes[ranks.argsort()]
-
-    # In each column of L, the entries below the diagonal are the neighbours that are left.
-    has_parent = np.diff(L.indptr) > 1
-    parents = np.full(count, count)
-    parents[has_parent] = L.indices[L.indptr[:-1][has_parent] + 1]
-    later = np.add.reduceat(sizes[L.indices], L.indptr[:-1]) - sizes
-    heads = merged_heads(parents, sizes, later)
-
-    children = np.flatnonzero(heads[:-1] == np.arange(count))
-    edges = heads[parents[children]], children
-    tree = coo_array((np.ones(len(children)), edges), shape=(count + 1, count + 1))
-    downward, above = depth_first_order(tree, count)
-    numbers = np.zeros(count + 1, dtype=int)
-    numbers[downward[::-1]] = np.arange(len(downward))
-    return numbers[heads[ranks]], numbers[above[downward[:0:-1]]]
-
-
-def factored_graph(links: Array, count: int) -> tuple[Array, csc_array]:
-    """Each patch's rank, and the factor of a matrix that has one number for each block."""
-    ties = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(count, count))
-    ties = ties + ties.T
-
-    # This is barely definite, so that no entry of its factor is small enough to vanish.
-    matrix = diags_array(ties.sum(axis=0) + count**-2.0) - ties
-    lu = splu(csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    return lu.perm_c, csc_array(lu.L).sorted_indices()
-
-
-def merged_heads(parents: Array, sizes: Array, later: Array) -> Array:
-    """For each patch, the last of its front. A front joins its parent's if that is cheaper."""
-    root = len(parents)
-    own, tied = sizes.tolist(), later.tolist()
-    heads = list(range(root + 1))
-    for child, parent in enumerate(parents.tolist()):
-        if parent == root:
-            continue
-        apart = front_flops(own[child], tied[child]) + front_flops(own[parent], tied[parent])
-        apart += FLOPS_A_FRONT + FLOPS_AN_ENTRY * tied[child] ** 2
-        if front_flops(own[child] + own[parent], tied[parent]) < apart:
-            own[parent] += own[child]
-            heads[child] = parent
-
-    for patch in reversed(range(root)):
-        heads[patch] = heads[heads[patch]]
-    return np.array(heads)
-
-
-# --------------------------------------------------------------------------------------------------
-# Many groups of different sizes in flat arrays, so that no loop runs over them.
+# Groups of different sizes in flat arrays, and the pairs of boxes that meet, without loops.
 
 PADDED_ENTRIES = 2**16  # are worked on in about the time that one more batch takes to set up
 BATCH_ENTRIES = 2**19  # of one array in a batch: a few of them then stay in the processor's cache
@@ -832,6 +471,68 @@ def padded_batches(
             yield owners, starts[owners, None] + ranks * is_real, is_real
 
 
+TREE_BRANCHES = 4  # two halvings a level, which halves the passes through NumPy
+DIRECT_PAIRS = 20_000  # so few are compared faster than a tree is built
+
+
+class BoxTree:
+    """A hierarchy of bounding boxes. Each node holds a run of the boxes, in a sorted order."""
+
+    def __init__(self, boxes: Array) -> None:
+        depth = int(np.ceil(np.log(max(len(boxes), 2)) / np.log(TREE_BRANCHES)))
+        centres = boxes.mean(axis=2)
+
+        # Sort ever shorter runs, each along the axis on which it is widest.
+        self.order = np.arange(len(boxes))
+        length = TREE_BRANCHES**depth
+        while length > TREE_BRANCHES:
+            starts = np.arange(0, len(boxes), length)
+            own = centres[self.order]
+            widths = np.maximum.reduceat(own, starts) - np.minimum.reduceat(own, starts)
+            runs = np.arange(len(boxes)) // length
+            places = own[np.arange(len(boxes)), widths.argmax(axis=1)[runs]]
+            self.order = self.order[np.lexsort((places, runs))]
+            length //= 2
+
+        # The leaves are padded with boxes that nothing meets.
+        padding = ((0, TREE_BRANCHES**depth - len(boxes)), (0, 0))
+        low = np.pad(boxes[self.order, :, 0], padding, constant_values=np.inf).T
+        high = np.pad(boxes[self.order, :, 1], padding, constant_values=-np.inf).T
+        self.levels: list[tuple[Array, Array]] = []
+        for _ in range(depth):
+            children = [ends.reshape(len(ends), -1, TREE_BRANCHES) for ends in (low, high)]
+            self.levels.insert(0, (children[0], children[1]))
+            low = children[0].min(axis=2)
+            high = children[1].max(axis=2)
+
+    def meeting(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Each pair of one of these boxes and one of the tree's that overlap or touch, in order."""
+        asked = np.arange(len(low))
+        nodes = np.zeros(len(low), dtype=int)
+        for lows, highs in self.levels:
+            meets = np.ones((len(asked), TREE_BRANCHES), dtype=bool)
+            for axis in range(len(lows)):
+                meets &= lows[axis][nodes] <= high[asked, axis, None]
+                meets &= highs[axis][nodes] >= low[asked, axis, None]
+            rows, children = meets.nonzero()
+            asked = asked[rows]
+            nodes = TREE_BRANCHES * nodes[rows] + children
+        return asked, self.order[nodes]
+
+
+def boxes_that_meet(first: Array, second: Array) -> tuple[Array, Array]:
+    """The positions of each pair that overlaps or touches, in the order of the first."""
+    if len(first) * len(second) > DIRECT_PAIRS:
+        return BoxTree(second).meeting(first[:, :, 0], first[:, :, 1])
+    meets = (first[:, None, :, 0] <= second[:, :, 1]) & (second[:, :, 0] <= first[:, None, :, 1])
+    rows, columns = np.nonzero(meets.all(axis=2))
+    return rows, columns
+
+
+def widened_boxes(boxes: Array, margins: Array) -> Array:
+    return boxes + margins[..., None] * [-1, 1]
+
+
 # --------------------------------------------------------------------------------------------------
 # What the parts of a solver expect of each other.
 
@@ -859,74 +560,256 @@ class BoundedShape(Domain, Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
+# A sparse, symmetric matrix of dense blocks, factored as L S Lᵀ.
+# The nodes are patches and groups of multipliers. A few patches at a time are eliminated in one
+# dense front, which passes what that adds to the later columns on to its parent (Duff and Reid's
+# multifrontal method).
+# A multiplier is eliminated just after its patches. Its pivot is then negative, as S records, and
+# no pivoting is needed.
+# The order in which patches are eliminated, and which of them go together. Eliminating a patch ties
+# all its neighbours to one another. So the patch with the fewest goes first (Liu's multiple minimum
+# degree, as SuperLU has it). The first neighbour to follow is its parent.
 
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
+# What a front costs beside its arithmetic, as so many operations: Python's time over it, and the
+# passing on of each entry to its parent.
+FLOPS_A_FRONT = 2e6
+FLOPS_AN_ENTRY = 120
 
 
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
+def front_flops(own: float, later: float) -> float:
+    """To eliminate so many columns, which so many others are tied to."""
+    return own**3 / 3 + own**2 * later + own * later**2
 
 
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
+def front_tree(links: Array, sizes: Array) -> tuple[Array, Array]:
+    """The front of each patch, and the parent of each front. A subtree's numbers run together.
 
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
+    `links` has the pairs of patches that share a face. The last front is empty, and is the root.
+    """
+    count = len(sizes)
+    ranks, L = factored_graph(links, count)
+    sizes = sizes[ranks.argsort()]
 
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
+    # In each column of L, the entries below the diagonal are the neighbours that are left.
+    has_parent = np.diff(L.indptr) > 1
+    parents = np.full(count, count)
+    parents[has_parent] = L.indices[L.indptr[:-1][has_parent] + 1]
+    later = np.add.reduceat(sizes[L.indices], L.indptr[:-1]) - sizes
+    heads = merged_heads(parents, sizes, later)
+
+    children = np.flatnonzero(heads[:-1] == np.arange(count))
+    edges = heads[parents[children]], children
+    tree = coo_array((np.ones(len(children)), edges), shape=(count + 1, count + 1))
+    downward, above = depth_first_order(tree, count)
+    numbers = np.zeros(count + 1, dtype=int)
+    numbers[downward[::-1]] = np.arange(len(downward))
+    return numbers[heads[ranks]], numbers[above[downward[:0:-1]]]
+
+
+def factored_graph(links: Array, count: int) -> tuple[Array, csc_array]:
+    """Each patch's rank, and the factor of a matrix that has one number for each block."""
+    ties = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(count, count))
+    ties = ties + ties.T
+
+    # This is barely definite, so that no entry of its factor is small enough to vanish.
+    matrix = diags_array(ties.sum(axis=0) + count**-2.0) - ties
+    lu = splu(csc_array(matrix), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return lu.perm_c, csc_array(lu.L).sorted_indices()
+
+
+def merged_heads(parents: Array, sizes: Array, later: Array) -> Array:
+    """For each patch, the last of its front. A front joins its parent's if that is cheaper."""
+    root = len(parents)
+    own, tied = sizes.tolist(), later.tolist()
+    heads = list(range(root + 1))
+    for child, parent in enumerate(parents.tolist()):
+        if parent == root:
+            continue
+        apart = front_flops(own[child], tied[child]) + front_flops(own[parent], tied[parent])
+        apart += FLOPS_A_FRONT + FLOPS_AN_ENTRY * tied[child] ** 2
+        if front_flops(own[child] + own[parent], tied[parent]) < apart:
+            own[parent] += own[child]
+            heads[child] = parent
+
+    for patch in reversed(range(root)):
+        heads[patch] = heads[heads[patch]]
+    return np.array(heads)
+
+
+SLICE_ENTRIES = 250  # so many entries are scattered in the time that one slice takes to set up
+# A pivot that rounding has made negative is raised by a share of the diagonal, in these steps.
+PIVOT_SHIFTS = (0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
+
+
+class FrontMatrix(NamedTuple):
+    """Columns are numbered in the order of elimination."""
+
+    start: int  # of its own columns
+    stop: int
+    positive: int  # of those, how many belong to patches
+    later: Array  # the other columns that it holds
+    blocks: list[tuple[int, int, Array]]  # with the first row and column of each
+    children: int  # how many fronts pass an update to it
+
+
+class FrontUpdate(NamedTuple):
+    later: Array
+    added: Array
+
+
+class FrontFactor(NamedTuple):
+    own: slice
+    later: Array
+    signs: Array
+    L: Array  # packed, which halves the room that a triangle takes
+    G: Array  # the rows of L S below it
+
+
+def arranged_fronts(
+    count: int, sizes: Array, ties: Array, blocks: list[tuple[int, int, Array]]
+) -> tuple[list[FrontMatrix], Array]:
+    """The fronts with the blocks in place; and the column of the matrix for each of theirs.
+
+    The nodes after so many patches are multipliers, and `ties` has the two patches of each.
+    """
+    pairs = np.array([(row, column) for row, column, _ in blocks]).T
+    links = pairs[:, (pairs < count).all(axis=0) & (pairs[0] != pairs[1])]
+    of_patches, parents = front_tree(links, sizes[:count])
+    front_of = np.append(of_patches, of_patches[ties].max(axis=1))
+
+    # Patches that lie together are numbered together, so that their columns move in long runs.
+    neighbourhood = np.full(len(sizes), len(parents))
+    np.minimum.at(neighbourhood, links.ravel(), front_of[links[::-1].ravel()])
+    neighbourhood[count:] = front_of[ties].min(axis=1)
+    order = np.lexsort((neighbourhood, np.arange(len(sizes)) >= count, front_of))
+    firsts = np.empty(len(sizes), dtype=int)
+    firsts[order] = np.cumsum(sizes[order]) - sizes[order]
+
+    held: list[list] = [[] for _ in parents]
+    reached: list[set[int]] = [set() for _ in range(len(parents) + 1)]
+    first_of, home_of = firsts.tolist(), front_of.tolist()
+    for row, column, block in blocks:
+        if first_of[row] < first_of[column]:
+            row, column, block = column, row, block.T
+        held[home_of[column]].append((first_of[row], first_of[column], block))
+        reached[home_of[column]].add(row)
+
+    stops = np.bincount(front_of, sizes).cumsum().astype(int).tolist()
+    positives = np.bincount(of_patches, sizes[:count]).astype(int).tolist()
+    children = np.bincount(parents).tolist()
+    fronts = []
+    for n, (start, stop) in enumerate(pairwise([0, *stops])):
+        nodes = sorted((node for node in reached[n] if home_of[node] > n), key=first_of.__getitem__)
+        reached[parents[n]].update(nodes)
+        _, later = ranges_laid_out(firsts[nodes], sizes[nodes])
+        fronts.append(FrontMatrix(start, stop, positives[n], later, held[n], children[n]))
+
+    _, columns = ranges_laid_out((np.cumsum(sizes) - sizes)[order], sizes[order])
+    return fronts, columns
+
+
+def factored_fronts(fronts: Sequence[FrontMatrix]) -> tuple[list[FrontFactor], list[FrontUpdate]]:
+    """The factors of whole subtrees, and what eliminating each adds to the later columns."""
+    updates: list[FrontUpdate] = []
+    return [factored_front(front, updates) for front in fronts], updates
+
+
+def factored_front(front: FrontMatrix, updates: list[FrontUpdate]) -> FrontFactor:
+    """It takes its children's updates off the end of the list, and puts its own there."""
+    own = front.stop - front.start
+    columns = np.concatenate([np.arange(front.start, front.stop), front.later])
+
+    # Only the lower triangles are used.
+    pivots = np.zeros((own, own), order="F")
+    below = np.zeros((len(front.later), own), order="F")
+    update = np.zeros((len(front.later),) * 2, order="F")
+
+    rows = columns.searchsorted([row for row, _, _ in front.blocks]).tolist()
+    for row, (_, column, block) in zip(rows, front.blocks, strict=True):
+        target, top = (pivots, row) if row < own else (below, row - own)
+        left = column - front.start
+        target[top : top + block.shape[0], left : left + block.shape[1]] += block
+
+    for _ in range(front.children):
+        later, added = updates.pop()
+        places = columns.searchsorted(later)
+        split = places.searchsorted(own)
+        early, late = places[:split], places[split:] - own
+        scatter_into(pivots, early, early, added[:split, :split], is_lower=True)
+        scatter_into(below, late, early, added[split:, :split], is_lower=False)
+        scatter_into(update, late, late, added[split:, split:], is_lower=True)
+        del added
+
+    L = signed_cholesky(pivots, front.positive)
+    signs = np.where(np.arange(own) < front.positive, 1.0, -1.0)
+    if len(front.later):
+        below = blas.dtrsm(1.0, L, below, side=1, lower=1, trans_a=1, overwrite_b=1)
+        for sign, part in ((-1.0, below[:, : front.positive]), (1.0, below[:, front.positive :])):
+            if part.size:
+                update = blas.dsyrk(sign, part, 1.0, update, lower=1, overwrite_c=1)
+    updates.append(FrontUpdate(front.later, update))
+    packed, _ = lapack.dtrttf(L, uplo="L")
+    return FrontFactor(slice(front.start, front.stop), front.later, signs, packed, below)
+
+
+def scatter_into(target: Array, rows: Array, columns: Array, added: Array, is_lower: bool) -> None:
+    """target[rows, columns] += added, by slices where the positions come in long runs."""
+    if not added.size:
+        return
+    row_ends, column_ends = (
+        [0, *(np.flatnonzero(each[1:] - each[:-1] > 1) + 1).tolist(), len(each)]
+        for each in (rows, columns)
+    )
+    if len(row_ends) * len(column_ends) * SLICE_ENTRIES > added.size:
+        target.T[columns[:, None], rows] += added.T
+        return
+
+    row_runs = [(a, b, slice(rows[a], rows[a] + b - a)) for a, b in pairwise(row_ends)]
+    for left, right in pairwise(column_ends):
+        into = target[:, columns[left] : columns[left] + right - left]
+        for top, bottom, there in row_runs:
+            if top >= left or not is_lower:
+                into[there] += added[top:bottom, left:right]
+
+
+def shifted_cholesky(matrix: Array) -> Array:
+    diagonal = np.abs(np.diagonal(matrix))
+    for shift in PIVOT_SHIFTS:
+        trial = matrix.copy(order="F")
+        trial[np.diag_indices(len(trial))] += shift * diagonal
+        L, failure = lapack.dpotrf(trial, lower=1, overwrite_a=1)
+        if not failure:
+            return L
+    raise FloatingPointError("the least-squares solve broke down")
+
+
+def signed_cholesky(matrix: Array, positive: int) -> Array:
+    """The L of L S Lᵀ, where S is 1 in so many places and then -1. The matrix is overwritten."""
+    first, rest = slice(positive), slice(positive, None)
+    L = matrix[first, first] = shifted_cholesky(matrix[first, first])
+    if positive < len(matrix):
+        G = blas.dtrsm(1.0, L, matrix[rest, first], side=1, lower=1, trans_a=1)
+        matrix[rest, first] = G
+        matrix[rest, rest] = shifted_cholesky(blas.dsyrk(1.0, G, lower=1) - matrix[rest, rest])
+    return matrix
+
+
+def solved_by_fronts(factors: list[FrontFactor], sides: Array) -> Array:
+    """For each column of right-hand sides. They are overwritten."""
+    for own, later, signs, L, G in factors:
+        sides[own] = signs[:, None] * lapack.dtfsm(1.0, L, sides[own], uplo="L")
+        sides[later] -= G @ sides[own]
+    for own, later, signs, L, G in reversed(factors):
+        left = sides[own] - signs[:, None] * (G.T @ sides[later])
+        sides[own] = lapack.dtfsm(1.0, L, left, uplo="L", trans="T")
+    return sides
 
 
 # --------------------------------------------------------------------------------------------------
-# The surfaces that bound the domain and its materials, and where lines cross them.
+# Gauss rules on boxes that surfaces pass through, one axis within another.
+# Each axis is first cut wherever the picture changes: where a surface ends, turns back, leaves the
+# box or meets another. Between those places everything is smooth, so Gauss's points converge fast.
+# This is Saye's reduction of dimension.
 
 FLAT_ENOUGH = 1e-12  # of the largest bend: what is left along a cylinder's axis is rounding
 # A root of a formula is narrowed to one of so many sections, so many times. Its bracket is then
@@ -1131,512 +1014,6 @@ class SurfaceTable:
             )
         return is_held
 
-
-# --------------------------------------------------------------------------------------------------
-# A problem as the patches take it: equations, their fluxes, and conditions.
-
-LinearFormula = Callable[..., Sequence[Any]]
-
-
-class BoundaryRule(NamedTuple):
-    """On these parts, each entry of the formula is zero. It has one for each field."""
-
-    names: Sequence[str]
-    parts: Sequence[str]
-    formula: LinearFormula
-
-
-class ConstraintRule(NamedTuple):
-    """The terms add up to zero. Each is a formula at a point, or its integral over named parts.
-
-    With no place, it is integrated over the domain.
-    """
-
-    name: str
-    terms: Sequence[tuple[LinearFormula, Sequence[float] | Sequence[str] | None]]
-
-
-class ConservationLaw(NamedTuple):
-    """Each equation is  div(flux) + source = 0,  and the n-th belongs to the n-th field."""
-
-    scope: FormulaScope
-    fields: Sequence[str]
-    names: Sequence[str]  # of the equations
-    equations: LinearFormula
-    flux: LinearFormula  # what enters through a surface, against its outward normal
-    source: LinearFormula
-    boundary: Sequence[BoundaryRule]
-    constraints: Sequence[ConstraintRule]
-    # Each moves the fields in proportion to the coordinates, and the fluxes do no work on it. Those
-    # of a solid are its rotations, and their balances are those of the moments.
-    rotations: Array
-    importance: Array  # of each diffusing field's energy in the fit
-    # After those come any inner fields, such as a pressure, which have no conditions. And after the
-    # law's own fields come those that are the same all over the domain, with these equations.
-    lumped: Sequence[ConstraintRule] = ()
-
-    @property
-    def diffusing(self) -> int:
-        return len(self.importance)
-
-
-class EnergyScales(NamedTuple):
-    """By patch and field: what makes the square of a value, or of a flux, an energy."""
-
-    value: Array
-    flux: Array
-    decay: Array  # the wavenumber of a layer, as the equation's own reaction and drift set it
-
-
-def energy_scales(law: ConservationLaw, points: Array, homes: Array | None = None) -> EnergyScales:
-    """Of the diffusing fields, from the conductivity k. In a solid, that is the stiffness."""
-    count, axes = points.shape
-    fields = law.diffusing
-    slopes = flux_slopes_by_axis(law, points, homes)
-
-    # Where it differs by direction, its geometric mean relates a face's values to its fluxes.
-    tensors = np.einsum("paibi->piab", slopes[:, :, :fields, 1:, :fields])
-    _, logarithms = np.linalg.slogdet((tensors + tensors.swapaxes(2, 3)) / 2)
-    k = np.exp(logarithms / axes)
-    if not (k > 0).all():
-        raise FloatingPointError("the flux vanishes in a part of the domain")
-
-    reactions, drifts = np.zeros((2, count, fields))
-    for field, form in enumerate(law.scope.forms(law.equations, points, homes=homes)[:fields]):
-        reactions[:, field] = form.terms.get((field, ()), 0)
-        for axis in range(axes):
-            drifts[:, field] = np.hypot(drifts[:, field], form.terms.get((field, (axis,)), 0))
-    return EnergyScales(
-        value=np.sqrt(law.importance * k),
-        flux=np.sqrt(law.importance / k),
-        decay=np.sqrt(np.abs(reactions) / k) + drifts / k,
-    )
-
-
-def flux_slopes_by_axis(law: ConservationLaw, points: Array, homes: Array | None) -> Array:
-    """By point, axis of the flux, equation, derivative and field."""
-    axes = points.shape[1]
-    tiled = np.repeat(points[:, None], axes, axis=1)
-    normals = np.broadcast_to(np.eye(axes), tiled.shape)
-    return law.scope.slopes(law.flux, tiled, normals, None if homes is None else homes[:, None])[0]
-
-
-class RowBatch(NamedTuple):
-    """Rows of several faces or patches: the matrices, times their patches' weights, give `rhs`."""
-
-    patches: Array  # a row for each face, and a column for each of its sides
-    matrices: list[Array]  # for each side
-    rhs: Array
-    names: Sequence[str]  # of the conditions, which take turns along the rows
-    faces: Array | None = None  # their numbers, if the rows are those of faces
-
-
-def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:
-    """From residuals whose last column is their known term."""
-    flat = [each.reshape(len(each), prod(each.shape[1:-1]), each.shape[-1]) for each in sides]
-    matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
-    return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)
-
-
-def folded_rows(rows: Array) -> Array:
-    """Rows along the second axis, as the R of their QR: as good for a fit, and far fewer."""
-    return np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
-
-
-# --------------------------------------------------------------------------------------------------
-# A sparse, symmetric matrix of dense blocks, factored as L S Lᵀ.
-# The nodes are patches and groups of multipliers. A few patches at a time are eliminated in one
-# dense front, which passes what that adds to the later columns on to its parent (Duff and Reid's
-# multifrontal method).
-# A multiplier is eliminated just after its patches. Its pivot is then negative, as S records, and
-# no pivoting is needed.
-
-SLICE_ENTRIES = 250  # so many entries are scattered in the time that one slice takes to set up
-# A pivot that rounding has made negative is raised by a share of the diagonal, in these steps.
-PIVOT_SHIFTS = (0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
-
-
-class FrontMatrix(NamedTuple):
-    """Columns are numbered in the order of elimination."""
-
-    start: int  # of its own columns
-    stop: int
-    positive: int  # of those, how many belong to patches
-    later: Array  # the other columns that it holds
-    blocks: list[tuple[int, int, Array]]  # with the first row and column of each
-    children: int  # how many fronts pass an update to it
-
-
-class FrontUpdate(NamedTuple):
-    later: Array
-    added: Array
-
-
-class FrontFactor(NamedTuple):
-    own: slice
-    later: Array
-    signs: Array
-    L: Array  # packed, which halves the room that a triangle takes
-    G: Array  # the rows of L S below it
-
-
-def arranged_fronts(
-    count: int, sizes: Array, ties: Array, blocks: list[tuple[int, int, Array]]
-) -> tuple[list[FrontMatrix], Array]:
-    """The fronts with the blocks in place; and the column of the matrix for each of theirs.
-
-    The nodes after so many patches are multipliers, and `ties` has the two patches of each.
-    """
-    pairs = np.array([(row, column) for row, column, _ in blocks]).T
-    links = pairs[:, (pairs < count).all(axis=0) & (pairs[0] != pairs[1])]
-    of_patches, parents = front_tree(links, sizes[:count])
-    front_of = np.append(of_patches, of_patches[ties].max(axis=1))
-
-    # Patches that lie together are numbered together, so that their columns move in long runs.
-    neighbourhood = np.full(len(sizes), len(parents))
-    np.minimum.at(neighbourhood, links.ravel(), front_of[links[::-1].ravel()])
-    neighbourhood[count:] = front_of[ties].min(axis=1)
-    order = np.lexsort((neighbourhood, np.arange(len(sizes)) >= count, front_of))
-    firsts = np.empty(len(sizes), dtype=int)
-    firsts[order] = np.cumsum(sizes[order]) - sizes[order]
-
-    held: list[list] = [[] for _ in parents]
-    reached: list[set[int]] = [set() for _ in range(len(parents) + 1)]
-    first_of, home_of = firsts.tolist(), front_of.tolist()
-    for row, column, block in blocks:
-        if first_of[row] < first_of[column]:
-            row, column, block = column, row, block.T
-        held[home_of[column]].append((first_of[row], first_of[column], block))
-        reached[home_of[column]].add(row)
-
-    stops = np.bincount(front_of, sizes).cumsum().astype(int).tolist()
-    positives = np.bincount(of_patches, sizes[:count]).astype(int).tolist()
-    children = np.bincount(parents).tolist()
-    fronts = []
-    for n, (start, stop) in enumerate(pairwise([0, *stops])):
-        nodes = sorted((node for node in reached[n] if home_of[node] > n), key=first_of.__getitem__)
-        reached[parents[n]].update(nodes)
-        _, later = ranges_laid_out(firsts[nodes], sizes[nodes])
-        fronts.append(FrontMatrix(start, stop, positives[n], later, held[n], children[n]))
-
-    _, columns = ranges_laid_out((np.cumsum(sizes) - sizes)[order], sizes[order])
-    return fronts, columns
-
-
-def factored_fronts(fronts: Sequence[FrontMatrix]) -> tuple[list[FrontFactor], list[FrontUpdate]]:
-    """The factors of whole subtrees, and what eliminating each adds to the later columns."""
-    updates: list[FrontUpdate] = []
-    return [factored_front(front, updates) for front in fronts], updates
-
-
-def factored_front(front: FrontMatrix, updates: list[FrontUpdate]) -> FrontFactor:
-    """It takes its children's updates off the end of the list, and puts its own there."""
-    own = front.stop - front.start
-    columns = np.concatenate([np.arange(front.start, front.stop), front.later])
-
-    # Only the lower triangles are used.
-    pivots = np.zeros((own, own), order="F")
-    below = np.zeros((len(front.later), own), order="F")
-    update = np.zeros((len(front.later),) * 2, order="F")
-
-    rows = columns.searchsorted([row for row, _, _ in front.blocks]).tolist()
-    for row, (_, column, block) in zip(rows, front.blocks, strict=True):
-        target, top = (pivots, row) if row < own else (below, row - own)
-        left = column - front.start
-        target[top : top + block.shape[0], left : left + block.shape[1]] += block
-
-    for _ in range(front.children):
-        later, added = updates.pop()
-        places = columns.searchsorted(later)
-        split = places.searchsorted(own)
-        early, late = places[:split], places[split:] - own
-        scatter_into(pivots, early, early, added[:split, :split], is_lower=True)
-        scatter_into(below, late, early, added[split:, :split], is_lower=False)
-        scatter_into(update, late, late, added[split:, split:], is_lower=True)
-        del added
-
-    L = signed_cholesky(pivots, front.positive)
-    signs = np.where(np.arange(own) < front.positive, 1.0, -1.0)
-    if len(front.later):
-        below = blas.dtrsm(1.0, L, below, side=1, lower=1, trans_a=1, overwrite_b=1)
-        for sign, part in ((-1.0, below[:, : front.positive]), (1.0, below[:, front.positive :])):
-            if part.size:
-                update = blas.dsyrk(sign, part, 1.0, update, lower=1, overwrite_c=1)
-    updates.append(FrontUpdate(front.later, update))
-    packed, _ = lapack.dtrttf(L, uplo="L")
-    return FrontFactor(slice(front.start, front.stop), front.later, signs, packed, below)
-
-
-def scatter_into(target: Array, rows: Array, columns: Array, added: Array, is_lower: bool) -> None:
-    """target[rows, columns] += added, by slices where the positions come in long runs."""
-    if not added.size:
-        return
-    row_ends, column_ends = (
-        [0, *(np.flatnonzero(each[1:] - each[:-1] > 1) + 1).tolist(), len(each)]
-        for each in (rows, columns)
-    )
-    if len(row_ends) * len(column_ends) * SLICE_ENTRIES > added.size:
-        target.T[columns[:, None], rows] += added.T
-        return
-
-    row_runs = [(a, b, slice(rows[a], rows[a] + b - a)) for a, b in pairwise(row_ends)]
-    for left, right in pairwise(column_ends):
-        into = target[:, columns[left] : columns[left] + right - left]
-        for top, bottom, there in row_runs:
-            if top >= left or not is_lower:
-                into[there] += added[top:bottom, left:right]
-
-
-def shifted_cholesky(matrix: Array) -> Array:
-    diagonal = np.abs(np.diagonal(matrix))
-    for shift in PIVOT_SHIFTS:
-        trial = matrix.copy(order="F")
-        trial[np.diag_indices(len(trial))] += shift * diagonal
-        L, failure = lapack.dpotrf(trial, lower=1, overwrite_a=1)
-        if not failure:
-            return L
-    raise FloatingPointError("the least-squares solve broke down")
-
-
-def signed_cholesky(matrix: Array, positive: int) -> Array:
-    """The L of L S Lᵀ, where S is 1 in so many places and then -1. The matrix is overwritten."""
-    first, rest = slice(positive), slice(positive, None)
-    L = matrix[first, first] = shifted_cholesky(matrix[first, first])
-    if positive < len(matrix):
-        G = blas.dtrsm(1.0, L, matrix[rest, first], side=1, lower=1, trans_a=1)
-        matrix[rest, first] = G
-        matrix[rest, rest] = shifted_cholesky(blas.dsyrk(1.0, G, lower=1) - matrix[rest, rest])
-    return matrix
-
-
-def solved_by_fronts(factors: list[FrontFactor], sides: Array) -> Array:
-    """For each column of right-hand sides. They are overwritten."""
-    for own, later, signs, L, G in factors:
-        sides[own] = signs[:, None] * lapack.dtfsm(1.0, L, sides[own], uplo="L")
-        sides[later] -= G @ sides[own]
-    for own, later, signs, L, G in reversed(factors):
-        left = sides[own] - signs[:, None] * (G.T @ sides[later])
-        sides[own] = lapack.dtfsm(1.0, L, left, uplo="L", trans="T")
-    return sides
-
-
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-
-
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
-
-
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-FEW_ROUNDINGS = 1e-15
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
-
-
-def rerounded(parameters: dict[str, float]) -> dict[str, float]:
-    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
-    return {
-        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
-    }
-
-
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
-
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
-
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
-
-
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
-
-
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
-
-
-# --------------------------------------------------------------------------------------------------
-# Set operations on shapes.
-
-# Lengths against the size of the coordinates. The first is a rounding error, and the second is a
-# step across a boundary that is safely longer than any.
-CRACK_WIDTH = 1e-15
-ACROSS_BOUNDARY = 2e-14
-
-
-class CombinedShape:
-    """Several shapes as one."""
-
-    later_sign = 1  # of the normals of every shape but the first
-
-    def __init__(self, *shapes: BoundedShape) -> None:
-        self.shapes = shapes
-        self.reach = np.max([shape.reach for shape in shapes], axis=0)
-
-    def rule(self, inside: Array) -> Array:
-        """Which points belong to the whole, from a row of those inside each shape."""
-        raise NotImplementedError
-
-    def holds(self, points: Array) -> Array:
-        """The rule to the letter, which leaves a crack or a sliver where two edges coincide."""
-        inside = [
-            shape.holds(points) if isinstance(shape, CombinedShape) else shape.contains(points)
-            for shape in self.shapes
-        ]
-        return self.rule(np.array(inside))
-
-    def contains(self, points: Array) -> Array:
-        """Four probes a rounding error apart vote, and at most one can fall in such a crack."""
-        # They lie along an irrational direction, which no edge of a real shape follows.
-        slant = CRACK_WIDTH * self.reach / np.sqrt(1 + 7 * np.arange(len(self.reach)))
-        probes = np.vstack([points + shift * slant for shift in (-3, -1, 1, 3)])
-        votes = self.holds(probes).reshape(4, -1).sum(axis=0)
-        return votes >= 3
-
-    def nudge(self, normals: Array) -> Array:
-        """A step across the boundary."""
-        scaled = normals * self.reach
-        lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
-        return ACROSS_BOUNDARY * self.reach * scaled / lengths
-
-    def survives(self, points: Array, normals: Array, owners: Array) -> Array:
-        """Which of the shapes' boundary points bound the whole, and no earlier shape as well."""
-        step = self.nudge(normals)
-        probes = np.vstack([points - step, points + step])
-        inner, outer = self.contains(probes).reshape(2, -1)
-        keep = inner & ~outer
-
-        for index, shape in enumerate(self.shapes[: owners.max(initial=0)]):
-            inner, outer = shape.contains(probes).reshape(2, -1)
-            keep &= (owners <= index) | (inner == outer)
-        return keep
-
-    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
-        """The shapes' points on `part` within `box` that survive, and the outward normals there."""
-        # A hole may touch the box from outside.
-        wider = box + np.outer(2 * ACROSS_BOUNDARY * self.reach, [-1, 1])
-        found = [shape.boundary(part, wider, density, spread) for shape in self.shapes]
-        owners = np.repeat(np.arange(len(found)), [len(points) for points, _ in found])
-        points, normals = np.concatenate(found, axis=1)
-        normals[owners > 0] *= self.later_sign
-
-        inner = points - self.nudge(normals)
-        keep = ((box[:, 0] < inner) & (inner < box[:, 1])).all(axis=1)
-        if keep.any():
-            keep &= self.survives(points, normals, owners)
-        return points[keep].clip(*box.T), normals[keep]
-
-
-class Difference(CombinedShape):
-    """The points in the first shape and in none of the others."""
-
-    later_sign = -1
-
-    def rule(self, inside: Array) -> Array:
-        return inside[0] & ~inside[1:].any(axis=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# Straight sides, and the shapes that have them.
-
-FEWEST_ON_A_SIDE = 2  # points, however short the side, so that a fit cannot pivot about one
-
-
-def within_ranges(points: Array, ranges: ArrayLike) -> Array:
-    """Which points are strictly between the low and the high of every axis."""
-    low, high = np.transpose(ranges)
-    return np.all((low < points) & (points < high), axis=1)
-
-
-class Box:
-    """A range per axis. `names` is one part's name, or two per axis: low face, then high.
-
-    A face that lies in a face of the sampled box counts only if the shape's side of it is inside.
-    """
-
-    def __init__(self, ranges: list, names: str | list[str]) -> None:
-        self.bounds = np.array(ranges, dtype=float)
-        self.names = np.broadcast_to(np.array(names, dtype=object), self.bounds.size)
-        self.reach = abs(self.bounds).max(axis=1)
-
-    def contains(self, points: Array) -> Array:
-        return within_ranges(points, self.bounds)
-
-    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
-        """Points on the faces of `part` within `box`, and the outward normals there."""
-        axes = len(box)
-        overlap = self.bounds.clip(box[:, :1], box[:, 1:])
-        low, high = overlap.T
-
-        points = [np.empty((0, axes))]
-        normals = [np.empty((0, axes))]
-        for face in np.flatnonzero(self.names == part):
-            axis, side = divmod(face, 2)
-            if (low == high).any() or overlap[axis, side] != self.bounds[axis, side]:
-                continue  # the face is outside the box
-
-            on_face = np.empty((1, 0))  # an interval's end is one point
-            if axes > 1:
-                wanted = np.delete((high - low) * density, axis).clip(1).prod()
-                on_face = spread(max(int(np.ceil(wanted)), FEWEST_ON_A_SIDE), axes - 1)
-            unit = np.insert(on_face, axis, side, axis=1)
-            points.append(((1 - unit) * low + unit * high).clip(low, high))
-
-            outward = np.eye(axes)[axis] * (2 * side - 1)
-            normals.append(np.tile(outward, (len(unit), 1)))
-        return np.vstack(points), np.vstack(normals)
-
-
-# --------------------------------------------------------------------------------------------------
-# Gauss rules on boxes that surfaces pass through, one axis within another.
-# Each axis is first cut wherever the picture changes: where a surface ends, turns back, leaves the
-# box or meets another. Between those places everything is smooth, so Gauss's points converge fast.
-# This is Saye's reduction of dimension.
 
 # Where a surface turns back, an integrand has a square root. Farther off than so many widths of a
 # span, that no longer slows Gauss's rule.
@@ -1906,244 +1283,199 @@ def crossing_orders(crossed: LineCrossings, count: int) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# The least-squares solution of  H β = Y,  among those that meet the balances  C β = D  exactly.
-# With a multiplier μ for each balance, it solves
-#     HᵀH β + Cᵀ μ = HᵀY,    C β = D.
-# The normal equations alone would lose a slender part: it bends under a load that is so small that
-# rounding hides its square. The balances carry such loads, and they are never squared.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
-# Added to the diagonals, so that a free constant or a balance too many leaves no zero pivot. The
-# first is a share of each entry, and the second an energy. Refinement takes their effect out again.
-COLUMN_SHIFT = 1e-15
-MULTIPLIER_SHIFT = 1e-13
-MOST_REFINEMENTS = 30
-PLAIN_REFINEMENTS = 2  # which is all that most parts need
-IDLE_REFINEMENTS = 6  # after so many that have not halved the step, only rounding is left
-LEAST_STEP_RATIO = 0.01  # that is believed: a slow motion may hide behind those that were fast
-SETTLED_STEP = 1e-13  # of the solution: rounding leaves about this much in any case
+# Lengths against the size of the coordinates. The first is a rounding error, and the second is a
+# step across a boundary that is safely longer than any.
+CRACK_WIDTH = 1e-15
+ACROSS_BOUNDARY = 2e-14
 
 
-class BlockRows:
-    """A sparse matrix, as batches of dense blocks."""
+class CombinedShape:
+    """Several shapes as one."""
 
-    def __init__(self, batches: Sequence[RowBatch], starts: Array) -> None:
-        self.batches = batches
-        self.rhs = np.concatenate([[], *(batch.rhs.ravel() for batch in batches)])
-        self.ends = np.cumsum([batch.rhs.size for batch in batches], dtype=int)
-        self.columns = [
-            [
-                starts[patches, None] + np.arange(matrix.shape[2])
-                for patches, matrix in zip(batch.patches.T, batch.matrices, strict=True)
-            ]
-            for batch in batches
+    later_sign = 1  # of the normals of every shape but the first
+
+    def __init__(self, *shapes: BoundedShape) -> None:
+        self.shapes = shapes
+        self.reach = np.max([shape.reach for shape in shapes], axis=0)
+
+    def rule(self, inside: Array) -> Array:
+        """Which points belong to the whole, from a row of those inside each shape."""
+        raise NotImplementedError
+
+    def holds(self, points: Array) -> Array:
+        """The rule to the letter, which leaves a crack or a sliver where two edges coincide."""
+        inside = [
+            shape.holds(points) if isinstance(shape, CombinedShape) else shape.contains(points)
+            for shape in self.shapes
         ]
-        places = np.concatenate(
-            [np.empty(0, int), *(c.ravel() for own in self.columns for c in own)]
-        )
-        entries = np.ones(len(places)), (places, np.arange(len(places)))
-        self.summing = csr_array(entries, shape=(starts[-1], len(places)))
+        return self.rule(np.array(inside))
 
-    def by_batch(self, rows: Array) -> list[Array]:
-        """A value for each row, or a row of them, in the shapes of the batches."""
-        parts = zip(np.split(rows, self.ends), self.batches, strict=False)
-        return [own.reshape(*batch.rhs.shape, *rows.shape[1:]) for own, batch in parts]
+    def contains(self, points: Array) -> Array:
+        """Four probes a rounding error apart vote, and at most one can fall in such a crack."""
+        # They lie along an irrational direction, which no edge of a real shape follows.
+        slant = CRACK_WIDTH * self.reach / np.sqrt(1 + 7 * np.arange(len(self.reach)))
+        probes = np.vstack([points + shift * slant for shift in (-3, -1, 1, 3)])
+        votes = self.holds(probes).reshape(4, -1).sum(axis=0)
+        return votes >= 3
 
-    def times(self, beta: Array) -> Array:
-        found = [np.empty((0, beta.shape[1]))]
-        for batch, columns in zip(self.batches, self.columns, strict=True):
-            sides = [
-                matrix @ beta[own] for matrix, own in zip(batch.matrices, columns, strict=True)
-            ]
-            found.append(sum(sides[1:], sides[0]).reshape(-1, beta.shape[1]))
-        return np.concatenate(found)
+    def nudge(self, normals: Array) -> Array:
+        """A step across the boundary."""
+        scaled = normals * self.reach
+        lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
+        return ACROSS_BOUNDARY * self.reach * scaled / lengths
 
-    def transposed_times(self, rows: Array) -> Array:
-        found = [np.empty((0, rows.shape[1]))]
-        for batch, own in zip(self.batches, self.by_batch(rows), strict=True):
-            found += [(m.swapaxes(1, 2) @ own).reshape(-1, rows.shape[1]) for m in batch.matrices]
-        return self.summing @ np.concatenate(found)
+    def survives(self, points: Array, normals: Array, owners: Array) -> Array:
+        """Which of the shapes' boundary points bound the whole, and no earlier shape as well."""
+        step = self.nudge(normals)
+        probes = np.vstack([points - step, points + step])
+        inner, outer = self.contains(probes).reshape(2, -1)
+        keep = inner & ~outer
 
+        for index, shape in enumerate(self.shapes[: owners.max(initial=0)]):
+            inner, outer = shape.contains(probes).reshape(2, -1)
+            keep &= (owners <= index) | (inner == outer)
+        return keep
 
-class BalancedLeastSquares:
-    first_miss = np.inf  # the share of β that the factors alone missed, when that was last seen
+    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
+        """The shapes' points on `part` within `box` that survive, and the outward normals there."""
+        # A hole may touch the box from outside.
+        wider = box + np.outer(2 * ACROSS_BOUNDARY * self.reach, [-1, 1])
+        found = [shape.boundary(part, wider, density, spread) for shape in self.shapes]
+        owners = np.repeat(np.arange(len(found)), [len(points) for points, _ in found])
+        points, normals = np.concatenate(found, axis=1)
+        normals[owners > 0] *= self.later_sign
 
-    def __init__(
-        self,
-        fitted: Sequence[RowBatch],
-        balances: Sequence[RowBatch],
-        starts: Array,
-        factorise: Callable[[list[FrontMatrix]], tuple] = factored_fronts,
-    ) -> None:
-        balances = [batch for batch in balances if batch.rhs.size]
-        self.H = BlockRows(fitted, starts)
-        self.C = BlockRows(balances, starts)
-
-        sizes = np.diff(starts).tolist()
-        blocks = normal_blocks(fitted, sizes)
-        ties = [np.empty((0, 2), dtype=int)]
-        for batch in balances:
-            count, height = batch.rhs.shape
-            nodes = range(len(sizes), len(sizes) + count)
-            shift = -MULTIPLIER_SHIFT * np.eye(height)
-            blocks += [(node, node, shift) for node in nodes]
-            for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
-                blocks += zip(nodes, patches.tolist(), matrices, strict=True)
-            sizes += [height] * count
-            ties.append(batch.patches[:, [0, -1]])
-
-        patch_count = len(starts) - 1
-        fronts, self.order = arranged_fronts(
-            patch_count, np.array(sizes), np.concatenate(ties), blocks
-        )
-        self.factors, _ = factorise(fronts)
-
-    def solve(
-        self,
-        Y: Array,
-        D: Array,
-        pull: Array | float = 0.0,
-        most_steps: int = MOST_REFINEMENTS,
-        enough: float = 0.0,
-    ) -> tuple:
-        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
-
-        A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
-        """
-        count = self.H.summing.shape[0]
-        state = np.zeros((len(self.order), Y.shape[1]))
-        residuals = np.vstack([self.H.transposed_times(Y) + pull, D])
-
-        states, steps, sizes = [], [], [np.ones(Y.shape[1])]
-        while True:
-            step = np.empty_like(state)
-            step[self.order] = solved_by_fronts(self.factors, residuals[self.order])
-            states.append(state + step)
-            steps.append(step[:count])
-            state = extrapolated(states, steps)
-
-            beta, multipliers = state[:count], state[count:]
-            lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
-            sizes.append(np.linalg.norm(steps[-1], axis=0) / lengths)
-            if len(steps) == 2:
-                self.first_miss = sizes[-1].max()
-            ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
-
-            # The steps shrink by a steady ratio, which foretells the next one.
-            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
-            if len(steps) > IDLE_REFINEMENTS:
-                is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
-            if is_settled.all() or len(steps) == most_steps:
-                return beta, steps[-1] * ratios
-
-            of_rows = self.H.transposed_times(Y - self.H.times(beta)) + pull
-            of_rows -= self.C.transposed_times(multipliers)
-            residuals = np.vstack([of_rows, D - self.C.times(beta)])
+        inner = points - self.nudge(normals)
+        keep = ((box[:, 0] < inner) & (inner < box[:, 1])).all(axis=1)
+        if keep.any():
+            keep &= self.survives(points, normals, owners)
+        return points[keep].clip(*box.T), normals[keep]
 
 
-def extrapolated(states: list[Array], steps: list[Array]) -> Array:
-    """For each column, the mean of the states that has the shortest mean step.
+class Difference(CombinedShape):
+    """The points in the first shape and in none of the others."""
 
-    This is Anderson's acceleration. The factors misjudge the few softest motions
-    of a slender part, and each further step lets it correct one of them.
-    """
-    state = states[-1].copy()
-    if len(steps) <= PLAIN_REFINEMENTS:
-        return state
-    for column in range(state.shape[1]):
-        moves, changes = (np.diff([a[:, column] for a in own], axis=0).T for own in (states, steps))
-        lengths = np.linalg.norm(changes, axis=0) + TINY_DIVISOR
-        shares = np.linalg.lstsq(changes / lengths, steps[-1][:, column])[0] / lengths
-        state[:, column] -= moves @ shares
-    return state
+    later_sign = -1
+
+    def rule(self, inside: Array) -> Array:
+        return inside[0] & ~inside[1:].any(axis=0)
 
 
-def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[int, int, Array]]:
-    """Those of HᵀH: one for each patch, and one for each face between two."""
-    diagonal = [np.zeros((size, size)) for size in sizes]
-    blocks = []
-    for batch in batches:
-        for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
-            squares = matrices.swapaxes(1, 2) @ matrices
-            for patch, block in zip(patches.tolist(), squares, strict=True):
-                diagonal[patch] += block
-        if len(batch.matrices) == 1:
-            continue
-        products = batch.matrices[0].swapaxes(1, 2) @ batch.matrices[1]
-        for (first, second), block in zip(batch.patches.tolist(), products, strict=True):
-            if first == second:  # it spans a whole period
-                diagonal[first] += block + block.T
-            else:
-                blocks.append((first, second, block))
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
 
-    for patch, block in enumerate(diagonal):
-        entries = block.reshape(-1)[:: len(block) + 1]
-        entries += COLUMN_SHIFT * (entries + COLUMN_SHIFT * entries.max()) + TINY_DIVISOR
-        blocks.append((patch, patch, block))
-    return blocks
+
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
+
+
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
+
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
+
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
+
+
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
+
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
+
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
 
 
 # --------------------------------------------------------------------------------------------------
-# Shapes with curved sides.
+# Straight sides, and the shapes that have them.
 
-COORDINATE_ROUNDING = 1e-15  # a few rounding errors, against the coordinate's size
-ARC_CHORDS = 64  # measure an arc's length well enough to space points along it
+FEWEST_ON_A_SIDE = 2  # points, however short the side, so that a fit cannot pivot about one
 
 
-class Ellipse:
-    """An ellipse or a disk, with its first radius turned anticlockwise from x by `angle`."""
+def within_ranges(points: Array, ranges: ArrayLike) -> Array:
+    """Which points are strictly between the low and the high of every axis."""
+    low, high = np.transpose(ranges)
+    return np.all((low < points) & (points < high), axis=1)
 
-    def __init__(self, centre: tuple, radii: tuple, name: str, angle: float = 0.0) -> None:
-        self.centre = np.array(centre)
-        self.radii = np.array(radii)
-        self.name = name
-        self.axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-        self.arms = self.radii[:, None] * self.axes
-        self.half = np.hypot(*self.arms)  # half its width along each coordinate
-        self.reach = abs(self.centre) + self.half
+
+class Box:
+    """A range per axis. `names` is one part's name, or two per axis: low face, then high.
+
+    A face that lies in a face of the sampled box counts only if the shape's side of it is inside.
+    """
+
+    def __init__(self, ranges: list, names: str | list[str]) -> None:
+        self.bounds = np.array(ranges, dtype=float)
+        self.names = np.broadcast_to(np.array(names, dtype=object), self.bounds.size)
+        self.reach = abs(self.bounds).max(axis=1)
 
     def contains(self, points: Array) -> Array:
-        on_unit_disk = (points - self.centre) @ self.axes.T / self.radii
-        return np.hypot(*on_unit_disk.T) < 1
-
-    def at(self, angles: Array) -> tuple:
-        """The points and outward normals at these values of the parameter."""
-        circle = np.column_stack([np.cos(angles), np.sin(angles)])
-        normals = circle / self.radii @ self.axes
-        return self.centre + circle @ self.arms, normals / np.hypot(*normals.T)[:, None]
+        return within_ranges(points, self.bounds)
 
     def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
-        """Points on the arcs within `box`, and the outward normals there."""
-        if part != self.name:
-            return np.empty((0, 2)), np.empty((0, 2))
+        """Points on the faces of `part` within `box`, and the outward normals there."""
+        axes = len(box)
+        overlap = self.bounds.clip(box[:, :1], box[:, 1:])
+        low, high = overlap.T
 
-        angles = [np.empty(0)]
-        for first, last in self.arcs_in(box):
-            knots = np.linspace(first, last, ARC_CHORDS + 1)
-            chords = np.diff(self.at(knots)[0], axis=0)
-            wanted = np.r_[0, np.hypot(*(chords * density).T).cumsum()]
-            along = spread(max(math.ceil(wanted[-1]), FEWEST_ON_A_SIDE), 1)[:, 0]
-            angles.append(np.interp(along * wanted[-1], wanted, knots))
+        points = [np.empty((0, axes))]
+        normals = [np.empty((0, axes))]
+        for face in np.flatnonzero(self.names == part):
+            axis, side = divmod(face, 2)
+            if (low == high).any() or overlap[axis, side] != self.bounds[axis, side]:
+                continue  # the face is outside the box
 
-        points, normals = self.at(np.concatenate(angles))
-        return points.clip(*box.T), normals
+            on_face = np.empty((1, 0))  # an interval's end is one point
+            if axes > 1:
+                wanted = np.delete((high - low) * density, axis).clip(1).prod()
+                on_face = spread(max(int(np.ceil(wanted)), FEWEST_ON_A_SIDE), axes - 1)
+            unit = np.insert(on_face, axis, side, axis=1)
+            points.append(((1 - unit) * low + unit * high).clip(low, high))
 
-    def arcs_in(self, box: Array) -> list[tuple[float, float]]:
-        """The first and last angle of each arc that lies in the box."""
-        # Each coordinate is half * cos(angle - phase). A side that only touches makes no cut.
-        phase = np.arctan2(self.arms[1], self.arms[0])
-        sides = (box.T - self.centre) / (self.half - COORDINATE_ROUNDING * self.reach)
-        turn = np.arccos(sides.clip(-1, 1))
-        meetings = np.array([phase - turn, phase + turn])[:, abs(sides) < 1]
-        cuts = np.sort(meetings % math.tau, axis=None)
-        if not len(cuts):
-            cuts = np.zeros(1)
-
-        arcs = []
-        for first, last in zip(cuts, [*cuts[1:], cuts[0] + math.tau], strict=True):
-            middle = np.cos((first + last) / 2 - phase)
-            if first < last and ((sides[0] < middle) & (middle < sides[1])).all():
-                arcs.append((first, last))
-        return arcs
+            outward = np.eye(axes)[axis] * (2 * side - 1)
+            normals.append(np.tile(outward, (len(unit), 1)))
+        return np.vstack(points), np.vstack(normals)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2436,7 +1768,160 @@ def patches_with(boxes: Array, labels: Array, keys: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# A polynomial on each patch: which patch holds a point, and the values there.
+# Shapes with curved sides.
+
+COORDINATE_ROUNDING = 1e-15  # a few rounding errors, against the coordinate's size
+ARC_CHORDS = 64  # measure an arc's length well enough to space points along it
+
+
+class Ellipse:
+    """An ellipse or a disk, with its first radius turned anticlockwise from x by `angle`."""
+
+    def __init__(self, centre: tuple, radii: tuple, name: str, angle: float = 0.0) -> None:
+        self.centre = np.array(centre)
+        self.radii = np.array(radii)
+        self.name = name
+        self.axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        self.arms = self.radii[:, None] * self.axes
+        self.half = np.hypot(*self.arms)  # half its width along each coordinate
+        self.reach = abs(self.centre) + self.half
+
+    def contains(self, points: Array) -> Array:
+        on_unit_disk = (points - self.centre) @ self.axes.T / self.radii
+        return np.hypot(*on_unit_disk.T) < 1
+
+    def at(self, angles: Array) -> tuple:
+        """The points and outward normals at these values of the parameter."""
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        normals = circle / self.radii @ self.axes
+        return self.centre + circle @ self.arms, normals / np.hypot(*normals.T)[:, None]
+
+    def boundary(self, part: str, box: Array, density: Array, spread: Spread) -> tuple:
+        """Points on the arcs within `box`, and the outward normals there."""
+        if part != self.name:
+            return np.empty((0, 2)), np.empty((0, 2))
+
+        angles = [np.empty(0)]
+        for first, last in self.arcs_in(box):
+            knots = np.linspace(first, last, ARC_CHORDS + 1)
+            chords = np.diff(self.at(knots)[0], axis=0)
+            wanted = np.r_[0, np.hypot(*(chords * density).T).cumsum()]
+            along = spread(max(math.ceil(wanted[-1]), FEWEST_ON_A_SIDE), 1)[:, 0]
+            angles.append(np.interp(along * wanted[-1], wanted, knots))
+
+        points, normals = self.at(np.concatenate(angles))
+        return points.clip(*box.T), normals
+
+    def arcs_in(self, box: Array) -> list[tuple[float, float]]:
+        """The first and last angle of each arc that lies in the box."""
+        # Each coordinate is half * cos(angle - phase). A side that only touches makes no cut.
+        phase = np.arctan2(self.arms[1], self.arms[0])
+        sides = (box.T - self.centre) / (self.half - COORDINATE_ROUNDING * self.reach)
+        turn = np.arccos(sides.clip(-1, 1))
+        meetings = np.array([phase - turn, phase + turn])[:, abs(sides) < 1]
+        cuts = np.sort(meetings % math.tau, axis=None)
+        if not len(cuts):
+            cuts = np.zeros(1)
+
+        arcs = []
+        for first, last in zip(cuts, [*cuts[1:], cuts[0] + math.tau], strict=True):
+            middle = np.cos((first + last) / 2 - phase)
+            if first < last and ((sides[0] < middle) & (middle < sides[1])).all():
+                arcs.append((first, last))
+        return arcs
+
+
+# --------------------------------------------------------------------------------------------------
+# The features, products of Legendre polynomials, and their sum on each patch.
+# The features: products of Legendre polynomials, up to a total degree. They span what cos(δ w·v +
+# b) spans as δ goes to 0. That limit holds constants and rigid motions exactly, which the balances
+# need.
+
+FEATURE_BLOCK = 1024  # points whose features are multiplied out together, within the fastest cache
+
+
+def feature_count(axes: int, degree: int) -> int:
+    return comb(degree + axes, axes) if degree >= 0 else 0
+
+
+@cache
+def feature_degrees(axes: int, degree: int) -> Array:
+    """A row for each feature, with its degree along each axis. Lower total degrees come first."""
+    rows = [row for row in product(range(degree + 1), repeat=axes) if sum(row) <= degree]
+    return np.array(sorted(rows, key=sum), dtype=int).reshape(len(rows), axes)
+
+
+def legendre_features(local: Array, degree: int) -> Array:
+    """At coordinates in (-1, 1), where they are orthonormal. The last axis is theirs."""
+    *shape, axes = local.shape
+    xi = local.reshape(prod(shape), axes).T
+    tables = np.ones((degree + 1, *xi.shape))
+    tables[1:2] = sqrt(3) * xi
+    for n in range(2, degree + 1):  # Bonnet's recurrence, scaled to a mean square of 1
+        rising = sqrt(4 * n**2 - 1) / n
+        falling = (n - 1) / n * sqrt((2 * n + 1) / (2 * n - 3))
+        tables[n] = rising * xi * tables[n - 1] - falling * tables[n - 2]
+
+    degrees = feature_degrees(axes, degree)
+    values = np.empty((xi.shape[1], len(degrees)))
+    for start in range(0, len(values), FEATURE_BLOCK):
+        block = slice(start, start + FEATURE_BLOCK)
+        factors = (tables[degrees[:, axis], axis, block] for axis in range(axes))
+        values[block].T[:] = reduce(np.multiply, factors) if axes else 1
+    return values.reshape(*shape, len(degrees))
+
+
+@cache
+def derivative_matrices(axes: int, degree: int) -> Array:
+    """For each axis, the matrix that turns a function's weights into those of its derivative."""
+    sizes = np.sqrt(2 * np.arange(degree + 1) + 1)
+    gaps = np.arange(degree + 1) - np.arange(degree + 1)[:, None]
+    on_a_line = np.outer(sizes, sizes) * ((gaps > 0) & (gaps % 2 == 1))
+
+    degrees = feature_degrees(axes, degree)
+    matrices = np.ones((axes, len(degrees), len(degrees)))
+    for axis, other in product(range(axes), repeat=2):
+        factor = on_a_line if axis == other else np.eye(degree + 1)
+        matrices[axis] *= factor[np.ix_(degrees[:, other], degrees[:, other])]
+    return matrices
+
+
+@cache
+def jet_matrix(axes: int, degree: int) -> Array:
+    """Times a row of the features' values, it gives those and then each axis's derivatives."""
+    return np.hstack([np.eye(feature_count(axes, degree)), *derivative_matrices(axes, degree)])
+
+
+def differentiated_rows(rows: Array, frames: Array, axis: int, degree: int) -> Array:
+    """Rows of the features' values, as those of their derivative along a coordinate.
+
+    There is a stack of rows for each patch, whose own coordinates are ξ = frame (v - centre).
+    """
+    found = np.zeros(rows.shape)
+    for matrix, rates in zip(
+        derivative_matrices(len(frames.T), degree), frames[:, :, axis].T, strict=True
+    ):
+        if rates.any():
+            found += rates[:, None, None] * (rows.reshape(-1, len(matrix)) @ matrix).reshape(
+                rows.shape
+            )
+    return found
+
+
+def mode_wavenumbers(halves: Array, degree: int) -> Array:
+    """Of each feature on boxes with these half widths. The constant counts as half a wave."""
+    degrees = feature_degrees(halves.shape[1], degree)
+    squares = halves**-2.0 @ (degrees * (degrees + 1)).T
+    return np.sqrt(squares + halves.max(axis=1, keepdims=True) ** -2.0)
+
+
+@cache
+def mode_lengths(axes: int, degree: int) -> Array:
+    """The wavelength of each feature on a cube, against that of the shortest."""
+    totals = feature_degrees(axes, degree).sum(axis=1)
+    waves = np.sqrt(totals * (totals + 1) + 1)
+    return waves.max() / waves
+
 
 SEARCH_WIDENING = 1000  # of the reach, each time that a point has no patch within it
 
@@ -2587,235 +2072,326 @@ def axes_of_orders(orders: Sequence[int]) -> list[int]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Newton's method, in the least-squares sense (Gauss-Newton).
+# A problem as the patches take it: equations, their fluxes, and conditions.
+# Scopes that turn a problem's formulas into those of one steady, linear solve. With n fields, the
+# rate of change of field i counts as field n + i, and its rate as 2n + i.
 
-DIVERGED = (
-    "The nonlinear iteration diverged, also with continuation: there may be no solution near the "
-    "start. Give the problem a `guess`."
-)
-MOST_NEWTON_STEPS = 30  # an iteration that converges at all takes far fewer
-MOST_HALVINGS = 8  # of a step; a shorter one would get nowhere in the steps that are allowed
-LARGEST_RESIDUAL = 1e150  # whose square does not overflow
-
-# Changes, against the solution's size. Coarse features leave a misfit that no step removes, so an
-# iteration may come to rest on short steps that no longer help.
-RESTING_CHANGE = 1e-2
-RESTING_CHANGE_OF_A_CRAWL = 3e-2
-# A step achieves little if the misfit, and its own length, keep these ratios to the last step's.
-STUCK_RATIOS = (0.98, 0.9)
-CRAWLING_RATIOS = (0.97, 0.7)
-MOST_CRAWLING_STEPS = 3
-
-# A factored Jacobian serves again while each step that it gives is at most this share of the last.
-FAST_CONTRACTION = 0.2
-# After a larger change than this it is too far out of date to have the last word.
-TRUSTED_CHANGE = 0.3
-
-# Continuation: the first stride, its factors after a success and after a failure, and its least.
-FIRST_STRIDE = 0.25
-STRIDE_GROWTH = 1.5
-STRIDE_CUT = 3
-LEAST_STRIDE = 1e-2
-MOST_STRIDES = 24
-STEPS_IN_A_STRIDE = 8  # each starts near its answer, or the stride is too long
-ACCURACY_ON_THE_WAY = 1e-3  # only the last stride's answer is kept
+KNOWN_TERM = None  # stands in place of a derivative, for the term that has none
 
 
-class StepMeasure(Protocol):
-    def size(self, beta: Array) -> float:
-        """How large the solution with these weights is."""
+class LinearForm:
+    """A sum of terms, each a coefficient times one derivative of one field.
 
-    def change(self, step: Array, beta: Array) -> float:
-        """How much a step from β changes the solution, relative to its size."""
-
-
-class DampedStep(NamedTuple):
-    """The part of a Newton step that was taken, and what it led to."""
-
-    damping: float
-    residual: Array
-    correction: Array  # the step after it, by the same Jacobian
-    contraction: float  # the length of that, against the whole step's
-
-
-class DampedNewton(ABC):
-    """Solves F(β) = 0, where F is the residual of every condition at its points. At heart:
-
-        repeat:
-            step = the least-squares solution of  J(β) step = -F(β)
-            β = β + step
-        until the step is negligible
-
-    `iterate` is that loop. The rest guards it: `line_search` against steps that overshoot,
-    `NewtonProgress` against going on in vain, and `continuation` against a poor start.
-
-    The weights of nearly alike features can be huge and cancel, so `measure` sizes a step by what
-    it does to the solution's values.
+    A derivative is the field's number and the axes that it is taken along, as in (0, (1, 1)).
     """
 
-    has_data = False
+    __array_ufunc__ = None  # so that NumPy leaves `array * form` to the form
 
-    def __init__(self, measure: StepMeasure, accuracy: float) -> None:
-        self.measure = measure
-        self.accuracy = accuracy
+    def __init__(self, terms: dict[Any, Any]) -> None:
+        self.terms = terms
 
-    @abstractmethod
-    def residual(self, beta: Array) -> Array:
-        """F(β), at all the points."""
+    def __add__(self, other: Any) -> "LinearForm":
+        terms = dict(self.terms)
+        for derivative, coefficient in as_form(other).terms.items():
+            terms[derivative] = terms.get(derivative, 0) + coefficient
+        return LinearForm(terms)
 
-    @abstractmethod
-    def newton_step(self, beta: Array, target: Array | float) -> Array:
-        """The step from β toward F = target. It factors the Jacobian there."""
+    def __mul__(self, factor: Any) -> "LinearForm":
+        if isinstance(factor, LinearForm):
+            raise ArithmeticError("a formula multiplies two unknowns, but must be linear in them")
+        return LinearForm({key: factor * coefficient for key, coefficient in self.terms.items()})
 
-    @abstractmethod
-    def correction(self, residual: Array) -> Array:
-        """The step that takes a residual out, by the latest Jacobian."""
+    def __truediv__(self, divisor: Any) -> "LinearForm":
+        return self * (1 / np.asarray(divisor))
 
-    @abstractmethod
-    def misfit(self, residual: Array) -> float: ...
+    def __neg__(self) -> "LinearForm":
+        return self * -1
 
-    def goal(self, beta: Array, residual: Array, accuracy: float) -> float:
-        """The change at which to stop."""
-        return accuracy
+    def __sub__(self, other: Any) -> "LinearForm":
+        return self + -other
 
-    def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
-        """The weights, and whether they settled. With `persist`, continuation follows a failure."""
-        reached, settled = self.iterate(beta, self.accuracy)
-        if settled or not persist:
-            return reached, settled
+    def __rsub__(self, other: Any) -> "LinearForm":
+        return -self + other
 
-        continued, settled = self.continuation(beta)
-        return (continued if settled else reached), settled
+    __radd__ = __add__
+    __rmul__ = __mul__
 
-    def iterate(
+
+def as_form(value: Any) -> LinearForm:
+    return value if isinstance(value, LinearForm) else LinearForm({KNOWN_TERM: value})
+
+
+def last_axis_first(array: Array) -> Array:
+    return array.transpose(-1, *range(array.ndim - 1))
+
+
+@cache
+def argument_names(formula: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(signature(formula).parameters)
+
+
+class FormulaScope:
+    """Calls a formula with whatever it names: coordinates, normals, derivatives and parameters."""
+
+    def __init__(
         self,
-        beta: Array,
-        accuracy: float,
-        target: Array | float = 0.0,
-        steps: int = MOST_NEWTON_STEPS,
-    ) -> tuple[Array, bool]:
-        """Newton's iteration for F(β) = target: the last weights, and whether they settled."""
-        residual = self.residual(beta) - target
-        progress = NewtonProgress(patient=self.has_data)
-        for _ in range(steps):
-            # Solve J(β) step = -F(β), and go as far along it as helps.
-            step = self.newton_step(beta, target)
-            change = self.measure.change(step, beta)
-            taken = self.line_search(beta, step, residual, target)
-            if taken is None:  # a minimum if the step was short; otherwise the iteration is lost
-                return beta, change < RESTING_CHANGE
-            beta = beta + taken.damping * step
+        coordinates: list[str],
+        normals: list[str],
+        derivatives: Mapping[str, tuple[int, tuple[int, ...]]],
+        parameters: Mapping[str, float],
+    ) -> None:
+        self.coordinates = coordinates
+        self.normals = normals
+        self.derivatives = derivatives
+        self.fields = 1 + max(field for field, _ in derivatives.values())
+        unknowns = {name: LinearForm({key: 1.0}) for name, key in derivatives.items()}
+        self.fixed = {**unknowns, **parameters}
 
-            # Stop once the steps are negligible, or no longer get anywhere.
-            if change <= self.goal(beta, taken.residual, accuracy):
-                return beta, True
-            progress.record(change, self.misfit(residual), self.misfit(taken.residual))
-            if progress.has_ended:
-                return beta, change < RESTING_CHANGE_OF_A_CRAWL
+    def given(self, values: Mapping[str, Any]) -> "FormulaScope":
+        """The same, but for these names."""
+        scope = copy(self)
+        scope.fixed = {**self.fixed, **values}
+        return scope
 
-            # Near the answer the Jacobian hardly changes, so its factors serve for more steps.
-            beta, residual, settled = self.chord_steps(beta, taken, target, accuracy)
-            if settled and change < TRUSTED_CHANGE:
-                return beta, True
-        return beta, False
+    def entries(
+        self, formula: Callable[..., Any], points: Array, normals: Array | None = None
+    ) -> Sequence[Any]:
+        given: dict[str, Any] = dict(self.fixed)
+        given |= zip(self.coordinates, last_axis_first(points), strict=True)
+        if normals is not None:
+            given |= zip(self.normals, last_axis_first(normals), strict=True)
+        return formula(*(given[name] for name in argument_names(formula)))
 
-    def line_search(
-        self, beta: Array, step: Array, residual: Array, target: Array | float
-    ) -> DampedStep | None:
-        """Halve the step until it lowers the misfit, or shortens the step that would follow."""
-        for damping in 0.5 ** np.arange(MOST_HALVINGS):
-            trial = self.residual(beta + damping * step) - target
-            if not np.abs(trial).max() < LARGEST_RESIDUAL:
-                continue
+    def forms(
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
+    ) -> list[LinearForm]:
+        """The formula's entries at the points, which may have any shape before their last axis.
 
-            correction = self.correction(trial)
-            contraction = self.measure.size(correction) / (self.measure.size(step) + TINY_DIVISOR)
+        `homes` are the points' patches, for a scope that needs a solution's values there.
+        """
+        entries = self.entries(formula, points, normals)
+        forms = [as_form(entry) for entry in entries]
+        if not all(np.isfinite(each).all() for form in forms for each in form.terms.values()):
+            raise FloatingPointError(f"{formula.__name__} is not finite at some of its points")
+        return forms
 
-            # Were F linear, 1 - damping of the step would be left. Half that progress will do.
-            nearer = contraction < 1 - damping / 2
-            if nearer or self.misfit(trial) < self.misfit(residual):
-                return DampedStep(damping, trial, correction, contraction)
-        return None
+    def slopes(
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """For a formula of values and first derivatives: its coefficients, and its known terms.
 
-    def chord_steps(
-        self, beta: Array, taken: DampedStep, target: Array | float, accuracy: float
-    ) -> tuple[Array, Array, bool]:
-        """Steps by the same Jacobian while they shrink fast: β, F(β), and whether they settled."""
-        damping, residual, correction, contraction = taken
-        while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
-            beta = beta + correction
-            residual = self.residual(beta) - target
-            if self.measure.change(correction, beta) <= self.goal(beta, residual, accuracy):
-                return beta, residual, True
-
-            length = self.measure.size(correction)
-            correction = self.correction(residual)
-            contraction = self.measure.size(correction) / length
-        return beta, residual, False
-
-    def continuation(self, beta: Array) -> tuple[Array, bool]:
-        """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
-        first = self.residual(beta)
-        done = 0.0
-        stride = FIRST_STRIDE
-        for _ in range(MOST_STRIDES):
-            s = min(done + stride, 1.0)
-            accuracy = self.accuracy if s == 1 else ACCURACY_ON_THE_WAY
-            reached, settled = self.iterate(beta, accuracy, (1 - s) * first, STEPS_IN_A_STRIDE)
-            if settled and s == 1:
-                return reached, True
-
-            if settled:
-                beta = reached
-                done = s
-                stride *= STRIDE_GROWTH
-            else:
-                stride /= STRIDE_CUT
-            if stride < LEAST_STRIDE:
-                break
-        return beta, False
+        The coefficients are by point, entry, derivative (none, then each axis) and field.
+        """
+        forms = self.forms(formula, points, normals, homes)
+        *shape, axes = points.shape
+        slopes = np.zeros((*shape, len(forms), 1 + axes, self.fields))
+        known = np.zeros((*shape, len(forms)))
+        for entry, form in enumerate(forms):
+            for derivative, coefficient in form.terms.items():
+                if derivative is KNOWN_TERM:
+                    known[..., entry] = coefficient
+                    continue
+                field, along = derivative
+                if len(along) > 1:
+                    raise ArithmeticError(f"{formula.__name__} may hold only first derivatives")
+                slopes[..., entry, 1 + along[0] if along else 0, field] = coefficient
+        return slopes, known
 
 
-class NewtonProgress:
-    """Tells when an iteration has stopped getting anywhere. A `patient` one may crawl on."""
-
-    def __init__(self, patient: bool) -> None:
-        self.patient = patient
-        self.last_change = np.inf
-        self.slow_steps = 0
-        self.has_ended = False
-
-    def record(self, change: float, misfit_before: float, misfit: float) -> None:
-        def hardly_fell(misfit_ratio: float, step_ratio: float) -> bool:
-            return misfit > misfit_ratio * misfit_before and change > step_ratio * self.last_change
-
-        at_rest = hardly_fell(*STUCK_RATIOS) and change < RESTING_CHANGE
-        self.slow_steps = self.slow_steps + 1 if hardly_fell(*CRAWLING_RATIOS) else 0
-        crawling = self.slow_steps == MOST_CRAWLING_STEPS and not self.patient
-
-        self.has_ended = at_rest or crawling
-        self.last_change = change
+LinearFormula = Callable[..., Sequence[Any]]
 
 
-# --------------------------------------------------------------------------------------------------
-# Reduces a function of space to one number: its total, average, largest or smallest value.
+class BoundaryRule(NamedTuple):
+    """On these parts, each entry of the formula is zero. It has one for each field."""
+
+    names: Sequence[str]
+    parts: Sequence[str]
+    formula: LinearFormula
 
 
-class Reduced(NamedTuple):
-    value: float
-    error: float  # of the rule alone, whatever that of the solution
-    size: float  # what it would be if nothing cancelled, and the function were typical there
+class ConstraintRule(NamedTuple):
+    """The terms add up to zero. Each is a formula at a point, or its integral over named parts.
+
+    With no place, it is integrated over the domain.
+    """
+
+    name: str
+    terms: Sequence[tuple[LinearFormula, Sequence[float] | Sequence[str] | None]]
 
 
-def at_each(function: Callable[..., float], *arguments: ArrayLike) -> Array:
-    """A function of numbers, at arrays that broadcast. It is called once for each distinct row."""
-    if not arguments:
-        return np.array(function())
-    arrays = np.broadcast_arrays(*arguments)
-    rows = np.column_stack([array.ravel() for array in arrays])
-    distinct, of_row = np.unique(rows, axis=0, return_inverse=True)
-    values = np.array([function(*row) for row in distinct.tolist()])
-    return values[of_row.ravel()].reshape(arrays[0].shape)
+class ConservationLaw(NamedTuple):
+    """Each equation is  div(flux) + source = 0,  and the n-th belongs to the n-th field."""
+
+    scope: FormulaScope
+    fields: Sequence[str]
+    names: Sequence[str]  # of the equations
+    equations: LinearFormula
+    flux: LinearFormula  # what enters through a surface, against its outward normal
+    source: LinearFormula
+    boundary: Sequence[BoundaryRule]
+    constraints: Sequence[ConstraintRule]
+    # Each moves the fields in proportion to the coordinates, and the fluxes do no work on it. Those
+    # of a solid are its rotations, and their balances are those of the moments.
+    rotations: Array
+    importance: Array  # of each diffusing field's energy in the fit
+    # After those come any inner fields, such as a pressure, which have no conditions. And after the
+    # law's own fields come those that are the same all over the domain, with these equations.
+    lumped: Sequence[ConstraintRule] = ()
+
+    @property
+    def diffusing(self) -> int:
+        return len(self.importance)
+
+
+class EnergyScales(NamedTuple):
+    """By patch and field: what makes the square of a value, or of a flux, an energy."""
+
+    value: Array
+    flux: Array
+    decay: Array  # the wavenumber of a layer, as the equation's own reaction and drift set it
+
+
+def energy_scales(law: ConservationLaw, points: Array, homes: Array | None = None) -> EnergyScales:
+    """Of the diffusing fields, from the conductivity k. In a solid, that is the stiffness."""
+    count, axes = points.shape
+    fields = law.diffusing
+    slopes = flux_slopes_by_axis(law, points, homes)
+
+    # Where it differs by direction, its geometric mean relates a face's values to its fluxes.
+    tensors = np.einsum("paibi->piab", slopes[:, :, :fields, 1:, :fields])
+    _, logarithms = np.linalg.slogdet((tensors + tensors.swapaxes(2, 3)) / 2)
+    k = np.exp(logarithms / axes)
+    if not (k > 0).all():
+        raise FloatingPointError("the flux vanishes in a part of the domain")
+
+    reactions, drifts = np.zeros((2, count, fields))
+    for field, form in enumerate(law.scope.forms(law.equations, points, homes=homes)[:fields]):
+        reactions[:, field] = form.terms.get((field, ()), 0)
+        for axis in range(axes):
+            drifts[:, field] = np.hypot(drifts[:, field], form.terms.get((field, (axis,)), 0))
+    return EnergyScales(
+        value=np.sqrt(law.importance * k),
+        flux=np.sqrt(law.importance / k),
+        decay=np.sqrt(np.abs(reactions) / k) + drifts / k,
+    )
+
+
+def flux_slopes_by_axis(law: ConservationLaw, points: Array, homes: Array | None) -> Array:
+    """By point, axis of the flux, equation, derivative and field."""
+    axes = points.shape[1]
+    tiled = np.repeat(points[:, None], axes, axis=1)
+    normals = np.broadcast_to(np.eye(axes), tiled.shape)
+    return law.scope.slopes(law.flux, tiled, normals, None if homes is None else homes[:, None])[0]
+
+
+class RowBatch(NamedTuple):
+    """Rows of several faces or patches: the matrices, times their patches' weights, give `rhs`."""
+
+    patches: Array  # a row for each face, and a column for each of its sides
+    matrices: list[Array]  # for each side
+    rhs: Array
+    names: Sequence[str]  # of the conditions, which take turns along the rows
+    faces: Array | None = None  # their numbers, if the rows are those of faces
+
+
+def row_batch(patches: Array, sides: Sequence[Array], names: Sequence[str]) -> RowBatch:
+    """From residuals whose last column is their known term."""
+    flat = [each.reshape(len(each), prod(each.shape[1:-1]), each.shape[-1]) for each in sides]
+    matrices = [np.ascontiguousarray(each[..., :-1]) for each in flat]
+    return RowBatch(patches, matrices, -np.sum([each[..., -1] for each in flat], axis=0), names)
+
+
+def folded_rows(rows: Array) -> Array:
+    """Rows along the second axis, as the R of their QR: as good for a fit, and far fewer."""
+    return np.asarray(np.linalg.qr(rows.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
+
+
+class WrappedScope(FormulaScope):
+    """Its forms are made from those of another."""
+
+    def __init__(self, inner: FormulaScope) -> None:
+        vars(self).update(vars(inner))
+        self.inner = inner
+
+
+class ShiftedScope(WrappedScope):
+    """Each rate is `shift` times its field, as in exp(shift t). Only so many fields are `kept`."""
+
+    def __init__(self, inner: FormulaScope, count: int, shift: float, kept: int) -> None:
+        super().__init__(inner)
+        self.count = count
+        self.shift = shift
+        self.fields = kept
+
+    def forms(self, *place: Any, **keywords: Any) -> list[LinearForm]:
+        return [self.shifted(form) for form in self.inner.forms(*place, **keywords)]
+
+    def shifted(self, form: LinearForm) -> LinearForm:
+        found = LinearForm({KNOWN_TERM: form.terms.get(KNOWN_TERM, 0.0)})
+        for derivative, coefficient in form.terms.items():
+            if derivative is not KNOWN_TERM:
+                order, field = divmod(derivative[0], self.count)
+                if field < self.fields:
+                    found += LinearForm({(field, derivative[1]): self.shift**order * coefficient})
+        return found
+
+
+class TangentScope(WrappedScope):
+    """Near a `state`, a nonlinear formula gives way to the formula for its change.
+
+    That one names derivatives of the state, and of the change. `changed` says which each of the
+    latter is a change of.
+    """
+
+    def __init__(
+        self,
+        inner: FormulaScope,
+        tangents: Mapping[Callable[..., Any], Callable[..., Any]],
+        changed: Mapping[str, str],
+        state: PiecewiseField,
+    ) -> None:
+        super().__init__(inner.given({name: inner.fixed[own] for name, own in changed.items()}))
+        self.tangents = tangents
+        self.state = state
+
+    def forms(
+        self,
+        formula: Callable[..., Any],
+        points: Array,
+        normals: Array | None = None,
+        homes: Array | None = None,
+    ) -> list[LinearForm]:
+        if formula not in self.tangents:
+            return self.inner.forms(formula, points, normals)
+        tangent = self.tangents[formula]
+        values = named_values(self.inner, tangent, self.state, points, homes)
+        return self.inner.given(values).forms(tangent, points, normals)
+
+
+def named_values(
+    scope: FormulaScope,
+    formula: Callable[..., Any],
+    state: PiecewiseField,
+    points: Array,
+    homes: Array | None,
+) -> dict[str, Array]:
+    """Of each derivative that the formula names."""
+    named = {n: scope.derivatives[n] for n in argument_names(formula) if n in scope.derivatives}
+    if not named:
+        return {}
+    shape, flat = points.shape[:-1], points.reshape(-1, points.shape[-1])
+    homes = state.patches.patch_of(flat) if homes is None else np.broadcast_to(homes, shape).ravel()
+    weights = [state.along(*along).weights[:, field] for field, along in named.values()]
+    values = PiecewiseField(state.patches, np.column_stack(weights)).values_on(homes, flat)
+    return dict(zip(named, values.reshape(len(named), *shape), strict=True))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3022,88 +2598,201 @@ def moments_of(owners: Array, points: Array, shares: Array) -> tuple[Array, Arra
 
 
 # --------------------------------------------------------------------------------------------------
-# Scopes that turn a problem's formulas into those of one steady, linear solve.
-# With n fields, the rate of change of field i counts as field n + i, and its rate as 2n + i.
+# Reduces a function of space to one number: its total, average, largest or smallest value.
 
 
-class WrappedScope(FormulaScope):
-    """Its forms are made from those of another."""
-
-    def __init__(self, inner: FormulaScope) -> None:
-        vars(self).update(vars(inner))
-        self.inner = inner
+class Reduced(NamedTuple):
+    value: float
+    error: float  # of the rule alone, whatever that of the solution
+    size: float  # what it would be if nothing cancelled, and the function were typical there
 
 
-class ShiftedScope(WrappedScope):
-    """Each rate is `shift` times its field, as in exp(shift t). Only so many fields are `kept`."""
-
-    def __init__(self, inner: FormulaScope, count: int, shift: float, kept: int) -> None:
-        super().__init__(inner)
-        self.count = count
-        self.shift = shift
-        self.fields = kept
-
-    def forms(self, *place: Any, **keywords: Any) -> list[LinearForm]:
-        return [self.shifted(form) for form in self.inner.forms(*place, **keywords)]
-
-    def shifted(self, form: LinearForm) -> LinearForm:
-        found = LinearForm({KNOWN_TERM: form.terms.get(KNOWN_TERM, 0.0)})
-        for derivative, coefficient in form.terms.items():
-            if derivative is not KNOWN_TERM:
-                order, field = divmod(derivative[0], self.count)
-                if field < self.fields:
-                    found += LinearForm({(field, derivative[1]): self.shift**order * coefficient})
-        return found
+def at_each(function: Callable[..., float], *arguments: ArrayLike) -> Array:
+    """A function of numbers, at arrays that broadcast. It is called once for each distinct row."""
+    if not arguments:
+        return np.array(function())
+    arrays = np.broadcast_arrays(*arguments)
+    rows = np.column_stack([array.ravel() for array in arrays])
+    distinct, of_row = np.unique(rows, axis=0, return_inverse=True)
+    values = np.array([function(*row) for row in distinct.tolist()])
+    return values[of_row.ravel()].reshape(arrays[0].shape)
 
 
-class TangentScope(WrappedScope):
-    """Near a `state`, a nonlinear formula gives way to the formula for its change.
+# --------------------------------------------------------------------------------------------------
+# The least-squares solution of  H β = Y,  among those that meet the balances  C β = D  exactly.
+# With a multiplier μ for each balance, it solves
+#     HᵀH β + Cᵀ μ = HᵀY,    C β = D.
+# The normal equations alone would lose a slender part: it bends under a load that is so small that
+# rounding hides its square. The balances carry such loads, and they are never squared.
 
-    That one names derivatives of the state, and of the change. `changed` says which each of the
-    latter is a change of.
-    """
+# Added to the diagonals, so that a free constant or a balance too many leaves no zero pivot. The
+# first is a share of each entry, and the second an energy. Refinement takes their effect out again.
+COLUMN_SHIFT = 1e-15
+MULTIPLIER_SHIFT = 1e-13
+MOST_REFINEMENTS = 30
+PLAIN_REFINEMENTS = 2  # which is all that most parts need
+IDLE_REFINEMENTS = 6  # after so many that have not halved the step, only rounding is left
+LEAST_STEP_RATIO = 0.01  # that is believed: a slow motion may hide behind those that were fast
+SETTLED_STEP = 1e-13  # of the solution: rounding leaves about this much in any case
+
+
+class BlockRows:
+    """A sparse matrix, as batches of dense blocks."""
+
+    def __init__(self, batches: Sequence[RowBatch], starts: Array) -> None:
+        self.batches = batches
+        self.rhs = np.concatenate([[], *(batch.rhs.ravel() for batch in batches)])
+        self.ends = np.cumsum([batch.rhs.size for batch in batches], dtype=int)
+        self.columns = [
+            [
+                starts[patches, None] + np.arange(matrix.shape[2])
+                for patches, matrix in zip(batch.patches.T, batch.matrices, strict=True)
+            ]
+            for batch in batches
+        ]
+        places = np.concatenate(
+            [np.empty(0, int), *(c.ravel() for own in self.columns for c in own)]
+        )
+        entries = np.ones(len(places)), (places, np.arange(len(places)))
+        self.summing = csr_array(entries, shape=(starts[-1], len(places)))
+
+    def by_batch(self, rows: Array) -> list[Array]:
+        """A value for each row, or a row of them, in the shapes of the batches."""
+        parts = zip(np.split(rows, self.ends), self.batches, strict=False)
+        return [own.reshape(*batch.rhs.shape, *rows.shape[1:]) for own, batch in parts]
+
+    def times(self, beta: Array) -> Array:
+        found = [np.empty((0, beta.shape[1]))]
+        for batch, columns in zip(self.batches, self.columns, strict=True):
+            sides = [
+                matrix @ beta[own] for matrix, own in zip(batch.matrices, columns, strict=True)
+            ]
+            found.append(sum(sides[1:], sides[0]).reshape(-1, beta.shape[1]))
+        return np.concatenate(found)
+
+    def transposed_times(self, rows: Array) -> Array:
+        found = [np.empty((0, rows.shape[1]))]
+        for batch, own in zip(self.batches, self.by_batch(rows), strict=True):
+            found += [(m.swapaxes(1, 2) @ own).reshape(-1, rows.shape[1]) for m in batch.matrices]
+        return self.summing @ np.concatenate(found)
+
+
+class BalancedLeastSquares:
+    first_miss = np.inf  # the share of β that the factors alone missed, when that was last seen
 
     def __init__(
         self,
-        inner: FormulaScope,
-        tangents: Mapping[Callable[..., Any], Callable[..., Any]],
-        changed: Mapping[str, str],
-        state: PiecewiseField,
+        fitted: Sequence[RowBatch],
+        balances: Sequence[RowBatch],
+        starts: Array,
+        factorise: Callable[[list[FrontMatrix]], tuple] = factored_fronts,
     ) -> None:
-        super().__init__(inner.given({name: inner.fixed[own] for name, own in changed.items()}))
-        self.tangents = tangents
-        self.state = state
+        balances = [batch for batch in balances if batch.rhs.size]
+        self.H = BlockRows(fitted, starts)
+        self.C = BlockRows(balances, starts)
 
-    def forms(
+        sizes = np.diff(starts).tolist()
+        blocks = normal_blocks(fitted, sizes)
+        ties = [np.empty((0, 2), dtype=int)]
+        for batch in balances:
+            count, height = batch.rhs.shape
+            nodes = range(len(sizes), len(sizes) + count)
+            shift = -MULTIPLIER_SHIFT * np.eye(height)
+            blocks += [(node, node, shift) for node in nodes]
+            for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
+                blocks += zip(nodes, patches.tolist(), matrices, strict=True)
+            sizes += [height] * count
+            ties.append(batch.patches[:, [0, -1]])
+
+        patch_count = len(starts) - 1
+        fronts, self.order = arranged_fronts(
+            patch_count, np.array(sizes), np.concatenate(ties), blocks
+        )
+        self.factors, _ = factorise(fronts)
+
+    def solve(
         self,
-        formula: Callable[..., Any],
-        points: Array,
-        normals: Array | None = None,
-        homes: Array | None = None,
-    ) -> list[LinearForm]:
-        if formula not in self.tangents:
-            return self.inner.forms(formula, points, normals)
-        tangent = self.tangents[formula]
-        values = named_values(self.inner, tangent, self.state, points, homes)
-        return self.inner.given(values).forms(tangent, points, normals)
+        Y: Array,
+        D: Array,
+        pull: Array | float = 0.0,
+        most_steps: int = MOST_REFINEMENTS,
+        enough: float = 0.0,
+    ) -> tuple:
+        """β for each column of right-hand sides, to a relative error of `enough`; and that error.
+
+        A `pull` is added to HᵀY. Each step measures the residuals with H itself, not with HᵀH.
+        """
+        count = self.H.summing.shape[0]
+        state = np.zeros((len(self.order), Y.shape[1]))
+        residuals = np.vstack([self.H.transposed_times(Y) + pull, D])
+
+        states, steps, sizes = [], [], [np.ones(Y.shape[1])]
+        while True:
+            step = np.empty_like(state)
+            step[self.order] = solved_by_fronts(self.factors, residuals[self.order])
+            states.append(state + step)
+            steps.append(step[:count])
+            state = extrapolated(states, steps)
+
+            beta, multipliers = state[:count], state[count:]
+            lengths = np.linalg.norm(beta, axis=0) + TINY_DIVISOR
+            sizes.append(np.linalg.norm(steps[-1], axis=0) / lengths)
+            if len(steps) == 2:
+                self.first_miss = sizes[-1].max()
+            ratios = np.clip(sizes[-1] / (sizes[-2] + TINY_DIVISOR), LEAST_STEP_RATIO, 1)
+
+            # The steps shrink by a steady ratio, which foretells the next one.
+            is_settled = sizes[-1] * ratios < max(enough, SETTLED_STEP)
+            if len(steps) > IDLE_REFINEMENTS:
+                is_settled |= sizes[-1] > sizes[-1 - IDLE_REFINEMENTS] / 2
+            if is_settled.all() or len(steps) == most_steps:
+                return beta, steps[-1] * ratios
+
+            of_rows = self.H.transposed_times(Y - self.H.times(beta)) + pull
+            of_rows -= self.C.transposed_times(multipliers)
+            residuals = np.vstack([of_rows, D - self.C.times(beta)])
 
 
-def named_values(
-    scope: FormulaScope,
-    formula: Callable[..., Any],
-    state: PiecewiseField,
-    points: Array,
-    homes: Array | None,
-) -> dict[str, Array]:
-    """Of each derivative that the formula names."""
-    named = {n: scope.derivatives[n] for n in argument_names(formula) if n in scope.derivatives}
-    if not named:
-        return {}
-    shape, flat = points.shape[:-1], points.reshape(-1, points.shape[-1])
-    homes = state.patches.patch_of(flat) if homes is None else np.broadcast_to(homes, shape).ravel()
-    weights = [state.along(*along).weights[:, field] for field, along in named.values()]
-    values = PiecewiseField(state.patches, np.column_stack(weights)).values_on(homes, flat)
-    return dict(zip(named, values.reshape(len(named), *shape), strict=True))
+def extrapolated(states: list[Array], steps: list[Array]) -> Array:
+    """For each column, the mean of the states that has the shortest mean step.
+
+    This is Anderson's acceleration. The factors misjudge the few softest motions
+    of a slender part, and each further step lets it correct one of them.
+    """
+    state = states[-1].copy()
+    if len(steps) <= PLAIN_REFINEMENTS:
+        return state
+    for column in range(state.shape[1]):
+        moves, changes = (np.diff([a[:, column] for a in own], axis=0).T for own in (states, steps))
+        lengths = np.linalg.norm(changes, axis=0) + TINY_DIVISOR
+        shares = np.linalg.lstsq(changes / lengths, steps[-1][:, column])[0] / lengths
+        state[:, column] -= moves @ shares
+    return state
+
+
+def normal_blocks(batches: Sequence[RowBatch], sizes: list[int]) -> list[tuple[int, int, Array]]:
+    """Those of HᵀH: one for each patch, and one for each face between two."""
+    diagonal = [np.zeros((size, size)) for size in sizes]
+    blocks = []
+    for batch in batches:
+        for patches, matrices in zip(batch.patches.T, batch.matrices, strict=True):
+            squares = matrices.swapaxes(1, 2) @ matrices
+            for patch, block in zip(patches.tolist(), squares, strict=True):
+                diagonal[patch] += block
+        if len(batch.matrices) == 1:
+            continue
+        products = batch.matrices[0].swapaxes(1, 2) @ batch.matrices[1]
+        for (first, second), block in zip(batch.patches.tolist(), products, strict=True):
+            if first == second:  # it spans a whole period
+                diagonal[first] += block + block.T
+            else:
+                blocks.append((first, second, block))
+
+    for patch, block in enumerate(diagonal):
+        entries = block.reshape(-1)[:: len(block) + 1]
+        entries += COLUMN_SHIFT * (entries + COLUMN_SHIFT * entries.max()) + TINY_DIVISOR
+        blocks.append((patch, patch, block))
+    return blocks
 
 
 # --------------------------------------------------------------------------------------------------
@@ -3673,6 +3362,217 @@ def with_neurons(boxes: Sequence[PatchBox], neurons: int) -> list[PatchBox]:
 
 
 # --------------------------------------------------------------------------------------------------
+# Newton's method, in the least-squares sense (Gauss-Newton).
+
+DIVERGED = (
+    "The nonlinear iteration diverged, also with continuation: there may be no solution near the "
+    "start. Give the problem a `guess`."
+)
+MOST_NEWTON_STEPS = 30  # an iteration that converges at all takes far fewer
+MOST_HALVINGS = 8  # of a step; a shorter one would get nowhere in the steps that are allowed
+LARGEST_RESIDUAL = 1e150  # whose square does not overflow
+
+# Changes, against the solution's size. Coarse features leave a misfit that no step removes, so an
+# iteration may come to rest on short steps that no longer help.
+RESTING_CHANGE = 1e-2
+RESTING_CHANGE_OF_A_CRAWL = 3e-2
+# A step achieves little if the misfit, and its own length, keep these ratios to the last step's.
+STUCK_RATIOS = (0.98, 0.9)
+CRAWLING_RATIOS = (0.97, 0.7)
+MOST_CRAWLING_STEPS = 3
+
+# A factored Jacobian serves again while each step that it gives is at most this share of the last.
+FAST_CONTRACTION = 0.2
+# After a larger change than this it is too far out of date to have the last word.
+TRUSTED_CHANGE = 0.3
+
+# Continuation: the first stride, its factors after a success and after a failure, and its least.
+FIRST_STRIDE = 0.25
+STRIDE_GROWTH = 1.5
+STRIDE_CUT = 3
+LEAST_STRIDE = 1e-2
+MOST_STRIDES = 24
+STEPS_IN_A_STRIDE = 8  # each starts near its answer, or the stride is too long
+ACCURACY_ON_THE_WAY = 1e-3  # only the last stride's answer is kept
+
+
+class StepMeasure(Protocol):
+    def size(self, beta: Array) -> float:
+        """How large the solution with these weights is."""
+
+    def change(self, step: Array, beta: Array) -> float:
+        """How much a step from β changes the solution, relative to its size."""
+
+
+class DampedStep(NamedTuple):
+    """The part of a Newton step that was taken, and what it led to."""
+
+    damping: float
+    residual: Array
+    correction: Array  # the step after it, by the same Jacobian
+    contraction: float  # the length of that, against the whole step's
+
+
+class DampedNewton(ABC):
+    """Solves F(β) = 0, where F is the residual of every condition at its points. At heart:
+
+        repeat:
+            step = the least-squares solution of  J(β) step = -F(β)
+            β = β + step
+        until the step is negligible
+
+    `iterate` is that loop. The rest guards it: `line_search` against steps that overshoot,
+    `NewtonProgress` against going on in vain, and `continuation` against a poor start.
+
+    The weights of nearly alike features can be huge and cancel, so `measure` sizes a step by what
+    it does to the solution's values.
+    """
+
+    has_data = False
+
+    def __init__(self, measure: StepMeasure, accuracy: float) -> None:
+        self.measure = measure
+        self.accuracy = accuracy
+
+    @abstractmethod
+    def residual(self, beta: Array) -> Array:
+        """F(β), at all the points."""
+
+    @abstractmethod
+    def newton_step(self, beta: Array, target: Array | float) -> Array:
+        """The step from β toward F = target. It factors the Jacobian there."""
+
+    @abstractmethod
+    def correction(self, residual: Array) -> Array:
+        """The step that takes a residual out, by the latest Jacobian."""
+
+    @abstractmethod
+    def misfit(self, residual: Array) -> float: ...
+
+    def goal(self, beta: Array, residual: Array, accuracy: float) -> float:
+        """The change at which to stop."""
+        return accuracy
+
+    def solve(self, beta: Array, persist: bool = True) -> tuple[Array, bool]:
+        """The weights, and whether they settled. With `persist`, continuation follows a failure."""
+        reached, settled = self.iterate(beta, self.accuracy)
+        if settled or not persist:
+            return reached, settled
+
+        continued, settled = self.continuation(beta)
+        return (continued if settled else reached), settled
+
+    def iterate(
+        self,
+        beta: Array,
+        accuracy: float,
+        target: Array | float = 0.0,
+        steps: int = MOST_NEWTON_STEPS,
+    ) -> tuple[Array, bool]:
+        """Newton's iteration for F(β) = target: the last weights, and whether they settled."""
+        residual = self.residual(beta) - target
+        progress = NewtonProgress(patient=self.has_data)
+        for _ in range(steps):
+            # Solve J(β) step = -F(β), and go as far along it as helps.
+            step = self.newton_step(beta, target)
+            change = self.measure.change(step, beta)
+            taken = self.line_search(beta, step, residual, target)
+            if taken is None:  # a minimum if the step was short; otherwise the iteration is lost
+                return beta, change < RESTING_CHANGE
+            beta = beta + taken.damping * step
+
+            # Stop once the steps are negligible, or no longer get anywhere.
+            if change <= self.goal(beta, taken.residual, accuracy):
+                return beta, True
+            progress.record(change, self.misfit(residual), self.misfit(taken.residual))
+            if progress.has_ended:
+                return beta, change < RESTING_CHANGE_OF_A_CRAWL
+
+            # Near the answer the Jacobian hardly changes, so its factors serve for more steps.
+            beta, residual, settled = self.chord_steps(beta, taken, target, accuracy)
+            if settled and change < TRUSTED_CHANGE:
+                return beta, True
+        return beta, False
+
+    def line_search(
+        self, beta: Array, step: Array, residual: Array, target: Array | float
+    ) -> DampedStep | None:
+        """Halve the step until it lowers the misfit, or shortens the step that would follow."""
+        for damping in 0.5 ** np.arange(MOST_HALVINGS):
+            trial = self.residual(beta + damping * step) - target
+            if not np.abs(trial).max() < LARGEST_RESIDUAL:
+                continue
+
+            correction = self.correction(trial)
+            contraction = self.measure.size(correction) / (self.measure.size(step) + TINY_DIVISOR)
+
+            # Were F linear, 1 - damping of the step would be left. Half that progress will do.
+            nearer = contraction < 1 - damping / 2
+            if nearer or self.misfit(trial) < self.misfit(residual):
+                return DampedStep(damping, trial, correction, contraction)
+        return None
+
+    def chord_steps(
+        self, beta: Array, taken: DampedStep, target: Array | float, accuracy: float
+    ) -> tuple[Array, Array, bool]:
+        """Steps by the same Jacobian while they shrink fast: β, F(β), and whether they settled."""
+        damping, residual, correction, contraction = taken
+        while damping == 1 and contraction < FAST_CONTRACTION and not self.has_data:
+            beta = beta + correction
+            residual = self.residual(beta) - target
+            if self.measure.change(correction, beta) <= self.goal(beta, residual, accuracy):
+                return beta, residual, True
+
+            length = self.measure.size(correction)
+            correction = self.correction(residual)
+            contraction = self.measure.size(correction) / length
+        return beta, residual, False
+
+    def continuation(self, beta: Array) -> tuple[Array, bool]:
+        """Follow F(β) = (1 - s) F(start) from s = 0, which the start solves, to s = 1."""
+        first = self.residual(beta)
+        done = 0.0
+        stride = FIRST_STRIDE
+        for _ in range(MOST_STRIDES):
+            s = min(done + stride, 1.0)
+            accuracy = self.accuracy if s == 1 else ACCURACY_ON_THE_WAY
+            reached, settled = self.iterate(beta, accuracy, (1 - s) * first, STEPS_IN_A_STRIDE)
+            if settled and s == 1:
+                return reached, True
+
+            if settled:
+                beta = reached
+                done = s
+                stride *= STRIDE_GROWTH
+            else:
+                stride /= STRIDE_CUT
+            if stride < LEAST_STRIDE:
+                break
+        return beta, False
+
+
+class NewtonProgress:
+    """Tells when an iteration has stopped getting anywhere. A `patient` one may crawl on."""
+
+    def __init__(self, patient: bool) -> None:
+        self.patient = patient
+        self.last_change = np.inf
+        self.slow_steps = 0
+        self.has_ended = False
+
+    def record(self, change: float, misfit_before: float, misfit: float) -> None:
+        def hardly_fell(misfit_ratio: float, step_ratio: float) -> bool:
+            return misfit > misfit_ratio * misfit_before and change > step_ratio * self.last_change
+
+        at_rest = hardly_fell(*STUCK_RATIOS) and change < RESTING_CHANGE
+        self.slow_steps = self.slow_steps + 1 if hardly_fell(*CRAWLING_RATIOS) else 0
+        crawling = self.slow_steps == MOST_CRAWLING_STEPS and not self.patient
+
+        self.has_ended = at_rest or crawling
+        self.last_change = change
+
+
+# --------------------------------------------------------------------------------------------------
 # The points at which a law's formulas count, and what the formulas leave there for a given state.
 # A state is the features' weights, by feature, field and column. Many columns go through at once.
 
@@ -3946,198 +3846,14 @@ class LawSites:
 
 
 # --------------------------------------------------------------------------------------------------
-# Numbers from a fit on patches: totals and extremes, the balance, and the misfit.
-
-PEAK_PATCHES = 3  # that are searched, since the best point need not be on the highest peak
-# A search looks at the points of a box of this degree. They are at most this share of its width
-# apart, which is how far the next box reaches from the best of them.
-SEARCH_DEGREE = 8
-SEARCH_SPACING = 0.17
-MOST_SEARCHES = 25
-# A field that is nearly constant has next to no energy. This share of its value then stands in.
-LEAST_VARIATION = 1e-6
-
-
-class PatchReducer:
-    """Each function takes the coordinates and then the normal's components, as arrays.
-
-    With no `parts`, it is taken over the whole domain.
-    """
-
-    def __init__(self, layout: PatchLayout, field: PiecewiseField, accuracy: float) -> None:
-        self.layout = layout
-        self.field = field
-        self.accuracy = accuracy
-        self.homes = self.points = np.empty(0)  # those that a function was last given
-        self.columns: tuple[Array, ...] = ()  # their coordinates
-        self.known: dict[tuple[int, ...], Array] = {}  # and the derivatives there
-
-    def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
-        """One field's derivative of these orders, at coordinates that broadcast together."""
-        field, orders = derivative
-        derived = self.field.along(*axes_of_orders(orders))
-        if self.columns and all(a is b for a, b in zip(coordinates, self.columns, strict=True)):
-            if orders not in self.known:
-                self.known[orders] = derived.values_on(self.homes, self.points)
-            return self.known[orders][field]
-
-        arrays = np.broadcast_arrays(*coordinates)
-        points = np.column_stack([array.ravel() for array in arrays]).astype(float)
-        return derived.values_at(points)[field].reshape(arrays[0].shape)
-
-    def located(self, homes: Array, points: Array) -> tuple[Array, ...]:
-        """The points' coordinates. When `probe` is given these very arrays, it need not search."""
-        if points is not self.points:
-            self.homes, self.points = homes, points
-            self.columns = tuple(points.T)
-            self.known = {}
-        return self.columns
-
-    def values(
-        self, function: Callable[..., Array], homes: Array, points: Array, normals: Array
-    ) -> Array:
-        with np.errstate(all="ignore"):
-            return function(*self.located(homes, points), *normals.T) + np.zeros(len(points))
-
-    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        *where, weights = self.layout.rule(parts)
-        values = self.values(function, *where)
-        return Reduced(weights @ values, 0.0, weights @ np.abs(values))
-
-    def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return Reduced(*np.divide(self.total(function, parts), self.layout.rule(parts)[-1].sum()))
-
-    def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        return self.peak(function, parts)[0]
-
-    def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
-        return of_negative._replace(value=-of_negative.value)
-
-    def peak(self, function: Callable[..., Array], parts: Sequence[str]) -> tuple[Reduced, Array]:
-        """The largest value; and its point, followed by the normal there."""
-        body = self.layout.body
-        homes, points, normals, _ = self.layout.rule(parts)
-        values = self.values(function, homes, points, normals)
-        size = np.abs(values).max()
-        if np.isnan(size):
-            return Reduced(np.nan, np.nan, np.nan), np.hstack([points[0], normals[0]])
-
-        best = best_of_each(homes, values)
-        best = best[np.argsort(-values[best])[:PEAK_PATCHES]]
-        heights, peaks = values[best], np.hstack([points, normals])[best]
-        reach = np.ptp(self.layout.patches.boxes[homes[best]], axis=2) / 2
-        spreads = np.full(len(best), np.inf)
-
-        for _ in range(MOST_SEARCHES):
-            is_open = (spreads > self.accuracy * size) & (heights + spreads >= heights.max())
-            searched = np.flatnonzero(is_open & (reach > SEARCH_DEGREE**2 * body.step).all(axis=1))
-            if not len(searched):
-                break
-            ends = peaks[searched, : len(body.box), None] + reach[searched, :, None] * [-1, 1]
-            owners, points, normals = self.points_in(ends.clip(*body.box.T[:, :, None]), parts)
-            homes = self.layout.patches.patch_of(self.layout.nudged(points, normals))
-            values = self.values(function, homes, points, normals)
-
-            best = best_of_each(owners, values)
-            own = searched[owners[best]]
-            spreads[searched] = 0
-            spreads[own] = SEARCH_SPACING * (values[best] - values[best_of_each(owners, -values)])
-            is_higher = values[best] > heights[own]
-            heights[own[is_higher]] = values[best[is_higher]]
-            peaks[own[is_higher]] = np.hstack([points, normals])[best[is_higher]]
-            reach[searched] *= 2 * SEARCH_SPACING
-
-        top = heights.argmax()
-        return Reduced(heights[top], spreads[top], size), peaks[top]
-
-    def points_in(self, boxes: Array, parts: Sequence[str]) -> tuple[Array, Array, Array]:
-        """Of the domain, or of these parts, within the boxes: each one's box, place and normal."""
-        cutter = CutBoxes(self.layout.body, [PatchBox(box, SEARCH_DEGREE) for box in boxes])
-        insides, faces = cutter.swept()
-        if not parts:
-            owners, _, points, _ = map(np.concatenate, zip(*insides, strict=True))
-            return owners, points, np.zeros(points.shape)
-        keys, beyond, rows, points, _, normals, _ = map(np.concatenate, zip(*faces, strict=True))
-        own = (beyond[:, 1] == NO_PATCH) & np.isin(cutter.table.parts[rows], parts)
-        return keys[own, 0], points[own], normals[own]
-
-
-def best_of_each(owners: Array, values: Array) -> Array:
-    """The position of each owner's largest value."""
-    order = np.lexsort((-values, owners))
-    return order[starts_a_run(owners[order])]
-
-
-def formula_values(
-    u: ConservingFit, formula: Callable, homes: Array, points: Array, normals: Array | None = None
-) -> Array:
-    """A row for each of its entries."""
-    values = named_values(u.scope, formula, u.field, points, homes)
-    entries = u.scope.given(values).entries(formula, points, normals)
-    return np.array([np.broadcast_to(each, len(points)) for each in entries], dtype=float)
-
-
-def balance_sheet(u: ConservingFit) -> dict[str, Any]:
-    """For each equation: what enters through each part, what the source gives, and their sum."""
-    layout, law = u.layout, u.bases.law
-    faces = layout.on_faces
-    own = faces.beyond == NO_PATCH
-    points, normals = faces.points[own], faces.normals[own]
-    fluxes = formula_values(
-        u, law.flux, faces.patches[own], layout.nudged(points, normals), normals
-    )
-    entering = faces.weights[own] * fluxes
-    parts = layout.parts[layout.face_of[own]]
-
-    homes, points, weights = layout.inside
-    made = formula_values(u, law.source, homes, points) @ weights
-
-    sheet = {}
-    for name, flows, source in zip(law.fields, entering, made.tolist(), strict=True):
-        through = {layout.part_names[n]: float(flows[parts == n].sum()) for n in np.unique(parts)}
-        sheet[name] = {"enters": through, "source": source, "sum": sum(through.values()) + source}
-    return sheet
-
-
-def field_energies(u: ConservingFit) -> Array:
-    """The integral of k |grad u|² for each field, as the fit weighs it."""
-    homes, points, weights = u.layout.sample
-    scales = u.bases.scales
-    least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
-    derived = [u.field, *map(u.field.along, range(points.shape[1]))]
-    jets = np.hstack([each.weights[:, : u.bases.fields] for each in derived])
-    found = PiecewiseField(u.field.patches, jets).values_on(homes, points)
-    values, *slopes = np.split(found, len(derived))
-    squares = (np.hypot(scales.decay[homes].T, least) * values) ** 2 + np.sum(np.square(slopes), 0)
-    return (scales.value[homes].T ** 2 * squares) @ weights
-
-
-def conserving_misfits(u: ConservingFit, residuals: Array, energies: Array) -> dict[str, Any]:
-    """The energy of what the rows miss, against that of the solution: in all, and by condition."""
-    H = u.system.H
-    missed: dict[str, float] = {}
-    for batch, rows in zip(H.batches, H.by_batch(residuals**2), strict=True):
-        sums = rows.reshape(-1, len(batch.names)).sum(axis=0)
-        for name, total in zip(batch.names, sums.tolist(), strict=True):
-            missed[name] = missed.get(name, 0) + total
-
-    energy = energies.sum() + TINY_DIVISOR
-    return {
-        "neurons": len(u.field.weights),
-        "patches": u.layout.count,
-        "rows": len(H.rhs) + len(u.system.C.rhs),
-        "mse": float(np.mean(residuals**2)),
-        "misfit": float(np.sqrt(sum(missed.values()) / energy)),
-        "misfits": {name: float(np.sqrt(total / energy)) for name, total in missed.items()},
-    }
-
-
-# --------------------------------------------------------------------------------------------------
-# Local bases that can take any source later: each patch keeps its answer to each mode of one.
+# Local bases for a solve that is reused: those that take any source, and those that keep all.
 # An inner field, such as a pressure, has one degree less than the others, and its equation is held
 # to have no part of that degree or less. So the fields that diffuse decide it, and it adds no
 # columns.
+# Local bases that keep every feature, and fit the equations along with the faces. On a thin, bent
+# patch, a residual that has no part of low degree may leave no solution that follows a layer. Here
+# only its mean is held to be zero, which is enough to conserve. The price is more columns: 1.7
+# times as many in space at degree 6.
 
 
 class PatchAnswers(NamedTuple):
@@ -4414,7 +4130,10 @@ def in_columns(arrays: Sequence[Array]) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Steady states that one linear fit does not give: Newton's method on patches.
+# Steady states that one linear fit does not give: Newton's method, and constants from data.
+# Unknown constants of a steady problem on patches, from measurements. The equations hold at every
+# step. One more solve on their factors gives the fields' slope along each constant, so Gauss and
+# Newton's steps need only be taken in the constants.
 
 LEAST_OF_THE_FIELDS = 1e-3  # of the largest, against which a smaller field's change is measured
 CORRECTION_ACCURACY = 1e-2  # of one step: the next makes up for what it misses
@@ -4514,7 +4233,195 @@ def first_state(sites: LawSites, guess: LinearFormula, start: ConservingFit | No
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# Numbers from a fit on patches: totals and extremes, the balance, and the misfit.
+
+PEAK_PATCHES = 3  # that are searched, since the best point need not be on the highest peak
+# A search looks at the points of a box of this degree. They are at most this share of its width
+# apart, which is how far the next box reaches from the best of them.
+SEARCH_DEGREE = 8
+SEARCH_SPACING = 0.17
+MOST_SEARCHES = 25
+# A field that is nearly constant has next to no energy. This share of its value then stands in.
+LEAST_VARIATION = 1e-6
+
+
+class PatchReducer:
+    """Each function takes the coordinates and then the normal's components, as arrays.
+
+    With no `parts`, it is taken over the whole domain.
+    """
+
+    def __init__(self, layout: PatchLayout, field: PiecewiseField, accuracy: float) -> None:
+        self.layout = layout
+        self.field = field
+        self.accuracy = accuracy
+        self.homes = self.points = np.empty(0)  # those that a function was last given
+        self.columns: tuple[Array, ...] = ()  # their coordinates
+        self.known: dict[tuple[int, ...], Array] = {}  # and the derivatives there
+
+    def probe(self, derivative: tuple[int, tuple[int, ...]], *coordinates: ArrayLike) -> Array:
+        """One field's derivative of these orders, at coordinates that broadcast together."""
+        field, orders = derivative
+        derived = self.field.along(*axes_of_orders(orders))
+        if self.columns and all(a is b for a, b in zip(coordinates, self.columns, strict=True)):
+            if orders not in self.known:
+                self.known[orders] = derived.values_on(self.homes, self.points)
+            return self.known[orders][field]
+
+        arrays = np.broadcast_arrays(*coordinates)
+        points = np.column_stack([array.ravel() for array in arrays]).astype(float)
+        return derived.values_at(points)[field].reshape(arrays[0].shape)
+
+    def located(self, homes: Array, points: Array) -> tuple[Array, ...]:
+        """The points' coordinates. When `probe` is given these very arrays, it need not search."""
+        if points is not self.points:
+            self.homes, self.points = homes, points
+            self.columns = tuple(points.T)
+            self.known = {}
+        return self.columns
+
+    def values(
+        self, function: Callable[..., Array], homes: Array, points: Array, normals: Array
+    ) -> Array:
+        with np.errstate(all="ignore"):
+            return function(*self.located(homes, points), *normals.T) + np.zeros(len(points))
+
+    def total(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        *where, weights = self.layout.rule(parts)
+        values = self.values(function, *where)
+        return Reduced(weights @ values, 0.0, weights @ np.abs(values))
+
+    def average(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        return Reduced(*np.divide(self.total(function, parts), self.layout.rule(parts)[-1].sum()))
+
+    def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        return self.peak(function, parts)[0]
+
+    def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
+        return of_negative._replace(value=-of_negative.value)
+
+    def peak(self, function: Callable[..., Array], parts: Sequence[str]) -> tuple[Reduced, Array]:
+        """The largest value; and its point, followed by the normal there."""
+        body = self.layout.body
+        homes, points, normals, _ = self.layout.rule(parts)
+        values = self.values(function, homes, points, normals)
+        size = np.abs(values).max()
+        if np.isnan(size):
+            return Reduced(np.nan, np.nan, np.nan), np.hstack([points[0], normals[0]])
+
+        best = best_of_each(homes, values)
+        best = best[np.argsort(-values[best])[:PEAK_PATCHES]]
+        heights, peaks = values[best], np.hstack([points, normals])[best]
+        reach = np.ptp(self.layout.patches.boxes[homes[best]], axis=2) / 2
+        spreads = np.full(len(best), np.inf)
+
+        for _ in range(MOST_SEARCHES):
+            is_open = (spreads > self.accuracy * size) & (heights + spreads >= heights.max())
+            searched = np.flatnonzero(is_open & (reach > SEARCH_DEGREE**2 * body.step).all(axis=1))
+            if not len(searched):
+                break
+            ends = peaks[searched, : len(body.box), None] + reach[searched, :, None] * [-1, 1]
+            owners, points, normals = self.points_in(ends.clip(*body.box.T[:, :, None]), parts)
+            homes = self.layout.patches.patch_of(self.layout.nudged(points, normals))
+            values = self.values(function, homes, points, normals)
+
+            best = best_of_each(owners, values)
+            own = searched[owners[best]]
+            spreads[searched] = 0
+            spreads[own] = SEARCH_SPACING * (values[best] - values[best_of_each(owners, -values)])
+            is_higher = values[best] > heights[own]
+            heights[own[is_higher]] = values[best[is_higher]]
+            peaks[own[is_higher]] = np.hstack([points, normals])[best[is_higher]]
+            reach[searched] *= 2 * SEARCH_SPACING
+
+        top = heights.argmax()
+        return Reduced(heights[top], spreads[top], size), peaks[top]
+
+    def points_in(self, boxes: Array, parts: Sequence[str]) -> tuple[Array, Array, Array]:
+        """Of the domain, or of these parts, within the boxes: each one's box, place and normal."""
+        cutter = CutBoxes(self.layout.body, [PatchBox(box, SEARCH_DEGREE) for box in boxes])
+        insides, faces = cutter.swept()
+        if not parts:
+            owners, _, points, _ = map(np.concatenate, zip(*insides, strict=True))
+            return owners, points, np.zeros(points.shape)
+        keys, beyond, rows, points, _, normals, _ = map(np.concatenate, zip(*faces, strict=True))
+        own = (beyond[:, 1] == NO_PATCH) & np.isin(cutter.table.parts[rows], parts)
+        return keys[own, 0], points[own], normals[own]
+
+
+def best_of_each(owners: Array, values: Array) -> Array:
+    """The position of each owner's largest value."""
+    order = np.lexsort((-values, owners))
+    return order[starts_a_run(owners[order])]
+
+
+def formula_values(
+    u: ConservingFit, formula: Callable, homes: Array, points: Array, normals: Array | None = None
+) -> Array:
+    """A row for each of its entries."""
+    values = named_values(u.scope, formula, u.field, points, homes)
+    entries = u.scope.given(values).entries(formula, points, normals)
+    return np.array([np.broadcast_to(each, len(points)) for each in entries], dtype=float)
+
+
+def balance_sheet(u: ConservingFit) -> dict[str, Any]:
+    """For each equation: what enters through each part, what the source gives, and their sum."""
+    layout, law = u.layout, u.bases.law
+    faces = layout.on_faces
+    own = faces.beyond == NO_PATCH
+    points, normals = faces.points[own], faces.normals[own]
+    fluxes = formula_values(
+        u, law.flux, faces.patches[own], layout.nudged(points, normals), normals
+    )
+    entering = faces.weights[own] * fluxes
+    parts = layout.parts[layout.face_of[own]]
+
+    homes, points, weights = layout.inside
+    made = formula_values(u, law.source, homes, points) @ weights
+
+    sheet = {}
+    for name, flows, source in zip(law.fields, entering, made.tolist(), strict=True):
+        through = {layout.part_names[n]: float(flows[parts == n].sum()) for n in np.unique(parts)}
+        sheet[name] = {"enters": through, "source": source, "sum": sum(through.values()) + source}
+    return sheet
+
+
+def field_energies(u: ConservingFit) -> Array:
+    """The integral of k |grad u|² for each field, as the fit weighs it."""
+    homes, points, weights = u.layout.sample
+    scales = u.bases.scales
+    least = LEAST_VARIATION / np.ptp(u.layout.body.box, axis=1).max()
+    derived = [u.field, *map(u.field.along, range(points.shape[1]))]
+    jets = np.hstack([each.weights[:, : u.bases.fields] for each in derived])
+    found = PiecewiseField(u.field.patches, jets).values_on(homes, points)
+    values, *slopes = np.split(found, len(derived))
+    squares = (np.hypot(scales.decay[homes].T, least) * values) ** 2 + np.sum(np.square(slopes), 0)
+    return (scales.value[homes].T ** 2 * squares) @ weights
+
+
+def conserving_misfits(u: ConservingFit, residuals: Array, energies: Array) -> dict[str, Any]:
+    """The energy of what the rows miss, against that of the solution: in all, and by condition."""
+    H = u.system.H
+    missed: dict[str, float] = {}
+    for batch, rows in zip(H.batches, H.by_batch(residuals**2), strict=True):
+        sums = rows.reshape(-1, len(batch.names)).sum(axis=0)
+        for name, total in zip(batch.names, sums.tolist(), strict=True):
+            missed[name] = missed.get(name, 0) + total
+
+    energy = energies.sum() + TINY_DIVISOR
+    return {
+        "neurons": len(u.field.weights),
+        "patches": u.layout.count,
+        "rows": len(H.rhs) + len(u.system.C.rhs),
+        "mse": float(np.mean(residuals**2)),
+        "misfit": float(np.sqrt(sum(missed.values()) / energy)),
+        "misfits": {name: float(np.sqrt(total / energy)) for name, total in missed.items()},
+    }
+
+
+# --------------------------------------------------------------------------------------------------
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -4674,9 +4581,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -4741,9 +4645,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -4822,6 +4723,86 @@ def plot_fields(
         return values
 
     plot_panels(inner_values, box, labels, path, **options)
+
+
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
 
 
 # Each box: its ranges, the degree of its features, and any two surfaces with a gap between them.
@@ -5021,4 +5002,4 @@ FIRST_PATCH_BOXES = [
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: d8e6437e
+# A checksum of the lines above, by which pielmc tells whether they were edited: e2c4060b

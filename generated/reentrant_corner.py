@@ -239,7 +239,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -263,9 +263,6 @@ def real_fields(values: Array) -> Array:
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
 
 
-# --------------------------------------------------------------------------------------------------
-# Work on many rows, shared between the cores.
-
 Outcome = TypeVar("Outcome")
 
 CACHED_ENTRIES = 2**17  # a megabyte of numbers, which stays in a core's cache
@@ -288,80 +285,6 @@ def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[
     blocks = [slice(start, min(start + height, count)) for start in range(0, count, height)]
     with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(work, blocks))
-
-
-# --------------------------------------------------------------------------------------------------
-# Patterns of points in the unit cube.
-
-# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
-# those lengths never fall into a repeating pattern.
-LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
-# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
-# multiplies in the corners, so each gets less.
-CROWDING_ON_A_LINE = 0.95
-CROWDING_IN_A_BOX = 0.7
-# The random shift, in steps. It keeps the first point off the faces.
-LATTICE_SHIFT = (0.2, 0.8)
-
-
-def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
-    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
-    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
-    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
-    steps = np.append(1 / max(count, 1), irrational)[:axes]
-
-    shift = rng.uniform(*LATTICE_SHIFT, axes)
-    even = (np.arange(count)[:, None] + shift) * steps % 1
-
-    chebyshev = np.sin(np.pi / 2 * even) ** 2
-    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
-    return even + crowd * crowding * (chebyshev - even)
-
-
-def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
-    """The lattice, without crowding."""
-    return lattice(rng, count, axes, crowd=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# The LAPACK routines behind a QR factorisation.
-
-# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
-REFLECTOR_BLOCK = 32
-
-
-def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
-    """The results of a routine, which reports a failure only through its last one."""
-    *results, info = routine(*arguments, **options)
-    if info != 0:
-        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
-    return results
-
-
-class Reflectors(NamedTuple):
-    """Q, as a product of Householder reflections in LAPACK's packed form."""
-
-    V: Array
-    T: Array
-
-    def project(self, top: Array, bottom: Array) -> Array:
-        """The upper part of Qᵀ times `top` stacked on `bottom`."""
-        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
-
-
-def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
-    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
-    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
-    R = np.asfortranarray(R)
-    H = np.asfortranarray(H)
-    block = min(block, len(R))
-    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
-    return Reflectors(V, T), R
-
-
-def back_substitute(R: Array, y: Array) -> Array:
-    """The x of R x = y, for an upper triangle R."""
-    return call_lapack(lapack.dtrtrs, R, y)[0]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -419,130 +342,37 @@ class FactoredSystem(Protocol):
 
 
 # --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# Cosine features, with their frequencies spread evenly over a band.
-
-# A wave takes a few more values to tell apart than it has half wavelengths, and the surplus grows
-# as their cube root.
-RESOLUTION_SURPLUS = 7
-
-
-@dataclass
-class Features:
-    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
-
-    k: Array  # a row for each axis, a column for each neuron
-    b: Array
-    centre: Array
-
-    def phase(self, *v: Array) -> Array:
-        """z for coordinates given as columns: a row a point, a column a neuron."""
-        z = self.b
-        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
-            z = z + (coordinate - centre) * k
-        return z
-
-
-def half_wavelengths(box: Array, band: Array) -> Array:
-    """How many half wavelengths of the band's highest frequency span the box along each axis."""
-    return band * np.ptp(box, axis=1) / np.pi
-
-
-def resolution_of(box: Array, band: Array, neurons: int) -> Array:
-    """How many values the features can tell apart along each axis. The product is `neurons`."""
-    halves = half_wavelengths(box, band)
-    shares = halves + RESOLUTION_SURPLUS * np.cbrt(halves)
-    return shares * (neurons / shares.prod()) ** (1 / len(box))
-
-
-def paired(k: Array, box: Array, neurons: int) -> Features:
-    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
-    neuron = np.arange(neurons)
-    frequencies = k[neuron // 2].T.copy()
-    biases = neuron[None] % 2 * np.pi / 2
-    return Features(frequencies, biases, box.mean(axis=1))
-
-
-def half_band(unit: Array) -> Array:
-    """Points of the unit cube, spread over half of [-1, 1]ⁿ. The other half has the same waves."""
-    return np.hstack([unit[:, :1], 2 * unit[:, 1:] - 1])
-
-
-def box_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
-    """Frequencies spread evenly over the band. The seed only shifts their pattern."""
-    pairs = (neurons + 1) // 2
-    k = half_band(evenly(rng, pairs, len(box))) * band
-    return paired(k, box, neurons)
-
-
-# --------------------------------------------------------------------------------------------------
 # The points at which equations and conditions are imposed.
+
+# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
+# those lengths never fall into a repeating pattern.
+LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
+# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
+# multiplies in the corners, so each gets less.
+CROWDING_ON_A_LINE = 0.95
+CROWDING_IN_A_BOX = 0.7
+# The random shift, in steps. It keeps the first point off the faces.
+LATTICE_SHIFT = (0.2, 0.8)
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
+    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
+    steps = np.append(1 / max(count, 1), irrational)[:axes]
+
+    shift = rng.uniform(*LATTICE_SHIFT, axes)
+    even = (np.arange(count)[:, None] + shift) * steps % 1
+
+    chebyshev = np.sin(np.pi / 2 * even) ** 2
+    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
+    return even + crowd * crowding * (chebyshev - even)
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """The lattice, without crowding."""
+    return lattice(rng, count, axes, crowd=0)
+
 
 # Points for each neuron. With too few, a fit meets the points and strays between them.
 LEAST_OVERSAMPLING = 1.6
@@ -620,79 +450,7 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-
-
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
-
-
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
-
-
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
-
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
-
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
-
-
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
-
-
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
-
-
-# --------------------------------------------------------------------------------------------------
-# Set operations on shapes.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
 # Lengths against the size of the coordinates. The first is a rounding error, and the second is a
 # step across a boundary that is safely longer than any.
@@ -772,6 +530,70 @@ class Difference(CombinedShape):
         return inside[0] & ~inside[1:].any(axis=0)
 
 
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
+
+
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
+
+
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
+
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
+
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
+
+
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
+
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
+
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
+
+
 # --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
@@ -824,7 +646,135 @@ class Box:
 
 
 # --------------------------------------------------------------------------------------------------
-# Singular features r^λ cos(jθ) and r^λ sin(jθ), each about a pole outside the domain.
+# A problem as blocks of rows.
+
+
+class Condition(NamedTuple):
+    """An equation or condition, which gives a row of H β = Y at each of its points."""
+
+    name: str
+    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
+    rhs: Callable[..., Array | float]  # of Y, from the coordinates
+    points: Array
+    weight: float = 1.0  # multiplies the rows
+    measured: bool = False  # the rows are data, which may be noisy
+
+
+@dataclass
+class Piece:
+    """Features on a cell, and the conditions on them: all that a linear solver needs."""
+
+    cell: Cell
+    features: FieldFeatures
+    scales: Array  # for each column of H, the typical size of its unknown
+    conditions: list[Condition]
+    constants: int = 0  # how many of the last columns are unknown constants
+
+
+def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
+    """Each piece with its own part of the weights."""
+    ends = np.cumsum([len(piece.scales) for piece in pieces])
+    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
+
+
+# --------------------------------------------------------------------------------------------------
+# Cosine features, with their frequencies spread evenly over a band that a degree sizes.
+
+# A wave takes a few more values to tell apart than it has half wavelengths, and the surplus grows
+# as their cube root.
+RESOLUTION_SURPLUS = 7
+
+
+@dataclass
+class Features:
+    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
+
+    k: Array  # a row for each axis, a column for each neuron
+    b: Array
+    centre: Array
+
+    def phase(self, *v: Array) -> Array:
+        """z for coordinates given as columns: a row a point, a column a neuron."""
+        z = self.b
+        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
+            z = z + (coordinate - centre) * k
+        return z
+
+
+def half_wavelengths(box: Array, band: Array) -> Array:
+    """How many half wavelengths of the band's highest frequency span the box along each axis."""
+    return band * np.ptp(box, axis=1) / np.pi
+
+
+def resolution_of(box: Array, band: Array, neurons: int) -> Array:
+    """How many values the features can tell apart along each axis. The product is `neurons`."""
+    halves = half_wavelengths(box, band)
+    shares = halves + RESOLUTION_SURPLUS * np.cbrt(halves)
+    return shares * (neurons / shares.prod()) ** (1 / len(box))
+
+
+def paired(k: Array, box: Array, neurons: int) -> Features:
+    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
+    neuron = np.arange(neurons)
+    frequencies = k[neuron // 2].T.copy()
+    biases = neuron[None] % 2 * np.pi / 2
+    return Features(frequencies, biases, box.mean(axis=1))
+
+
+def half_band(unit: Array) -> Array:
+    """Points of the unit cube, spread over half of [-1, 1]ⁿ. The other half has the same waves."""
+    return np.hstack([unit[:, :1], 2 * unit[:, 1:] - 1])
+
+
+def box_features(box: Array, band: Array, neurons: int, rng: np.random.Generator) -> Features:
+    """Frequencies spread evenly over the band. The seed only shifts their pattern."""
+    pairs = (neurons + 1) // 2
+    k = half_band(evenly(rng, pairs, len(box))) * band
+    return paired(k, box, neurons)
+
+
+# --------------------------------------------------------------------------------------------------
+# Stacking the conditions' rows into H β = Y.
+
+
+def assemble(
+    conditions: list[Condition], features: FieldFeatures, scales: Array
+) -> tuple[Array, Array, Array]:
+    """H with its rows weighted, Y, and those weights."""
+    height = sum(len(condition.points) for condition in conditions)
+    H = np.empty((height, len(scales)), order="F")  # column by column, as LAPACK wants it
+    Y = np.empty(height)
+    weights = np.empty(height)
+
+    def fill(condition: Condition, top: int, block: slice) -> None:
+        at = slice(top + block.start, top + block.stop)
+        v = as_columns(condition.points[block])
+        rows = condition.rows(*v, features)
+        Y[at, None] = condition.rhs(*v)
+
+        lengths = np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales**2))
+        if not np.isfinite(Y[at] + lengths).all():
+            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
+
+        weights[at] = row_weights(condition, lengths)
+        H[at] = rows * weights[at, None]
+
+    top = 0
+    for condition in conditions:
+        in_blocks(partial(fill, condition, top), len(condition.points), len(scales))
+        top += len(condition.points)
+    return H, Y, weights
+
+
+def row_weights(condition: Condition, lengths: Array) -> Array | float:
+    """Rows are scaled to unit length, so that no condition drowns another."""
+    if condition.measured:  # every sample is as noisy as the next, whatever its row
+        return condition.weight
+    return condition.weight / np.where(lengths == 0, 1, lengths)
+
+
+# --------------------------------------------------------------------------------------------------
+# Singular features r^λ cos(jθ) and r^λ sin(jθ), about poles just outside a corner or in a hole.
 
 
 @dataclass
@@ -922,41 +872,6 @@ def falling_product(exponent: Array, count: int) -> Array:
     """The factor that `count` derivatives bring out of a power with this exponent."""
     return np.prod(exponent - np.arange(count)[:, None], axis=0)
 
-
-# --------------------------------------------------------------------------------------------------
-# A problem as blocks of rows.
-
-
-class Condition(NamedTuple):
-    """An equation or condition, which gives a row of H β = Y at each of its points."""
-
-    name: str
-    rows: Callable[..., Array]  # of H, from the points' coordinates and the features
-    rhs: Callable[..., Array | float]  # of Y, from the coordinates
-    points: Array
-    weight: float = 1.0  # multiplies the rows
-    measured: bool = False  # the rows are data, which may be noisy
-
-
-@dataclass
-class Piece:
-    """Features on a cell, and the conditions on them: all that a linear solver needs."""
-
-    cell: Cell
-    features: FieldFeatures
-    scales: Array  # for each column of H, the typical size of its unknown
-    conditions: list[Condition]
-    constants: int = 0  # how many of the last columns are unknown constants
-
-
-def by_piece(pieces: Sequence[Piece], beta: Array) -> list[tuple[Piece, Array]]:
-    """Each piece with its own part of the weights."""
-    ends = np.cumsum([len(piece.scales) for piece in pieces])
-    return list(zip(pieces, np.split(beta, ends[:-1]), strict=True))
-
-
-# --------------------------------------------------------------------------------------------------
-# Which singular features a corner or a hole gets.
 
 # A pole at a share s of the reach has a height of s to minus this. Rows are scaled to unit length,
 # so those near a corner count less, as a miss there disturbs less of the domain.
@@ -1064,187 +979,45 @@ def with_poles(
 
 
 # --------------------------------------------------------------------------------------------------
-# Stacking the conditions' rows into H β = Y.
+# Least squares by QR: of a whole matrix, or of one whose rows stream through.
+
+# Columns that LAPACK treats at once. More save passes over the matrix, and cost arithmetic.
+REFLECTOR_BLOCK = 32
 
 
-def assemble(
-    conditions: list[Condition], features: FieldFeatures, scales: Array
-) -> tuple[Array, Array, Array]:
-    """H with its rows weighted, Y, and those weights."""
-    height = sum(len(condition.points) for condition in conditions)
-    H = np.empty((height, len(scales)), order="F")  # column by column, as LAPACK wants it
-    Y = np.empty(height)
-    weights = np.empty(height)
-
-    def fill(condition: Condition, top: int, block: slice) -> None:
-        at = slice(top + block.start, top + block.stop)
-        v = as_columns(condition.points[block])
-        rows = condition.rows(*v, features)
-        Y[at, None] = condition.rhs(*v)
-
-        lengths = np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales**2))
-        if not np.isfinite(Y[at] + lengths).all():
-            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-
-        weights[at] = row_weights(condition, lengths)
-        H[at] = rows * weights[at, None]
-
-    top = 0
-    for condition in conditions:
-        in_blocks(partial(fill, condition, top), len(condition.points), len(scales))
-        top += len(condition.points)
-    return H, Y, weights
+def call_lapack(routine: Callable[..., tuple], *arguments: object, **options: object) -> list:
+    """The results of a routine, which reports a failure only through its last one."""
+    *results, info = routine(*arguments, **options)
+    if info != 0:
+        raise FloatingPointError(f"the least-squares solve broke down (LAPACK's info is {info})")
+    return results
 
 
-def row_weights(condition: Condition, lengths: Array) -> Array | float:
-    """Rows are scaled to unit length, so that no condition drowns another."""
-    if condition.measured:  # every sample is as noisy as the next, whatever its row
-        return condition.weight
-    return condition.weight / np.where(lengths == 0, 1, lengths)
+class Reflectors(NamedTuple):
+    """Q, as a product of Householder reflections in LAPACK's packed form."""
+
+    V: Array
+    T: Array
+
+    def project(self, top: Array, bottom: Array) -> Array:
+        """The upper part of Qᵀ times `top` stacked on `bottom`."""
+        return call_lapack(lapack.dtpmqrt, 0, self.V, self.T, top, bottom, "L", "T")[0]
 
 
-# --------------------------------------------------------------------------------------------------
-# More points where there are poles: in rings that shrink toward each corner and hole.
-
-# For each pole of a corner: points in a full turn for each twist, and points on each side.
-POINTS_A_TURN = 7
-POINTS_A_SIDE = 4
-# For each power of a hole: points around it for each twist, and points on its rim.
-POINTS_AROUND = 10
-POINTS_ON_A_RIM = 5
-# Shares of a turn. A sharper corner keeps as many of its points as a right angle does.
-RIGHT_ANGLE = 1 / 4
-SHARPEST_ANGLE = 1 / 36
-SPARE_POLES = 2  # there are points for so many more
-CORNER_RINGS = 1.4  # they go out to this many times the poles' reach
-RING_RATIO = 5.0  # between the boxes in which a corner's sides are sampled
-STRAIGHT = 1e-12  # an angle by which rounding may turn a side
+def stacked_qr(R: Array, H: Array, block: int = REFLECTOR_BLOCK) -> tuple[Reflectors, Array]:
+    """Q and the new R of a triangle R stacked on H. Both are overwritten."""
+    # LAPACK works in place on arrays that are stored column by column, and on a copy of others.
+    R = np.asfortranarray(R)
+    H = np.asfortranarray(H)
+    block = min(block, len(R))
+    R, V, T = call_lapack(lapack.dtpqrt, 0, block, R, H, overwrite_a=True, overwrite_b=True)
+    return Reflectors(V, T), R
 
 
-def ring_radii(corner: Corner, unit: Array) -> Array:
-    """For numbers from 0 to 1: distances that are spread as the poles are, and go a bit further."""
-    return CORNER_RINGS**unit * corner.distances(corner.poles * unit)
+def back_substitute(R: Array, y: Array) -> Array:
+    """The x of R x = y, for an upper triangle R."""
+    return call_lapack(lapack.dtrtrs, R, y)[0]
 
-
-def polar_points(place: Corner | Hole, radii: Array, turns: Array) -> Array:
-    angles = 2 * np.pi * turns
-    return np.column_stack([place.x + radii * np.cos(angles), place.y + radii * np.sin(angles)])
-
-
-def interior_with_rings(
-    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
-) -> Array:
-    """The usual points, and more that are spread as the poles are."""
-    usual = interior_points(cell, *parts)
-    for corner in map(Corner._make, corners):  # nothing is resolved inside the innermost ring
-        usual = usual[np.hypot(*(usual - (corner.x, corner.y)).T) > corner.distances(np.zeros(1))]
-    return np.vstack([usual, ring_interior(cell, corners, holes)])
-
-
-def corner_point_count(corner: Corner) -> int:
-    return POINTS_A_TURN * corner.twists * (corner.poles + SPARE_POLES)
-
-
-def around_corner(cell: Cell, corner: Corner, count: int) -> Array:
-    out, around = evenly(cell.rng, count, 2).T
-    return polar_points(corner, ring_radii(corner, out), around)
-
-
-def ring_interior(cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple]) -> Array:
-    found = [np.empty((0, 2))]
-    for corner in map(Corner._make, corners):
-        count = corner_point_count(corner)
-        share = cell.domain.contains(around_corner(cell, corner, count)).mean()
-        sharpness = RIGHT_ANGLE / np.clip(share, SHARPEST_ANGLE, RIGHT_ANGLE)
-        found.append(around_corner(cell, corner, round(sharpness * count)))
-
-    for hole in map(Hole._make, holes):
-        powers = hole.order + SPARE_POLES
-        out, around = evenly(cell.rng, POINTS_AROUND * hole.twists * powers, 2).T
-        radii = hole.radius * (hole.reach / hole.radius) ** (out**2)  # most lie near the rim
-        found.append(polar_points(hole, radii, around))
-
-    points = np.vstack(found)
-    return points[cell.domain.contains(points)]
-
-
-def boundary_with_rings(
-    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str, normals: bool = False
-) -> Array:
-    """The same on the boundary `parts`. With `normals`, the outward normal follows in each row."""
-    usual = boundary_points(cell, *parts, normals=True)
-    rows = np.vstack([usual, ring_boundary(cell, corners, holes, *parts)])
-    return rows if normals else rows[:, :2]
-
-
-def ring_boundary(
-    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
-) -> Array:
-    found = [np.empty((0, 4))]
-    step = np.max(np.ptp(cell.box, axis=1) / cell.resolution)
-    for part in parts:
-        rim = boundary_points(cell, part)
-
-        for corner in map(Corner._make, corners):
-            if passes_within(rim, corner, step):
-                apart = [max(abs(x - corner.x), abs(y - corner.y)) for x, y, *_ in corners]
-                alone = min(filter(None, apart), default=np.inf)
-                found += beside_corner(cell, part, corner, alone)
-
-        for hole in map(Hole._make, holes):
-            if passes_within(rim, hole, hole.radius + step):
-                density = POINTS_ON_A_RIM * (hole.order + SPARE_POLES) / (2 * np.pi * hole.radius)
-                found.append(boundary_near(cell, part, hole, 2 * hole.radius, density))
-    return np.vstack(found)
-
-
-def passes_within(rim: Array, place: Corner | Hole, distance: float) -> bool:
-    """A part that is too short to have any point may pass anywhere."""
-    return not len(rim) or np.hypot(*(rim - (place.x, place.y)).T).min() < distance
-
-
-def beside_corner(cell: Cell, part: str, corner: Corner, alone: float) -> Iterator[Array]:
-    """From boxes that shrink toward it. Within the distance `alone` there is no other corner."""
-    count = POINTS_A_SIDE * (corner.poles + SPARE_POLES)
-    radii = ring_radii(corner, evenly(cell.rng, count, 1)[:, 0])
-
-    while len(radii):
-        outer = radii.max()
-        in_ring = radii > outer / RING_RATIO
-        radii = radii[~in_ring]
-
-        rows = boundary_near(cell, part, corner, outer, (in_ring.sum() + 1) / outer)
-        offsets = rows[:, :2] - (corner.x, corner.y)
-        distances = np.hypot(*offsets.T)
-        yield rows[distances > outer / RING_RATIO]
-
-        # Straight sides need no more sampling.
-        is_straight = np.abs(np.sum(offsets * rows[:, 2:], axis=1)) <= STRAIGHT * distances
-        if not len(rows) or (outer < alone and is_straight.all()):
-            yield from along_sides(corner, offsets, rows[:, 2:], radii)
-            return
-
-
-def along_sides(corner: Corner, offsets: Array, normals: Array, radii: Array) -> Iterator[Array]:
-    """One side has the outside on its left, and the other on its right."""
-    hands = np.sign(offsets[:, 0] * normals[:, 1] - offsets[:, 1] * normals[:, 0])
-    for hand, first in zip(*np.unique(hands, return_index=True), strict=True):
-        n_x, n_y = normals[first]
-        points = (corner.x, corner.y) + hand * np.outer(radii, (n_y, -n_x))
-        yield np.hstack([points, np.tile((n_x, n_y), (len(radii), 1))])
-
-
-def boundary_near(
-    cell: Cell, part: str, place: Corner | Hole, half: float, density: float
-) -> Array:
-    """Points and normals in a square about the place."""
-    box = np.array([[place.x], [place.y]]) + [-half, half]
-    spread = partial(evenly, cell.rng)
-    return np.hstack(cell.domain.boundary(part, box, np.full(2, density), spread))
-
-
-# --------------------------------------------------------------------------------------------------
-# Least squares by one QR factorisation.
 
 # Many features are nearly alike, so H is singular to rounding. A ridge of that size, against each
 # column's length, keeps the weights finite. The least one serves a column of zeros.
@@ -1480,7 +1253,204 @@ def diagnose(u: Solved, units: Array | float = 1.0) -> dict:
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# More points where there are poles: in rings that shrink toward each corner and hole.
+
+# For each pole of a corner: points in a full turn for each twist, and points on each side.
+POINTS_A_TURN = 7
+POINTS_A_SIDE = 4
+# For each power of a hole: points around it for each twist, and points on its rim.
+POINTS_AROUND = 10
+POINTS_ON_A_RIM = 5
+# Shares of a turn. A sharper corner keeps as many of its points as a right angle does.
+RIGHT_ANGLE = 1 / 4
+SHARPEST_ANGLE = 1 / 36
+SPARE_POLES = 2  # there are points for so many more
+CORNER_RINGS = 1.4  # they go out to this many times the poles' reach
+RING_RATIO = 5.0  # between the boxes in which a corner's sides are sampled
+STRAIGHT = 1e-12  # an angle by which rounding may turn a side
+
+
+def ring_radii(corner: Corner, unit: Array) -> Array:
+    """For numbers from 0 to 1: distances that are spread as the poles are, and go a bit further."""
+    return CORNER_RINGS**unit * corner.distances(corner.poles * unit)
+
+
+def polar_points(place: Corner | Hole, radii: Array, turns: Array) -> Array:
+    angles = 2 * np.pi * turns
+    return np.column_stack([place.x + radii * np.cos(angles), place.y + radii * np.sin(angles)])
+
+
+def interior_with_rings(
+    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
+) -> Array:
+    """The usual points, and more that are spread as the poles are."""
+    usual = interior_points(cell, *parts)
+    for corner in map(Corner._make, corners):  # nothing is resolved inside the innermost ring
+        usual = usual[np.hypot(*(usual - (corner.x, corner.y)).T) > corner.distances(np.zeros(1))]
+    return np.vstack([usual, ring_interior(cell, corners, holes)])
+
+
+def corner_point_count(corner: Corner) -> int:
+    return POINTS_A_TURN * corner.twists * (corner.poles + SPARE_POLES)
+
+
+def around_corner(cell: Cell, corner: Corner, count: int) -> Array:
+    out, around = evenly(cell.rng, count, 2).T
+    return polar_points(corner, ring_radii(corner, out), around)
+
+
+def ring_interior(cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple]) -> Array:
+    found = [np.empty((0, 2))]
+    for corner in map(Corner._make, corners):
+        count = corner_point_count(corner)
+        share = cell.domain.contains(around_corner(cell, corner, count)).mean()
+        sharpness = RIGHT_ANGLE / np.clip(share, SHARPEST_ANGLE, RIGHT_ANGLE)
+        found.append(around_corner(cell, corner, round(sharpness * count)))
+
+    for hole in map(Hole._make, holes):
+        powers = hole.order + SPARE_POLES
+        out, around = evenly(cell.rng, POINTS_AROUND * hole.twists * powers, 2).T
+        radii = hole.radius * (hole.reach / hole.radius) ** (out**2)  # most lie near the rim
+        found.append(polar_points(hole, radii, around))
+
+    points = np.vstack(found)
+    return points[cell.domain.contains(points)]
+
+
+def boundary_with_rings(
+    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str, normals: bool = False
+) -> Array:
+    """The same on the boundary `parts`. With `normals`, the outward normal follows in each row."""
+    usual = boundary_points(cell, *parts, normals=True)
+    rows = np.vstack([usual, ring_boundary(cell, corners, holes, *parts)])
+    return rows if normals else rows[:, :2]
+
+
+def ring_boundary(
+    cell: Cell, corners: Sequence[tuple], holes: Sequence[tuple], *parts: str
+) -> Array:
+    found = [np.empty((0, 4))]
+    step = np.max(np.ptp(cell.box, axis=1) / cell.resolution)
+    for part in parts:
+        rim = boundary_points(cell, part)
+
+        for corner in map(Corner._make, corners):
+            if passes_within(rim, corner, step):
+                apart = [max(abs(x - corner.x), abs(y - corner.y)) for x, y, *_ in corners]
+                alone = min(filter(None, apart), default=np.inf)
+                found += beside_corner(cell, part, corner, alone)
+
+        for hole in map(Hole._make, holes):
+            if passes_within(rim, hole, hole.radius + step):
+                density = POINTS_ON_A_RIM * (hole.order + SPARE_POLES) / (2 * np.pi * hole.radius)
+                found.append(boundary_near(cell, part, hole, 2 * hole.radius, density))
+    return np.vstack(found)
+
+
+def passes_within(rim: Array, place: Corner | Hole, distance: float) -> bool:
+    """A part that is too short to have any point may pass anywhere."""
+    return not len(rim) or np.hypot(*(rim - (place.x, place.y)).T).min() < distance
+
+
+def beside_corner(cell: Cell, part: str, corner: Corner, alone: float) -> Iterator[Array]:
+    """From boxes that shrink toward it. Within the distance `alone` there is no other corner."""
+    count = POINTS_A_SIDE * (corner.poles + SPARE_POLES)
+    radii = ring_radii(corner, evenly(cell.rng, count, 1)[:, 0])
+
+    while len(radii):
+        outer = radii.max()
+        in_ring = radii > outer / RING_RATIO
+        radii = radii[~in_ring]
+
+        rows = boundary_near(cell, part, corner, outer, (in_ring.sum() + 1) / outer)
+        offsets = rows[:, :2] - (corner.x, corner.y)
+        distances = np.hypot(*offsets.T)
+        yield rows[distances > outer / RING_RATIO]
+
+        # Straight sides need no more sampling.
+        is_straight = np.abs(np.sum(offsets * rows[:, 2:], axis=1)) <= STRAIGHT * distances
+        if not len(rows) or (outer < alone and is_straight.all()):
+            yield from along_sides(corner, offsets, rows[:, 2:], radii)
+            return
+
+
+def along_sides(corner: Corner, offsets: Array, normals: Array, radii: Array) -> Iterator[Array]:
+    """One side has the outside on its left, and the other on its right."""
+    hands = np.sign(offsets[:, 0] * normals[:, 1] - offsets[:, 1] * normals[:, 0])
+    for hand, first in zip(*np.unique(hands, return_index=True), strict=True):
+        n_x, n_y = normals[first]
+        points = (corner.x, corner.y) + hand * np.outer(radii, (n_y, -n_x))
+        yield np.hstack([points, np.tile((n_x, n_y), (len(radii), 1))])
+
+
+def boundary_near(
+    cell: Cell, part: str, place: Corner | Hole, half: float, density: float
+) -> Array:
+    """Points and normals in a square about the place."""
+    box = np.array([[place.x], [place.y]]) + [-half, half]
+    spread = partial(evenly, cell.rng)
+    return np.hstack(cell.domain.boundary(part, box, np.full(2, density), spread))
+
+
+# --------------------------------------------------------------------------------------------------
+# What a solve returns: a network, its modes, or either in other coordinates.
+
+# Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
+# get, but no fewer than this share.
+CHECKED_WEIGHTS = 600
+LEAST_CHECKED_SHARE = 0.3
+
+
+class Fit(NamedTuple):
+    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+
+    network: Callable[..., Array]
+    features: FieldFeatures
+    scales: Array  # for each weight, the size of the unknown that it belongs to
+    beta: Array
+    cell: Cell
+    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
+    fitted: list[Condition]
+    system: FactoredSystem | None
+    warnings: tuple[str, ...] = ()
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        contains = self.cell.domain.contains
+        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
+
+    def extended(self, *coordinates: Array) -> Array:
+        """The network's values, inside the domain or not."""
+        return self.values_at(np.column_stack(coordinates))
+
+    def values_at(self, points: Array) -> Array:
+        v = as_columns(points)
+
+        def work(block: slice) -> Array:
+            return self.network(*v[:, block], self.features, self.beta)
+
+        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [Piece(self.cell, self.features, self.scales, self.fitted)]
+
+    def misses(self, fresh: bool) -> list[Miss]:
+        if not fresh:
+            return misses_of(self.pieces, self.beta)
+
+        share = np.clip(CHECKED_WEIGHTS / len(self.beta), LEAST_CHECKED_SHARE, 1)
+        thinning = share ** (1 / len(self.cell.box))
+        cell = self.cell._replace(resolution=thinning * self.cell.resolution)
+        return misses_of(
+            [Piece(cell, self.features, self.scales, self.conditions(cell))], self.beta
+        )
+
+    def without_factors(self) -> "Fit":
+        return self._replace(system=None)
+
+
+# --------------------------------------------------------------------------------------------------
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -1620,9 +1590,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -1687,9 +1654,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -1774,63 +1738,78 @@ plot_plane = plot_fields  # its name where the solution is one field of two coor
 
 
 # --------------------------------------------------------------------------------------------------
-# A solved network.
+# What is known of the answer's error, and what two solves of a changed run may both miss.
 
-# Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
-# get, but no fewer than this share.
-CHECKED_WEIGHTS = 600
-LEAST_CHECKED_SHARE = 0.3
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
 
 
-class Fit(NamedTuple):
-    """A solution: call it with coordinate arrays. It is NaN outside the domain."""
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
 
-    network: Callable[..., Array]
-    features: FieldFeatures
-    scales: Array  # for each weight, the size of the unknown that it belongs to
-    beta: Array
-    cell: Cell
-    conditions: Callable[[Cell], list[Condition]]  # gives them at fresh points
-    fitted: list[Condition]
-    system: FactoredSystem | None
-    warnings: tuple[str, ...] = ()
 
-    def __call__(self, *coordinates: ArrayLike) -> Array:
-        contains = self.cell.domain.contains
-        return evaluate_within(self.values_at, contains, self.cell.box, coordinates)
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
 
-    def extended(self, *coordinates: Array) -> Array:
-        """The network's values, inside the domain or not."""
-        return self.values_at(np.column_stack(coordinates))
 
-    def values_at(self, points: Array) -> Array:
-        v = as_columns(points)
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
 
-        def work(block: slice) -> Array:
-            return self.network(*v[:, block], self.features, self.beta)
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
 
-        return np.concatenate(in_blocks(work, len(points), len(self.beta)), axis=-1)
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
 
-    @property
-    def pieces(self) -> list[Piece]:
-        return [Piece(self.cell, self.features, self.scales, self.fitted)]
 
-    def misses(self, fresh: bool) -> list[Miss]:
-        if not fresh:
-            return misses_of(self.pieces, self.beta)
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
 
-        share = np.clip(CHECKED_WEIGHTS / len(self.beta), LEAST_CHECKED_SHARE, 1)
-        thinning = share ** (1 / len(self.cell.box))
-        cell = self.cell._replace(resolution=thinning * self.cell.resolution)
-        return misses_of(
-            [Piece(cell, self.features, self.scales, self.conditions(cell))], self.beta
-        )
 
-    def without_factors(self) -> "Fit":
-        return self._replace(system=None)
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
 
 
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 3908ab1f
+# A checksum of the lines above, by which pielmc tells whether they were edited: 41a079d9

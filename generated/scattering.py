@@ -700,7 +700,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -718,9 +718,6 @@ def real_fields(values: Array) -> Array:
         return rows
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
 
-
-# --------------------------------------------------------------------------------------------------
-# Work on many rows, shared between the cores.
 
 Outcome = TypeVar("Outcome")
 
@@ -853,53 +850,6 @@ def at_scattered_points(rows: Sequence[Array], tensor: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Patterns of points in the unit cube.
-
-# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
-# those lengths never fall into a repeating pattern.
-LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
-# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
-# multiplies in the corners, so each gets less.
-CROWDING_ON_A_LINE = 0.95
-CROWDING_IN_A_BOX = 0.7
-# The random shift, in steps. It keeps the first point off the faces.
-LATTICE_SHIFT = (0.2, 0.8)
-
-
-def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
-    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
-    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
-    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
-    steps = np.append(1 / max(count, 1), irrational)[:axes]
-
-    shift = rng.uniform(*LATTICE_SHIFT, axes)
-    even = (np.arange(count)[:, None] + shift) * steps % 1
-
-    chebyshev = np.sin(np.pi / 2 * even) ** 2
-    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
-    return even + crowd * crowding * (chebyshev - even)
-
-
-def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
-    """The lattice, without crowding."""
-    return lattice(rng, count, axes, crowd=0)
-
-
-# --------------------------------------------------------------------------------------------------
-# The singular values of a tall matrix, and their directions.
-
-
-def singular_directions(matrix: Array) -> tuple[Array, Array]:
-    """The singular values from the largest down, and the right singular vectors as rows."""
-    triangle = np.linalg.qr(matrix, mode="r")
-    try:
-        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
-    except np.linalg.LinAlgError:  # LAPACK's fast method fails on rare matrices, and its older not
-        _, sizes, directions = svd(triangle, full_matrices=False, lapack_driver="gesvd")
-    return sizes, directions
-
-
-# --------------------------------------------------------------------------------------------------
 # What the parts of a solver expect of each other.
 
 # spread(count, axes) gives `count` points of the unit cube.
@@ -959,263 +909,37 @@ def gauss_rule(nodes: int) -> tuple[Array, Array]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Flat and round surfaces, and where lines along an axis cross them.
-
-# Of a surface's own size: how far rounding may leave a point of it outside its box.
-BOX_SLACK = 1e-12
-NO_BEND = 1e-12  # against the largest: what is left along a cylinder's axis is rounding
-
-
-class Quadric:
-    """Where  slope·d + d·bend·d  is 0 for a plane, or 1 if it bends; d is the offset from `centre`.
-
-    Only what lies within `box` counts.
-    """
-
-    def __init__(
-        self, part: str, centre: ArrayLike, slope: ArrayLike, bend: ArrayLike, box: ArrayLike
-    ) -> None:
-        self.part = part
-        self.centre = np.array(centre, dtype=float)
-        self.is_round = bool(np.any(bend))
-        self.box = np.array(box, dtype=float)
-
-        # All its terms as one quadratic form of (d, 1).
-        self.form = np.zeros((len(self.centre) + 1,) * 2)
-        self.form[:-1, :-1] = bend
-        self.form[-1, :-1] = self.form[:-1, -1] = np.divide(slope, 2)
-        self.form[-1, -1] = -float(self.is_round)
-
-    def level_at(self, points: Array) -> Array:
-        """It changes sign across the surface."""
-        offsets = np.column_stack([points - self.centre, np.ones(len(points))])
-        return np.sum(offsets @ self.form * offsets, axis=1)
-
-    def normals_at(self, points: Array) -> Array:
-        gradients = (points - self.centre) @ self.form[:-1, :-1] + self.form[-1, :-1]
-        return gradients / np.linalg.norm(gradients, axis=1, keepdims=True)
-
-    def outline(self, hidden: Sequence[int]) -> Array | None:
-        """The form of its edge as seen along these axes. None, if it has none."""
-        form = self.form
-        least = NO_BEND * np.abs(form[:-1]).max()
-        for axis in hidden:
-            if abs(form[axis, axis]) > least:
-                form = form - np.outer(form[axis], form[axis]) / form[axis, axis]
-            elif np.abs(form[axis]).max() > least:
-                return None
-        return form
-
-    def rim(self, plane: "Quadric", hidden: Sequence[int]) -> "Quadric | None":
-        """The tube, along a hidden axis, through the curve in which the plane cuts it."""
-        slope = plane.form[-1, :-1]
-        axis = max(hidden, key=lambda each: abs(slope[each]))
-        is_apart = (plane.box[:, 0] > self.box[:, 1]) | (plane.box[:, 1] < self.box[:, 0])
-        if is_apart.any() or abs(slope[axis]) <= NO_BEND * np.abs(slope).max():
-            return None
-
-        onto_plane = np.eye(len(self.form))
-        onto_plane[axis] -= np.append(slope, slope @ (self.centre - plane.centre)) / slope[axis]
-        tube = copy(self)
-        tube.form = onto_plane.T @ self.form @ onto_plane
-        return tube
-
-    def crossings(self, points: Array, axis: int, hidden: Sequence[int]) -> tuple[Array, Array]:
-        """Which lines through the points cross it or its outline, and at what place on the axis."""
-        form = self.outline(hidden)
-        if form is None or not form[axis].any():
-            return np.empty(0, int), np.empty(0)
-
-        slack = BOX_SLACK * np.abs(self.box).max()
-        low, high = (self.box + [-slack, slack]).T
-        is_held = (low <= points) & (points <= high)
-        is_held[:, [axis, *hidden]] = True
-        lines = np.flatnonzero(is_held.all(axis=1))
-
-        # Along a line the form is  a s² + 2 b s + c.
-        offsets = np.column_stack([points[lines] - self.centre, np.ones(len(lines))])
-        offsets[:, [axis, *hidden]] = 0
-        a = form[axis, axis]
-        b = offsets @ form[axis]
-        c = np.sum(offsets @ form * offsets, axis=1)
-        with np.errstate(all="ignore"):  # a line that misses it gets NaN
-            far = -b - np.copysign(np.sqrt(b**2 - a * c), b)
-            places = self.centre[axis] + np.append(far / a, c / far)
-
-        is_met = (low[axis] <= places) & (places <= high[axis])
-        return np.tile(lines, 2)[is_met], places[is_met]
-
-
-# --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# Cosine features, with their frequencies spread evenly over a band.
-
-
-@dataclass
-class Features:
-    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
-
-    k: Array  # a row for each axis, a column for each neuron
-    b: Array
-    centre: Array
-
-    def phase(self, *v: Array) -> Array:
-        """z for coordinates given as columns: a row a point, a column a neuron."""
-        z = self.b
-        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
-            z = z + (coordinate - centre) * k
-        return z
-
-
-def paired(k: Array, box: Array, neurons: int) -> Features:
-    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
-    neuron = np.arange(neurons)
-    frequencies = k[neuron // 2].T.copy()
-    biases = neuron[None] % 2 * np.pi / 2
-    return Features(frequencies, biases, box.mean(axis=1))
-
-
-# --------------------------------------------------------------------------------------------------
-# One factor of a product: its features, a well-conditioned basis of them, and its points.
-
-# A function's derivatives at some points: for each tuple of orders, a row a point.
-Tables = dict[tuple[int, ...], Array]
-
-# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
-MILD_GRADING = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """Points of one factor."""
-
-    axes: tuple[int, ...]  # of the problem, for each column of the points
-    points: Array
-    shares: Array  # of the factor's length or area, for each
-    spacing: Array  # of the points there, against what it would be without a chart
-    tables: Tables  # of the basis
-    grading: float  # the equations' rows count less again, by this power of the spacing
-    normals: Array | None = None  # outward, if the points are on the boundary
-
-    @property
-    def is_interior(self) -> bool:
-        return self.normals is None
-
-    @property
-    def values(self) -> Array:
-        return self.tables[(0,) * len(self.axes)]
-
-    @property
-    def row_weights(self) -> Array:
-        """With these, sums of squares become integrals."""
-        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
-
-    def in_basis(self, basis: Array) -> "Sites":
-        return replace(self, tables=combined(self.tables, basis))
-
-
-def combined(tables: Tables, basis: Array) -> Tables:
-    return {orders: rows @ basis for orders, rows in tables.items()}
-
-
-class Factor(Protocol):
-    axes: tuple[int, ...]  # of the problem
-    inside: Sites
-    frequencies: Array  # a typical one along each axis
-
-    def values_at(self, points: Array) -> Array:
-        """Of its basis: the combinations of its features that the weights multiply."""
-
-    def tables_at(self, points: Array) -> Tables:
-        """The derivatives of its basis too."""
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """About `count` points that the solve has not used."""
-
-
-# Combinations of the features that are smaller than this, against the largest, are lost in
-# rounding.
-LEAST_SINGULAR_VALUE = 1e-13
-
-
-def orthonormal_basis(values: Array, most: int) -> Array:
-    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
-    sizes, directions = singular_directions(values)
-    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
-    return directions[:count].T / sizes[:count]
-
-
-FeatureTables = Callable[..., Tables]
-
-
-# --------------------------------------------------------------------------------------------------
 # The points at which equations and conditions are imposed.
+
+# The cosines of 2π j / p, for a prime p and j below p / 2, are rationally independent. Steps of
+# those lengths never fall into a repeating pattern.
+LATTICE_PRIMES = (5, 7, 11, 13, 17, 29)
+# How far points move from even spacing toward Chebyshev's. Along several axes the crowding
+# multiplies in the corners, so each gets less.
+CROWDING_ON_A_LINE = 0.95
+CROWDING_IN_A_BOX = 0.7
+# The random shift, in steps. It keeps the first point off the faces.
+LATTICE_SHIFT = (0.2, 0.8)
+
+
+def lattice(rng: np.random.Generator, count: int, axes: int, crowd: float = 1.0) -> Array:
+    """Irrational steps over the unit cube, crowded toward its faces, where a fit strays first."""
+    prime = next(p for p in LATTICE_PRIMES if p > 2 * axes)
+    irrational = 2 * np.cos(2 * np.pi * np.arange(1, axes) / prime)
+    steps = np.append(1 / max(count, 1), irrational)[:axes]
+
+    shift = rng.uniform(*LATTICE_SHIFT, axes)
+    even = (np.arange(count)[:, None] + shift) * steps % 1
+
+    chebyshev = np.sin(np.pi / 2 * even) ** 2
+    crowding = CROWDING_ON_A_LINE if axes == 1 else CROWDING_IN_A_BOX
+    return even + crowd * crowding * (chebyshev - even)
+
+
+def evenly(rng: np.random.Generator, count: int, axes: int) -> Array:
+    """The lattice, without crowding."""
+    return lattice(rng, count, axes, crowd=0)
+
 
 # Points for each neuron. With too few, a fit meets the points and strays between them.
 LEAST_OVERSAMPLING = 1.6
@@ -1293,75 +1017,70 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
-
-
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
 
 
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
 
 
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
 
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
 
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
 
 
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
 
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
 
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -1601,204 +1320,6 @@ def no_levels(*columns: Array) -> Sequence[Array]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Conditions on grids, which are products of points: one set from each factor.
-
-
-class Term(NamedTuple):
-    """A coefficient times a derivative of a field."""
-
-    coefficient: Array | float
-    field: int
-    orders: tuple[int, ...]  # along each axis
-    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
-
-
-class Grid(tuple[Sites, ...]):
-    def with_sites(self, factor: int, sites: Sites) -> "Grid":
-        return Grid(sites if index == factor else own for index, own in enumerate(self))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(sites.points) for sites in self)
-
-    @property
-    def coordinates(self) -> list[Array]:
-        """An array for each axis. Together they broadcast to the grid."""
-        return self.spread([sites.points for sites in self])
-
-    @property
-    def normals(self) -> list[Array]:
-        """The outward normal's component along each axis."""
-        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
-
-    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
-        by_axis = {}
-        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
-            for axis, column in zip(sites.axes, columns.T, strict=True):
-                by_axis[axis] = along_grid_axis(column, factor, len(self))
-        return [by_axis[axis] for axis in sorted(by_axis)]
-
-    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
-        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
-
-    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
-        """The factors of the Kronecker product that takes weights to this derivative."""
-        pairs = zip(self, self.orders_by_factor(orders), strict=True)
-        return [sites.tables[own] for sites, own in pairs]
-
-    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
-        """Of the field with these weights, all over the grid."""
-        return kronecker_times(self.matrices(orders), weights)
-
-
-class GridCondition(NamedTuple):
-    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
-
-    name: str
-    terms: Callable[[Grid, Array], list[Term]]
-    residual: Callable[[Grid, Array], Array]
-    grid: Grid
-    weight: float = 1.0  # multiplies the rows
-
-
-def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
-    total = np.zeros(grid.shape)
-    for coefficient, field, orders, _ in terms:
-        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
-            total += coefficient * grid.derivative(beta[field], orders)
-    return total
-
-
-def grid_residual(condition: GridCondition, beta: Array) -> Array:
-    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
-        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
-
-
-# --------------------------------------------------------------------------------------------------
-# A factor along one axis.
-
-CHART_RANGE = np.array([[-1.0, 1.0]])
-# cos(k ξ) holds polynomials a little past degree k, so the band stops short of the degree by a
-# reserve.
-# At low degrees it keeps this share, and the features then span nearly what polynomials do.
-LEAST_LINE_BAND = 0.15
-FREQUENCY_SHIFT = (0.3, 0.7)  # in steps, at random. Near a half, k and -k stay evenly spaced.
-# Gauss's rule with this many points a degree integrates the product of any two features.
-POINTS_A_DEGREE = 1.2
-SPARE_POINTS = 4
-
-
-class LineFactor:
-    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x.
-
-    The chart covers this `share` of the axis.
-    """
-
-    def __init__(
-        self,
-        axis: int,
-        chart: Chart,
-        degree: int,
-        tables_of: FeatureTables,
-        rng: np.random.Generator,
-        *,
-        reserve: float,
-        grading: float,
-        share: float = 1.0,
-    ) -> None:
-        self.axes: tuple[int, ...] = (axis,)
-        self.chart = chart
-        self.grading = grading
-        self.share = share
-        self.tables_of = tables_of
-        self.features = self.draw(degree, reserve, rng)
-        self.frequencies = np.array([degree / np.ptp(chart.ends)])
-
-        xi, shares = self.quadrature(degree)
-        points = self.sites_at(xi, shares)
-        self.basis = self.combine(points, degree)
-        self.inside = points.in_basis(self.basis)
-
-    @property
-    def pieces(self) -> list["LineFactor"]:
-        """Nothing cuts it."""
-        return [self]
-
-    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
-        """Twice as many as are needed, so that the best combinations have small weights."""
-        band = max(degree - reserve * np.cbrt(degree), LEAST_LINE_BAND * degree)
-        k = band * (np.arange(degree)[:, None] + rng.uniform(*FREQUENCY_SHIFT)) / degree
-        return paired(k, CHART_RANGE, 2 * degree)
-
-    def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Gauss's rule in ξ, on each side of every focus, since the data may jump there."""
-        centres = np.array([centre for centre, _ in self.chart.foci])
-        inner = centres[(self.chart.ends[0] < centres) & (centres < self.chart.ends[1])]
-        cuts = np.unique([-1, *self.chart.derivatives(inner)[0], 1])
-
-        nodes = []
-        weights = []
-        for low, high in pairwise(cuts):
-            # An inner piece needs points by its length, and one at an end by that end's crowding.
-            share = max((np.arccos(low) - np.arccos(high)) / np.pi, (high - low) / 2)
-            count = round(POINTS_A_DEGREE * share * degree) + SPARE_POINTS * min(len(cuts) - 1, 2)
-            unit_nodes, unit_weights = roots_legendre(count)
-            nodes.append((low + high + (high - low) * unit_nodes) / 2)
-            weights.append((high - low) / 4 * unit_weights)
-        return np.concatenate(nodes), np.concatenate(weights)
-
-    def combine(self, sites: Sites, degree: int) -> Array:
-        """The best combinations along ξ, made orthonormal in the norm of the solve."""
-        slopes = self.chart.derivatives(sites.points[:, 0])[1]
-        along_xi = np.sqrt(sites.shares * slopes)[:, None] * sites.values
-        best = orthonormal_basis(along_xi, degree)
-        triangle = np.linalg.qr(sites.row_weights[:, None] * (sites.values @ best), mode="r")
-        return solve_triangular(triangle, best.T, trans="T").T
-
-    def values_at(self, points: Array) -> Array:
-        return self.tables_of(points, self.features, self.chart)[0,] @ self.basis
-
-    def tables_at(self, points: Array) -> Tables:
-        return combined(self.tables_of(points, self.features, self.chart), self.basis)
-
-    def sites_at(self, xi: Array, shares_of_xi: Array) -> Sites:
-        x = self.chart.inverse(xi)
-        shares = 2 * shares_of_xi / (self.chart.derivatives(x)[1] * np.ptp(self.chart.ends))
-        spacing = self.share * self.chart.spacing(x)
-        tables = self.tables_of(x[:, None], self.features, self.chart)
-        return Sites(self.axes, x[:, None], self.share * shares, spacing, tables, self.grading)
-
-    def end(self, side: int) -> Sites:
-        """Its low end for side 0, and its high end for side 1."""
-        point = self.chart.ends[[side], None]
-        normal = np.array([[2.0 * side - 1]])
-        one = np.ones(1)
-        return Sites(self.axes, point, one, one, self.tables_at(point), self.grading, normal)
-
-    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
-        """One at random in each of `count` steps, which shrink toward the ends."""
-        count = min(count, len(self.inside.points))
-        angles = np.pi * (np.arange(count) + rng.random(count)) / count
-        shares = -np.diff(np.cos(np.linspace(0, np.pi, count + 1))) / 2
-        return self.sites_at(-np.cos(angles), shares).in_basis(self.basis)
-
-
-class PeriodicFactor(LineFactor):
-    """Whole numbers of waves, which need no condition at the ends. Its chart has no foci."""
-
-    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
-        waves = degree // 2 + 1
-        return paired(np.pi * np.arange(waves)[:, None], CHART_RANGE, 2 * waves)
-
-    def quadrature(self, degree: int) -> tuple[Array, Array]:
-        count = round(POINTS_A_DEGREE * degree) + SPARE_POINTS
-        return np.linspace(-1, 1, count, endpoint=False) + 1 / count, np.full(count, 1 / count)
-
-    def combine(self, sites: Sites, degree: int) -> Array:
-        return orthonormal_basis(sites.row_weights[:, None] * sites.values, degree + 1)
-
-
-# --------------------------------------------------------------------------------------------------
 # A problem as blocks of rows.
 
 
@@ -1825,7 +1346,120 @@ class Piece:
 
 
 # --------------------------------------------------------------------------------------------------
+# Cosine features, with their frequencies spread evenly over a band that a degree sizes.
+
+
+@dataclass
+class Features:
+    """The frequencies k and biases b of the phases  z = k·(v - centre) + b."""
+
+    k: Array  # a row for each axis, a column for each neuron
+    b: Array
+    centre: Array
+
+    def phase(self, *v: Array) -> Array:
+        """z for coordinates given as columns: a row a point, a column a neuron."""
+        z = self.b
+        for coordinate, centre, k in zip(v, self.centre, self.k, strict=True):
+            z = z + (coordinate - centre) * k
+        return z
+
+
+def paired(k: Array, box: Array, neurons: int) -> Features:
+    """Two neurons for each row of k, with biases 0 and π/2: a cosine and a sine."""
+    neuron = np.arange(neurons)
+    frequencies = k[neuron // 2].T.copy()
+    biases = neuron[None] % 2 * np.pi / 2
+    return Features(frequencies, biases, box.mean(axis=1))
+
+
+# --------------------------------------------------------------------------------------------------
 # Integrals over any shape and over its boundary, one axis within another.
+
+# Of a surface's own size: how far rounding may leave a point of it outside its box.
+BOX_SLACK = 1e-12
+NO_BEND = 1e-12  # against the largest: what is left along a cylinder's axis is rounding
+
+
+class Quadric:
+    """Where  slope·d + d·bend·d  is 0 for a plane, or 1 if it bends; d is the offset from `centre`.
+
+    Only what lies within `box` counts.
+    """
+
+    def __init__(
+        self, part: str, centre: ArrayLike, slope: ArrayLike, bend: ArrayLike, box: ArrayLike
+    ) -> None:
+        self.part = part
+        self.centre = np.array(centre, dtype=float)
+        self.is_round = bool(np.any(bend))
+        self.box = np.array(box, dtype=float)
+
+        # All its terms as one quadratic form of (d, 1).
+        self.form = np.zeros((len(self.centre) + 1,) * 2)
+        self.form[:-1, :-1] = bend
+        self.form[-1, :-1] = self.form[:-1, -1] = np.divide(slope, 2)
+        self.form[-1, -1] = -float(self.is_round)
+
+    def level_at(self, points: Array) -> Array:
+        """It changes sign across the surface."""
+        offsets = np.column_stack([points - self.centre, np.ones(len(points))])
+        return np.sum(offsets @ self.form * offsets, axis=1)
+
+    def normals_at(self, points: Array) -> Array:
+        gradients = (points - self.centre) @ self.form[:-1, :-1] + self.form[-1, :-1]
+        return gradients / np.linalg.norm(gradients, axis=1, keepdims=True)
+
+    def outline(self, hidden: Sequence[int]) -> Array | None:
+        """The form of its edge as seen along these axes. None, if it has none."""
+        form = self.form
+        least = NO_BEND * np.abs(form[:-1]).max()
+        for axis in hidden:
+            if abs(form[axis, axis]) > least:
+                form = form - np.outer(form[axis], form[axis]) / form[axis, axis]
+            elif np.abs(form[axis]).max() > least:
+                return None
+        return form
+
+    def rim(self, plane: "Quadric", hidden: Sequence[int]) -> "Quadric | None":
+        """The tube, along a hidden axis, through the curve in which the plane cuts it."""
+        slope = plane.form[-1, :-1]
+        axis = max(hidden, key=lambda each: abs(slope[each]))
+        is_apart = (plane.box[:, 0] > self.box[:, 1]) | (plane.box[:, 1] < self.box[:, 0])
+        if is_apart.any() or abs(slope[axis]) <= NO_BEND * np.abs(slope).max():
+            return None
+
+        onto_plane = np.eye(len(self.form))
+        onto_plane[axis] -= np.append(slope, slope @ (self.centre - plane.centre)) / slope[axis]
+        tube = copy(self)
+        tube.form = onto_plane.T @ self.form @ onto_plane
+        return tube
+
+    def crossings(self, points: Array, axis: int, hidden: Sequence[int]) -> tuple[Array, Array]:
+        """Which lines through the points cross it or its outline, and at what place on the axis."""
+        form = self.outline(hidden)
+        if form is None or not form[axis].any():
+            return np.empty(0, int), np.empty(0)
+
+        slack = BOX_SLACK * np.abs(self.box).max()
+        low, high = (self.box + [-slack, slack]).T
+        is_held = (low <= points) & (points <= high)
+        is_held[:, [axis, *hidden]] = True
+        lines = np.flatnonzero(is_held.all(axis=1))
+
+        # Along a line the form is  a s² + 2 b s + c.
+        offsets = np.column_stack([points[lines] - self.centre, np.ones(len(lines))])
+        offsets[:, [axis, *hidden]] = 0
+        a = form[axis, axis]
+        b = offsets @ form[axis]
+        c = np.sum(offsets @ form * offsets, axis=1)
+        with np.errstate(all="ignore"):  # a line that misses it gets NaN
+            far = -b - np.copysign(np.sqrt(b**2 - a * c), b)
+            places = self.centre[axis] + np.append(far / a, c / far)
+
+        is_met = (low[axis] <= places) & (places <= high[axis])
+        return np.tile(lines, 2)[is_met], places[is_met]
+
 
 # It takes points, and the outward normals there. Inside the domain those are zero.
 PointFunction = Callable[[Array, Array], Array]
@@ -1971,123 +1605,6 @@ class Cubature:
 
 
 # --------------------------------------------------------------------------------------------------
-# The rows of H as sums of Kronecker products, with a weight for each row.
-
-# The largest row of a boundary or initial condition, against the largest of the equations. With
-# less, the iteration is slow to find the functions that meet the equations and miss the conditions.
-BOUNDARY_WEIGHT = 3.0
-LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
-
-
-class Product(NamedTuple):
-    """One term of a block: the Kronecker product of the matrices, and a multiplier for each row."""
-
-    multiplier: Array
-    field: int
-    matrices: list[Array]
-
-
-class GridBlock(NamedTuple):
-    """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
-
-    name: str
-    grid: Grid
-    terms: list[Term]
-    weights: Array
-
-    @property
-    def row_weights(self) -> Array:
-        return self.weights * outer_product([sites.row_weights for sites in self.grid])
-
-    @property
-    def is_equation(self) -> bool:
-        return all(sites.is_interior for sites in self.grid)
-
-    def products(self) -> list[Product]:
-        """Its weighted terms. Those that differ only along the first factor are added there."""
-        merged: dict[object, Product] = {}
-        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
-            grid = elsewhere or self.grid
-            pairs = zip(grid, grid.matrices(orders), strict=True)
-            first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
-            multiplier = self.weights * coefficient
-            if multiplier.size > len(multiplier):  # it varies along the other factors too
-                merged[index] = Product(multiplier, field, [first, *others])
-                continue
-
-            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
-            first *= multiplier.reshape(-1, 1)
-            if key in merged:
-                first += merged[key].matrices[0]
-            merged[key] = Product(np.ones(()), field, [first, *others])
-        return list(merged.values())
-
-
-def weighted_blocks(
-    conditions: Sequence[GridCondition],
-    frequencies: Array,
-    units: Array,
-    beta: Array,
-    by_rate: bool,
-) -> list[GridBlock]:
-    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
-    blocks = []
-    for condition in conditions:
-        terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
-
-        sizes = [
-            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
-        ]
-
-        # Each row is divided by the size of its terms, so that no place or equation drowns another.
-        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
-        if not np.isfinite(size).all():
-            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
-
-        # Diffusion through several materials is symmetric, as the modes need, only if their rows
-        # are weighted alike.
-        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
-        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
-            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
-        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
-
-        for index, sites in enumerate(block.grid):
-            if block.is_equation and sites.grading:
-                less = along_grid_axis(sites.spacing**sites.grading, index, len(block.grid))
-                block = block._replace(weights=less * block.weights)
-        blocks.append(block)
-
-    stiffest = max(largest_column(block, units) for block in blocks if block.is_equation)
-    for index, block in enumerate(blocks):
-        if not block.is_equation:
-            heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
-            blocks[index] = block._replace(weights=heavier * block.weights)
-    pairs = zip(blocks, conditions, strict=True)
-    return [block._replace(weights=own.weight * block.weights) for block, own in pairs]
-
-
-def largest_column(block: GridBlock, units: Array) -> float:
-    """Roughly the length of the longest column among its rows."""
-    lengths = [0.0]
-    for multiplier, field, matrices in block.products():
-        longest = [np.linalg.norm(matrix, axis=0).max() for matrix in matrices]
-        lengths.append(np.abs(multiplier).max() * units[field] * np.prod(longest))
-    return max(lengths)
-
-
-def block_times(products: list[Product], beta: Array, shape: tuple[int, ...]) -> Array:
-    total = np.zeros(shape)
-    for multiplier, field, matrices in products:
-        total += multiplier * kronecker_times(matrices, beta[field])
-    return total
-
-
-def add_transposed_times(products: list[Product], residual: Array, total: Array) -> None:
-    for multiplier, field, matrices in products:
-        total[field] += kronecker_transposed_times(matrices, multiplier * residual)
-
-
-# --------------------------------------------------------------------------------------------------
 # The largest value over a shape or its boundary: from samples, in boxes that close in on it.
 
 FIRST_SAMPLES = 6000
@@ -2191,178 +1708,17 @@ def zoomed(
 
 
 # --------------------------------------------------------------------------------------------------
-# HᵀH, or its blocks along the last factor, for when scaling the columns of H is not enough.
-
-Preconditioner = Callable[[Array], Array]
-
-# Added to the unit diagonal, in turn, until rounding no longer makes the matrix indefinite.
-GRAM_SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5)
+# Least squares by QR: of a whole matrix, or of one whose rows stream through.
 
 
-def column_pairs(first: Array, second: Array) -> Array:
-    """Each column of one matrix times each of the other."""
-    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
-
-
-def inner_products(
-    blocks: Sequence[list[Product]],
-    shapes: Sequence[tuple],
-    pairs_of: Callable[[Array, Array], Array],
-) -> Iterator[tuple[int, int, Array]]:
-    """Of the columns of H, for each two fields in order.
-
-    Each column of the result is for a pair of the last factor's modes, and each row for the pairs
-    of the other factors' modes that `pairs_of` forms.
-    """
-    # Sum over the points of every factor but the last. Products that share the last are added up.
-    partial_sums: dict[tuple[int, int], dict[bytes, list[Array]]] = {}
-    for products, shape in zip(blocks, shapes, strict=True):
-        for first, second in product(products, repeat=2):
-            if first.field > second.field:
-                continue
-            leading = list(map(pairs_of, first.matrices[:-1], second.matrices[:-1]))
-            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
-            summed = kronecker_transposed_times(leading, multiplier).reshape(shape[-1], -1).T
-
-            lasts = first.matrices[-1], second.matrices[-1]
-            by_last = partial_sums.setdefault((first.field, second.field), {})
-            key = lasts[0].tobytes() + lasts[1].tobytes()
-            if key in by_last:
-                by_last[key][0] += summed
-            else:
-                by_last[key] = [summed.copy(), *lasts]
-
-    # A table of the last factor's pairs is large, so only one is held at a time.
-    for fields, by_last in partial_sums.items():
-        terms = (summed @ column_pairs(*lasts) for summed, *lasts in by_last.values())
-        yield *fields, reduce(iadd, terms)
-
-
-def by_blocks(
-    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
-) -> Preconditioner:
-    """Solves along the last factor, in all the fields, for each mode of the others."""
-    fields, *_, count = lengths.shape
-    grams = np.zeros((lengths[0].size // count, fields, count, fields, count))
-    for row, column, products in inner_products(blocks, shapes, np.multiply):
-        grams[:, row, :, column] = products.reshape(-1, count, count)
-        grams[:, column, :, row] = grams[:, row, :, column].transpose(0, 2, 1)
-
-    def by_mode(weights: Array) -> Array:
-        return weights.reshape(fields, -1, count).transpose(1, 0, 2).reshape(-1, fields * count, 1)
-
-    scales = by_mode(1 / lengths)
-    grams = grams.reshape(len(grams), fields * count, -1)
-    grams *= scales
-    grams *= scales.transpose(0, 2, 1)
-    grams += GRAM_SHIFTS[1] * np.eye(fields * count)
-    inverses = np.linalg.inv(grams)
-
-    def solve(gradient: Array) -> Array:
-        solved = scales * (inverses @ (scales * by_mode(gradient)))
-        return solved.reshape(-1, fields, count).transpose(1, 0, 2).reshape(gradient.shape)
-
-    return solve
-
-
-def by_gram(
-    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
-) -> Preconditioner:
-    """Solves with all of HᵀH."""
-    fields, *counts = lengths.shape
-    size = lengths[0].size
-    rows_then_columns = [*range(0, 2 * len(counts), 2), *range(1, 2 * len(counts), 2)]
-
-    gram = np.zeros((fields * size, fields * size))  # only its upper triangle is needed
-    for row, column, products in inner_products(blocks, shapes, column_pairs):
-        block = products.reshape(np.repeat(counts, 2)).transpose(rows_then_columns)
-        target = gram[row * size : (row + 1) * size, column * size : (column + 1) * size]
-        target[:] = block.reshape(size, size)
-
-    scales = 1 / lengths.ravel()
-    gram *= scales
-    gram *= scales[:, None]
-
-    for shift in GRAM_SHIFTS:
-        np.fill_diagonal(gram, 1 + shift)
-        factor, info = lapack.dpotrf(gram.T, lower=True, clean=False)
-        if info == 0:
-            break
-    else:
-        return lambda gradient: gradient / lengths**2
-
-    def solve(gradient: Array) -> Array:
-        scaled = cho_solve((factor, True), scales * gradient.ravel(), check_finite=False)
-        return (scales * scaled).reshape(gradient.shape)
-
-    return solve
-
-
-# --------------------------------------------------------------------------------------------------
-# A basis for each factor in which the columns of H are nearly orthogonal.
-# Along one factor, those are the singular vectors of the derivatives and conditions that act along
-# it alone. For the Laplacian they are sines, and a few more functions that carry the boundary
-# values.
-
-# Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
-# is left is rounding.
-LEAST_LEFT = 1e-12
-
-# Modes that the conditions leave free have the shortest columns. A cube can resonate in six.
-MOST_FREE = 8
-
-
-def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
-    """A rotation of the factor's basis, for one field."""
-    count = blocks[0].grid[factor].values.shape[1]
-    stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
-    _, directions = singular_directions(stack)
-    return directions.T
-
-
-def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:
-    """Of each condition, the terms that act along this factor alone."""
-    for block in blocks:
-        others = [index for index in range(len(block.grid)) if index != factor]
-        if not all(block.grid[index].is_interior for index in others):
-            continue
-
-        sites = block.grid[factor]
-        rows = []
-        for coefficient, own_field, orders, elsewhere in block.terms:
-            by_factor = block.grid.orders_by_factor(orders)
-            if own_field != field or any(any(by_factor[index]) for index in others):
-                continue
-            if any(by_factor[factor]) or not sites.is_interior:
-                typical = (block.weights * coefficient).mean(axis=tuple(others))
-                table = (elsewhere or block.grid).matrices(orders)[factor]
-                rows.append((sites.row_weights * typical)[:, None] * table)
-        if rows:
-            yield np.sum(rows, axis=0)
-
-
-def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
-    """Of H, whose blocks of rows have these products and shapes: one for each weight."""
-    squares = np.zeros(like.shape)
-    uncancelled = np.zeros(like.shape)
-    for products, shape in zip(blocks, shapes, strict=True):
-        for first, second in combinations_with_replacement(products, 2):
-            if first.field != second.field:
-                continue
-            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
-            matrices = [a * b for a, b in zip(first.matrices, second.matrices, strict=True)]
-            inner = kronecker_transposed_times(matrices, multiplier)
-
-            if first is second:
-                uncancelled[first.field] += inner
-            squares[first.field] += inner if first is second else 2 * inner
-    return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
-
-
-def widest_gap(lengths: Array) -> float:
-    """By what factor one field's shortest few columns fall short of all the others."""
-    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
-    return float(np.max(shortest[1:] / shortest[:-1], initial=1))
+def singular_directions(matrix: Array) -> tuple[Array, Array]:
+    """The singular values from the largest down, and the right singular vectors as rows."""
+    triangle = np.linalg.qr(matrix, mode="r")
+    try:
+        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    except np.linalg.LinAlgError:  # LAPACK's fast method fails on rare matrices, and its older not
+        _, sizes, directions = svd(triangle, full_matrices=False, lapack_driver="gesvd")
+    return sizes, directions
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2579,6 +1935,747 @@ def at_each(function: Callable[..., float], *arguments: ArrayLike) -> Array:
     return values[of_row.ravel()].reshape(arrays[0].shape)
 
 
+# What is left out of the mapped box at each far side. Each step doubles the reach.
+FAR_GAPS = 0.25 * 0.5 ** np.arange(24)
+# Noise does not fall outward. So a shell is none if a later one adds so many times less.
+ABOVE_NOISE = 30
+ROUGH_ACCURACY = 0.2  # of a shell's own size, which is enough to tell where to stop
+
+
+def is_in(box: Array, points: Array) -> Array:
+    return np.all((box[:, 0] <= points) & (points <= box[:, 1]), axis=1)
+
+
+class OpenReducer:
+    """The solution's error does not die out far away, so its total over all of space is infinite.
+
+    So the region grows, shell by shell, past all that is real and until the shells add least.
+    `far` has the axis and the place of each side that is at infinity.
+    """
+
+    def __init__(
+        self,
+        shape: Domain,
+        box: ArrayLike,
+        surfaces: Sequence[tuple],
+        cuts: Sequence[Sequence[float]],
+        accuracy: float,
+        far: Sequence[tuple[int, float]],
+    ) -> None:
+        self.box = np.array(box)
+        self.cuts = cuts
+        self.accuracy = accuracy
+        self.boxes = np.tile(self.box, (len(FAR_GAPS), 1, 1)).astype(float)
+        for axis, place in far:
+            self.boxes[:, axis, int(place > 0)] = place * (1 - FAR_GAPS)
+        self.with_cuts = lambda cuts, aim=accuracy: SpaceReducer(shape, box, surfaces, cuts, aim)
+
+    def total(
+        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
+    ) -> Reduced:
+        typical = self.with_cuts(self.cuts).typical(as_point_function(function))
+        rows = as_rows(function, levels)
+
+        def over(box: Array, inner: Array, accuracy: float, floor: float) -> Array:
+            def on_the_shell(points: Array, normals: Array) -> Array:
+                held = np.flatnonzero(is_in(box, points) & ~is_in(inner, points))
+                return by_owner(held, rows(points[held], normals[held]), len(points))
+
+            edges = zip(self.cuts, box, inner, strict=True)
+            cuts = [[*own, *ends, *inner_ends] for own, ends, inner_ends in edges]
+            return self.with_cuts(cuts, accuracy).integral(on_the_shell, parts, floor)
+
+        # Far shells hold only rounding, which an accurate rule would follow for ever.
+        shells = list(pairwise([self.box[:, ::-1], *self.boxes]))
+        rough = np.cumsum([over(b, a, ROUGH_ACCURACY, typical) for a, b in shells], axis=0)
+        last, doubt = self.settled(rough[:, 0], rough[:, 1])
+
+        floor = max(typical, rough[last, 1] / np.ptp(self.box, axis=1).prod())
+        sums = [over(b, a, self.accuracy, floor) for a, b in shells[: last + 1]]
+        value, size, error = np.sum(sums, axis=0)
+        return Reduced(value, error + doubt, size)
+
+    def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        def over(box: Array) -> Reduced:
+            def clipped(*columns: Array) -> Array:
+                return function(*map(np.clip, columns, *box.T), *columns[len(box) :])
+
+            return self.with_cuts(self.cuts).largest(clipped, parts)
+
+        # Once a box holds the greatest of all, no larger one needs a search.
+        greatest = over(self.boxes[-1])
+        least = greatest.value - self.accuracy * greatest.size
+        found: list[Reduced] = []
+        for box in self.boxes:
+            found.append(found[-1] if found and found[-1].value >= least else over(box))
+
+        values, _, sizes = np.transpose(found)
+        last, doubt = self.settled(values, sizes)
+        return found[last]._replace(error=found[last].error + doubt)
+
+    def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
+        of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
+        return of_negative._replace(value=-of_negative.value)
+
+    def settled(self, values: Array, sizes: Array) -> tuple[int, float]:
+        """At which box to stop; and what its last two shells added, which the rest seldom pass."""
+        added = np.abs(np.diff([values, sizes]))
+        doubts, gains = np.nan_to_num(added[:, :-1] + added[:, 1:], nan=np.inf, posinf=np.inf)
+        gains = np.maximum(gains, doubts)
+
+        least_later = np.minimum.accumulate(gains[::-1])[::-1]
+        is_real = (gains > ABOVE_NOISE * least_later) & (gains > self.accuracy * sizes[2:])
+        first = np.flatnonzero(is_real & np.isfinite(gains)).max(initial=0)
+        is_enough = doubts[first:] <= max(doubts[first:].min(), self.accuracy * sizes[first + 2])
+        best = first + int(is_enough.argmax())
+        return best + 2, float(doubts[best])
+
+
+# --------------------------------------------------------------------------------------------------
+# One factor of a product: its features, a well-conditioned basis of them, and its points.
+
+# A function's derivatives at some points: for each tuple of orders, a row a point.
+Tables = dict[tuple[int, ...], Array]
+
+# Near a focus derivatives are huge, so every row counts as this power of the spacing there.
+MILD_GRADING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of one factor."""
+
+    axes: tuple[int, ...]  # of the problem, for each column of the points
+    points: Array
+    shares: Array  # of the factor's length or area, for each
+    spacing: Array  # of the points there, against what it would be without a chart
+    tables: Tables  # of the basis
+    grading: float  # the equations' rows count less again, by this power of the spacing
+    normals: Array | None = None  # outward, if the points are on the boundary
+
+    @property
+    def is_interior(self) -> bool:
+        return self.normals is None
+
+    @property
+    def values(self) -> Array:
+        return self.tables[(0,) * len(self.axes)]
+
+    @property
+    def row_weights(self) -> Array:
+        """With these, sums of squares become integrals."""
+        return np.sqrt(self.shares) * self.spacing**MILD_GRADING
+
+    def in_basis(self, basis: Array) -> "Sites":
+        return replace(self, tables=combined(self.tables, basis))
+
+
+def combined(tables: Tables, basis: Array) -> Tables:
+    return {orders: rows @ basis for orders, rows in tables.items()}
+
+
+class Factor(Protocol):
+    axes: tuple[int, ...]  # of the problem
+    inside: Sites
+    frequencies: Array  # a typical one along each axis
+
+    def values_at(self, points: Array) -> Array:
+        """Of its basis: the combinations of its features that the weights multiply."""
+
+    def tables_at(self, points: Array) -> Tables:
+        """The derivatives of its basis too."""
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """About `count` points that the solve has not used."""
+
+
+# Combinations of the features that are smaller than this, against the largest, are lost in
+# rounding.
+LEAST_SINGULAR_VALUE = 1e-13
+
+
+def orthonormal_basis(values: Array, most: int) -> Array:
+    """Orthonormal combinations of the columns: the `most` that need the smallest weights."""
+    sizes, directions = singular_directions(values)
+    count = min(most, np.count_nonzero(sizes > LEAST_SINGULAR_VALUE * sizes[0]))
+    return directions[:count].T / sizes[:count]
+
+
+FeatureTables = Callable[..., Tables]
+
+
+# --------------------------------------------------------------------------------------------------
+# What a solve returns: a network, its modes, or either in other coordinates.
+
+
+class Restated:
+    """Call it with the problem's own coordinates. For all else, it stands for the `mapped` fit."""
+
+    def __init__(self, mapped: Callable[..., Array], stated_values: Callable[..., Array]) -> None:
+        self.mapped = mapped
+        self.stated_values = stated_values
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        arrays = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+        with np.errstate(all="ignore"):  # the formulas may be undefined outside the domain
+            return self.stated_values(self.mapped, *arrays)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "mapped":  # a copy asks for it before it has one
+            raise AttributeError(name)
+        return getattr(self.mapped, name)
+
+
+WINDOW_SIDE = 41  # points along each axis, which puts one at each quarter of a turn
+
+
+def window_of(
+    stated_point: Callable[..., Array], mapped: Callable[..., Array], shown: Array
+) -> Array:
+    """The box, in the problem's own coordinates, around the image of the box `shown`."""
+    grid = np.meshgrid(*np.linspace(shown[:, 0], shown[:, 1], WINDOW_SIDE).T)
+    points = np.reshape(stated_point(mapped, *grid), (len(shown), -1))
+    return np.column_stack([points.min(axis=1), points.max(axis=1)])
+
+
+# --------------------------------------------------------------------------------------------------
+# Conditions on grids, which are products of points: one set from each factor.
+
+
+class Term(NamedTuple):
+    """A coefficient times a derivative of a field."""
+
+    coefficient: Array | float
+    field: int
+    orders: tuple[int, ...]  # along each axis
+    elsewhere: "Grid | None" = None  # where it is taken, if not on its condition's own grid
+
+
+class Grid(tuple[Sites, ...]):
+    def with_sites(self, factor: int, sites: Sites) -> "Grid":
+        return Grid(sites if index == factor else own for index, own in enumerate(self))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(sites.points) for sites in self)
+
+    @property
+    def coordinates(self) -> list[Array]:
+        """An array for each axis. Together they broadcast to the grid."""
+        return self.spread([sites.points for sites in self])
+
+    @property
+    def normals(self) -> list[Array]:
+        """The outward normal's component along each axis."""
+        return self.spread([0 * s.points if s.normals is None else s.normals for s in self])
+
+    def spread(self, by_factor: Sequence[Array]) -> list[Array]:
+        by_axis = {}
+        for factor, (sites, columns) in enumerate(zip(self, by_factor, strict=True)):
+            for axis, column in zip(sites.axes, columns.T, strict=True):
+                by_axis[axis] = along_grid_axis(column, factor, len(self))
+        return [by_axis[axis] for axis in sorted(by_axis)]
+
+    def orders_by_factor(self, orders: tuple[int, ...]) -> list[tuple[int, ...]]:
+        return [tuple(orders[axis] for axis in sites.axes) for sites in self]
+
+    def matrices(self, orders: tuple[int, ...]) -> list[Array]:
+        """The factors of the Kronecker product that takes weights to this derivative."""
+        pairs = zip(self, self.orders_by_factor(orders), strict=True)
+        return [sites.tables[own] for sites, own in pairs]
+
+    def derivative(self, weights: Array, orders: tuple[int, ...]) -> Array:
+        """Of the field with these weights, all over the grid."""
+        return kronecker_times(self.matrices(orders), weights)
+
+
+class GridCondition(NamedTuple):
+    """Both functions take a grid and the fields' weights. `terms` is the residual's derivative."""
+
+    name: str
+    terms: Callable[[Grid, Array], list[Term]]
+    residual: Callable[[Grid, Array], Array]
+    grid: Grid
+    weight: float = 1.0  # multiplies the rows
+
+
+def sum_of_terms(terms: list[Term], grid: Grid, beta: Array) -> Array:
+    total = np.zeros(grid.shape)
+    for coefficient, field, orders, _ in terms:
+        if beta[field].any():  # a solve starts from zero, which needs no arithmetic
+            total += coefficient * grid.derivative(beta[field], orders)
+    return total
+
+
+def grid_residual(condition: GridCondition, beta: Array) -> Array:
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then cut back
+        return np.broadcast_to(condition.residual(condition.grid, beta), condition.grid.shape)
+
+
+# --------------------------------------------------------------------------------------------------
+# A factor along one axis.
+
+CHART_RANGE = np.array([[-1.0, 1.0]])
+# cos(k ξ) holds polynomials a little past degree k, so the band stops short of the degree by a
+# reserve.
+# At low degrees it keeps this share, and the features then span nearly what polynomials do.
+LEAST_LINE_BAND = 0.15
+FREQUENCY_SHIFT = (0.3, 0.7)  # in steps, at random. Near a half, k and -k stay evenly spaced.
+# Gauss's rule with this many points a degree integrates the product of any two features.
+POINTS_A_DEGREE = 1.2
+SPARE_POINTS = 4
+
+
+class LineFactor:
+    """Cosines of the chart's ξ. `tables_of(x, features, chart)` differentiates them along x.
+
+    The chart covers this `share` of the axis.
+    """
+
+    def __init__(
+        self,
+        axis: int,
+        chart: Chart,
+        degree: int,
+        tables_of: FeatureTables,
+        rng: np.random.Generator,
+        *,
+        reserve: float,
+        grading: float,
+        share: float = 1.0,
+    ) -> None:
+        self.axes: tuple[int, ...] = (axis,)
+        self.chart = chart
+        self.grading = grading
+        self.share = share
+        self.tables_of = tables_of
+        self.features = self.draw(degree, reserve, rng)
+        self.frequencies = np.array([degree / np.ptp(chart.ends)])
+
+        xi, shares = self.quadrature(degree)
+        points = self.sites_at(xi, shares)
+        self.basis = self.combine(points, degree)
+        self.inside = points.in_basis(self.basis)
+
+    @property
+    def pieces(self) -> list["LineFactor"]:
+        """Nothing cuts it."""
+        return [self]
+
+    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
+        """Twice as many as are needed, so that the best combinations have small weights."""
+        band = max(degree - reserve * np.cbrt(degree), LEAST_LINE_BAND * degree)
+        k = band * (np.arange(degree)[:, None] + rng.uniform(*FREQUENCY_SHIFT)) / degree
+        return paired(k, CHART_RANGE, 2 * degree)
+
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        """Gauss's rule in ξ, on each side of every focus, since the data may jump there."""
+        centres = np.array([centre for centre, _ in self.chart.foci])
+        inner = centres[(self.chart.ends[0] < centres) & (centres < self.chart.ends[1])]
+        cuts = np.unique([-1, *self.chart.derivatives(inner)[0], 1])
+
+        nodes = []
+        weights = []
+        for low, high in pairwise(cuts):
+            # An inner piece needs points by its length, and one at an end by that end's crowding.
+            share = max((np.arccos(low) - np.arccos(high)) / np.pi, (high - low) / 2)
+            count = round(POINTS_A_DEGREE * share * degree) + SPARE_POINTS * min(len(cuts) - 1, 2)
+            unit_nodes, unit_weights = roots_legendre(count)
+            nodes.append((low + high + (high - low) * unit_nodes) / 2)
+            weights.append((high - low) / 4 * unit_weights)
+        return np.concatenate(nodes), np.concatenate(weights)
+
+    def combine(self, sites: Sites, degree: int) -> Array:
+        """The best combinations along ξ, made orthonormal in the norm of the solve."""
+        slopes = self.chart.derivatives(sites.points[:, 0])[1]
+        along_xi = np.sqrt(sites.shares * slopes)[:, None] * sites.values
+        best = orthonormal_basis(along_xi, degree)
+        triangle = np.linalg.qr(sites.row_weights[:, None] * (sites.values @ best), mode="r")
+        return solve_triangular(triangle, best.T, trans="T").T
+
+    def values_at(self, points: Array) -> Array:
+        return self.tables_of(points, self.features, self.chart)[0,] @ self.basis
+
+    def tables_at(self, points: Array) -> Tables:
+        return combined(self.tables_of(points, self.features, self.chart), self.basis)
+
+    def sites_at(self, xi: Array, shares_of_xi: Array) -> Sites:
+        x = self.chart.inverse(xi)
+        shares = 2 * shares_of_xi / (self.chart.derivatives(x)[1] * np.ptp(self.chart.ends))
+        spacing = self.share * self.chart.spacing(x)
+        tables = self.tables_of(x[:, None], self.features, self.chart)
+        return Sites(self.axes, x[:, None], self.share * shares, spacing, tables, self.grading)
+
+    def end(self, side: int) -> Sites:
+        """Its low end for side 0, and its high end for side 1."""
+        point = self.chart.ends[[side], None]
+        normal = np.array([[2.0 * side - 1]])
+        one = np.ones(1)
+        return Sites(self.axes, point, one, one, self.tables_at(point), self.grading, normal)
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Sites:
+        """One at random in each of `count` steps, which shrink toward the ends."""
+        count = min(count, len(self.inside.points))
+        angles = np.pi * (np.arange(count) + rng.random(count)) / count
+        shares = -np.diff(np.cos(np.linspace(0, np.pi, count + 1))) / 2
+        return self.sites_at(-np.cos(angles), shares).in_basis(self.basis)
+
+
+class PeriodicFactor(LineFactor):
+    """Whole numbers of waves, which need no condition at the ends. Its chart has no foci."""
+
+    def draw(self, degree: int, reserve: float, rng: np.random.Generator) -> Features:
+        waves = degree // 2 + 1
+        return paired(np.pi * np.arange(waves)[:, None], CHART_RANGE, 2 * waves)
+
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        count = round(POINTS_A_DEGREE * degree) + SPARE_POINTS
+        return np.linspace(-1, 1, count, endpoint=False) + 1 / count, np.full(count, 1 / count)
+
+    def combine(self, sites: Sites, degree: int) -> Array:
+        return orthonormal_basis(sites.row_weights[:, None] * sites.values, degree + 1)
+
+
+# --------------------------------------------------------------------------------------------------
+# The rows of H as sums of Kronecker products, with a weight for each row.
+
+# The largest row of a boundary or initial condition, against the largest of the equations. With
+# less, the iteration is slow to find the functions that meet the equations and miss the conditions.
+BOUNDARY_WEIGHT = 3.0
+LEAST_RATE_SHARE = 1e-4  # where the time derivative counts for less, the equation is nearly steady
+
+
+class Product(NamedTuple):
+    """One term of a block: the Kronecker product of the matrices, and a multiplier for each row."""
+
+    multiplier: Array
+    field: int
+    matrices: list[Array]
+
+
+class GridBlock(NamedTuple):
+    """One condition, linearised. Its rows are weighted by `weights` times those of its sites."""
+
+    name: str
+    grid: Grid
+    terms: list[Term]
+    weights: Array
+
+    @property
+    def row_weights(self) -> Array:
+        return self.weights * outer_product([sites.row_weights for sites in self.grid])
+
+    @property
+    def is_equation(self) -> bool:
+        return all(sites.is_interior for sites in self.grid)
+
+    def products(self) -> list[Product]:
+        """Its weighted terms. Those that differ only along the first factor are added there."""
+        merged: dict[object, Product] = {}
+        for index, (coefficient, field, orders, elsewhere) in enumerate(self.terms):
+            grid = elsewhere or self.grid
+            pairs = zip(grid, grid.matrices(orders), strict=True)
+            first, *others = (sites.row_weights[:, None] * matrix for sites, matrix in pairs)
+            multiplier = self.weights * coefficient
+            if multiplier.size > len(multiplier):  # it varies along the other factors too
+                merged[index] = Product(multiplier, field, [first, *others])
+                continue
+
+            key = field, *grid[1:], *grid.orders_by_factor(orders)[1:]
+            first *= multiplier.reshape(-1, 1)
+            if key in merged:
+                first += merged[key].matrices[0]
+            merged[key] = Product(np.ones(()), field, [first, *others])
+        return list(merged.values())
+
+
+def weighted_blocks(
+    conditions: Sequence[GridCondition],
+    frequencies: Array,
+    units: Array,
+    beta: Array,
+    by_rate: bool,
+) -> list[GridBlock]:
+    """The conditions, linearised about β. `frequencies` has a typical one along each axis."""
+    blocks = []
+    for condition in conditions:
+        terms = [term for term in condition.terms(condition.grid, beta) if np.any(term.coefficient)]
+
+        sizes = [
+            np.abs(t.coefficient) * units[t.field] * np.prod(frequencies**t.orders) for t in terms
+        ]
+
+        # Each row is divided by the size of its terms, so that no place or equation drowns another.
+        size = sum(sizes, np.zeros((1,) * len(condition.grid)))
+        if not np.isfinite(size).all():
+            raise FloatingPointError(f"{condition.name} is not finite at some of its points")
+
+        # Diffusion through several materials is symmetric, as the modes need, only if their rows
+        # are weighted alike.
+        of_rates = sum(own for own, term in zip(sizes, terms, strict=True) if term.orders[-1])
+        if by_rate and np.min(of_rates) > LEAST_RATE_SHARE * np.max(of_rates):
+            size = np.mean(size / of_rates) * of_rates + np.zeros((1,) * size.ndim)
+        block = GridBlock(condition.name, condition.grid, terms, 1 / np.where(size == 0, 1, size))
+
+        for index, sites in enumerate(block.grid):
+            if block.is_equation and sites.grading:
+                less = along_grid_axis(sites.spacing**sites.grading, index, len(block.grid))
+                block = block._replace(weights=less * block.weights)
+        blocks.append(block)
+
+    stiffest = max(largest_column(block, units) for block in blocks if block.is_equation)
+    for index, block in enumerate(blocks):
+        if not block.is_equation:
+            heavier = BOUNDARY_WEIGHT * stiffest / (largest_column(block, units) + TINY_DIVISOR)
+            blocks[index] = block._replace(weights=heavier * block.weights)
+    pairs = zip(blocks, conditions, strict=True)
+    return [block._replace(weights=own.weight * block.weights) for block, own in pairs]
+
+
+def largest_column(block: GridBlock, units: Array) -> float:
+    """Roughly the length of the longest column among its rows."""
+    lengths = [0.0]
+    for multiplier, field, matrices in block.products():
+        longest = [np.linalg.norm(matrix, axis=0).max() for matrix in matrices]
+        lengths.append(np.abs(multiplier).max() * units[field] * np.prod(longest))
+    return max(lengths)
+
+
+def block_times(products: list[Product], beta: Array, shape: tuple[int, ...]) -> Array:
+    total = np.zeros(shape)
+    for multiplier, field, matrices in products:
+        total += multiplier * kronecker_times(matrices, beta[field])
+    return total
+
+
+def add_transposed_times(products: list[Product], residual: Array, total: Array) -> None:
+    for multiplier, field, matrices in products:
+        total[field] += kronecker_transposed_times(matrices, multiplier * residual)
+
+
+# --------------------------------------------------------------------------------------------------
+# A solution on subdomains, and marching in time from one slab of them to the next.
+
+
+def gathered(home: Array, evaluate: Callable[[int, Array], Array]) -> Array:
+    """Values for all points, from `evaluate(owner, its points' positions)` for each owner."""
+    if not len(home):
+        return evaluate(0, home)
+
+    order = np.argsort(home, kind="stable")
+    owners, starts = np.unique(home[order], return_index=True)
+    groups = zip(owners, np.split(order, starts[1:]), strict=True)
+    values = np.concatenate([evaluate(owner, at) for owner, at in groups], axis=-1)
+    return values[..., np.argsort(order)]
+
+
+# --------------------------------------------------------------------------------------------------
+# HᵀH, or its blocks along the last factor, for when scaling the columns of H is not enough.
+
+Preconditioner = Callable[[Array], Array]
+
+# Added to the unit diagonal, in turn, until rounding no longer makes the matrix indefinite.
+GRAM_SHIFTS = (1e-14, 1e-11, 1e-8, 1e-5)
+
+
+def column_pairs(first: Array, second: Array) -> Array:
+    """Each column of one matrix times each of the other."""
+    return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
+
+
+def inner_products(
+    blocks: Sequence[list[Product]],
+    shapes: Sequence[tuple],
+    pairs_of: Callable[[Array, Array], Array],
+) -> Iterator[tuple[int, int, Array]]:
+    """Of the columns of H, for each two fields in order.
+
+    Each column of the result is for a pair of the last factor's modes, and each row for the pairs
+    of the other factors' modes that `pairs_of` forms.
+    """
+    # Sum over the points of every factor but the last. Products that share the last are added up.
+    partial_sums: dict[tuple[int, int], dict[bytes, list[Array]]] = {}
+    for products, shape in zip(blocks, shapes, strict=True):
+        for first, second in product(products, repeat=2):
+            if first.field > second.field:
+                continue
+            leading = list(map(pairs_of, first.matrices[:-1], second.matrices[:-1]))
+            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
+            summed = kronecker_transposed_times(leading, multiplier).reshape(shape[-1], -1).T
+
+            lasts = first.matrices[-1], second.matrices[-1]
+            by_last = partial_sums.setdefault((first.field, second.field), {})
+            key = lasts[0].tobytes() + lasts[1].tobytes()
+            if key in by_last:
+                by_last[key][0] += summed
+            else:
+                by_last[key] = [summed.copy(), *lasts]
+
+    # A table of the last factor's pairs is large, so only one is held at a time.
+    for fields, by_last in partial_sums.items():
+        terms = (summed @ column_pairs(*lasts) for summed, *lasts in by_last.values())
+        yield *fields, reduce(iadd, terms)
+
+
+def by_blocks(
+    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
+) -> Preconditioner:
+    """Solves along the last factor, in all the fields, for each mode of the others."""
+    fields, *_, count = lengths.shape
+    grams = np.zeros((lengths[0].size // count, fields, count, fields, count))
+    for row, column, products in inner_products(blocks, shapes, np.multiply):
+        grams[:, row, :, column] = products.reshape(-1, count, count)
+        grams[:, column, :, row] = grams[:, row, :, column].transpose(0, 2, 1)
+
+    def by_mode(weights: Array) -> Array:
+        return weights.reshape(fields, -1, count).transpose(1, 0, 2).reshape(-1, fields * count, 1)
+
+    scales = by_mode(1 / lengths)
+    grams = grams.reshape(len(grams), fields * count, -1)
+    grams *= scales
+    grams *= scales.transpose(0, 2, 1)
+    grams += GRAM_SHIFTS[1] * np.eye(fields * count)
+    inverses = np.linalg.inv(grams)
+
+    def solve(gradient: Array) -> Array:
+        solved = scales * (inverses @ (scales * by_mode(gradient)))
+        return solved.reshape(-1, fields, count).transpose(1, 0, 2).reshape(gradient.shape)
+
+    return solve
+
+
+def by_gram(
+    blocks: Sequence[list[Product]], shapes: Sequence[tuple], lengths: Array
+) -> Preconditioner:
+    """Solves with all of HᵀH."""
+    fields, *counts = lengths.shape
+    size = lengths[0].size
+    rows_then_columns = [*range(0, 2 * len(counts), 2), *range(1, 2 * len(counts), 2)]
+
+    gram = np.zeros((fields * size, fields * size))  # only its upper triangle is needed
+    for row, column, products in inner_products(blocks, shapes, column_pairs):
+        block = products.reshape(np.repeat(counts, 2)).transpose(rows_then_columns)
+        target = gram[row * size : (row + 1) * size, column * size : (column + 1) * size]
+        target[:] = block.reshape(size, size)
+
+    scales = 1 / lengths.ravel()
+    gram *= scales
+    gram *= scales[:, None]
+
+    for shift in GRAM_SHIFTS:
+        np.fill_diagonal(gram, 1 + shift)
+        factor, info = lapack.dpotrf(gram.T, lower=True, clean=False)
+        if info == 0:
+            break
+    else:
+        return lambda gradient: gradient / lengths**2
+
+    def solve(gradient: Array) -> Array:
+        scaled = cho_solve((factor, True), scales * gradient.ravel(), check_finite=False)
+        return (scales * scaled).reshape(gradient.shape)
+
+    return solve
+
+
+# --------------------------------------------------------------------------------------------------
+# A basis for each factor in which the columns of H are nearly orthogonal.
+# Along one factor, those are the singular vectors of the derivatives and conditions that act along
+# it alone. For the Laplacian they are sines, and a few more functions that carry the boundary
+# values.
+
+# Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
+# is left is rounding.
+LEAST_LEFT = 1e-12
+
+# Modes that the conditions leave free have the shortest columns. A cube can resonate in six.
+MOST_FREE = 8
+
+
+def factor_modes(blocks: Sequence[GridBlock], field: int, factor: int) -> Array:
+    """A rotation of the factor's basis, for one field."""
+    count = blocks[0].grid[factor].values.shape[1]
+    stack = np.vstack([*rows_along(blocks, field, factor), np.zeros((count, count))])
+    _, directions = singular_directions(stack)
+    return directions.T
+
+
+def rows_along(blocks: Sequence[GridBlock], field: int, factor: int) -> Iterator[Array]:
+    """Of each condition, the terms that act along this factor alone."""
+    for block in blocks:
+        others = [index for index in range(len(block.grid)) if index != factor]
+        if not all(block.grid[index].is_interior for index in others):
+            continue
+
+        sites = block.grid[factor]
+        rows = []
+        for coefficient, own_field, orders, elsewhere in block.terms:
+            by_factor = block.grid.orders_by_factor(orders)
+            if own_field != field or any(any(by_factor[index]) for index in others):
+                continue
+            if any(by_factor[factor]) or not sites.is_interior:
+                typical = (block.weights * coefficient).mean(axis=tuple(others))
+                table = (elsewhere or block.grid).matrices(orders)[factor]
+                rows.append((sites.row_weights * typical)[:, None] * table)
+        if rows:
+            yield np.sum(rows, axis=0)
+
+
+def column_lengths(blocks: Sequence[list[Product]], shapes: Sequence[tuple], like: Array) -> Array:
+    """Of H, whose blocks of rows have these products and shapes: one for each weight."""
+    squares = np.zeros(like.shape)
+    uncancelled = np.zeros(like.shape)
+    for products, shape in zip(blocks, shapes, strict=True):
+        for first, second in combinations_with_replacement(products, 2):
+            if first.field != second.field:
+                continue
+            multiplier = np.broadcast_to(first.multiplier * second.multiplier, shape)
+            matrices = [a * b for a, b in zip(first.matrices, second.matrices, strict=True)]
+            inner = kronecker_transposed_times(matrices, multiplier)
+
+            if first is second:
+                uncancelled[first.field] += inner
+            squares[first.field] += inner if first is second else 2 * inner
+    return np.sqrt(np.maximum(squares, LEAST_LEFT * uncancelled)) + np.sqrt(TINY_DIVISOR)
+
+
+def widest_gap(lengths: Array) -> float:
+    """By what factor one field's shortest few columns fall short of all the others."""
+    shortest = np.sort(lengths, axis=None)[: MOST_FREE + 1]
+    return float(np.max(shortest[1:] / shortest[:-1], initial=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# Derivatives of a solution at any points, for each kind of fit.
+# A `function` gives one derivative, from columns of coordinates, the features and the weights.
+
+
+def probed(values_at: Callable[[Array], Array], *coordinates: ArrayLike) -> Array:
+    """At coordinates that broadcast together."""
+    arrays = np.broadcast_arrays(*coordinates)
+    points = np.column_stack([array.ravel() for array in arrays]).astype(float)
+    return values_at(points).reshape(arrays[0].shape)
+
+
+def probe_factors(u: Any, derivative: tuple[int, tuple[int, ...]], points: Array) -> Array:
+    """In place of a function it takes a field's number, and the orders."""
+    field, orders = derivative
+
+    def work(block: slice) -> Array:
+        rows = [
+            factor.tables_at(points[block, factor.axes])[tuple(orders[a] for a in factor.axes)]
+            for factor in u.problem.factors
+        ]
+        return at_scattered_points(rows, u.beta[field])
+
+    return np.concatenate(in_blocks(work, len(points), max(u.beta[0, 0].size, *u.beta.shape)))
+
+
+def probe_slabs(probe: Callable[..., Array], u: Any, function: Any, points: Array) -> Array:
+    """Each point by the `probe` of its own slab."""
+    home = np.searchsorted([slab.cell.box[-1, 1] for slab in u.slabs[:-1]], points[:, -1])
+    return gathered(home, lambda index, at: probe(u.slabs[index], function, points[at]))
+
+
 # --------------------------------------------------------------------------------------------------
 # Least squares by conjugate gradients (CGLS), with a matrix that is never formed.
 
@@ -2731,121 +2828,6 @@ class IterativeLeastSquares:
 
 
 # --------------------------------------------------------------------------------------------------
-# A solution on patches.
-
-
-def gathered(home: Array, evaluate: Callable[[int, Array], Array]) -> Array:
-    """Values for all points, from `evaluate(owner, its points' positions)` for each owner."""
-    if not len(home):
-        return evaluate(0, home)
-
-    order = np.argsort(home, kind="stable")
-    owners, starts = np.unique(home[order], return_index=True)
-    groups = zip(owners, np.split(order, starts[1:]), strict=True)
-    values = np.concatenate([evaluate(owner, at) for owner, at in groups], axis=-1)
-    return values[..., np.argsort(order)]
-
-
-# --------------------------------------------------------------------------------------------------
-# Totals and extremes over a mapped box, some of whose sides are at infinity.
-
-# What is left out of the mapped box at each far side. Each step doubles the reach.
-FAR_GAPS = 0.25 * 0.5 ** np.arange(24)
-# Noise does not fall outward. So a shell is none if a later one adds so many times less.
-ABOVE_NOISE = 30
-ROUGH_ACCURACY = 0.2  # of a shell's own size, which is enough to tell where to stop
-
-
-def is_in(box: Array, points: Array) -> Array:
-    return np.all((box[:, 0] <= points) & (points <= box[:, 1]), axis=1)
-
-
-class OpenReducer:
-    """The solution's error does not die out far away, so its total over all of space is infinite.
-
-    So the region grows, shell by shell, past all that is real and until the shells add least.
-    `far` has the axis and the place of each side that is at infinity.
-    """
-
-    def __init__(
-        self,
-        shape: Domain,
-        box: ArrayLike,
-        surfaces: Sequence[tuple],
-        cuts: Sequence[Sequence[float]],
-        accuracy: float,
-        far: Sequence[tuple[int, float]],
-    ) -> None:
-        self.box = np.array(box)
-        self.cuts = cuts
-        self.accuracy = accuracy
-        self.boxes = np.tile(self.box, (len(FAR_GAPS), 1, 1)).astype(float)
-        for axis, place in far:
-            self.boxes[:, axis, int(place > 0)] = place * (1 - FAR_GAPS)
-        self.with_cuts = lambda cuts, aim=accuracy: SpaceReducer(shape, box, surfaces, cuts, aim)
-
-    def total(
-        self, function: Callable[..., Array], parts: Sequence[str] = (), levels: Levels = no_levels
-    ) -> Reduced:
-        typical = self.with_cuts(self.cuts).typical(as_point_function(function))
-        rows = as_rows(function, levels)
-
-        def over(box: Array, inner: Array, accuracy: float, floor: float) -> Array:
-            def on_the_shell(points: Array, normals: Array) -> Array:
-                held = np.flatnonzero(is_in(box, points) & ~is_in(inner, points))
-                return by_owner(held, rows(points[held], normals[held]), len(points))
-
-            edges = zip(self.cuts, box, inner, strict=True)
-            cuts = [[*own, *ends, *inner_ends] for own, ends, inner_ends in edges]
-            return self.with_cuts(cuts, accuracy).integral(on_the_shell, parts, floor)
-
-        # Far shells hold only rounding, which an accurate rule would follow for ever.
-        shells = list(pairwise([self.box[:, ::-1], *self.boxes]))
-        rough = np.cumsum([over(b, a, ROUGH_ACCURACY, typical) for a, b in shells], axis=0)
-        last, doubt = self.settled(rough[:, 0], rough[:, 1])
-
-        floor = max(typical, rough[last, 1] / np.ptp(self.box, axis=1).prod())
-        sums = [over(b, a, self.accuracy, floor) for a, b in shells[: last + 1]]
-        value, size, error = np.sum(sums, axis=0)
-        return Reduced(value, error + doubt, size)
-
-    def largest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        def over(box: Array) -> Reduced:
-            def clipped(*columns: Array) -> Array:
-                return function(*map(np.clip, columns, *box.T), *columns[len(box) :])
-
-            return self.with_cuts(self.cuts).largest(clipped, parts)
-
-        # Once a box holds the greatest of all, no larger one needs a search.
-        greatest = over(self.boxes[-1])
-        least = greatest.value - self.accuracy * greatest.size
-        found: list[Reduced] = []
-        for box in self.boxes:
-            found.append(found[-1] if found and found[-1].value >= least else over(box))
-
-        values, _, sizes = np.transpose(found)
-        last, doubt = self.settled(values, sizes)
-        return found[last]._replace(error=found[last].error + doubt)
-
-    def smallest(self, function: Callable[..., Array], parts: Sequence[str] = ()) -> Reduced:
-        of_negative = self.largest(lambda *arguments: -function(*arguments), parts)
-        return of_negative._replace(value=-of_negative.value)
-
-    def settled(self, values: Array, sizes: Array) -> tuple[int, float]:
-        """At which box to stop; and what its last two shells added, which the rest seldom pass."""
-        added = np.abs(np.diff([values, sizes]))
-        doubts, gains = np.nan_to_num(added[:, :-1] + added[:, 1:], nan=np.inf, posinf=np.inf)
-        gains = np.maximum(gains, doubts)
-
-        least_later = np.minimum.accumulate(gains[::-1])[::-1]
-        is_real = (gains > ABOVE_NOISE * least_later) & (gains > self.accuracy * sizes[2:])
-        first = np.flatnonzero(is_real & np.isfinite(gains)).max(initial=0)
-        is_enough = doubts[first:] <= max(doubts[first:].min(), self.accuracy * sizes[first + 2])
-        best = first + int(is_enough.argmax())
-        return best + 2, float(doubts[best])
-
-
-# --------------------------------------------------------------------------------------------------
 # A problem on a product of factors, and its solve.
 
 ITERATION_MARGIN = 30  # an iteration stops this far below the accuracy, so that it adds no error
@@ -2958,38 +2940,6 @@ def degrees_for_size(degrees: Sequence[int], ratio: float) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Derivatives of a solution at any points, for each kind of fit.
-# A `function` gives one derivative, from columns of coordinates, the features and the weights.
-
-
-def probed(values_at: Callable[[Array], Array], *coordinates: ArrayLike) -> Array:
-    """At coordinates that broadcast together."""
-    arrays = np.broadcast_arrays(*coordinates)
-    points = np.column_stack([array.ravel() for array in arrays]).astype(float)
-    return values_at(points).reshape(arrays[0].shape)
-
-
-def probe_factors(u: Any, derivative: tuple[int, tuple[int, ...]], points: Array) -> Array:
-    """In place of a function it takes a field's number, and the orders."""
-    field, orders = derivative
-
-    def work(block: slice) -> Array:
-        rows = [
-            factor.tables_at(points[block, factor.axes])[tuple(orders[a] for a in factor.axes)]
-            for factor in u.problem.factors
-        ]
-        return at_scattered_points(rows, u.beta[field])
-
-    return np.concatenate(in_blocks(work, len(points), max(u.beta[0, 0].size, *u.beta.shape)))
-
-
-def probe_slabs(probe: Callable[..., Array], u: Any, function: Any, points: Array) -> Array:
-    """Each point by the `probe` of its own slab."""
-    home = np.searchsorted([slab.cell.box[-1, 1] for slab in u.slabs[:-1]], points[:, -1])
-    return gathered(home, lambda index, at: probe(u.slabs[index], function, points[at]))
-
-
-# --------------------------------------------------------------------------------------------------
 # A solution on a product of factors.
 
 FRESH_POINTS = 20_000  # of a grid on which the misfit is measured
@@ -3084,7 +3034,7 @@ def influence_of(grid: Grid) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -3224,9 +3174,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -3292,43 +3239,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
 
-# --------------------------------------------------------------------------------------------------
-# A solution that was found in other coordinates or unknowns than those of the problem.
-
-
-class Restated:
-    """Call it with the problem's own coordinates. For all else, it stands for the `mapped` fit."""
-
-    def __init__(self, mapped: Callable[..., Array], stated_values: Callable[..., Array]) -> None:
-        self.mapped = mapped
-        self.stated_values = stated_values
-
-    def __call__(self, *coordinates: ArrayLike) -> Array:
-        arrays = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-        with np.errstate(all="ignore"):  # the formulas may be undefined outside the domain
-            return self.stated_values(self.mapped, *arrays)
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "mapped":  # a copy asks for it before it has one
-            raise AttributeError(name)
-        return getattr(self.mapped, name)
-
-
-WINDOW_SIDE = 41  # points along each axis, which puts one at each quarter of a turn
-
-
-def window_of(
-    stated_point: Callable[..., Array], mapped: Callable[..., Array], shown: Array
-) -> Array:
-    """The box, in the problem's own coordinates, around the image of the box `shown`."""
-    grid = np.meshgrid(*np.linspace(shown[:, 0], shown[:, 1], WINDOW_SIDE).T)
-    points = np.reshape(stated_point(mapped, *grid), (len(shown), -1))
-    return np.column_stack([points.min(axis=1), points.max(axis=1)])
-
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
-
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
 PANEL_INCHES = (5, 4)
@@ -3387,7 +3297,79 @@ def plot_panels(
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 66447d52
+# A checksum of the lines above, by which pielmc tells whether they were edited: 679a2447

@@ -7,11 +7,9 @@ from typing import Any
 import click
 
 from pielmc.cli.compile import compile_command
-from pielmc.cli.eval import eval_command
 from pielmc.cli.explain import explain_command
-from pielmc.cli.export import export_command
 from pielmc.cli.new import new_command
-from pielmc.cli.plot import plot_command
+from pielmc.cli.reading import eval_command, export_command, plot_command
 from pielmc.cli.solve import solve_command
 from pielmc.cli.sweep import sweep_command
 from pielmc.cli.terminal import INTERRUPTED

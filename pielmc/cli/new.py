@@ -56,7 +56,7 @@ def _example(like: str) -> tuple[bytes, dict[str, bytes]]:
     examples = sorted(path.stem for path in files.values() if path.suffix == ".py")
     stem = Path(like).name.removesuffix(".py")
     if stem not in examples:
-        from pielmc.compiler.check.wording import did_you_mean, joined
+        from pielmc.compiler.check.expressions import did_you_mean, joined
 
         raise SettingsError(
             f'there is no example "{like}". They are: {joined(examples)}.'

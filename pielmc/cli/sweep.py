@@ -126,7 +126,7 @@ def _fill(
     from pielmc.compiler.analyse import analyse
     from pielmc.compiler.check import check
     from pielmc.compiler.restate import restate
-    from pielmc.parallel.digests import digest, problem_digest
+    from pielmc.parallel.sharing import digest, problem_digest
     from pielmc.parallel.sweep import Job, failure, sweep
 
     jobs, waiting = [], []

@@ -24,8 +24,7 @@ from scipy.optimize import linear_sum_assignment
 from sympy import Expr, Mul, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
-from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.samples import evaluate
+from pielmc.compiler.analyse.region import Region, evaluate
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis, Condition, Slot
 from pielmc.compiler.field_kinds import DIFFUSING, INNER, fields_of_kind, is_lumped

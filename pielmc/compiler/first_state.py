@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from sympy import Expr, Float, S, Symbol
 
-from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.samples import Values, evaluate
+from pielmc.compiler.analyse.region import Region, Values, evaluate
 from pielmc.compiler.analysis import Analysis, Condition, Field, Slot
 from pielmc.compiler.field_kinds import INNER, fields_of_kind
 from pielmc.compiler.terms import split_terms

@@ -11,7 +11,7 @@ from sympy import Basic, Expr, Float, Function, S, Symbol
 from sympy.core.expr import AtomicExpr
 
 from pielmc.errors import TableError
-from pielmc.harness.table_curves import linear_table, smooth_table, spline_table, step_table
+from pielmc.harness.functions import linear_table, smooth_table, spline_table, step_table
 
 # For each `kind` that a table may be given.
 CURVES: dict[str | None, Callable[..., Callable]] = {

@@ -1,13 +1,14 @@
 """A residual taken apart: what is known in it, and the coefficient of each unknown."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
-from sympy import Add, DiracDelta, Expr, S, Symbol
+from sympy import Add, DiracDelta, Expr, Integral, Piecewise, S, Sum, Symbol, im, re
 
-from pielmc.compiler.analysis import Analysis, Jet
+from pielmc.compiler.analysis import Analysis, IntegralTerm, Jet
+from pielmc.language.trees import symbols_of
 
 
 class Terms(NamedTuple):
@@ -75,3 +76,36 @@ def forward_problem(analysis: Analysis) -> Analysis:
     )
     is_linear = all(terms_of(forward, c.residual).affine for c in forward.conditions)
     return replace(forward, linear=analysis.linear or (is_linear and bool(analysis.constants)))
+
+
+# Whether an expression is affine in some symbols, by its form.
+
+NONLINEAR = 2
+
+
+def degree(
+    expression: Expr, variables: set[Symbol], integrals: Mapping[Symbol, IntegralTerm]
+) -> int:
+    """0 if free of the variables, 1 if affine in them, and otherwise NONLINEAR."""
+    relevant = variables | set(integrals)
+
+    @cache
+    def of(node: Expr) -> int:
+        if symbols_of(node).isdisjoint(relevant):
+            return 0
+        if node in integrals:
+            ends = [end for _, *pair in integrals[node].limits for end in pair]
+            return NONLINEAR if any(map(of, ends)) else of(integrals[node].integrand)
+        if node.is_Symbol:
+            return 1
+        if node.is_Add or isinstance(node, re | im):
+            return max(map(of, node.args))
+        if node.is_Mul:
+            return min(sum(map(of, node.args)), NONLINEAR)
+        if isinstance(node, Piecewise) and not any(of(test) for _, test in node.args):
+            return max(of(value) for value, _ in node.args)
+        if isinstance(node, Sum | Integral) and not any(map(of, node.limits)):
+            return of(node.function)
+        return NONLINEAR if any(map(of, node.args)) else 0
+
+    return of(expression)

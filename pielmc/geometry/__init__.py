@@ -1,7 +1,6 @@
 """Shapes with named boundary parts, and set operations on them."""
 
 from pielmc.geometry.boxes import Box, Interval, Rectangle
-from pielmc.geometry.conversion import as_shape
 from pielmc.geometry.curved import Ball, Cylinder, Disk, Ellipse
 from pielmc.geometry.polygon import Polygon
 from pielmc.geometry.saved import shape_from_json

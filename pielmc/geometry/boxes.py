@@ -5,9 +5,8 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from pielmc.geometry.numbers import shown
 from pielmc.geometry.primitive import Primitive
-from pielmc.geometry.recipe import Recipe
+from pielmc.geometry.recipe import Recipe, shown
 from pielmc.harness.shapes import flat
 
 FACES = ("left", "right", "bottom", "top", "back", "front")

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pielmc.geometry.numbers import shown
 from pielmc.geometry.primitive import Primitive
-from pielmc.geometry.recipe import Recipe
+from pielmc.geometry.recipe import Recipe, shown
 from pielmc.harness.shapes import curved, flat
 
 

@@ -10,7 +10,7 @@ from pielmc.geometry.boxes import Box
 from pielmc.geometry.curved import Cylinder, Disk
 from pielmc.geometry.polygon import Polygon
 from pielmc.geometry.shape import Combination, Shape
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import evenly
 
 POINTS_ALONG_AN_AXIS = 100  # at which an end is searched for its parts
 

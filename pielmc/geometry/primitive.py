@@ -10,7 +10,7 @@ from sympy import Symbol
 
 from pielmc import limits
 from pielmc.errors import ProblemError
-from pielmc.geometry.numbers import ROUNDING, as_floats, nested, shown, symbols_in
+from pielmc.geometry.recipe import ROUNDING, as_floats, nested, shown, symbols_in
 from pielmc.geometry.shape import Shape
 from pielmc.geometry.survey import Operand
 

@@ -12,8 +12,7 @@ from sympy import Symbol
 from pielmc.errors import ProblemError
 from pielmc.geometry.plane_survey import survey_plane
 from pielmc.geometry.recipe import Recipe, write_source
-from pielmc.geometry.sampled_survey import survey_by_sampling
-from pielmc.geometry.survey import Operand, Survey
+from pielmc.geometry.survey import Operand, Survey, survey_by_sampling
 from pielmc.harness.shapes.combined import Difference, Intersection, Union
 
 OPERATIONS = {"-": Difference, "|": Union, "&": Intersection}

@@ -1,8 +1,15 @@
-"""Small helpers for arrays."""
+"""Small helpers for arrays, and for sharing work on them between the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
+
+# Small helpers for arrays.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -29,3 +36,29 @@ def real_fields(values: Array) -> Array:
     if not np.iscomplexobj(rows):
         return rows
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
+
+
+# Work on many rows, shared between the cores.
+
+Outcome = TypeVar("Outcome")
+
+CACHED_ENTRIES = 2**17  # a megabyte of numbers, which stays in a core's cache
+FEWEST_BLOCK_ROWS = 16  # with fewer, Python's own overhead is most of the time
+
+
+def usable_cores() -> int:
+    """Those that this process may run on. A container or a job on a cluster may have only a few."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_blocks(work: Callable[[slice], Outcome], count: int, width: int) -> list[Outcome]:
+    """Do `work` on `count` rows of this `width`, a block at a time and on all cores."""
+    height = max(CACHED_ENTRIES // width, FEWEST_BLOCK_ROWS)
+    if count <= height:
+        return [work(slice(0, count))]
+
+    blocks = [slice(start, min(start + height, count)) for start in range(0, count, height)]
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(work, blocks))

@@ -2,10 +2,19 @@
 
 from pielmc.language.loading import load_problem
 from pielmc.language.method import Method
-from pielmc.language.operators import div, dn, grad, laplacian, normal, tabulated
-from pielmc.language.parameters import Eigenvalue, Unknown
-from pielmc.language.problem import Problem
-from pielmc.language.quantities import average, largest, smallest, total
+from pielmc.language.operators import (
+    average,
+    div,
+    dn,
+    grad,
+    laplacian,
+    largest,
+    normal,
+    smallest,
+    tabulated,
+    total,
+)
+from pielmc.language.problem import Eigenvalue, Problem, Unknown
 
 __all__ = [
     "Eigenvalue",

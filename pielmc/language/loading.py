@@ -13,8 +13,7 @@ from types import ModuleType
 
 from pielmc.errors import PielmcError, ProblemError
 from pielmc.language.problem import Problem
-from pielmc.language.silent_slips import silent_slip
-from pielmc.language.slips import slip_behind
+from pielmc.language.slips import silent_slip, slip_behind
 
 MODULE_NAME = "__pielmc_problem__"
 _HINTS = {

@@ -14,9 +14,8 @@ from scipy.linalg import lapack
 from pielmc.errors import ClusterError
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
+from pielmc.harness.linalg.dense import REFLECTOR_BLOCK, back_substitute, call_lapack, row_blocks
 from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
-from pielmc.harness.linalg.routines import REFLECTOR_BLOCK, back_substitute, call_lapack
-from pielmc.harness.linalg.streamed import row_blocks
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.methods.budget import Watch
 from pielmc.methods.collocation.matrix import Task

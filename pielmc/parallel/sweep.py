@@ -16,9 +16,13 @@ from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.verdict import Status
 from pielmc.parallel.cluster import Cluster
-from pielmc.parallel.digests import matrix_digest
-from pielmc.parallel.factor_cache import FactorCache
-from pielmc.parallel.reused_plans import ReusedPlans, demand_of, plans_to_reuse
+from pielmc.parallel.sharing import (
+    FactorCache,
+    ReusedPlans,
+    demand_of,
+    matrix_digest,
+    plans_to_reuse,
+)
 from pielmc.solution import Solution
 from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.product_network import ProductNetwork

@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 import numpy as np
 from sympy import Derivative, Symbol
 
-from pielmc.compiler.check.wording import joined
+from pielmc.compiler.check.expressions import joined
 from pielmc.errors import SettingsError, UnsupportedError
 from pielmc.files import as_cell_text, staged, staged_file
 from pielmc.harness.arrays import Array
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import evenly
 from pielmc.solution import Solution
 from pielmc.solution.meshing import cells_between_layers, mesh_of
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pielmc.compiler.check.wording import counted
+from pielmc.compiler.check.expressions import counted
 from pielmc.solution import Solution
 
 ROUNDING_SHARE = 1e-9  # of the largest term of a balance

@@ -1,20 +1,79 @@
-"""Evaluates formulas in the fields' jets at arrays of coordinates, a block of points at a time."""
+"""Evaluates formulas in the fields at any points, on the boundary and on interfaces too."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from pielmc.compiler.analyse.complexes import is_real
-from pielmc.compiler.check.wording import did_you_mean, joined
+from pielmc.compiler.check.expressions import did_you_mean, joined
 from pielmc.compiler.printing import to_function
 from pielmc.errors import SettingsError
+from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
+from pielmc.harness.quantities.totals import Quadric
 from pielmc.language.trees import by_name
 from pielmc.solution.evaluator import Evaluator
-from pielmc.solution.interface_sides import off_interfaces
-from pielmc.solution.normals import normals_at
+from pielmc.solution.network import Network
+from pielmc.solution.record import Extent
+
+# Points on an interface, where a formula and the network must take the same side.
+
+# Of the coordinates' size: a few roundings, within which an interface's place is known.
+ON_AN_INTERFACE = 8e-15
+
+
+def off_interfaces(network: Network, points: Array, formulas: Callable[[Array], Array]) -> Array:
+    """Each that is on one is moved just off it, to the side on which the formulas stay the same."""
+    if not network.levels:
+        return points
+
+    points = points.copy()
+    for step in np.diag(ON_AN_INTERFACE * np.abs(network.boxes).max(axis=(0, 2))):
+        is_on = network.side_of(points - step) != network.side_of(points + step)
+        if is_on.any():
+            here = points[is_on]
+            below, above = here - 3 * step, here + 3 * step
+            changes = [
+                np.abs(formulas(there) - formulas(here)).sum(axis=0) for there in (below, above)
+            ]
+            points[is_on] = np.where((2 * changes[1] < changes[0])[:, None], above, below)
+    return points
+
+
+# The outward normal at points that a user says are on the boundary.
+
+ON_THE_BOUNDARY = 1e-7  # of the domain's size: as near as a point that is typed to eight digits
+ALIKE = 1e-6  # two normals that differ by less are of one smooth surface
+
+
+def normals_at(extent: Extent, points: Array) -> Array:
+    """NaN off the boundary, and at a corner, where there are two."""
+    assert extent.domain is not None
+    shape = extent.domain.runtime()
+    places = points[:, : extent.dimension]
+    step = ON_THE_BOUNDARY * extent.extent[: extent.dimension].min()
+
+    found = np.full(places.shape, np.nan)
+    is_corner = np.zeros(len(places), dtype=bool)
+    for surface in (Quadric(*own) for own in surfaces_of(extent.domain)):
+        low, high = (surface.box + [-step, step]).T
+        with np.errstate(all="ignore"):  # a round surface has no normal at its centre
+            normals = np.nan_to_num(surface.normals_at(places))
+        probes = [places + way * step * normals for way in (-1, 1)]
+        is_on = np.prod([surface.level_at(each) for each in probes], axis=0) < 0
+        is_on &= np.all((low <= places) & (places <= high), axis=1)
+
+        behind, ahead = map(shape.contains, probes)
+        normals[ahead] *= -1
+        is_corner |= is_on & (behind != ahead) & (np.abs(normals - found).max(axis=1) > ALIKE)
+        found[is_on & (behind != ahead)] = normals[is_on & (behind != ahead)]
+    found[is_corner] = np.nan
+    return found
+
+
+# Evaluates formulas in the fields' jets at arrays of coordinates, a block of points at a time.
 
 BLOCK = 2**14
 

@@ -15,12 +15,11 @@ from pielmc.compiler.printing import to_function
 from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.quantities.adaptive import Levels, integral_along, no_levels
-from pielmc.harness.quantities.reducer import Reduced, SpaceReducer, at_each
-from pielmc.harness.quantities.without_end import OpenReducer
+from pielmc.harness.quantities.reducer import OpenReducer, Reduced, SpaceReducer, at_each
 from pielmc.language.trees import by_name
-from pielmc.solution.extent import Extent
 from pielmc.solution.network import Network
 from pielmc.solution.product_network import ProductNetwork
+from pielmc.solution.record import Extent
 
 # A value for each coordinate, normal, parameter and variable of an integral. They broadcast.
 Scope = Mapping[Symbol, Any]

@@ -14,13 +14,11 @@ from pielmc.errors import SolutionFileError
 from pielmc.families import FAMILIES
 from pielmc.geometry import shape_from_json
 from pielmc.harness.arrays import Array
-from pielmc.solution.frame_packing import frame_from_json
+from pielmc.solution.formulas import frame_from_json
 from pielmc.solution.network import Network
-from pielmc.solution.packing import require, shaped, unpack
+from pielmc.solution.packing import WEIGHTS, require, shaped, unpack, unpack_poles, unpack_product
 from pielmc.solution.patch_network import FAMILY, PatchNetwork
-from pielmc.solution.pole_packing import unpack_poles
 from pielmc.solution.product_network import ProductNetwork
-from pielmc.solution.product_packing import WEIGHTS, unpack_product
 from pielmc.solution.restated import restated
 from pielmc.solution.saving import FORMAT, PICTURE, TABLE, formula_of
 from pielmc.solution.solution import Solution

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from pielmc.harness.arrays import Array
-from pielmc.solution.extent import Extent
+from pielmc.solution.record import Extent
 
 # By dimension. A finer boundary makes the Delaunay cells follow it, so that none spans a gap.
 _RIM_DENSITY = {1: 1, 2: 3, 3: 1}

@@ -17,13 +17,12 @@ from pielmc.compiler.activations import (
 )
 from pielmc.compiler.printing import to_function
 from pielmc.families import FAMILIES, PHASE
-from pielmc.harness.arrays import Array
+from pielmc.harness.arrays import Array, in_blocks
 from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
 from pielmc.harness.patches.interfaces import sides_by
 from pielmc.harness.patches.patchwork import gathered, locate
 from pielmc.harness.poles.powers import FeaturesWithPoles
-from pielmc.harness.threads import in_blocks
 
 AnyFeatures = Features | LayeredFeatures | FeaturesWithPoles
 

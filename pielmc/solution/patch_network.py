@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from pielmc.compiler.activations import Orders
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import Array
-from pielmc.harness.conserving.history import PiecewiseHistory
+from pielmc.harness.conserving.evolution import PiecewiseHistory
 from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField, axes_of_orders
 from pielmc.solution.network import Network
 from pielmc.solution.packing import require, shaped

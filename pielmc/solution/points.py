@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pielmc.compiler.check.wording import joined
+from pielmc.compiler.check.expressions import joined
 from pielmc.errors import SettingsError, TableError
 from pielmc.harness.arrays import Array
 from pielmc.solution.evaluation import BLOCK

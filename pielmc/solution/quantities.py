@@ -22,17 +22,14 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, split
-from pielmc.compiler.analyse.jets import Jets
-from pielmc.compiler.analyse.names import Names
-from pielmc.compiler.analyse.reductions import reduced
-from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.analyse.jets import Jets, Names
+from pielmc.compiler.analyse.symbols import Splines
+from pielmc.compiler.analyse.to_jets import reduced
 from pielmc.compiler.analysis import Slot
-from pielmc.compiler.check.expressions import as_expression
-from pielmc.compiler.check.wording import did_you_mean, joined
+from pielmc.compiler.check.expressions import as_expression, did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Shape
-from pielmc.language.operators import Laplacian, Tabulated, dn, normal
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Laplacian, Quantity, Tabulated, dn, normal
 from pielmc.language.trees import holds, quoted, walk
 
 Scope = Mapping[str, Expr]

@@ -11,13 +11,10 @@ from sympy import Expr, Symbol
 from pielmc.compiler.frame import Frame
 from pielmc.errors import UnsupportedError
 from pielmc.files import staged_file
-from pielmc.solution.formulas import formula_from_json, formula_to_json
-from pielmc.solution.frame_packing import frame_to_json
-from pielmc.solution.packing import pack, require
+from pielmc.solution.formulas import formula_from_json, formula_to_json, frame_to_json
+from pielmc.solution.packing import pack, pack_poles, pack_product, require
 from pielmc.solution.patch_network import PatchNetwork
-from pielmc.solution.pole_packing import pack_poles
 from pielmc.solution.product_network import ProductNetwork
-from pielmc.solution.product_packing import pack_product
 from pielmc.solution.record import SolutionRecord
 from pielmc.version import __version__
 

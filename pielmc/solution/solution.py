@@ -16,9 +16,8 @@ from pielmc.harness.arrays import Array
 from pielmc.hooks import hook
 from pielmc.solution.evaluation import evaluate_formulas
 from pielmc.solution.evaluator import Evaluator
-from pielmc.solution.extent import Extent
 from pielmc.solution.quantities import QuantityReader
-from pielmc.solution.record import SolutionRecord
+from pielmc.solution.record import Extent, SolutionRecord
 from pielmc.solution.saving import save
 
 LOOSEST_ESTIMATE = 1e-4  # integrals of a poorer solution are still taken as if it were so good

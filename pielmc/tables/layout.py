@@ -8,7 +8,6 @@ from itertools import islice
 from statistics import multimode
 
 from pielmc.errors import TableError
-from pielmc.tables.names import are_units, matching
 from pielmc.tables.numbers import is_number, is_value
 from pielmc.tables.rows import (
     SEPARATORS,
@@ -21,6 +20,7 @@ from pielmc.tables.rows import (
     split_rows,
     without_trailing_blanks,
 )
+from pielmc.tables.table import are_units, matching
 
 ROWS_EXAMINED = 300
 USUAL_NAMES = ("x", "y", "z", "r", "t")

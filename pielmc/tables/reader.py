@@ -8,12 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from pielmc.errors import TableError
-from pielmc.tables.decoding import read_lines
 from pielmc.tables.layout import Layout, find_layout
-from pielmc.tables.names import mentions
 from pielmc.tables.numbers import parse_column, proven_marks, respell
-from pielmc.tables.rows import WHITESPACE, is_comment, split_rows, without_trailing_blanks
-from pielmc.tables.table import Table, refuse_too_many_rows
+from pielmc.tables.rows import (
+    WHITESPACE,
+    is_comment,
+    read_lines,
+    split_rows,
+    without_trailing_blanks,
+)
+from pielmc.tables.table import Table, mentions, refuse_too_many_rows
 
 INDEX_NAMES = ("", "unnamed: 0", "index", "id", "n", "no", "no.")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pielmc.compiler.check import Checked
 from pielmc.language.method import DEFAULT_TOL
-from pielmc.methods.data_fit import patterned_misses
 from pielmc.methods.interface import Attempt, Module, SolutionMethod, Task
+from pielmc.methods.reporting import patterned_misses
 from pielmc.methods.verdict import Cause, Reason, Status
 from pielmc.rounding import rounded
 from pielmc.solution import Solution

@@ -9,7 +9,7 @@ from pielmc.compiler.check import Checked, check
 from pielmc.compiler.restate import restate
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
-from pielmc.language.parameters import ComplexEigenvalue
+from pielmc.language.problem import ComplexEigenvalue
 from pielmc.methods.budget import Budget
 from pielmc.methods.collocation.matrix import Factoriser
 from pielmc.methods.collocation.strategy import Strategy

@@ -13,7 +13,7 @@ from pielmc.methods.collocation.module import Compiled, compile_plan
 from pielmc.methods.collocation.plan import Plan
 from pielmc.methods.collocation.planner import MOST_COLUMNS, MOST_DEGREE, Planner, level_for
 from pielmc.methods.dense.plan import groups_of, waves_of, whole, with_waves
-from pielmc.methods.dense.pole_refinement import MOST_POLE_COLUMNS, PolePlans, columns_of
+from pielmc.methods.dense.special_bases import MOST_POLE_COLUMNS, PolePlans, columns_of
 from pielmc.methods.paper.plan import chosen_plan
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.tensor.products import Products, forecast

@@ -1,9 +1,8 @@
 """The strategies, in the order in which they are tried: the cheapest features first."""
 
 from pielmc.methods.collocation.strategy import Strategy
-from pielmc.methods.dense.pole_refinement import Poles
 from pielmc.methods.dense.refinement import SingleMatrix
-from pielmc.methods.dense.special_bases import CoordinateGroups, ExactWaves
+from pielmc.methods.dense.special_bases import CoordinateGroups, ExactWaves, Poles
 from pielmc.methods.subdomains.march import TimeSlabs
 from pielmc.methods.subdomains.steady import Patches, QuickPatches
 from pielmc.methods.tensor.strategies import Factors, FactorsFromConstants, SmallMatrix

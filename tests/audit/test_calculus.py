@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from pielmc.tuning.audit.calculus import Calculus, true_row
-from pielmc.tuning.audit.integrals import RandomRule
+from pielmc.tuning.audit.calculus import Calculus, RandomRule, true_row
 
 x, y, s = sp.symbols("x y s", real=True)
 n = sp.Symbol("n", integer=True)

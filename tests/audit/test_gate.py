@@ -6,7 +6,7 @@ from sympy import Eq, Function, Piecewise, Rational, symbols
 
 import pielmc
 from pielmc import Interval, Problem, Rectangle, div, dn, grad, laplacian
-from pielmc.compiler.restate import fundamental
+from pielmc.compiler.restate import singular_parts as fundamental
 from pielmc.compiler.restate.rewriting import Rewriter
 from tests.audit.test_balances import half_line, well
 

@@ -10,13 +10,12 @@ from sympy import DiracDelta, Eq, Rational, exp, oo, sin
 
 import pielmc
 from pielmc import Interval, Problem, Rectangle, average, dn, laplacian, largest, total
-from pielmc.compiler.analyse import samples
+from pielmc.compiler.analyse import region as samples
 from pielmc.compiler.check import check
 from pielmc.compiler.printing import vocabulary
-from pielmc.compiler.restate import fundamental
+from pielmc.compiler.restate import singular_parts as fundamental
 from pielmc.compiler.restate.rewriting import Rewriter
-from pielmc.harness.quantities.reducer import SpaceReducer
-from pielmc.harness.quantities.without_end import OpenReducer
+from pielmc.harness.quantities.reducer import OpenReducer, SpaceReducer
 from pielmc.solution.network import Network
 from pielmc.tuning import driver
 from pielmc.tuning.audit.auditor import Auditor

@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 from pielmc.geometry import Polygon
-from pielmc.geometry.self_crossing import meeting_edges
+from pielmc.geometry.polygon import meeting_edges
 from pielmc.harness.shapes import flat
 from tests.geometry.probing import resolve, sample, star
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from pielmc.harness.conserving.fronts import factored_fronts
+from pielmc.harness.conserving.fronts import factored_fronts, front_tree
 from pielmc.harness.conserving.law import RowBatch
-from pielmc.harness.conserving.ordering import front_tree
 from pielmc.harness.conserving.system import BalancedLeastSquares
 from pielmc.methods.patches.resources import peak_entries, subtrees_of
 

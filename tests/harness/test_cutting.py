@@ -20,9 +20,9 @@ from pielmc import (
     laplacian,
 )
 from pielmc.compiler.stages import analysed
-from pielmc.harness.conserving.box_tree import boxes_that_meet
 from pielmc.harness.conserving.cutting import NO_PATCH, PatchBox
 from pielmc.harness.conserving.layout import PatchLayout
+from pielmc.harness.conserving.ragged import boxes_that_meet
 from pielmc.methods.budget import Budget
 from pielmc.methods.interface import Task
 from pielmc.methods.patches.method import ConservingPatches

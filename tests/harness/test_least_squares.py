@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from pielmc.harness.arrays import in_blocks
 from pielmc.harness.conditions import Condition
 from pielmc.harness.linalg.assembly import assemble
 from pielmc.harness.linalg.dense import WIDE_MATRIX, LeastSquares
 from pielmc.harness.results.misfit import measure
-from pielmc.harness.threads import in_blocks
 
 
 def factored(H, Y, weights=None):

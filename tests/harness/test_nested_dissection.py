@@ -5,8 +5,7 @@ import pytest
 
 from pielmc.harness.conditions import Condition
 from pielmc.harness.linalg.assembly import assemble
-from pielmc.harness.linalg.links import LinkedPiece, link, traces_of
-from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
+from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares, LinkedPiece, link, traces_of
 
 
 def random_condition(rng, height, width):

@@ -5,14 +5,15 @@ from pielmc.harness.collocation import (
     Cell,
     boundary_points,
     even_points,
+    evenly,
     exactly,
     interior_points,
+    lattice,
     measured_points,
     pinned_points,
 )
-from pielmc.harness.lattice import evenly, lattice
+from pielmc.harness.shapes.combined import Lasting
 from pielmc.harness.shapes.curved import Ellipse
-from pielmc.harness.shapes.in_time import Lasting
 from pielmc.limits import DIMENSIONS
 
 DISK = Ellipse((0.0, 0.0), (1.0, 1.0), "rim")

@@ -7,8 +7,7 @@ import sympy as sp
 from pielmc import Disk, Rectangle
 from pielmc.harness.collocation import Cell
 from pielmc.harness.features.cosines import Features
-from pielmc.harness.poles.placement import Corner
-from pielmc.harness.poles.powers import FeaturesWithPoles
+from pielmc.harness.poles.powers import Corner, FeaturesWithPoles
 from pielmc.harness.poles.rings import boundary_with_rings
 
 x, y = sp.symbols("x y", real=True)

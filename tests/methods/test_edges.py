@@ -8,8 +8,7 @@ from pielmc import Box, Disk, Polygon, Problem, Rectangle, div, dn, grad, laplac
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.methods.patches.boxes import NO_GAP, Boxes
-from pielmc.methods.patches.edges import Edges, singular_edges
-from pielmc.methods.patches.grading import RATIO, SLACK, graded
+from pielmc.methods.patches.edges import RATIO, SLACK, Edges, graded, singular_edges
 from tests.methods import parts
 from tests.methods.common import patches_for
 

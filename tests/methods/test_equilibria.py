@@ -18,7 +18,7 @@ from pielmc import (
     laplacian,
     total,
 )
-from pielmc.methods.patches.totals import Unsuited
+from pielmc.methods.patches.statement import Unsuited
 from tests.methods.common import error_against, module_report, on_patches, patches_for
 
 x, y, k, h = symbols("x y k h", real=True)

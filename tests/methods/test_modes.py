@@ -8,7 +8,7 @@ from sympy import Eq, Function, I, Piecewise, pi, symbols
 
 import pielmc
 from pielmc import Box, Disk, Eigenvalue, Interval, Problem, Rectangle, div, dn, grad, laplacian
-from pielmc.methods.patches.totals import Unsuited
+from pielmc.methods.patches.statement import Unsuited
 from tests.methods.common import module_report, on_patches, patches_for
 from tests.methods.parts import elastic
 

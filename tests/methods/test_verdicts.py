@@ -23,9 +23,8 @@ from pielmc import (
 )
 from pielmc.compiler.stages import analysed
 from pielmc.methods.patches.diagnosis import grows_without_bound
-from pielmc.methods.patches.estimate import Trend
-from pielmc.methods.patches.statement import statement_of
-from pielmc.methods.patches.totals import Unsuited
+from pielmc.methods.patches.errors import Trend
+from pielmc.methods.patches.statement import Unsuited, statement_of
 from tests.methods import parts, transients
 from tests.methods.common import on_patches
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from pielmc.files import staged
-from pielmc.harness.threads import usable_cores
+from pielmc.harness.arrays import usable_cores
 
 ROOT = Path(__file__).parents[2]
 COMES_WITH = {"distributed": "dask"}  # as an extra of it

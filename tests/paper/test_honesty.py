@@ -6,7 +6,7 @@ from sympy import Eq, Function
 import pielmc
 from pielmc import Interval, Problem, dn
 from pielmc.errors import LimitError
-from pielmc.tuning import chosen as reference_solve
+from pielmc.tuning import reference_solve
 from pielmc.tuning.loop import refine
 from tests.paper.common import PROBLEMS, drum, rod, x
 

@@ -13,7 +13,7 @@ from pielmc.compiler.check import check
 from pielmc.harness.linalg.dense import LeastSquares
 from pielmc.language import load_problem
 from pielmc.methods.collocation.runner import Runner
-from pielmc.parallel.digests import matrix_digest
+from pielmc.parallel.sharing import matrix_digest
 from pielmc.parallel.sweep import Job, sweep
 from tests.parallel.problems import cooling
 

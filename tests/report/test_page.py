@@ -13,9 +13,9 @@ from pielmc.compiler.module.assembly import Emitted
 from pielmc.compiler.spline import spline_through
 from pielmc.families import FAMILIES, PHASE
 from pielmc.methods.loading import load
-from pielmc.report.explain.derivation import Deriver
+from pielmc.report.explain.cards import Deriver
 from pielmc.report.explain.mathml import typeset
-from pielmc.report.explain.preview import preview_of
+from pielmc.report.explain.pictures import preview_of
 from pielmc.report.explain.readings import in_full
 from tests.report.examples import KINDS, compiled, compiled_from, page
 

@@ -9,7 +9,7 @@ from pielmc import Interval, Problem, Rectangle
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import check
 from pielmc.report.explain import explain_text
-from pielmc.report.explain.classification import kind_of
+from pielmc.report.explain.facts import kind_of
 from tests.report.examples import compiled, compiled_from
 
 x, y, t = symbols("x y t")

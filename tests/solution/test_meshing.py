@@ -9,8 +9,8 @@ import pytest
 
 from pielmc import Ball, Box, Cylinder, Disk, Interval, Polygon, Rectangle
 from pielmc.resources import examples_folder
-from pielmc.solution.extent import Extent
 from pielmc.solution.meshing import mesh_of
+from pielmc.solution.record import Extent
 
 CUBE = Box((0, 1), (0, 1), (0, 1))
 SQUARE = Rectangle((0, 1), (0, 1))

@@ -10,7 +10,8 @@ import pielmc
 from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacian
 from pielmc.language import load_problem
 from pielmc.methods.budget import Budget
-from pielmc.methods.collocation import planner, runner
+from pielmc.methods.collocation import runner
+from pielmc.methods.subdomains import mesher as planner
 from pielmc.methods.verdict import Reason, Status, Stop
 from pielmc.tuning import looser
 from pielmc.tuning.driver import solve_to_tolerance

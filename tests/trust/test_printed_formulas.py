@@ -6,7 +6,7 @@ import sympy as sp
 from sympy import I, Rational, Sum, besseli, besselk, cosh, exp, factorial2, hyper, sinh
 
 import pielmc
-from pielmc.compiler.analyse import samples
+from pielmc.compiler.analyse import region as samples
 from pielmc.compiler.printing import vocabulary
 from pielmc.errors import UnsupportedError
 

@@ -296,7 +296,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -321,7 +321,122 @@ def real_fields(values: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Points drawn independently and uniformly. Each is a row, with a column for each coordinate.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
+
+BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
+# A point is on the boundary if a short step from it lands inside. Random steps find their way
+# round a hole, and steps toward inner points find it into a sharp corner.
+RANDOM_STEPS = 32
+INWARD_STEPS = 16
+INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
+PROBED_AT_ONCE = 2048  # points, which bounds the memory
+
+
+def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
+    low, high = box.T
+    slack = BOUNDARY_SLACK * (high - low)
+    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+
+    covered = np.zeros(len(points), dtype=bool)
+    covered[in_box] = contains(points[in_box])
+
+    doubtful = np.flatnonzero(in_box & ~covered)
+    for start in range(0, len(doubtful), PROBED_AT_ONCE):
+        rows = doubtful[start : start + PROBED_AT_ONCE]
+        covered[rows] = on_the_boundary(contains, box, points[rows])
+    return covered
+
+
+def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
+    """Which of these points, none of them inside, are a short step from the inside."""
+    rng = np.random.default_rng(0)
+    low, high = box.T
+    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
+    inner = candidates[contains(candidates)][:INWARD_STEPS]
+
+    inward = (inner - points[:, None]) / (high - low)
+    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
+    directions = np.hstack([inward, anywhere])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
+
+    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
+    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
+    landed = contains(probes.reshape(-1, len(box)))
+    return landed.reshape(len(points), -1).sum(axis=1) > 0
+
+
+def evaluate_within(
+    values_at: Callable[[Array], Array],
+    contains: Callable[[Array], Array],
+    box: Array,
+    coordinates: tuple,
+) -> Array:
+    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
+    if len(coordinates) != len(box):
+        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
+    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+    points = grid.reshape(len(grid), -1).T
+
+    covered = in_closure(contains, box, points)
+    found = values_at(points[covered])
+
+    unknowns = found.shape[:-1]
+    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
+    values[..., covered] = found
+    return values.reshape(unknowns + grid.shape[1:])
+
+
+# --------------------------------------------------------------------------------------------------
+# Straight sides, and the shapes that have them.
+
+EDGE_POINT_PAIRS = 2**18  # that are compared at once
+
+
+def within_polygon(points: Array, vertices: ArrayLike) -> Array:
+    """A point is inside if the edges, anticlockwise, wind around it through four quarter turns."""
+    x, y = points.T
+    edges = np.hstack([vertices, np.roll(vertices, -1, axis=0)])
+
+    quarter_turns = np.zeros(len(points))
+    for some in np.array_split(edges, 1 + len(edges) * len(points) // EDGE_POINT_PAIRS):
+        low, high = np.sort(some[:, 1::2]).T[:, :, None]
+        edge, level = np.nonzero((low <= y) & (y <= high))
+        x0, y0, x1, y1 = some[edge].T
+        side = np.sign((x1 - x0) * (y[level] - y0) - (y1 - y0) * (x[level] - x0))
+        passed = abs(np.sign(y1 - y[level]) - np.sign(y0 - y[level]))
+        quarter_turns += np.bincount(level, side * passed, len(points))
+    return quarter_turns == 4
+
+
+# --------------------------------------------------------------------------------------------------
+# Shapes with curved sides.
+
+
+def within_radius(points: Array, centre: tuple | Array, radius: float) -> Array:
+    """Which points are closer to the centre than `radius`."""
+    return np.linalg.norm(points - centre, axis=1) < radius
+
+
+# --------------------------------------------------------------------------------------------------
+# The misfit: how well a solution meets its conditions at points that the solve has not seen.
+
+
+def natural_length(columns: int) -> float:
+    """Of a row of features, whose mean square is a half. Such a row gives a value of u."""
+    return np.sqrt(columns / 2)
+
+
+# A solution far larger than its data makes any misfit look small, so it counts as no larger.
+LARGEST_GAIN = 1e3
+
+
+def credible_size(size: float, largest_data: float) -> float:
+    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
+
+
+# --------------------------------------------------------------------------------------------------
+# What a module of the published recipe needs: random points, and a check of its answer.
 
 MOST_REJECTIONS = 1000  # for each point that is wanted, before a place is taken to hold no more
 
@@ -416,135 +531,6 @@ def random_on_curve(
     return by_rejection(count, draw)
 
 
-# --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
-
-BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
-# A point is on the boundary if a short step from it lands inside. Random steps find their way
-# round a hole, and steps toward inner points find it into a sharp corner.
-RANDOM_STEPS = 32
-INWARD_STEPS = 16
-INNER_CANDIDATES = 800  # enough to find that many inner points in a fiftieth of the box
-PROBED_AT_ONCE = 2048  # points, which bounds the memory
-
-
-def in_closure(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which points are in the box, and inside or on the boundary of what `contains` marks."""
-    low, high = box.T
-    slack = BOUNDARY_SLACK * (high - low)
-    in_box = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
-
-    covered = np.zeros(len(points), dtype=bool)
-    covered[in_box] = contains(points[in_box])
-
-    doubtful = np.flatnonzero(in_box & ~covered)
-    for start in range(0, len(doubtful), PROBED_AT_ONCE):
-        rows = doubtful[start : start + PROBED_AT_ONCE]
-        covered[rows] = on_the_boundary(contains, box, points[rows])
-    return covered
-
-
-def on_the_boundary(contains: Callable[[Array], Array], box: Array, points: Array) -> Array:
-    """Which of these points, none of them inside, are a short step from the inside."""
-    rng = np.random.default_rng(0)
-    low, high = box.T
-    candidates = rng.uniform(low, high, (INNER_CANDIDATES, len(box)))
-    inner = candidates[contains(candidates)][:INWARD_STEPS]
-
-    inward = (inner - points[:, None]) / (high - low)
-    anywhere = np.tile(rng.normal(size=(RANDOM_STEPS, len(box))), (len(points), 1, 1))
-    directions = np.hstack([inward, anywhere])
-    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + TINY_DIVISOR
-
-    # A step of a few slacks also lands inside when it crosses the boundary at a slant.
-    probes = points[:, None] + 4 * BOUNDARY_SLACK * (high - low) * directions
-    landed = contains(probes.reshape(-1, len(box)))
-    return landed.reshape(len(points), -1).sum(axis=1) > 0
-
-
-def evaluate_within(
-    values_at: Callable[[Array], Array],
-    contains: Callable[[Array], Array],
-    box: Array,
-    coordinates: tuple,
-) -> Array:
-    """`values_at(points)` for coordinate arrays that broadcast together. NaN outside the domain."""
-    if len(coordinates) != len(box):
-        raise TypeError(f"the solution takes {len(box)} coordinates, not {len(coordinates)}")
-    grid = np.array(np.broadcast_arrays(*coordinates), dtype=float)
-    points = grid.reshape(len(grid), -1).T
-
-    covered = in_closure(contains, box, points)
-    found = values_at(points[covered])
-
-    unknowns = found.shape[:-1]
-    values = np.nan * np.ones((*unknowns, len(points)), dtype=found.dtype)
-    values[..., covered] = found
-    return values.reshape(unknowns + grid.shape[1:])
-
-
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
-
-
-# --------------------------------------------------------------------------------------------------
-# Straight sides, and the shapes that have them.
-
-EDGE_POINT_PAIRS = 2**18  # that are compared at once
-
-
-def within_polygon(points: Array, vertices: ArrayLike) -> Array:
-    """A point is inside if the edges, anticlockwise, wind around it through four quarter turns."""
-    x, y = points.T
-    edges = np.hstack([vertices, np.roll(vertices, -1, axis=0)])
-
-    quarter_turns = np.zeros(len(points))
-    for some in np.array_split(edges, 1 + len(edges) * len(points) // EDGE_POINT_PAIRS):
-        low, high = np.sort(some[:, 1::2]).T[:, :, None]
-        edge, level = np.nonzero((low <= y) & (y <= high))
-        x0, y0, x1, y1 = some[edge].T
-        side = np.sign((x1 - x0) * (y[level] - y0) - (y1 - y0) * (x[level] - x0))
-        passed = abs(np.sign(y1 - y[level]) - np.sign(y0 - y[level]))
-        quarter_turns += np.bincount(level, side * passed, len(points))
-    return quarter_turns == 4
-
-
-# --------------------------------------------------------------------------------------------------
-# Shapes with curved sides.
-
-
-def within_radius(points: Array, centre: tuple | Array, radius: float) -> Array:
-    """Which points are closer to the centre than `radius`."""
-    return np.linalg.norm(points - centre, axis=1) < radius
-
-
-# --------------------------------------------------------------------------------------------------
-# The misfit: how well a solution meets its conditions at points that the solve has not seen.
-
-
-def natural_length(columns: int) -> float:
-    """Of a row of features, whose mean square is a half. Such a row gives a value of u."""
-    return np.sqrt(columns / 2)
-
-
-# A solution far larger than its data makes any misfit look small, so it counts as no larger.
-LARGEST_GAIN = 1e3
-
-
-def credible_size(size: float, largest_data: float) -> float:
-    return min(size, LARGEST_GAIN * largest_data or size) + TINY_DIVISOR
-
-
-# --------------------------------------------------------------------------------------------------
-# Evaluating the solution, and checking it.
-
 EVALUATED_AT_ONCE = 1000  # points, which bounds the memory
 ERROR_PROBES = 4000  # points, which give an error to a few percent
 
@@ -589,7 +575,7 @@ def relative_misfits(
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -729,9 +715,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -796,9 +779,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -872,7 +852,18 @@ def plot_weights(delta: Array, beta: Array, path: str | Path) -> None:
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 19e3e444
+# A checksum of the lines above, by which pielmc tells whether they were edited: 0a182827

@@ -309,7 +309,7 @@ def main():
 # Supporting code, the same for every problem that needs it.
 
 # --------------------------------------------------------------------------------------------------
-# Small helpers for arrays.
+# Small helpers for arrays, and for sharing work on them between the cores.
 
 # Added to a divisor that may be zero. It is too small to change any other.
 TINY_DIVISOR = 1e-300
@@ -334,58 +334,7 @@ def real_fields(values: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Points drawn independently and uniformly. Each is a row, with a column for each coordinate.
-
-MOST_REJECTIONS = 1000  # for each point that is wanted, before a place is taken to hold no more
-
-
-def by_rejection(count: int, draw: Callable[[], Array]) -> Array:
-    """`count` points from `draw`, which tries that many each time and returns those that suit."""
-    points = draw()
-    for _ in range(MOST_REJECTIONS):
-        if len(points) >= count:
-            break
-        points = np.vstack([points, draw()])
-    return points[:count]
-
-
-def random_inside(
-    rng: np.random.Generator, count: int, box: Array, inside: Callable[[Array], Array]
-) -> Array:
-    """Points of the domain."""
-
-    def draw() -> Array:
-        points = rng.uniform(box[:, 0], box[:, 1], (count, len(box)))
-        return points[inside(points)]
-
-    return by_rejection(count, draw)
-
-
-def random_at_start(
-    rng: np.random.Generator, count: int, box: Array, inside: Callable[[Array], Array]
-) -> Array:
-    """Points of the domain at the first time. Without space there is just one."""
-    points = random_inside(rng, count if len(box) > 1 else 1, box, inside)
-    points[:, -1] = box[-1, 0]
-    return points
-
-
-def random_on_face(
-    rng: np.random.Generator, count: int, box: Array, axis: int, end: int, normals: int = 0
-) -> Array:
-    """Points on the low (0) or high (1) `end` of an axis. An interval's end is just one.
-
-    After its coordinates, each has this many components of the outward normal.
-    """
-    points = rng.uniform(box[:, 0], box[:, 1], (count if len(box) > 1 else 1, len(box)))
-    points[:, axis] = box[axis, end]
-
-    outward = (2 * end - 1) * (np.arange(normals) == axis)
-    return np.hstack([points, np.tile(outward, (len(points), 1))])
-
-
-# --------------------------------------------------------------------------------------------------
-# The points at which a solution holds: those inside the domain, and those on its boundary.
+# Shapes made from others: by set operations, by lasting in time, or with their boundary.
 
 BOUNDARY_SLACK = 1e-6  # of the box's size, since points on a boundary are typed with few digits
 # A point is on the boundary if a short step from it lands inside. Random steps find their way
@@ -452,17 +401,6 @@ def evaluate_within(
 
 
 # --------------------------------------------------------------------------------------------------
-# What is known of the answer's error.
-
-
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
-
-
-# --------------------------------------------------------------------------------------------------
 # Straight sides, and the shapes that have them.
 
 
@@ -490,7 +428,55 @@ def credible_size(size: float, largest_data: float) -> float:
 
 
 # --------------------------------------------------------------------------------------------------
-# Evaluating the solution, and checking it.
+# What a module of the published recipe needs: random points, and a check of its answer.
+
+MOST_REJECTIONS = 1000  # for each point that is wanted, before a place is taken to hold no more
+
+
+def by_rejection(count: int, draw: Callable[[], Array]) -> Array:
+    """`count` points from `draw`, which tries that many each time and returns those that suit."""
+    points = draw()
+    for _ in range(MOST_REJECTIONS):
+        if len(points) >= count:
+            break
+        points = np.vstack([points, draw()])
+    return points[:count]
+
+
+def random_inside(
+    rng: np.random.Generator, count: int, box: Array, inside: Callable[[Array], Array]
+) -> Array:
+    """Points of the domain."""
+
+    def draw() -> Array:
+        points = rng.uniform(box[:, 0], box[:, 1], (count, len(box)))
+        return points[inside(points)]
+
+    return by_rejection(count, draw)
+
+
+def random_at_start(
+    rng: np.random.Generator, count: int, box: Array, inside: Callable[[Array], Array]
+) -> Array:
+    """Points of the domain at the first time. Without space there is just one."""
+    points = random_inside(rng, count if len(box) > 1 else 1, box, inside)
+    points[:, -1] = box[-1, 0]
+    return points
+
+
+def random_on_face(
+    rng: np.random.Generator, count: int, box: Array, axis: int, end: int, normals: int = 0
+) -> Array:
+    """Points on the low (0) or high (1) `end` of an axis. An interval's end is just one.
+
+    After its coordinates, each has this many components of the outward normal.
+    """
+    points = rng.uniform(box[:, 0], box[:, 1], (count if len(box) > 1 else 1, len(box)))
+    points[:, axis] = box[axis, end]
+
+    outward = (2 * end - 1) * (np.arange(normals) == axis)
+    return np.hstack([points, np.tile(outward, (len(points), 1))])
+
 
 EVALUATED_AT_ONCE = 1000  # points, which bounds the memory
 ERROR_PROBES = 4000  # points, which give an error to a few percent
@@ -536,7 +522,7 @@ def relative_misfits(
 
 
 # --------------------------------------------------------------------------------------------------
-# The command line. Every flag is checked before the solve begins.
+# The command line: its flags, the report as text, and a picture.
 
 NOT_CONVERGED_STATUS = 3  # argparse has 2, for bad flags
 
@@ -676,9 +662,6 @@ def spell_out_on_console() -> None:
             stream.reconfigure(errors="spell_out")
 
 
-# --------------------------------------------------------------------------------------------------
-# The report and the answer, as text.
-
 DIAGNOSTIC_DIGITS = 3
 ANSWER_DIGITS = 12  # as many as the tightest tolerance gives
 
@@ -743,9 +726,6 @@ def save_grid(u: Callable[..., Array], box: Array, labels: list[str], path: Path
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *table.tolist()])
 
-
-# --------------------------------------------------------------------------------------------------
-# A picture of the solution.
 
 CURVE_POINTS = 4000
 PLANE_POINTS = 300  # along each axis
@@ -819,7 +799,18 @@ def plot_weights(delta: Array, beta: Array, path: str | Path) -> None:
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+
+
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: cc8410aa
+# A checksum of the lines above, by which pielmc tells whether they were edited: f833dd1d

@@ -4,27 +4,26 @@ from dataclasses import replace
 
 from sympy import Expr, Symbol
 
-from pielmc.compiler.analyse.completeness import missing_conditions
-from pielmc.compiler.analyse.conditions import make_conditions, split_conditions
+from pielmc.compiler.analyse.completeness import axes_of_symmetry, missing_conditions
+from pielmc.compiler.analyse.conditions import (
+    Placer,
+    make_conditions,
+    periodic_faces,
+    refuse_jumps_at_seams,
+    split_conditions,
+    with_known_values,
+)
 from pielmc.compiler.analyse.exact import attach_exact
-from pielmc.compiler.analyse.fields import make_fields
+from pielmc.compiler.analyse.fields import make_fields, make_spectrum
 from pielmc.compiler.analyse.finite_values import require_defined
-from pielmc.compiler.analyse.fixed_parameters import placing_parameters
-from pielmc.compiler.analyse.fluxes import typed_fluxes
-from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces
-from pielmc.compiler.analyse.known_values import with_known_values
-from pielmc.compiler.analyse.linearity import NONLINEAR, degree
+from pielmc.compiler.analyse.interfaces import find_breaks, find_interfaces, placing_parameters
 from pielmc.compiler.analyse.outputs import make_outputs
-from pielmc.compiler.analyse.periodic import periodic_faces, refuse_jumps_at_seams
-from pielmc.compiler.analyse.place import Placer
 from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.spectrum import make_spectrum
-from pielmc.compiler.analyse.splines import Splines
-from pielmc.compiler.analyse.symbols import Symbols, declare_symbols
-from pielmc.compiler.analyse.symmetry import axes_of_symmetry
-from pielmc.compiler.analyse.to_jets import Lowering
+from pielmc.compiler.analyse.symbols import Splines, Symbols, declare_symbols
+from pielmc.compiler.analyse.to_jets import Lowering, typed_fluxes
 from pielmc.compiler.analysis import Analysis, Condition, Constant, Jet
 from pielmc.compiler.check import Checked
+from pielmc.compiler.terms import NONLINEAR, degree
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.language.trees import by_name
 

@@ -27,9 +27,27 @@ from sympy import (
     tanh,
 )
 
-from pielmc.compiler.analyse.held_derivative import Held
 from pielmc.compiler.check.unknowns import REAL_VALUED
 from pielmc.compiler.principal import COMPLEX_FUNCTIONS, AsComplex
+
+# A derivative that waits, so that the flux under it can be read at an interface.
+
+
+class Held(Expr):
+    """The derivative of `flux`, which may jump, along a space coordinate."""
+
+    is_commutative = True
+
+    @property
+    def flux(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def along(self) -> Expr:
+        return self.args[1]
+
+
+# Splits an expression in real symbols into its real and imaginary parts, expanding nothing.
 
 Parts = tuple[Expr, Expr]
 OF_PARTS = (*REAL_VALUED, conjugate, sign)

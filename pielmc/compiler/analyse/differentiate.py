@@ -39,8 +39,7 @@ from sympy import (
 )
 from sympy.core.function import ArgumentIndexError
 
-from pielmc.compiler.analyse.complexes import is_real
-from pielmc.compiler.analyse.held_derivative import Held
+from pielmc.compiler.analyse.complexes import Held, is_real
 from pielmc.compiler.spline import Spline
 from pielmc.errors import UnsupportedError
 from pielmc.language.trees import holds, quoted, symbols_of

@@ -1,16 +1,18 @@
-"""Checks on numbers that every condition is defined wherever it is to hold."""
+"""Checks on numbers that every condition is defined, and printed rightly, wherever it holds."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sympy import Expr, Integral, Or, Piecewise, Sum, Symbol, true
+from sympy import Basic, Expr, Float, Function, Integral, Or, Piecewise, Product, Sum, Symbol, true
 
-from pielmc.compiler.analyse.faithful import require_faithful
-from pielmc.compiler.analyse.region import SLACK, Region
-from pielmc.compiler.analyse.samples import (
+from pielmc.compiler.analyse.differentiate import ELEMENTARY
+from pielmc.compiler.analyse.region import (
+    SLACK,
+    Region,
     Values,
     at_points,
+    count,
     described,
     evaluate,
     node_count,
@@ -18,12 +20,124 @@ from pielmc.compiler.analyse.samples import (
     terms_of,
     under_integral,
 )
-from pielmc.compiler.analyse.shifted import require_inside
+from pielmc.compiler.analyse.switches import SWITCHING
 from pielmc.compiler.analysis import Analysis, Condition
+from pielmc.compiler.printing import mathematics
 from pielmc.compiler.spline import Spline
-from pielmc.errors import ProblemError, TableError
+from pielmc.errors import ProblemError, TableError, UnsupportedError
 from pielmc.harness.quadrature import gauss_rule
-from pielmc.language.trees import by_name, quoted, symbols_of, walk
+from pielmc.language.trees import by_name, holds, quoted, symbols_of, walk
+
+# Checks the printed code of each special function against sympy's own value of it.
+
+CHECKED_POINTS = 3  # a wrong branch or convention shows at almost any point
+MOST_FUNCTIONS = 20  # of one formula; more are the terms of a series, and alike
+AGREEMENT = 1e-6  # of its largest value; a fault is far more, and the audit sees what is less
+_BINDING = (Sum, Product, Integral, Piecewise)
+
+
+def require_faithful(formula: Expr, values: Values) -> None:
+    """The audit covers what is under a sum, an integral or a Piecewise."""
+    special = [node for node in walk(formula, opaque=_BINDING) if _is_special(node)]
+    for node in special[:MOST_FUNCTIONS]:
+        printed = evaluate(node, values)
+        allowed = AGREEMENT * np.abs(printed[np.isfinite(printed)]).max(initial=0)
+        for row in range(0, count(values), count(values) // CHECKED_POINTS + 1):
+            right = _by_sympy(node, values, row)
+            if np.isfinite(printed[row]) and abs(printed[row] - right) > allowed:
+                raise UnsupportedError(
+                    f"SciPy gives {printed[row]:.6g} for {mathematics(node, limit=80)}, where "
+                    f"sympy gives {right:.6g}. Write it with other functions, or give its values "
+                    "by `tabulated`."
+                )
+
+
+def _is_special(node: Expr) -> bool:
+    is_plain = isinstance(node, (*ELEMENTARY, *SWITCHING))
+    return isinstance(node, Function) and not is_plain and not holds(node, Spline, *_BINDING)
+
+
+def _by_sympy(node: Expr, values: Values, row: int) -> complex:
+    """NaN if it has none. Its arguments are taken as printed, since a root may be the real one."""
+
+    def as_number(argument: Expr) -> Expr:
+        if not isinstance(argument, Expr):
+            return argument.func(*map(as_number, argument.args))
+        value = complex(evaluate(argument, values)[row])
+        real = int(value.real) if value.real.is_integer() else Float(value.real)
+        return real + (1j * value.imag or 0)
+
+    try:
+        return complex(node.func(*map(as_number, node.args), evaluate=False).evalf())
+    except (TypeError, ValueError, ArithmeticError):
+        return complex(np.nan)
+
+
+# Checks that a term taken at another point, as u(t - 1) is, stays within the domain.
+#
+# Outside it the features still have values, so the solve would meet the equation with a history of
+# its own invention.
+
+SWEEP = 4001  # points along each axis: a short delay leaves the domain only very near its edge
+
+
+def require_inside(
+    analysis: Analysis, region: Region, condition: Condition, expression: Expr, values: Values
+) -> None:
+    shifted = {s for s, jet in analysis.jets.items() if jet.at != analysis.coordinates}
+    if shifted.isdisjoint(symbols_of(expression)):
+        return
+    if condition.kind == "equation" and expression is condition.residual:
+        guesses = {constant.symbol: constant.guess for constant in analysis.constants}
+        values = at_points(analysis, _swept(region), guesses)
+    for symbol, where in _uses(expression, shifted, values):
+        jet = analysis.jets[symbol]
+        places = np.column_stack([evaluate(at, where) for at in jet.at])
+        whole = set(analysis.space) <= set(jet.field.coordinates)
+        inside = region.covers(places) if whole else region.in_box(places).all(axis=1)
+        if not inside.all():
+            moved = dict(zip(analysis.coordinates, places.T, strict=True))
+            kind = UnsupportedError if condition.kind == "equation" else ProblemError
+            raise kind(
+                f"{quoted(condition.statement)} needs {jet.field.unknown} at "
+                f"{described(jet.field.coordinates, moved, int(inside.argmin()))}, outside the "
+                f"domain. Its arguments go in the order ({', '.join(jet.field.arguments)}). Keep "
+                "points and limits of integration inside the domain; a delay needs its history, "
+                "as in Piecewise((history, t < 1), (U(t - 1), True))."
+            )
+
+
+def _swept(region: Region) -> np.ndarray:
+    """Inner points, and lines of points from side to side through them."""
+    found = [region.interior]
+    for axis, (low, high) in enumerate(region.box):
+        lines = np.resize(region.interior, (SWEEP, len(region.box)))
+        lines[:, axis] = np.linspace(low, high, SWEEP)
+        found.append(lines[region.holds(lines)])
+    if region.parts:
+        found.append(region.boundary(region.parts)[0])
+    return np.vstack(found)
+
+
+def _uses(node: Basic, wanted: set[Symbol], values: Values) -> Iterator[tuple[Symbol, Values]]:
+    """Each wanted symbol, with the points at which its branch of any Piecewise is in force."""
+    if not count(values):
+        return
+    parts = list(walk(node, opaque=(Piecewise,)))
+    yield from ((symbol, values) for symbol in by_name(wanted.intersection(parts)))
+    for choice in (part for part in parts if isinstance(part, Piecewise)):
+        left = np.ones(count(values), dtype=bool)
+        for branch, test in choice.args:
+            chosen = left
+            if symbols_of(test) <= set(values):  # a test on an unknown may go either way
+                chosen = left & (evaluate(Piecewise((1, test), (0, True)), values) != 0)
+                left = left & ~chosen
+            else:
+                yield from _uses(test, wanted, {s: v[left] for s, v in values.items()})
+            yield from _uses(branch, wanted, {s: v[chosen] for s, v in values.items()})
+
+
+# Checks on numbers that every condition is defined wherever it is to hold.
 
 _GUARDS = (Piecewise, Integral, Sum)  # what is under them is not evaluated at every point
 

@@ -1,12 +1,17 @@
-"""The record's symbols: a real one for each of the user's, and those that analysis adds."""
+"""The record's symbols: a real one for each of the user's, and a curve for each table."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from sympy import Expr, I, Symbol, im, re
 
-from pielmc.compiler.analyse.jets import Jets
-from pielmc.compiler.analyse.names import Names
+from pielmc.compiler.analyse.jets import Jets, Names
 from pielmc.compiler.check import Checked
+from pielmc.compiler.check.data import open_table
+from pielmc.compiler.spline import spline_through
+from pielmc.language.operators import Tabulated
+
+# The record's symbols: a real one for each of the user's, and those that analysis adds.
 
 
 @dataclass(frozen=True)
@@ -72,3 +77,23 @@ def declare_symbols(checked: Checked, fixed: frozenset[Symbol]) -> Symbols:
         eigenvalues=tuple(eigenvalues),
         jets=jets,
     )
+
+
+# Reads each `tabulated` table once.
+
+
+class Splines:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read: dict[type, Expr] = {}
+
+    def through(self, function: type[Tabulated], argument: Expr) -> Expr:
+        if function not in self._read:
+            names, label = (function.abscissa, function.column), f'the table of "{function.column}"'
+            table = open_table(function.source, self._folder, label, names)
+            columns = table.column(names[0]), table.column(names[1])
+            self._read[function] = spline_through(
+                function.column, *columns, argument, function.curve
+            )
+        spline = self._read[function]
+        return spline.func(*spline.args[:-1], argument)

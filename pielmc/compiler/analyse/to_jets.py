@@ -1,6 +1,6 @@
 """Rewrites the user's expressions in real symbols and jets, carrying out their calculus."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,25 +30,212 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from pielmc import limits
-from pielmc.compiler.analyse.branches import as_principal, leaves_its_range, with_principal_values
-from pielmc.compiler.analyse.complexes import OF_PARTS, from_parts, is_real, split
-from pielmc.compiler.analyse.differentiate import ELEMENTARY
-from pielmc.compiler.analyse.fluxes import derive, is_void_delta, lower_delta
+from pielmc.compiler.analyse.complexes import OF_PARTS, Held, from_parts, is_real, split
+from pielmc.compiler.analyse.differentiate import ELEMENTARY, differentiate
 from pielmc.compiler.analyse.integral_pieces import Ranges, pieces_of
-from pielmc.compiler.analyse.jets import refuse_high_order
-from pielmc.compiler.analyse.reductions import reduced
-from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.splines import Splines
-from pielmc.compiler.analyse.switches import SWITCHING
-from pielmc.compiler.analyse.symbols import Symbols
-from pielmc.compiler.analysis import Slot
+from pielmc.compiler.analyse.jets import Jets, refuse_high_order
+from pielmc.compiler.analyse.region import Region, evaluate
+from pielmc.compiler.analyse.switches import SWITCHING, switches
+from pielmc.compiler.analyse.symbols import Splines, Symbols
+from pielmc.compiler.analysis import Divergence, Slot, TypedFluxes
 from pielmc.compiler.check import Checked
+from pielmc.compiler.check.expressions import did_you_mean, joined
+from pielmc.compiler.principal import AsComplex
 from pielmc.compiler.printing.arithmetic import is_odd_root
+from pielmc.compiler.printing.vocabulary import REAL_RANGES
+from pielmc.compiler.terms import NONLINEAR, degree
 from pielmc.errors import ProblemError, UnsupportedError
-from pielmc.geometry import Box
-from pielmc.language.operators import Laplacian, Tabulated, dn, normal
-from pielmc.language.quantities import Quantity
-from pielmc.language.trees import holds, measure, quoted, symbols_of
+from pielmc.geometry import Box, Shape
+from pielmc.language.operators import Laplacian, Quantity, Tabulated, dn, normal
+from pielmc.language.trees import holds, measure, quoted, symbols_of, walk
+
+# Lowers `total`, `average`, `largest` and `smallest`, for a problem and for a solution alike.
+
+
+def reduced(node: Quantity, integrand: Expr, domain: Shape | None, jets: Jets) -> Expr:
+    """`integrand` is the node's operand, lowered."""
+    parts = _parts(node, domain)
+    real, imaginary = split(integrand)
+    if imaginary is not S.Zero and node.kind in ("largest", "smallest"):
+        raise ProblemError(f"{quoted(node)} compares complex values. Use Abs, re or im.")
+    return jets.reduction(node.kind, real, parts) + I * jets.reduction(node.kind, imaginary, parts)
+
+
+def _parts(node: Quantity, domain: Shape | None) -> tuple[str, ...]:
+    if domain is None:
+        raise ProblemError(
+            f"{quoted(node)} acts in space, and there is none. Over time, use "
+            "Integral(u, (t, start, end))."
+        )
+    for name in node.parts:
+        if name not in (*domain.parts, "all"):
+            raise ProblemError(
+                f'{quoted(node)} names "{name}", but the domain\'s parts are: '
+                f"{joined(domain.parts)}.{did_you_mean(name, domain.parts)}"
+            )
+    return domain.parts if "all" in node.parts else tuple(dict.fromkeys(node.parts))
+
+
+# Derivatives of what may jump. In an equation they are held, since they make an interface.
+#
+# Those of a nonlinear flux are held on request, since no rule could put that together again.
+
+
+def derive(expression: Expr, along: Symbol, times: int, symbols: Symbols, role: str) -> Expr:
+    if role == "equation":
+        _refuse_unmatched_jumps(expression, along, symbols)
+    for _ in range(times):
+        if role == "equation" and along in symbols.space and _may_jump(expression, symbols):
+            expression = Held(expression, along)
+        elif role == "flux" and along in symbols.space and _is_nonlinear(expression, symbols):
+            expression = Held(symbols.jets.released(expression), along)
+        else:
+            expression = symbols.jets.derivative(expression, along)
+    return expression
+
+
+def typed_fluxes(residual: Expr, jets: Jets) -> TypedFluxes | None:
+    """What stands under its held derivatives, if it has any, or a delta."""
+    if not (holds(residual, Held) or holds(residual, DiracDelta)):
+        return None
+    held = [node for node in walk(residual, opaque=(Held,)) if isinstance(node, Held)]
+    if holds(residual, DiracDelta) or any(holds(node.flux, Held) for node in held):
+        return TypedFluxes((), S.Zero, {}, is_regular=False)
+
+    stand_ins = {node: Dummy(real=True) for node in held}
+    opened = residual.xreplace(stand_ins)
+    divergences = tuple(
+        Divergence(differentiate(opened, {own: S.One}), jets.coordinates.index(n.along), n.flux)
+        for n, own in stand_ins.items()
+    )
+    rest = opened.xreplace(dict.fromkeys(stand_ins.values(), S.Zero))
+    return TypedFluxes(divergences, rest, jets.slots_in(residual), is_regular=True)
+
+
+def lower_delta(node: DiracDelta, level: Expr, symbols: Symbols, role: str) -> Expr:
+    if role == "formula":
+        return S.Zero
+    if role != "equation":
+        raise UnsupportedError(
+            f"{quoted(node)} is in a condition, under an integral or at a point. A DiracDelta is "
+            "supported only as a term of an equation. For a release at the start, multiply it "
+            "there by DiracDelta(t - t0), and start from zero; elsewhere use a narrow Gaussian."
+        )
+    used = symbols_of(level)
+    if symbols.time in used:
+        if used.isdisjoint(symbols.space):
+            raise UnsupportedError(
+                f"{quoted(node)} is a delta in time inside a function or a derivative. A kick is "
+                "a term of its own: a known strength times DiracDelta(t - t0)."
+            )
+        raise UnsupportedError(f"{quoted(node)} is a moving delta. Use a narrow Gaussian instead.")
+    if not symbols.jets.is_known(level) or used & symbols.sought or used.isdisjoint(symbols.space):
+        raise UnsupportedError(f"{quoted(node)} needs a known place in space. Give it in numbers.")
+    delta = DiracDelta(level)
+    if len(node.args) == 1 or node.args[1] == 0:
+        return delta
+    slope = symbols.jets.derivative(level, symbols.space[0])
+    if node.args[1] != 1 or len(symbols.space) > 1 or symbols.space[0] in symbols_of(slope):
+        raise UnsupportedError(
+            f"{quoted(node)} is a derivative of a delta. Only DiracDelta(x - a, 1) in one space "
+            "dimension is supported; use a derivative of a narrow Gaussian."
+        )
+    return Held(delta, symbols.space[0]) / slope
+
+
+def is_void_delta(product: Expr) -> bool:
+    """Whether this is like x**2 * DiracDelta(x, 1), which is zero. sympy's `diff` leaves them."""
+    deltas = [factor for factor in product.args if isinstance(factor, DiracDelta)]
+    powers = dict(factor.as_base_exp() for factor in product.args) if deltas else {}
+    return any(
+        (powers.get(level, S.Zero) - sum(order)).is_positive
+        for level, *order in (delta.args for delta in deltas)
+    )
+
+
+def _is_nonlinear(expression: Expr, symbols: Symbols) -> bool:
+    return degree(expression, set(symbols.jets.slots), symbols.jets.integrals) == NONLINEAR
+
+
+def _may_jump(expression: Expr, symbols: Symbols) -> bool:
+    return holds(expression, Held) or any(
+        switch.jumps
+        and symbols.jets.is_known(switch.level)
+        and not symbols_of(switch.level).isdisjoint(symbols.space)
+        for switch in switches(expression)
+    )
+
+
+def _refuse_unmatched_jumps(expression: Expr, along: Symbol, symbols: Symbols) -> None:
+    for node, level in (switch for switch in switches(expression) if switch.jumps):
+        if not symbols.jets.is_known(level):
+            raise UnsupportedError(
+                f"{quoted(node)}, inside div or Derivative, is a jump that depends on the unknown, "
+                "so its place is not known. Smooth it, with tanh for example."
+            )
+        used = symbols_of(level)
+        if symbols.time in used and not used.isdisjoint(symbols.space):
+            raise UnsupportedError(
+                f"{quoted(node)} is a moving interface. Smooth it, with tanh for example."
+            )
+        if along == symbols.time and along in used:
+            raise UnsupportedError(
+                f"the time derivative of {quoted(node)} holds a delta in time. Write the factor "
+                "outside the derivative, or smooth it."
+            )
+
+
+# Finds the roots, logarithms and inverse functions that are complex though they hold no I.
+
+
+def branch_of(node: Basic) -> tuple[Expr, tuple[float, float]] | None:
+    """Its real argument, and the range of that in which it is real too."""
+    if node.is_Pow and not (node.exp.is_integer or _is_whole(node.exp)):
+        argument, ends = node.base, (0.0, np.inf)
+    elif type(node) in REAL_RANGES:
+        argument, ends = node.args[-1], REAL_RANGES[type(node)]
+    else:
+        return None
+    return (argument, ends) if is_real(argument) else None
+
+
+def _is_whole(exponent: Expr) -> bool:
+    return bool(exponent.is_Float and float(exponent).is_integer())
+
+
+def as_principal(node: Expr) -> Expr:
+    arguments = list(node.args)
+    place = 0 if node.is_Pow else -1
+    arguments[place] = AsComplex(arguments[place], evaluate=False)
+    return node.func(*arguments, evaluate=False)
+
+
+def leaves_its_range(node: Basic, symbols: Symbols, region: Callable[[], Region]) -> bool:
+    """Whether it is a known function that is complex at some of the domain's sample points."""
+    branch = branch_of(node)
+    if branch is None:
+        return False
+    argument, (low, high) = branch
+    coordinates = symbols.jets.coordinates
+    if not symbols_of(argument) <= {*coordinates, *symbols.parameters}:
+        return False
+    points = region().interior
+    values = {symbol: np.full(len(points), value) for symbol, value in symbols.parameters.items()}
+    found = evaluate(argument, values | dict(zip(coordinates, points.T, strict=True)))
+    return bool(np.any((found < low) | (found > high)))
+
+
+def with_principal_values(operand: Expr, symbols: Symbols) -> Expr:
+    """Of re, im or arg. Other parameters may make it complex, so its form decides."""
+
+    def may_be_complex(node: Basic) -> bool:
+        is_known = branch_of(node) is not None and symbols.jets.is_known(node)
+        return is_known and not node.is_extended_real
+
+    return operand.replace(may_be_complex, as_principal)
+
+
+# Rewrites the user's expressions in real symbols and jets, carrying out their calculus.
 
 
 @dataclass(frozen=True)

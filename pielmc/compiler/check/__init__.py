@@ -5,20 +5,23 @@ from types import MappingProxyType
 
 from sympy import Product, Sum, Symbol
 
-from pielmc.compiler.check.answers import read_exact_parameters, read_formulas
-from pielmc.compiler.check.arguments import idle_coordinates, require_coordinates
 from pielmc.compiler.check.checked import Checked, Parameters, Statement
 from pielmc.compiler.check.coordinates import read_coordinates, read_domain, read_span
 from pielmc.compiler.check.data import read_data, value_columns
-from pielmc.compiler.check.eigenvalue_degree import eigenvalue_degree
+from pielmc.compiler.check.expressions import declare, require_values
 from pielmc.compiler.check.outline import Ranges
-from pielmc.compiler.check.outputs import read_outputs
-from pielmc.compiler.check.parameters import numbers_behind, read_parameters
+from pielmc.compiler.check.parameters import eigenvalue_degree, numbers_behind, read_parameters
 from pielmc.compiler.check.statements import read_statements
-from pielmc.compiler.check.summed_deltas import summed_deltas
-from pielmc.compiler.check.suspicions import broken_assumptions, suspicions
-from pielmc.compiler.check.symbols import declare, require_values
-from pielmc.compiler.check.unknowns import is_complex, read_unknowns
+from pielmc.compiler.check.suspicions import broken_assumptions, summed_deltas, suspicions
+from pielmc.compiler.check.unknowns import (
+    idle_coordinates,
+    is_complex,
+    read_exact_parameters,
+    read_formulas,
+    read_outputs,
+    read_unknowns,
+    require_coordinates,
+)
 from pielmc.errors import ProblemError
 from pielmc.geometry import Shape
 from pielmc.language import Problem

@@ -6,10 +6,9 @@ from sympy import Expr, Symbol
 
 from pielmc import limits
 from pielmc.compiler.check.checked import Parameters
-from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.expressions import as_expression, counted, joined
 from pielmc.compiler.check.outline import Outline, is_open_or_moving, read_outline
 from pielmc.compiler.check.parameters import numbers_behind, value_of
-from pielmc.compiler.check.wording import counted, joined
 from pielmc.errors import ProblemError
 from pielmc.geometry import Shape, as_shape
 from pielmc.language import Problem

@@ -10,9 +10,8 @@ from sympy import Expr, MatrixBase, S
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.check.checked import Statement, UnknownFunction
-from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.expressions import as_expression, counted, joined
 from pielmc.compiler.check.unknowns import name_of
-from pielmc.compiler.check.wording import counted, joined
 from pielmc.errors import ProblemError, TableError
 from pielmc.language import Problem
 from pielmc.language.problem import listed

@@ -11,8 +11,8 @@ from sympy.core.function import AppliedUndef
 
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Ball, Box, Ellipse, Shape
-from pielmc.geometry.numbers import shown
 from pielmc.geometry.primitive import Primitive
+from pielmc.geometry.recipe import shown
 from pielmc.geometry.shape import Combination
 from pielmc.language.operators import Tabulated
 from pielmc.language.trees import holds, quoted

@@ -1,19 +1,18 @@
 """Sorts parameters into numbers, expressions in others and values to be found."""
 
 import cmath
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from sympy import Expr, Integer, Symbol, sympify
+from sympy import Basic, Derivative, Expr, Integer, Integral, Piecewise, Subs, Sum, Symbol, sympify
 from sympy.core.function import AppliedUndef
 
-from pielmc.compiler.check.checked import Parameters
-from pielmc.compiler.check.expressions import as_expression
-from pielmc.compiler.check.symbols import refuse_twins
-from pielmc.compiler.check.wording import did_you_mean, joined
+from pielmc.compiler.check.checked import Parameters, Statement
+from pielmc.compiler.check.expressions import as_expression, did_you_mean, joined, refuse_twins
 from pielmc.errors import ProblemError, SettingsError, UnsupportedError
 from pielmc.language import Eigenvalue, Unknown
+from pielmc.language.operators import Operator
 from pielmc.language.trees import by_name, holds, quoted, symbols_of
 
 
@@ -118,3 +117,46 @@ def _unwound(derived: dict[Symbol, Expr], declared: Mapping[Symbol, Any]) -> dic
     for symbol in filter(derived.__contains__, order):
         unwound[symbol] = derived[symbol].xreplace(unwound)
     return unwound
+
+
+# The highest power in which the eigenvalue stands in a problem.
+
+HIGHEST_DEGREE = 8  # past it, the coefficients of the powers are lost in rounding
+_LINEAR_IN_THEIR_FIRST = (Derivative, Integral, Subs, Sum, Operator)
+
+
+def eigenvalue_degree(statements: Sequence[Statement], parameters: Parameters) -> int:
+    """0 if the problem has no eigenvalue."""
+    degrees = [0]
+    for symbol in parameters.eigenvalues:
+        for statement in statements:
+            residual = (statement.left - statement.right).xreplace(parameters.derived)
+            degrees.append(_degree(residual, symbol))
+            if degrees[-1] > HIGHEST_DEGREE:
+                raise UnsupportedError(
+                    f"the Eigenvalue {symbol} enters {quoted(statement.written)} nonlinearly. Only "
+                    f"a polynomial in it is supported, up to the power {HIGHEST_DEGREE}. Multiply "
+                    f"out a divisor, or make an expression such as sqrt({symbol}) the Eigenvalue."
+                )
+    return max(degrees)
+
+
+def _degree(node: Basic, symbol: Symbol) -> int:
+    """More than the highest, if it is no polynomial."""
+    if symbol not in symbols_of(node):
+        return 0
+    if node == symbol:
+        return 1
+    if node.is_Add:
+        return max(_degree(term, symbol) for term in node.args)
+    if node.is_Mul:
+        return sum(_degree(factor, symbol) for factor in node.args)
+    if node.is_Pow and node.exp.is_Number and node.exp > 0 and float(node.exp).is_integer():
+        return int(node.exp) * _degree(node.base, symbol)
+    if isinstance(node, Piecewise) and not any(test.has(symbol) for _, test in node.args):
+        return max(_degree(value, symbol) for value, _ in node.args)
+    if isinstance(node, _LINEAR_IN_THEIR_FIRST):
+        operand, *others = node.args
+        if not any(other.has(symbol) for other in others):
+            return _degree(operand, symbol)
+    return HIGHEST_DEGREE + 1

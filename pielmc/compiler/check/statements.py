@@ -9,9 +9,8 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from pielmc.compiler.check.checked import Kind, Statement
-from pielmc.compiler.check.expressions import as_expression
+from pielmc.compiler.check.expressions import as_expression, did_you_mean, joined
 from pielmc.compiler.check.outline import Outline
-from pielmc.compiler.check.wording import did_you_mean, joined
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Shape
 from pielmc.geometry.shape import Combination

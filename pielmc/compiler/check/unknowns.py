@@ -1,17 +1,27 @@
-"""Finds the unknown functions, the coordinates that each takes, and whether they are complex."""
+"""Finds the unknown functions and their arguments, and checks what refers to them."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from sympy import Abs, Basic, Expr, MatrixBase, S, Symbol, arg, im, re
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pielmc.compiler.check.checked import Parameters, Statement, UnknownFunction
-from pielmc.compiler.check.wording import joined
+from pielmc.compiler.check.expressions import (
+    as_expression,
+    did_you_mean,
+    joined,
+    refuse_twins,
+    require_values,
+)
 from pielmc.compiler.principal import COMPLEX_FUNCTIONS
 from pielmc.errors import ProblemError, UnsupportedError
+from pielmc.language import Problem
 from pielmc.language.problem import listed
-from pielmc.language.trees import holds, quoted, walk
+from pielmc.language.trees import by_name, holds, quoted, symbols_of, walk
+
+# Finds the unknown functions, the coordinates that each takes, and whether they are complex.
 
 REAL_VALUED = (re, im, Abs, arg)
 
@@ -123,3 +133,139 @@ def _arguments(name: str, uses: list[Expr], coordinates: tuple[Symbol, ...]) -> 
         f"{joined(coordinates)}. If {name} is a known function, import it from sympy or write "
         "out its formula."
     )
+
+
+# The unknowns' arguments and the problem's coordinates must agree.
+
+USUAL_TIMES = ("t", "tau", "time")
+
+
+def require_coordinates(
+    problem: Problem, statements: Sequence[Statement], declared: Mapping[str, Symbol]
+) -> None:
+    """A symbol that an unknown takes is a coordinate, even if the problem forgot to list it."""
+    for statement in (each for each in statements if each.kind == "equation"):
+        sides = statement.left, statement.right
+        unlisted = {x for side in sides for x in symbols_of(side) if x.name not in declared}
+        uses = (node for node in walk(*sides) if isinstance(node, AppliedUndef))
+        for use in uses:
+            for symbol in by_name(unlisted.intersection(use.args)):
+                raise ProblemError(
+                    f"{quoted(use)} depends on {symbol}, which is no coordinate. "
+                    + _how_to_list(problem, symbol)
+                )
+
+
+def _how_to_list(problem: Problem, symbol: Symbol) -> str:
+    if problem.time is None and (problem.initial or symbol.name in USUAL_TIMES):
+        return f"Add its start and end:\n    time=({symbol}, 0, 1)"
+    space = joined([*problem.space, symbol]) + "," * (not problem.space)
+    return f"List it, with a domain of as many dimensions:\n    space=({space})"
+
+
+def idle_coordinates(
+    statements: Iterable[Statement],
+    unknowns: Mapping[str, UnknownFunction],
+    coordinates: tuple[Symbol, ...],
+) -> list[str]:
+    """A warning if no unknown takes some coordinate. If an equation does, nothing can solve it."""
+    taken = {x for unknown in unknowns.values() for x in unknown.arguments}
+    idle = [x for x in coordinates if x not in taken]
+    if not idle or not unknowns:
+        return []
+
+    name = max(unknowns, key=lambda each: len(unknowns[each].arguments))
+    message = (
+        f"no unknown depends on {joined(idle)}, so sympy takes every derivative along it for "
+        f'zero. Give {name} all of the coordinates:\n    {name} = Function("{name}")'
+        f"({joined(coordinates)})"
+    )
+    equations = (s.left - s.right for s in statements if s.kind == "equation")
+    if any(not symbols_of(residual).isdisjoint(idle) for residual in equations):
+        raise ProblemError(message)
+    return [message]
+
+
+# Checks `exact` and `guess`, which both give formulas for unknowns.
+
+
+def read_formulas(
+    given: Mapping[Any, Any],
+    where: str,
+    unknowns: Mapping[str, UnknownFunction],
+    declared: Mapping[str, Symbol],
+    parameters: Parameters,
+) -> dict[str, Expr]:
+    formulas = {}
+    for key, value in entries(given, where):
+        if where == "exact" and key in parameters.symbols:
+            continue
+        if (name := name_of(key, unknowns)) is None:
+            refuse_twins([key] if isinstance(key, Symbol) else [], declared)
+            applied = (f"{u.name}({joined(u.arguments)})" for u in unknowns.values())
+            hint = " A constant's guess goes in Unknown(guess=...)." * (key in parameters.unknown)
+            raise ProblemError(
+                f"{where} names {quoted(key)}, but the unknowns are: {joined(applied)}.{hint}"
+            )
+        place = f"{where} for {name}"
+        formula = _formula(value, place, declared)
+        foreign = set(declared.values()) - {*parameters.symbols, *unknowns[name].arguments}
+        if used := sorted(symbol.name for symbol in symbols_of(formula) & foreign):
+            raise ProblemError(f"{place} depends on {joined(used)}, but {name} does not.")
+        formulas[name] = formula
+    return formulas
+
+
+def read_exact_parameters(
+    exact: Mapping[Any, Any], declared: Mapping[str, Symbol], parameters: Parameters
+) -> dict[Symbol, tuple[Expr, ...]]:
+    values = {}
+    for key, value in entries(exact, "exact"):
+        if key not in parameters.symbols:
+            continue
+        place = f"exact for {key}"
+        given = listed(value.tolist() if isinstance(value, np.ndarray) else value)
+        values[key] = tuple(_formula(entry, place, declared) for entry in given)
+        known = {*parameters.numbers, *parameters.derived}
+        single = len(given) == 1 or key not in parameters.unknown
+        if not (given and single and all(symbols_of(entry) <= known for entry in values[key])):
+            raise ProblemError(f"{place} must be a number, or a list of them for an Eigenvalue.")
+    return values
+
+
+def _formula(value: Any, place: str, declared: Mapping[str, Symbol]) -> Expr:
+    formula = as_expression(value, place)
+    require_values(formula, declared, place)
+    if holds(formula, AppliedUndef):
+        raise ProblemError(f"{place} holds an undefined function. Write out its formula.")
+    return formula
+
+
+# Checks `outputs`: names for expressions in the problem's own unknowns and symbols.
+
+
+def read_outputs(
+    given: Mapping[Any, Any],
+    unknowns: Mapping[str, UnknownFunction],
+    declared: Mapping[str, Symbol],
+) -> dict[str, Expr]:
+    outputs = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ProblemError(
+                f'an output is named by text, as in {{"mean": ...}}: {quoted(name)}.'
+            )
+        place = f'the output "{name}"'
+        if name in declared:
+            raise ProblemError(f"{place} has the name of a parameter or a coordinate. Change it.")
+
+        outputs[name] = as_expression(value, place)
+        require_values(outputs[name], declared, place)
+        for use in (node for node in walk(outputs[name]) if isinstance(node, AppliedUndef)):
+            if use.name not in unknowns or len(use.args) != len(unknowns[use.name].arguments):
+                applied = (f"{u.name}({joined(u.arguments)})" for u in unknowns.values())
+                raise ProblemError(
+                    f"{place} holds {quoted(use)}, but the unknowns are: {joined(applied)}."
+                    + did_you_mean(use.name, unknowns)
+                )
+    return outputs

@@ -1,12 +1,15 @@
 """The emit stage: templates arrange the lowered functions, and the harness follows them."""
 
+import pickle
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.embed import WIDTH, embed
@@ -91,10 +94,31 @@ def _axes(analysis: Analysis, lowered: Lowered) -> dict[str, int]:
     return by_name | others
 
 
+class _KeptTemplates(FileSystemBytecodeCache):
+    """Compiling the templates takes as long as a small solve, so it is kept between processes."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+def _kept_templates() -> _KeptTemplates | None:
+    """In a temporary folder that is the user's alone, if there can be one."""
+    try:
+        return _KeptTemplates(pattern="pielmc-%s.cache")
+    except (OSError, RuntimeError):
+        return None
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(templates_folder()),
+        bytecode_cache=_kept_templates(),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -9,7 +9,7 @@ from pielmc.compiler.analysis import Analysis, Field
 from pielmc.compiler.frame import Frame, front_symbol
 from pielmc.compiler.module.writer import Function, Writer, targets
 from pielmc.compiler.printing import wrap
-from pielmc.compiler.restate.collecting import with_decimals
+from pielmc.compiler.restate.rewriting import with_decimals
 from pielmc.compiler.spline import CURVES, splines_in
 from pielmc.language.trees import walk
 

@@ -12,7 +12,7 @@ from pielmc.compiler.module.settings import Verification
 from pielmc.compiler.module.writer import Lowered, docstring, statement_texts
 from pielmc.compiler.printing import mathematics, to_function
 from pielmc.compiler.restate.derivation import steps_of
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import evenly
 from pielmc.rounding import rounded
 from pielmc.version import __version__
 

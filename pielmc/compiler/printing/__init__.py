@@ -1,12 +1,15 @@
 """From sympy expressions to NumPy code that is right and readable, and to plain text."""
 
-from pielmc.compiler.printing.evaluation import to_function
+from pielmc.compiler.printing.code import docstring_text, string_literal
 from pielmc.compiler.printing.layout import wrap
 from pielmc.compiler.printing.names import Names
 from pielmc.compiler.printing.notation import mathematics
-from pielmc.compiler.printing.quoting import docstring_text, string_literal
-from pielmc.compiler.printing.sharing import shared_terms
-from pielmc.compiler.printing.statements import print_expression, statement
+from pielmc.compiler.printing.statements import (
+    print_expression,
+    shared_terms,
+    statement,
+    to_function,
+)
 from pielmc.compiler.printing.tidying import tidy
 
 __all__ = [

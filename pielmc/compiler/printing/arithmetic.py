@@ -3,14 +3,15 @@
 import math
 import re
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import sympy
-from sympy import Add, Basic, Expr, Float, Mul, S, exp
+from sympy import Abs, Add, Basic, Expr, Float, Function, Max, Mul, S, exp
 
 from pielmc.compiler.principal import COMPLEX_FUNCTIONS
-from pielmc.compiler.printing.code import ATOM, POWER, PRODUCT, SUM, Code, chain, raised
-from pielmc.compiler.printing.traversal import nodes
+from pielmc.compiler.printing.code import ATOM, POWER, PRODUCT, SUM, Code, chain, nodes, raised
 from pielmc.errors import UnsupportedError
+from pielmc.language.trees import walk
 
 EXACT_INTEGERS = 2**53
 _COEFFICIENT = re.compile(r"-?([\d.]+(e-?\d+)? \* )?")
@@ -193,3 +194,68 @@ def _term_key(text: str) -> tuple[int, str, str]:
     if not re.search(r"\b[^\W\d]|j", bare):
         return (3 if text[0] == "-" else 0), bare, text
     return (2 if "(" in bare else 1), bare, text
+
+
+# Products whose factors would leave the range of floats, though their values do not.
+
+LARGEST_SAFE_ARGUMENT = 100  # a product of seven such exponentials is still a float
+
+
+class Scaled(Function):
+    """The function that is its argument, with its exponential growth or decay divided out."""
+
+
+class Apart(NamedTuple):
+    """mantissa * exp(exponent)"""
+
+    mantissa: Expr
+    exponent: Expr
+
+
+# The call that gives each scaled function, and the exponent that it leaves out.
+SCALED = {
+    sympy.besseli: ("special.ive", lambda x: Abs(x, evaluate=False)),
+    sympy.besselk: ("special.kve", lambda x: -x),
+    sympy.cosh: ("scaled_cosh", lambda x: Abs(x, evaluate=False)),
+    sympy.sinh: ("scaled_sinh", lambda x: Abs(x, evaluate=False)),
+}
+
+
+def with_growth_apart(product: Expr) -> Expr | None:
+    """A quotient of growing functions, with one exponential for all. None for any other product."""
+    divisors = [factor.base for factor in product.args if factor.is_Pow and factor.exp.is_negative]
+    growing = [factor for factor in product.args if _exponent_in(factor)]
+    if len(growing) < 2 or not any(map(_may_overflow, divisors)):
+        return None
+    mantissa, exponent = _apart(product)
+    return Mul(mantissa, exp(exponent, evaluate=False))
+
+
+def _exponent_in(factor: Expr) -> bool:
+    return any(type(node) in (*SCALED, exp) for node in walk(factor, opaque=(Function,)))
+
+
+def _may_overflow(node: Basic) -> bool:
+    if type(node) in SCALED:
+        argument = node.args[-1]
+        return not argument.is_number or abs(complex(argument)) > LARGEST_SAFE_ARGUMENT
+    return (node.is_Add or node.is_Mul) and any(map(_may_overflow, node.args))
+
+
+def _apart(node: Expr) -> Apart:
+    if type(node) in SCALED:
+        return Apart(Scaled(node, evaluate=False), SCALED[type(node)][1](node.args[-1]))
+    if isinstance(node, exp):
+        return Apart(S.One, node.args[0])
+    if node.is_Pow and node.exp.is_Integer:
+        mantissa, exponent = _apart(node.base)
+        return Apart(mantissa**node.exp, exponent * node.exp)
+    if node.is_Mul:
+        mantissas, exponents = zip(*map(_apart, node.args), strict=True)
+        return Apart(Mul(*mantissas), Add(*exponents))
+    if node.is_Add and any(type(each) in SCALED for each in walk(node)):
+        terms = list(map(_apart, node.args))
+        exponents = tuple(dict.fromkeys(term.exponent for term in terms))
+        largest = Max(*exponents, evaluate=False) if len(exponents) > 1 else exponents[0]
+        return Apart(Add(*(m * exp(e - largest) for m, e in terms)), largest)
+    return Apart(node, S.Zero)

@@ -8,7 +8,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.str import StrPrinter
 
-from pielmc.compiler.printing.traversal import nodes, sizes
+from pielmc.compiler.printing.code import nodes, sizes
 
 
 def mathematics(statement: Basic, limit: int | None = None, taken: set[str] | None = None) -> str:

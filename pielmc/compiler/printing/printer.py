@@ -9,13 +9,15 @@ from sympy.core.relational import Relational
 from pielmc.compiler.principal import AsComplex
 from pielmc.compiler.printing import scopes
 from pielmc.compiler.printing.arithmetic import (
+    SCALED,
     ArithmeticPrinter,
+    Scaled,
     is_complex,
     is_extreme,
     is_short_fraction,
+    with_growth_apart,
 )
 from pielmc.compiler.printing.code import PRODUCT, Code
-from pielmc.compiler.printing.exponentials import SCALED, Scaled, with_growth_apart
 from pielmc.compiler.printing.names import Names
 from pielmc.compiler.printing.notation import mathematics
 from pielmc.compiler.printing.vocabulary import (

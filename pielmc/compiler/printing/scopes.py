@@ -8,9 +8,8 @@ import sympy
 from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 
-from pielmc.compiler.printing.code import ATOM, COMPARISON, LOGIC, Code
+from pielmc.compiler.printing.code import ATOM, COMPARISON, LOGIC, Code, nodes
 from pielmc.compiler.printing.notation import mathematics
-from pielmc.compiler.printing.traversal import nodes
 from pielmc.errors import UnsupportedError
 from pielmc.limits import refuse_above
 

@@ -7,7 +7,8 @@ import sympy
 from scipy import special
 from sympy import S
 
-from pielmc.harness import functions, quadrature, table_curves
+from pielmc.harness import functions, quadrature
+from pielmc.harness import functions as table_curves
 
 # Every global name that printed code can use.
 NAMESPACE: dict[str, Any] = {

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from sympy import Add, Derivative, Eq, Expr, Function, Symbol
 
 from pielmc.compiler.frame import Frame
-from pielmc.compiler.restate.collecting import with_decimals
-from pielmc.compiler.restate.rewriting import Rewriter
+from pielmc.compiler.restate.rewriting import Rewriter, with_decimals
 
 
 class Step(NamedTuple):

@@ -10,21 +10,64 @@ from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.check import Checked
 from pielmc.compiler.check.checked import Statement
+from pielmc.compiler.check.data import value_columns
 from pielmc.compiler.check.outline import Outside
 from pielmc.compiler.frame import START, Face, Frame
-from pielmc.compiler.restate.collecting import collected
+from pielmc.compiler.printing import to_function
 from pielmc.compiler.restate.far_conditions import FarCondition
-from pielmc.compiler.restate.fronts import MovingEnds, with_front_values
-from pielmc.compiler.restate.maps import Mapper, plain_frame
-from pielmc.compiler.restate.measurements import mapped_data
-from pielmc.compiler.restate.rewriting import Rewriter, without_envelopes
+from pielmc.compiler.restate.maps import Mapper, MovingEnds, plain_frame, with_front_values
+from pielmc.compiler.restate.rewriting import Rewriter, collected, without_envelopes
 from pielmc.compiler.restate.singular_parts import Surroundings, jets_in, orders_of
 from pielmc.compiler.restate.sources import Sources
 from pielmc.compiler.restate.stated import Numbers, residual_of
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.geometry import Shape
 from pielmc.geometry.boxes import NamedBox
-from pielmc.language.trees import symbols_of
+from pielmc.harness.arrays import Array
+from pielmc.language.trees import quoted, symbols_of
+from pielmc.tables import table_from_arrays
+
+# A table of measurements, with its places in the mapped coordinates.
+
+SLACK = 1e-6  # of the mapped box, since places on a boundary are typed with few digits
+
+
+def mapped_data(statement: Statement, rewrite: Rewriter, box: Array) -> Statement:
+    frame: Frame = rewrite.frame
+    table = statement.table
+    assert table is not None
+    measured = rewrite.plain(statement.left)
+    stated = [x.name for x in frame.stated]
+    values = [table.column(name) for name in value_columns(statement, stated)]
+    columns = {"value": values[0] if len(values) == 1 else values[0] + 1j * values[1]}
+
+    given = {symbol.name for symbol in symbols_of(statement.left)}
+    is_placed = any(x.name in given for x in frame.stated[: frame.dimension])
+    if is_placed and frame.fronts:
+        raise UnsupportedError(
+            f"the data for {quoted(statement.left)} are at places behind a front that is to be "
+            "found. Give data at an end of the Interval, or for the front itself."
+        )
+
+    for axis, formula in enumerate(frame.inverse):
+        needed = [x for x in frame.stated if formula.has(x)]
+        if not measured.has(frame.mapped[axis]) or not all(x.name in given for x in needed):
+            continue
+        column = to_function(formula, needed)(*(table.column(x.name) for x in needed))
+        low, high = box[axis] + SLACK * np.ptp(box[axis]) * np.array([-1, 1])
+        for row in np.flatnonzero(~((low <= column) & (column <= high))).tolist():
+            raise ProblemError(
+                f"{table.where(row, needed[0].name)}: the point is outside the domain. Correct or "
+                "remove that sample, or check its units."
+            )
+        columns[frame.mapped[axis].name] = column
+
+    mapped = table_from_arrays(columns, table.label)
+    mapped = replace(mapped, lines=table.lines, line_word=table.line_word)
+    return replace(statement, written=measured, left=measured, table=mapped)
+
+
+# Builds the frame, and then puts each part of the problem into it.
 
 EVERY_CONDITION = 1000  # more than any problem needs
 

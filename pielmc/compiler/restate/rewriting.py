@@ -1,39 +1,236 @@
 """Rewrites an expression in the stated coordinates and unknowns as one in the mapped ones."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from functools import cached_property, reduce
 
 from sympy import (
+    QQ,
     Abs,
     Add,
     Basic,
     Derivative,
     Dummy,
     Expr,
+    Float,
     Function,
     Heaviside,
+    I,
     Integral,
     Matrix,
     Max,
     Min,
+    Mul,
+    Rational,
     S,
     Subs,
     Symbol,
+    cos,
+    count_ops,
     exp,
+    factor,
+    factor_list,
+    gcd,
+    ring,
+    sin,
     sqrt,
+    together,
 )
 from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse.complexes import OF_PARTS
 from pielmc.compiler.analyse.switches import SWITCHING
-from pielmc.compiler.check.wording import did_you_mean, joined
+from pielmc.compiler.check.expressions import did_you_mean, joined
 from pielmc.compiler.frame import Face, Frame, front_symbol
-from pielmc.compiler.restate.collecting import simplified, simplified_if_shorter
-from pielmc.compiler.restate.masking import Envelope
 from pielmc.errors import ProblemError, UnsupportedError
-from pielmc.language.operators import Laplacian, Operator, Tabulated, dn, normal
-from pielmc.language.quantities import Quantity, total
-from pielmc.language.trees import holds, quoted, walk
+from pielmc.language.operators import Laplacian, Operator, Quantity, Tabulated, dn, normal, total
+from pielmc.language.trees import holds, measure, quoted, symbols_of, walk
+
+# An expression as a ratio of polynomials, with a symbol in place of everything else in it.
+
+HIGHEST_EXPANDED_POWER = 8  # the chain rule makes this of a fourth derivative's denominators
+
+
+def as_fraction(number: float | Expr) -> Expr:
+    """To fifteen digits, so that 0.1**2 is 1/100 and terms cancel as they would on paper."""
+    return Rational(f"{float(number):.15g}")
+
+
+class Envelope(Function):
+    """exp, as a function that sympy never takes apart, so that it can be divided out."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return self
+
+
+class Masks:
+    """A jet is anything that holds an unknown other than a front, and is no sum or product."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.symbols: dict[Basic, Dummy] = {}
+        self.jets: list[Dummy] = []
+        self.squares: dict[Dummy, Expr] = {}  # of each sine, root and I
+
+    def __call__(self, node: Expr) -> Expr:
+        if node.is_Float:
+            return as_fraction(node)
+        if node.is_Rational or node in self.frame.mapped:
+            return node
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(self, node.args))
+        if node.is_Pow and self._can_expand(*node.args):
+            return self._power(*node.args)
+
+        symbol = self._symbol(node)
+        if node is I:
+            self.squares[symbol] = S.NegativeOne
+        elif isinstance(node, sin) and node.args[0] in self.frame.angles:
+            self.squares[symbol] = 1 - self._symbol(cos(node.args[0])) ** 2
+        return symbol
+
+    def unmasked(self, expression: Expr) -> Expr:
+        return expression.xreplace({symbol: node for node, symbol in self.symbols.items()})
+
+    def fraction(self, masked: Expr) -> tuple[dict[Expr, Expr], Expr]:
+        """The numerator, as the coefficient of each product of jets, and the denominator."""
+        above, below = together(masked).as_numer_denom()
+
+        # Sparse polynomials multiply out a hundred times faster than expressions do.
+        roots = list(reversed(self.squares))
+        others = [*self.symbols.values(), *self.frame.mapped]
+        symbols = list(dict.fromkeys([*self.jets, *roots, *others]))
+        polynomials, *_ = ring(symbols, QQ)
+        relations = [polynomials(root**2 - self.squares[root]) for root in roots]
+        above, below = (
+            polynomials(each).rem(relations) if relations else polynomials(each)
+            for each in (above, below)
+        )
+
+        count = len(self.jets)
+        grouped: dict[Expr, dict] = {}
+        for powers, number in above.terms():
+            product = Mul(*map(pow, self.jets, powers))
+            grouped.setdefault(product, {})[(0,) * count + powers[count:]] = number
+        return {
+            product: polynomials(own).as_expr() for product, own in grouped.items()
+        }, below.as_expr()
+
+    def is_of_the_map(self, symbol: Basic) -> bool:
+        """Whether it stands for something that is zero nowhere inside the domain."""
+        node = self.unmasked(symbol)
+        is_front = isinstance(node, AppliedUndef) and node.name in self.frame.fronts
+        is_angular = symbols_of(node) and symbols_of(node) <= set(self.frame.angles)
+        is_own = is_angular and (isinstance(node, sin | cos) or node.is_Pow)
+        return bool(is_front or is_own or isinstance(node, Envelope) or node in self.frame.mapped)
+
+    def _can_expand(self, base: Expr, power: Expr) -> bool:
+        if not (2 * power).is_Integer or abs(power) > HIGHEST_EXPANDED_POWER:
+            return False
+        if power < 0 and any(map(self._varies_in_space, base.atoms(Function))):
+            return False  # multiplied out, a divisor such as cosh(x) would overflow
+        is_known = not holds_unknown([base], self.frame)
+        return is_known or (power.is_Integer and power > 0 and not base.is_Add)
+
+    def _varies_in_space(self, function: Expr) -> bool:
+        in_space = set(self.frame.mapped[: self.frame.dimension]) - set(self.frame.angles)
+        return not symbols_of(function).isdisjoint(in_space)
+
+    def _power(self, base: Expr, power: Expr) -> Expr:
+        masked = self(base)
+        if power.is_Integer:
+            return masked**power
+        if not masked.is_polynomial():
+            return self._symbol(base**power)
+        root = self._symbol(base**S.Half)
+        self.squares[root] = masked
+        return masked ** (power - S.Half) * root
+
+    def _symbol(self, node: Expr) -> Dummy:
+        if node not in self.symbols:
+            self.symbols[node] = Dummy()
+            if holds_unknown([node], self.frame):
+                self.jets.append(self.symbols[node])
+        return self.symbols[node]
+
+
+def holds_unknown(expressions: Iterable[Basic], frame: Frame) -> bool:
+    """Fronts aside."""
+    nodes = walk(*expressions)
+    return any(isinstance(n, AppliedUndef) and n.name not in frame.fronts for n in nodes)
+
+
+# Gathers what the chain rule spreads out, so that terms cancel and the rest can be read.
+
+LARGEST_COLLECTED = 6000  # nodes; a larger expression is right as it is, and would take minutes
+LARGEST_WRITTEN_FRACTION = 24  # with a larger denominator, it reads better as a decimal
+
+
+def simplified(expression: Expr, frame: Frame) -> Expr:
+    """A known expression in one fraction, with sin² + cos² = 1 for the frame's angles."""
+    masks = Masks(frame)
+    terms, below = masks.fraction(masks(expression))
+    return masks.unmasked(factor(terms.get(S.One, S.Zero) / below))
+
+
+def simplified_if_shorter(expression: Expr, frame: Frame) -> Expr:
+    if holds_unknown([expression], frame) or measure(expression)[0] > LARGEST_COLLECTED:
+        return expression
+    return min(expression, simplified(expression, frame), key=count_ops)
+
+
+def terms_by_jets(residual: Expr, frame: Frame) -> dict[Expr, Expr]:
+    """The coefficient of each product of jets. The known part is that of 1."""
+    masks = Masks(frame)
+    terms, below = masks.fraction(masks(residual))
+    return {
+        masks.unmasked(product): masks.unmasked(factor(own / below))
+        for product, own in terms.items()
+    }
+
+
+def collected(residual: Expr, frame: Frame, at: dict[Expr, Expr]) -> tuple[Expr, Expr]:
+    """The two sides of an equivalent equation with no fractions, where coordinates are `at`."""
+    if not holds_unknown([residual], frame) or measure(residual)[0] > LARGEST_COLLECTED:
+        return residual, S.Zero
+    masks = Masks(frame)
+    terms, _ = masks.fraction(masks(residual).xreplace(at))
+    known = terms.pop(S.One, S.Zero)
+    if not terms:
+        return S.Zero, -masks.unmasked(known)
+
+    # The map's own factors are divided out, and the highest derivative gets a plain coefficient.
+    common = reduce(gcd, terms.values())
+    divisor = S.One
+    for base, power in factor_list(common)[1]:
+        if all(map(masks.is_of_the_map, base.free_symbols)):
+            is_envelope = isinstance(masks.unmasked(base), Envelope)
+            divisor *= base**power if is_envelope else gcd(base**power, known)
+    leading = max(terms, key=lambda product: _order(masks.unmasked(product)))
+    divisor *= factor_list(terms[leading])[0]
+
+    def written(part: Expr) -> Expr:
+        return with_decimals(_placed(masks.unmasked(factor(part / divisor)), at))
+
+    left = Add(*(written(own) * masks.unmasked(product) for product, own in terms.items()))
+    return left, written(-known)
+
+
+def with_decimals(expression: Expr) -> Expr:
+    def is_long(node: Basic) -> bool:
+        return bool(node.is_Rational and (node.q > LARGEST_WRITTEN_FRACTION or abs(node.p) > 2**31))
+
+    return expression.xreplace({n: Float(n, 17) for n in expression.atoms() if is_long(n)})
+
+
+def _placed(known: Expr, at: dict[Expr, Expr]) -> Expr:
+    return known if holds(known, Derivative, Integral, Subs, AppliedUndef) else known.xreplace(at)
+
+
+def _order(product: Expr) -> int:
+    return max(getattr(each, "derivative_count", 0) for each in Mul.make_args(product))
+
+
+# Rewrites an expression in the stated coordinates and unknowns as one in the mapped ones.
 
 # sympy's own derivative of these would be wrong or unreadable. The next stage takes it.
 _HELD = (*SWITCHING, *OF_PARTS, Tabulated, Integral, Subs, Operator)

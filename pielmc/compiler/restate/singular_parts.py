@@ -10,24 +10,115 @@ from sympy import (
     Dummy,
     Expr,
     Heaviside,
+    I,
     Matrix,
     Piecewise,
     Rational,
     S,
     Symbol,
     bernoulli,
+    besselk,
+    bessely,
+    cos,
+    erfc,
+    exp,
+    expint,
+    log,
+    pi,
+    sqrt,
 )
 from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.check import Checked
-from pielmc.compiler.restate import fundamental
-from pielmc.compiler.restate.deltas import Delta
-from pielmc.compiler.restate.fundamental import Frozen
-from pielmc.compiler.restate.stated import Numbers
+from pielmc.compiler.restate.stated import Delta, Numbers
 from pielmc.errors import UnsupportedError
 from pielmc.language.operators import Tabulated
 from pielmc.language.trees import holds, quoted
+
+# What a constant-coefficient operator makes of a unit delta, in space without end.
+
+
+class Frozen(NamedTuple):
+    """The operator  A:∇∇u + b·∇u + c u,  with A positive, about the place of the delta."""
+
+    offset: Matrix  # from that place
+    A: Matrix
+    b: Matrix
+    c: Expr
+
+    @property
+    def square(self) -> Expr:
+        """Of the distance, as the operator measures it."""
+        return (self.offset.T * self.A.inv() * self.offset)[0]
+
+    @property
+    def decay(self) -> Expr:
+        """The square of its rate. It is negative for waves."""
+        return (self.b.T * self.A.inv() * self.b)[0] / 4 - self.c
+
+
+def steady(operator: Frozen, length: float, outgoing: int) -> Expr:
+    """G, for which the operator gives -δ.
+
+    A logarithm is zero at `length`. With `outgoing` 1 a wave is exp(i k r), with -1 its conjugate,
+    and with 0 it stands.
+    """
+    rho = sqrt(operator.square)
+    decay = operator.decay
+    is_plane = len(operator.offset) == 2
+    rate = -outgoing * I * sqrt(-decay) if decay.is_negative else sqrt(decay)
+
+    if decay.is_negative and not outgoing:
+        phase = sqrt(-decay) * rho
+        radial = -bessely(0, phase) / 4 if is_plane else cos(phase) / (4 * pi * rho)
+    elif not is_plane:
+        radial = exp(-rate * rho) / (4 * pi * rho)
+    elif decay.is_zero:
+        radial = -log(operator.square / length**2) / (4 * pi)
+    else:
+        radial = besselk(0, rate * rho) / (2 * pi)
+
+    drift = exp(-(operator.b.T * operator.A.inv() * operator.offset)[0] / 2)
+    return drift * radial / sqrt(operator.A.det())
+
+
+def cancelling_logarithm(operator: Frozen, length: float) -> Expr:
+    """A smooth function whose sum with a logarithmic G dies out far away."""
+    return log(1 + operator.square / length**2) / (4 * pi * sqrt(operator.A.det()))
+
+
+def switched_on(operator: Frozen, capacity: Expr, elapsed: Expr) -> Expr:
+    """G for  A:∇∇u - capacity u_t = -δ,  from zero, once the source has run for `elapsed`."""
+    similar = capacity * operator.square / (4 * elapsed)
+    if len(operator.offset) == 2:
+        radial = expint(1, similar) / (4 * pi)
+    else:
+        radial = erfc(sqrt(similar)) / (4 * pi * sqrt(operator.square))
+    return _after(elapsed, radial / sqrt(operator.A.det()))
+
+
+def released(operator: Frozen, capacity: Expr, elapsed: Expr) -> Expr:
+    """G for  (the operator) - capacity u_t = -δ δ(t):  the heat kernel, which drifts and decays."""
+    time = elapsed / capacity
+    drifted = operator._replace(offset=operator.offset + operator.b * time)
+    spread = (4 * pi * time) ** (S(len(operator.offset)) / 2) * sqrt(operator.A.det())
+    return _after(
+        elapsed, exp(operator.c * time - drifted.square / (4 * time)) / (capacity * spread)
+    )
+
+
+def of_a_plate(offset: Matrix) -> Expr:
+    """G for  ΔΔu = -δ."""
+    square = offset.dot(offset)
+    return -square * log(square) / (16 * pi)
+
+
+def _after(elapsed: Expr, value: Expr) -> Expr:
+    return Piecewise((value, elapsed > 0), (0, True))
+
+
+# The known part of an unknown that answers a delta, so that what is left is smooth enough.
 
 Orders = tuple[int, ...]
 
@@ -45,7 +136,7 @@ class Surroundings(NamedTuple):
 
     length: float  # past any distance in it, or typical if it has no end
     is_open: bool
-    outgoing: int  # see `fundamental.steady`
+    outgoing: int  # see `steady`
 
 
 def jets_in(expression: Expr) -> list[Expr]:
@@ -197,7 +288,7 @@ class Answer:
             raise self._refusal("is in an equation of order 4 that is not a plate's")
         self._require_steady_strength()
 
-        G = fundamental.of_a_plate(self._offset())
+        G = of_a_plate(self._offset())
         return self._part(self.delta.strength * G / along_x, *terms)
 
     def _operator(self) -> tuple[Frozen, Expr]:
@@ -219,10 +310,10 @@ class Answer:
     def _of_steady_source(self, around: Surroundings) -> Iterator[SingularPart]:
         operator, first = self._operator()
         strength = self.delta.strength / first
-        G = fundamental.steady(operator, around.length, around.outgoing)
+        G = steady(operator, around.length, around.outgoing)
         yield self._part(strength * G, *self._all_terms())
         if around.is_open and operator.decay.is_zero and len(self.axes) == 2:
-            yield self._part(strength * fundamental.cancelling_logarithm(operator, around.length))
+            yield self._part(strength * cancelling_logarithm(operator, around.length))
 
     def _of_diffusion(self) -> Iterator[SingularPart]:
         assert self.checked.span is not None
@@ -233,13 +324,13 @@ class Answer:
             raise self._refusal("is in an equation that is neither steady nor of diffusion")
 
         if self.delta.moment is not None:
-            G = fundamental.released(operator, capacity, t - self.delta.moment)
+            G = released(operator, capacity, t - self.delta.moment)
             yield self._part(self.delta.strength / first * G, *self._all_terms(), (self.time,))
             return
 
         # A source that is switched is the sum of one that starts at each step.
         for moment, step in self._steps():
-            G = fundamental.switched_on(operator, capacity, t - moment)
+            G = switched_on(operator, capacity, t - moment)
             yield self._part(step / first * G, *self._second_order_terms(), (self.time,))
 
     def _steps(self) -> Iterator[tuple[Expr, Expr]]:

@@ -23,7 +23,6 @@ from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.check import Checked
 from pielmc.compiler.check.checked import Statement
 from pielmc.compiler.check.outline import Outside, Ranges
-from pielmc.compiler.restate.deltas import Delta, without_deltas
 from pielmc.compiler.restate.singular_parts import (
     Answer,
     SingularPart,
@@ -32,7 +31,7 @@ from pielmc.compiler.restate.singular_parts import (
     orders_of,
     unknown_of,
 )
-from pielmc.compiler.restate.stated import Numbers, residual_of
+from pielmc.compiler.restate.stated import Delta, Numbers, residual_of, without_deltas
 from pielmc.errors import ProblemError, UnsupportedError
 from pielmc.language.trees import quoted, walk
 

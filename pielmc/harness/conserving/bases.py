@@ -10,16 +10,17 @@ from functools import cache
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
 from pielmc.harness.conserving.law import (
+    KNOWN_TERM,
     ConservationLaw,
+    LinearForm,
     RowBatch,
     energy_scales,
     folded_rows,
     row_batch,
 )
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import (
+from pielmc.harness.conserving.piecewise import (
     differentiated_rows,
     feature_count,
     jet_matrix,

@@ -11,10 +11,9 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.faces import face_batches
 from pielmc.harness.conserving.fit import ConservingFit, anchor_of, constraint_rows
-from pielmc.harness.conserving.forms import FormulaScope
+from pielmc.harness.conserving.law import FormulaScope, ShiftedScope
 from pielmc.harness.conserving.loaded_bases import LoadedBases
 from pielmc.harness.conserving.piecewise import PiecewiseField
-from pielmc.harness.conserving.scopes import ShiftedScope
 from pielmc.harness.conserving.sites import LawSites, PointLoads
 from pielmc.harness.conserving.system import (
     MOST_REFINEMENTS,

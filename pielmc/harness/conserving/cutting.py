@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.conserving.box_tree import boxes_that_meet, widened_boxes
 from pielmc.harness.conserving.ragged import (
+    boxes_that_meet,
     members_of,
     numbered_rows,
     ranges_laid_out,
     starts_a_run,
+    widened_boxes,
 )
-from pielmc.harness.conserving.surfaces import LevelSurface, QuadricSurface, SurfaceTable
 from pielmc.harness.conserving.sweeps import (
     ORDER_HASH,
     BoxSweep,
+    LevelSurface,
+    QuadricSurface,
+    SurfaceTable,
     SweptLines,
     crossing_orders,
     gauss_table,

@@ -15,7 +15,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
 from pielmc.harness.conserving.cutting import EXTRA_POINTS, NO_PATCH
 from pielmc.harness.conserving.law import BoundaryRule, RowBatch, folded_rows, row_batch
-from pielmc.harness.conserving.legendre import legendre_features, mode_lengths, mode_wavenumbers
+from pielmc.harness.conserving.piecewise import legendre_features, mode_lengths, mode_wavenumbers
 from pielmc.harness.conserving.ragged import padded_batches
 
 TALL_ROWS = 4  # a face with so many rows for each column is given the R of their QR in their place

@@ -9,13 +9,17 @@ from numpy.typing import ArrayLike
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.bases import LocalBases
 from pielmc.harness.conserving.cutting import PatchBox
-from pielmc.harness.conserving.forms import KNOWN_TERM, FormulaScope, LinearForm
-from pielmc.harness.conserving.law import ConstraintRule, RowBatch
+from pielmc.harness.conserving.law import (
+    KNOWN_TERM,
+    ConstraintRule,
+    FormulaScope,
+    LinearForm,
+    RowBatch,
+)
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import differentiated_rows, feature_count
-from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.piecewise import PiecewiseField, differentiated_rows, feature_count
 from pielmc.harness.conserving.system import BalancedLeastSquares
-from pielmc.harness.shapes.closure import evaluate_within
+from pielmc.harness.shapes.combined import evaluate_within
 
 LOWEST_DEGREE = 2  # at which a feature has a second derivative
 MOST_RESISTANCE = 1e-6  # of the other rows to a constraint, against its own row

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.cutting import NO_PATCH, CutBoxes, PatchBox
+from pielmc.harness.conserving.evolution import PiecewiseHistory
 from pielmc.harness.conserving.fit import ConservingFit
-from pielmc.harness.conserving.history import PiecewiseHistory
+from pielmc.harness.conserving.law import named_values
 from pielmc.harness.conserving.layout import PatchLayout
 from pielmc.harness.conserving.piecewise import PiecewiseField, axes_of_orders
 from pielmc.harness.conserving.ragged import starts_a_run
-from pielmc.harness.conserving.scopes import named_values
 from pielmc.harness.quantities.reducer import Reduced
 
 PEAK_PATCHES = 3  # that are searched, since the best point need not be on the highest peak

@@ -12,28 +12,28 @@ import numpy as np
 from scipy.linalg import blas, qr, rsf2csf, schur
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.conserving.collocation_steps import (
+from pielmc.harness.conserving.corrector import StateCorrector
+from pielmc.harness.conserving.equilibrium import FormulaTangents
+from pielmc.harness.conserving.evolution import (
+    EMPHASIS_IN_TIME,
+    ConservingHistory,
+    PiecewiseHistory,
+    TimeCourse,
+    conserving_history,
+    just_before,
+    snapshot_steps,
+)
+from pielmc.harness.conserving.krylov import LEAST_NEW_SHARE, KrylovSpace
+from pielmc.harness.conserving.law import FormulaScope, LinearFormula, argument_names
+from pielmc.harness.conserving.piecewise import PiecewiseField
+from pielmc.harness.conserving.sites import LawSites
+from pielmc.harness.conserving.stepped_evolution import (
     RadauRule,
     TimeStep,
     end_reached,
     marched_steps,
     radau_rule,
 )
-from pielmc.harness.conserving.corrector import StateCorrector
-from pielmc.harness.conserving.equilibrium import FormulaTangents
-from pielmc.harness.conserving.evolution import (
-    EMPHASIS_IN_TIME,
-    TimeCourse,
-    conserving_history,
-    just_before,
-    snapshot_steps,
-)
-from pielmc.harness.conserving.forms import FormulaScope, argument_names
-from pielmc.harness.conserving.history import ConservingHistory, PiecewiseHistory
-from pielmc.harness.conserving.krylov import LEAST_NEW_SHARE, KrylovSpace
-from pielmc.harness.conserving.law import LinearFormula
-from pielmc.harness.conserving.piecewise import PiecewiseField
-from pielmc.harness.conserving.sites import LawSites
 
 REDUCED_STAGES = 8  # more cost little in a small system, but rounding grows with them
 REDUCED_STEP_MARGIN = 5  # its steps are cheap, and a sudden start's error is twice their measure

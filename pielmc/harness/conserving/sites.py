@@ -13,11 +13,21 @@ from scipy.sparse import csr_array
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.cutting import NO_PATCH
 from pielmc.harness.conserving.fit import rule_at
-from pielmc.harness.conserving.forms import KNOWN_TERM, FormulaScope, LinearForm, argument_names
-from pielmc.harness.conserving.law import ConservationLaw, LinearFormula
+from pielmc.harness.conserving.law import (
+    KNOWN_TERM,
+    ConservationLaw,
+    FormulaScope,
+    LinearForm,
+    LinearFormula,
+    argument_names,
+)
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import differentiated_rows, mode_wavenumbers
-from pielmc.harness.conserving.piecewise import PatchFrames, PiecewiseField
+from pielmc.harness.conserving.piecewise import (
+    PatchFrames,
+    PiecewiseField,
+    differentiated_rows,
+    mode_wavenumbers,
+)
 
 
 class PointLoads(NamedTuple):

@@ -14,9 +14,9 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.corrector import StateCorrector
 from pielmc.harness.conserving.fit import ConservingFit
 from pielmc.harness.conserving.krylov import KrylovSpace
-from pielmc.harness.conserving.scopes import EigenvalueScope
+from pielmc.harness.conserving.law import EigenvalueScope
 from pielmc.harness.conserving.sites import LawSites, PointLoads
-from pielmc.harness.results.modes import Modes
+from pielmc.harness.results.fit import Modes
 from pielmc.harness.solvers.eigen import largest_first, normalised, real_parts, told_apart
 
 SPARE_MODES = 2  # which show whether the last that is wanted has a twin

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.linalg.singular_values import singular_directions
+from pielmc.harness.linalg.dense import singular_directions
 
 # A function's derivatives at some points: for each tuple of orders, a row a point.
 Tables = dict[tuple[int, ...], Array]

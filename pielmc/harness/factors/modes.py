@@ -12,7 +12,7 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.factors.grid_blocks import GridBlock, Product
 from pielmc.harness.factors.kronecker import kronecker_transposed_times
-from pielmc.harness.linalg.singular_values import singular_directions
+from pielmc.harness.linalg.dense import singular_directions
 
 # Terms may cancel in a column, as they do for a wave. Below this share of their own squares, what
 # is left is rounding.

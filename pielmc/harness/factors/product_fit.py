@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
+from pielmc.harness.arrays import TINY_DIVISOR, Array, in_blocks, rms
 from pielmc.harness.collocation import Cell
 from pielmc.harness.conditions import Piece
 from pielmc.harness.factors.factor import Sites
@@ -15,8 +15,7 @@ from pielmc.harness.factors.grids import Grid, GridCondition, grid_residual
 from pielmc.harness.factors.kronecker import at_scattered_points, kronecker_times, outer_product
 from pielmc.harness.factors.product_problem import ProductProblem
 from pielmc.harness.results.misfit import Miss
-from pielmc.harness.shapes.closure import evaluate_within
-from pielmc.harness.threads import in_blocks
+from pielmc.harness.shapes.combined import evaluate_within
 
 FRESH_POINTS = 20_000  # of a grid on which the misfit is measured
 FOCUS_DISCOUNT = 4

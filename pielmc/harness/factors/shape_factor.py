@@ -15,8 +15,7 @@ from pielmc.harness.factors.factor import (
     Tables,
     combined,
 )
-from pielmc.harness.features.cosines import box_features, resolution_of
-from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.features.cosines import band_for, box_features, neurons_for, resolution_of
 from pielmc.harness.protocols import Domain
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from pielmc.harness.arrays import Array, as_columns
 from pielmc.harness.collocation import Cell
 from pielmc.harness.factors.factor import Tables
-from pielmc.harness.poles.placement import Corner, singular_powers
-from pielmc.harness.poles.powers import PowersAtPoints
+from pielmc.harness.poles.powers import Corner, PowersAtPoints, singular_powers
 from pielmc.harness.poles.rings import (
     CORNER_RINGS,
     corner_point_count,

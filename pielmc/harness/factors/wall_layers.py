@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import Array, as_columns
-from pielmc.harness.collocation import Cell, boundary_points, even_points
+from pielmc.harness.collocation import Cell, boundary_points, even_points, evenly
 from pielmc.harness.factors.factor import FeatureTables, Tables
 from pielmc.harness.features.cosines import Features, half_band
-from pielmc.harness.lattice import evenly
 
 # The highest frequency along ξ = asinh(depth / width). A layer is a step of about one unit of ξ.
 DEPTH_BAND = 1.5

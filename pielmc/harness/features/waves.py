@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import evenly
 from pielmc.harness.features.cosines import Features, half_band, paired
-from pielmc.harness.lattice import evenly
 
 
 def wave_features(k: Array, box: Array) -> Features:

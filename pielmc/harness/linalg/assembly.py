@@ -4,10 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from pielmc.harness.arrays import Array, as_columns
+from pielmc.harness.arrays import Array, as_columns, in_blocks
 from pielmc.harness.conditions import Condition
 from pielmc.harness.protocols import FieldFeatures
-from pielmc.harness.threads import in_blocks
 
 
 def assemble(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.linalg.routines import REFLECTOR_BLOCK, back_substitute, stacked_qr
+from pielmc.harness.linalg.dense import REFLECTOR_BLOCK, back_substitute, stacked_qr
 
 POWER_STEPS = 20  # give the largest singular value to a digit, which is all that a cutoff needs
 

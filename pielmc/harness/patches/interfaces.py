@@ -8,8 +8,8 @@ import numpy as np
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import OFF_THE_BOUNDARY, Cell, slice_points
 from pielmc.harness.conditions import Condition, Piece
-from pielmc.harness.linalg.links import LinkedPiece, link
-from pielmc.harness.patches.joints import corners_of, shared_cell
+from pielmc.harness.linalg.nested_dissection import LinkedPiece, link
+from pielmc.harness.patches.patch import corners_of, shared_cell
 from pielmc.harness.protocols import Domain, Spread
 from pielmc.harness.results.misfit import natural_length
 

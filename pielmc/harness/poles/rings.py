@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import Cell, boundary_points, interior_points
+from pielmc.harness.collocation import Cell, boundary_points, evenly, interior_points
 from pielmc.harness.conditions import Piece
-from pielmc.harness.lattice import evenly
-from pielmc.harness.poles.placement import Corner, Hole
+from pielmc.harness.poles.powers import Corner, Hole
 
 # For each pole of a corner: points in a full turn for each twist, and points on each side.
 POINTS_A_TURN = 7

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import Cell, boundary_points, box_points
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import Cell, boundary_points, box_points, evenly
 from pielmc.harness.quantities.totals import Cubature, PointFunction
 
 FIRST_SAMPLES = 6000

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pielmc.harness.arrays import Array, as_columns
+from pielmc.harness.arrays import Array, as_columns, in_blocks
 from pielmc.harness.factors.kronecker import at_scattered_points
 from pielmc.harness.patches.patchwork import gathered
-from pielmc.harness.threads import in_blocks
 
 
 def probed(values_at: Callable[[Array], Array], *coordinates: ArrayLike) -> Array:

@@ -1,18 +1,19 @@
-"""A solved network."""
+"""What a solve returns: a network, its modes, or either in other coordinates."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pielmc.harness.arrays import Array, as_columns
+from pielmc.harness.arrays import Array, as_columns, in_blocks, real_fields
 from pielmc.harness.collocation import Cell
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.protocols import FactoredSystem, FieldFeatures
 from pielmc.harness.results.misfit import Miss, misses_of
-from pielmc.harness.shapes.closure import evaluate_within
-from pielmc.harness.threads import in_blocks
+from pielmc.harness.shapes.combined import evaluate_within
+
+# A solved network.
 
 # Fewer points than the fit had are enough to measure its misfit: as many as this many weights would
 # get, but no fewer than this share.
@@ -66,3 +67,73 @@ class Fit(NamedTuple):
 
     def without_factors(self) -> "Fit":
         return self._replace(system=None)
+
+
+# The answer to an eigenvalue problem.
+
+
+class Modes(NamedTuple):
+    """The eigenvalues, lowest or nearest first, and their modes. Calling it evaluates one."""
+
+    values: Array
+    modes: list[Callable[..., Array]]
+
+    def __call__(self, *coordinates: ArrayLike, mode: int = 0) -> Array:
+        return self.modes[mode](*coordinates)
+
+    def every_mode(self, *coordinates: Array) -> Array:
+        """A row for each field of the first mode, then of the second, and so on."""
+        return np.vstack([real_fields(mode(*coordinates)) for mode in self.modes])
+
+    def titles(self, fields: list[str], symbol: str) -> list[str]:
+        """A title for each of those rows. `symbol` is the eigenvalue's."""
+        return [
+            f"{field}, mode {mode}: {symbol} = {value:.6g}"
+            for mode, value in enumerate(self.values)
+            for field in fields
+        ]
+
+
+class RealModes(Modes):
+    """Those of a real problem. What was left out of `values` is rounding, unless it is complex."""
+
+    imaginary_parts: Array
+
+
+def real_modes(values: Array, mode: Callable[[float, Array], Callable], weights: Array) -> Modes:
+    found = RealModes(values.real, list(map(mode, values.real, weights)))
+    found.imaginary_parts = values.imag
+    return found
+
+
+# A solution that was found in other coordinates or unknowns than those of the problem.
+
+
+class Restated:
+    """Call it with the problem's own coordinates. For all else, it stands for the `mapped` fit."""
+
+    def __init__(self, mapped: Callable[..., Array], stated_values: Callable[..., Array]) -> None:
+        self.mapped = mapped
+        self.stated_values = stated_values
+
+    def __call__(self, *coordinates: ArrayLike) -> Array:
+        arrays = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+        with np.errstate(all="ignore"):  # the formulas may be undefined outside the domain
+            return self.stated_values(self.mapped, *arrays)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "mapped":  # a copy asks for it before it has one
+            raise AttributeError(name)
+        return getattr(self.mapped, name)
+
+
+WINDOW_SIDE = 41  # points along each axis, which puts one at each quarter of a turn
+
+
+def window_of(
+    stated_point: Callable[..., Array], mapped: Callable[..., Array], shown: Array
+) -> Array:
+    """The box, in the problem's own coordinates, around the image of the box `shown`."""
+    grid = np.meshgrid(*np.linspace(shown[:, 0], shown[:, 1], WINDOW_SIDE).T)
+    points = np.reshape(stated_point(mapped, *grid), (len(shown), -1))
+    return np.column_stack([points.min(axis=1), points.max(axis=1)])

@@ -9,8 +9,7 @@ import numpy as np
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conditions import Condition, LinearSolver, Piece
 from pielmc.harness.linalg.assembly import assemble
-from pielmc.harness.solvers.first_weights import Start
-from pielmc.harness.solvers.linearisation import NonlinearCondition, linearised_pieces
+from pielmc.harness.solvers.linearisation import NonlinearCondition, Start, linearised_pieces
 from pielmc.harness.solvers.newton import Newton
 
 STEP = "(step)"  # the name of the rows that resist a step

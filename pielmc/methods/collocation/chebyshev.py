@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import evenly
 
 LEAST_LEVEL = 1e-15  # coefficients below it are rounding
 

@@ -12,7 +12,7 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conditions import Piece, by_piece
 from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
-from pielmc.harness.linalg.links import LinkedPiece
+from pielmc.harness.linalg.nested_dissection import LinkedPiece
 from pielmc.harness.poles.powers import FeaturesWithPoles
 from pielmc.harness.results.misfit import (
     Miss,

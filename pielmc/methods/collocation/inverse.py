@@ -11,11 +11,10 @@ from scipy.linalg import null_space
 from sympy import Expr, S, Symbol
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.harness.arrays import TINY_DIVISOR, Array, as_columns, rms
+from pielmc.harness.arrays import TINY_DIVISOR, Array, as_columns, in_blocks, rms
 from pielmc.harness.conditions import Condition, Piece, by_piece
 from pielmc.harness.results.misfit import Solved, measure
 from pielmc.harness.solvers.inverse import influences
-from pielmc.harness.threads import in_blocks
 from pielmc.methods.collocation.estimate import (
     ZERO_CONSTANT_IN_CHANGES,
     relative_change,
@@ -23,7 +22,7 @@ from pielmc.methods.collocation.estimate import (
 )
 from pielmc.methods.collocation.inspection import network_of
 from pielmc.methods.collocation.plan import Attempt, DataEvidence
-from pielmc.methods.data_fit import (
+from pielmc.methods.reporting import (
     FEWEST_SAMPLES,
     LEAST_FREEDOM,
     PATTERN,

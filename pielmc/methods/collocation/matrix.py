@@ -11,15 +11,14 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.module.settings import Setting
 from pielmc.errors import LimitError
-from pielmc.harness.arrays import Array
+from pielmc.harness.arrays import CACHED_ENTRIES, Array, usable_cores
 from pielmc.harness.collocation import FACE_OVERSAMPLING, oversampling
 from pielmc.harness.conditions import Piece
-from pielmc.harness.features.degrees import neurons_for
+from pielmc.harness.features.cosines import neurons_for
 from pielmc.harness.linalg.dense import as_one_matrix
 from pielmc.harness.linalg.pseudo_inverse import PseudoInverse
 from pielmc.harness.protocols import FactoredSystem
-from pielmc.harness.solvers.complex_eigen import SPARE_EIGENVALUES
-from pielmc.harness.threads import CACHED_ENTRIES, usable_cores
+from pielmc.harness.solvers.eigen import SPARE_EIGENVALUES
 from pielmc.language.method import Method
 from pielmc.methods.budget import GIB, Watch, limit_of
 from pielmc.methods.collocation.inspection import inspect

@@ -33,7 +33,7 @@ from pielmc.compiler.module.settings import (
 from pielmc.families import FAMILIES, Family
 from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
-from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.features.cosines import band_for, neurons_for
 from pielmc.methods.collocation.blocks import BlockWriter
 from pielmc.methods.collocation.plan import Plan
 from pielmc.methods.collocation.writer import LoweredRows, NetworkOutputs, NetworkWriter

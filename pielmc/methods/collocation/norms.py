@@ -6,12 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import LEAST_FILL
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import LEAST_FILL, evenly
 from pielmc.methods.collocation.region import SampledRegion
-from pielmc.solution.factor_bases import ShapeBasis
 from pielmc.solution.network import Network
-from pielmc.solution.product_network import ProductNetwork
+from pielmc.solution.product_network import ProductNetwork, ShapeBasis
 
 # A norm needs one digit, which far fewer points give than a fit needs. On a line they cost little.
 POINTS_A_NEURON = 0.3

@@ -11,8 +11,7 @@ from pielmc.compiler.analysis import Analysis, Reduction
 from pielmc.compiler.cubature_cuts import accuracy_for
 from pielmc.compiler.printing import to_function
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.collocation import Cell, boundary_points, box_points
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import Cell, boundary_points, box_points, evenly
 from pielmc.harness.quantities.reducer import Reduced
 from pielmc.language.method import Method
 from pielmc.language.trees import by_name
@@ -23,7 +22,7 @@ from pielmc.methods.collocation.region import SampledRegion
 from pielmc.methods.reporting import history_rows
 from pielmc.methods.verdict import Cause, Reason, Stop
 from pielmc.solution.evaluator import Evaluator
-from pielmc.solution.extent import Extent
+from pielmc.solution.record import Extent
 
 SAFETY = 1.5  # a solve that is only a little finer may share a part of the error
 # An output that is within so many of its errors of zero has no relative error, if it is also this

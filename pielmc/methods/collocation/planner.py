@@ -10,7 +10,7 @@ from sympy import Expr
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import Array
-from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.features.cosines import band_for, neurons_for
 from pielmc.language.method import DEFAULT_TOL, Method
 from pielmc.methods.collocation.chebyshev import LEAST_LEVEL, least_degree, tone_phase
 from pielmc.methods.collocation.degrees import RequiredDegrees

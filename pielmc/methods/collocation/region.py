@@ -16,10 +16,15 @@ from pielmc.compiler.enclosures import Range, enclosure
 from pielmc.compiler.printing import to_function
 from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import LEAST_OVERSAMPLING, Cell, boundary_points, even_points
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import (
+    LEAST_OVERSAMPLING,
+    Cell,
+    boundary_points,
+    even_points,
+    evenly,
+)
 from pielmc.harness.patches.interfaces import crossings, sides_by
-from pielmc.harness.shapes.in_time import Everywhere, Lasting
+from pielmc.harness.shapes.combined import Everywhere, Lasting
 
 SURVEY_RESOLUTION = 400
 ZOOM_RESOLUTION = 60  # of each box in which the level may be zero

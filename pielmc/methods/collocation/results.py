@@ -19,13 +19,14 @@ from pielmc.methods.collocation.outputs import output_history, output_values
 from pielmc.methods.collocation.plan import Attempt, Plan, Verdict
 from pielmc.methods.collocation.region import SampledRegion
 from pielmc.methods.collocation.runner import Runner
-from pielmc.methods.data_fit import sample_pictures, thinned_rows
 from pielmc.methods.interface import Task
 from pielmc.methods.reporting import (
     MAP_POINTS,
     MISFIT_LEEWAY,
     given_parameters,
+    sample_pictures,
     solution_from,
+    thinned_rows,
     zero_warnings,
 )
 from pielmc.rounding import rounded

@@ -11,11 +11,15 @@ from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.module.settings import Setting
 from pielmc.harness.arrays import Array
 from pielmc.harness.conditions import Piece
-from pielmc.harness.features.cosines import resolution_of
-from pielmc.harness.features.degrees import neurons_for
-from pielmc.harness.linalg.dense import LeastSquares, as_one_matrix, factor_entries, panel_columns
-from pielmc.harness.linalg.streamed import StreamedLeastSquares
-from pielmc.harness.poles.placement import Corner, Hole, singular_powers
+from pielmc.harness.features.cosines import neurons_for, resolution_of
+from pielmc.harness.linalg.dense import (
+    LeastSquares,
+    StreamedLeastSquares,
+    as_one_matrix,
+    factor_entries,
+    panel_columns,
+)
+from pielmc.harness.poles.powers import Corner, Hole, singular_powers
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.methods.budget import Watch
 from pielmc.methods.collocation.blocks import BlockWriter

@@ -10,15 +10,14 @@ from scipy.spatial import KDTree
 
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.check.wording import counted
+from pielmc.compiler.check.expressions import counted
 from pielmc.compiler.module.settings import Setting
 from pielmc.compiler.terms import terms_of
 from pielmc.geometry import Shape
 from pielmc.geometry.survey import Operand
 from pielmc.harness.arrays import Array
-from pielmc.harness.collocation import Cell, boundary_points
-from pielmc.harness.lattice import evenly
-from pielmc.harness.poles.placement import (
+from pielmc.harness.collocation import Cell, boundary_points, evenly
+from pielmc.harness.poles.powers import (
     AT_TIP_CRACK,
     AT_TIP_JUMP,
     AT_TIP_NOTHING,

@@ -11,8 +11,8 @@ from pielmc.compiler.analysis import Analysis, Condition
 from pielmc.compiler.module.writer import Function, Writer
 from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
+from pielmc.harness.collocation import evenly
 from pielmc.harness.features.waves import periodic_frequencies
-from pielmc.harness.lattice import evenly
 from pielmc.methods.collocation.region import SampledRegion
 
 

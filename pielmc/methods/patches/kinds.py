@@ -10,9 +10,9 @@ from sympy import Expr, Symbol
 
 from pielmc.compiler.analysis import EQUAL_EIGENVALUES, LEAST_EIGENVALUE_SHARE
 from pielmc.harness.arrays import TINY_DIVISOR, Array
+from pielmc.harness.conserving.evolution import ConservingHistory
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
-from pielmc.harness.conserving.forms import LinearForm
-from pielmc.harness.conserving.history import ConservingHistory
+from pielmc.harness.conserving.law import LinearForm
 from pielmc.harness.conserving.measures import HistoryReducer, PatchReducer
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.harness.conserving.vibration import PatchSpectrum
@@ -20,9 +20,8 @@ from pielmc.harness.solvers.newton import DIVERGED, NEWTON_MARGIN
 from pielmc.methods.patches.errors import Appraisal, Observation
 from pielmc.methods.patches.outputs import Output, PatchOutputs
 from pielmc.methods.patches.plan import PatchPlan
-from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time
+from pielmc.methods.patches.shifts import EigenvalueTerms, shift_in_time, time_factors
 from pielmc.methods.patches.statement import Statement
-from pielmc.methods.patches.timing import time_factors
 from pielmc.methods.patches.uncertainty import constant_goals, uncertainty_of
 from pielmc.rounding import rounded
 

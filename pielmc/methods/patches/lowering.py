@@ -13,7 +13,6 @@ import numpy as np
 from sympy import Add, Basic, Expr, Piecewise, S, Symbol
 
 from pielmc.compiler.analyse.differentiate import differentiate
-from pielmc.compiler.analyse.linearity import NONLINEAR, degree
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.conservation import Balance, Derivative, Linear, derivative_of, linear_terms
 from pielmc.compiler.cubature_cuts import accuracy_for
@@ -35,20 +34,19 @@ from pielmc.compiler.module.settings import (
 )
 from pielmc.compiler.module.writer import Function, Lowered, Writer, statement_of, statement_texts
 from pielmc.compiler.printing import wrap
+from pielmc.compiler.terms import NONLINEAR, degree
 from pielmc.geometry import Shape
 from pielmc.geometry.recipe import Recipe, flat_source, with_named_listings
 from pielmc.geometry.surfaces import surfaces_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.harness.conserving.fit import box_neurons
-from pielmc.harness.conserving.surfaces import QuadricSurface
+from pielmc.harness.conserving.sweeps import QuadricSurface
 from pielmc.harness.shapes import curved, flat
 from pielmc.methods.collocation.module import CITATION
 from pielmc.methods.patches.plan import PatchPlan
-from pielmc.methods.patches.shifts import SLOWEST_BY_SPAN, shift_in_time
-from pielmc.methods.patches.statement import Statement
-from pielmc.methods.patches.timing import breaks_of, time_factors
-from pielmc.methods.patches.totals import Total
+from pielmc.methods.patches.shifts import SLOWEST_BY_SPAN, breaks_of, shift_in_time, time_factors
+from pielmc.methods.patches.statement import Statement, Total
 from pielmc.solution.patch_network import FAMILY
 
 TEMPLATES = "patches/body", "patches/boxes"

@@ -16,20 +16,17 @@ from pielmc.methods.interface import LAST, LATER, SOONER, Attempt, Module, Task
 from pielmc.methods.loading import STEM, as_problem_errors, blas_threads, load
 from pielmc.methods.patches import diagnosis
 from pielmc.methods.patches.boxes import Boxes
-from pielmc.methods.patches.detail import Detail
 from pielmc.methods.patches.edges import Edges, singular_edges
-from pielmc.methods.patches.errors import Appraisal, Observation, appraised
-from pielmc.methods.patches.estimate import SAFETY, Trend
+from pielmc.methods.patches.errors import SAFETY, Appraisal, Observation, Trend, appraised
 from pielmc.methods.patches.first_boxes import first_boxes, wavenumber_of
 from pielmc.methods.patches.kinds import Kind, kind_for
 from pielmc.methods.patches.lowering import PatchWriter
 from pielmc.methods.patches.plan import FieldWeights, PatchPlan
-from pielmc.methods.patches.refinement import Demands, refined
+from pielmc.methods.patches.refinement import Demands, Detail, refined
 from pielmc.methods.patches.resources import Solver
 from pielmc.methods.patches.results import PatchDesign, Result, emitted_for, solution_of, summarised
-from pielmc.methods.patches.statement import Statement, require_plain, statement_of
+from pielmc.methods.patches.statement import Statement, Unsuited, require_plain, statement_of
 from pielmc.methods.patches.suitability import MOST_RADIANS, is_a_part
-from pielmc.methods.patches.totals import Unsuited
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
 from pielmc.solution import Solution
 

@@ -10,7 +10,7 @@ from pielmc.compiler.analysis import Analysis, Slot
 from pielmc.compiler.conservation import derivative_of
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.conserving.fit import ConservingFit, summed_forms
-from pielmc.harness.conserving.forms import LinearForm
+from pielmc.harness.conserving.law import LinearForm
 from pielmc.harness.conserving.measures import PatchReducer
 from pielmc.harness.quantities.reducer import Reduced
 from pielmc.language.trees import by_name

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from pielmc.compiler.analyse.samples import evaluate
+from pielmc.compiler.analyse.region import evaluate
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
 from pielmc.harness.conserving.cutting import PatchBox
 from pielmc.methods.patches.statement import Statement

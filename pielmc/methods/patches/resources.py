@@ -10,12 +10,11 @@ import numpy as np
 
 from pielmc.compiler.module.writer import Lowered
 from pielmc.harness.conserving.cutting import CURVED_POINTS, EXTRA_POINTS
-from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate
+from pielmc.harness.conserving.fronts import FrontFactor, FrontMatrix, FrontUpdate, front_flops
 from pielmc.harness.conserving.krylov import GrowingBasis
 from pielmc.harness.conserving.law import ConservationLaw
 from pielmc.harness.conserving.layout import PatchLayout
-from pielmc.harness.conserving.legendre import feature_count
-from pielmc.harness.conserving.ordering import front_flops
+from pielmc.harness.conserving.piecewise import feature_count
 from pielmc.methods.budget import GIB, limit_of
 from pielmc.methods.collocation.matrix import BYTES
 from pielmc.methods.interface import Task

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analyse.region import at_points, evaluate
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.module.assembly import Emitted
 from pielmc.compiler.module.settings import Verification
@@ -19,7 +19,6 @@ from pielmc.harness.conserving.measures import (
 )
 from pielmc.harness.conserving.piecewise import PiecewiseField
 from pielmc.language.method import DEFAULT_TOL
-from pielmc.methods.data_fit import sample_pictures, scatter_warnings
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.loading import STEM
 from pielmc.methods.patches.errors import ZERO_OUTPUT_SHARE, Appraisal, Observation
@@ -33,6 +32,8 @@ from pielmc.methods.reporting import (
     MISFIT_LEEWAY,
     given_parameters,
     history_rows,
+    sample_pictures,
+    scatter_warnings,
     solution_from,
     zero_warnings,
 )

@@ -7,14 +7,13 @@ can serve. It fails where a flux must be carried far through something thin, or 
 import numpy as np
 from sympy import besselj, bessely, cos, sin
 
-from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.samples import at_points, evaluate
+from pielmc.compiler.analyse.region import Region, at_points, evaluate
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis
 from pielmc.compiler.field_kinds import INNER, fields_of_kind
 from pielmc.compiler.first_state import FirstState
 from pielmc.geometry import Polygon, Shape
-from pielmc.harness.lattice import evenly
+from pielmc.harness.collocation import evenly
 from pielmc.language.trees import walk
 from pielmc.methods.patches.walls import sudden_conditions
 

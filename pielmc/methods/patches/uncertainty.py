@@ -7,11 +7,11 @@ import numpy as np
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import TINY_DIVISOR, Array, rms
-from pielmc.harness.conserving.estimation import LEAST_OF_A_GUESS, EstimatedFit
+from pielmc.harness.conserving.equilibrium import LEAST_OF_A_GUESS, EstimatedFit
 from pielmc.harness.conserving.fit import summed_forms
-from pielmc.harness.conserving.forms import KNOWN_TERM, LinearForm
-from pielmc.methods.data_fit import LEAST_FREEDOM, allowed_miss
+from pielmc.harness.conserving.law import KNOWN_TERM, LinearForm
 from pielmc.methods.patches.outputs import Output
+from pielmc.methods.reporting import LEAST_FREEDOM, allowed_miss
 from pielmc.methods.verdict import Cause, Reason, Status
 
 # A mix of the constants is free if it moves the data by less than this share of what each alone

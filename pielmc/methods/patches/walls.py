@@ -9,7 +9,7 @@ import numpy as np
 from sympy import Expr, Matrix, Piecewise, S
 
 from pielmc.compiler.analyse.differentiate import differentiate
-from pielmc.compiler.analyse.samples import evaluate
+from pielmc.compiler.analyse.region import evaluate
 from pielmc.compiler.analysis import Condition
 from pielmc.compiler.conservation import Conservation
 from pielmc.compiler.first_state import FirstState

@@ -7,8 +7,7 @@ import numpy as np
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import FACE_OVERSAMPLING
-from pielmc.harness.features.cosines import resolution_of
-from pielmc.harness.features.degrees import band_for, neurons_for
+from pielmc.harness.features.cosines import band_for, neurons_for, resolution_of
 from pielmc.harness.linalg.nested_dissection import merge_order
 from pielmc.harness.patches.patch import Patch
 from pielmc.methods.collocation.matrix import Block, point_counts, rows_on_the_rim

@@ -12,7 +12,7 @@ from pielmc.harness.patches.patch import Patch, rescaled
 from pielmc.language.method import DEFAULT_SECONDS
 from pielmc.methods.collocation.plan import BasePlan
 from pielmc.methods.collocation.planner import Planner
-from pielmc.methods.subdomains.first_patches import (
+from pielmc.methods.subdomains.grading import (
     FIRST_PATCHES,
     around_spots,
     natural_patches,

@@ -11,7 +11,7 @@ from pielmc.methods.collocation.detail import (
     spectrum_in,
 )
 from pielmc.methods.subdomains.appraisal import MARGIN, Appraisal, Needs
-from pielmc.methods.subdomains.first_patches import patch_at, too_rich
+from pielmc.methods.subdomains.grading import patch_at, too_rich
 from pielmc.methods.subdomains.refinement import parts_of
 
 # How the degree that time needs grows when a slab is made so many times longer.

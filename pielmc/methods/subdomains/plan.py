@@ -9,17 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.check.wording import counted
+from pielmc.compiler.check.expressions import counted
 from pielmc.compiler.cubature_cuts import cuts_of_features
 from pielmc.compiler.module.settings import Setting
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.features.degrees import neurons_for
-from pielmc.harness.linalg.dense import factor_entries
+from pielmc.harness.features.cosines import neurons_for
+from pielmc.harness.linalg.dense import REFLECTOR_BLOCK, factor_entries
 from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
-from pielmc.harness.linalg.routines import REFLECTOR_BLOCK
 from pielmc.harness.patches.patch import Patch
-from pielmc.harness.patches.timeline import renumbered
+from pielmc.harness.patches.patchwork import renumbered
 from pielmc.harness.protocols import FactoredSystem
 from pielmc.methods.budget import Watch
 from pielmc.methods.collocation.blocks import BlockWriter

@@ -21,7 +21,7 @@ from pielmc.methods.collocation.detail import (
 from pielmc.methods.collocation.region import SMALL_SHARE
 from pielmc.methods.subdomains import grading
 from pielmc.methods.subdomains.appraisal import FINE_GAIN, MARGIN, Appraisal, Needs
-from pielmc.methods.subdomains.first_patches import affordable, patch_at, too_rich
+from pielmc.methods.subdomains.grading import affordable, patch_at, too_rich
 
 # Below this share of the largest gain, a misfit may be pollution from a worse singularity.
 POLLUTED_SHARE = 0.05

@@ -13,7 +13,7 @@ from pielmc.methods.collocation.search import Search
 from pielmc.methods.collocation.strategy import Solve, Steps
 from pielmc.methods.subdomains.appraisal import Appraisal
 from pielmc.methods.subdomains.cutting import cutting_helps, first_level, plan_to_cut
-from pielmc.methods.subdomains.first_patches import affordable, natural_patches, patch_at
+from pielmc.methods.subdomains.grading import affordable, natural_patches, patch_at
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.subdomains.plan import Reliefs
 from pielmc.methods.subdomains.refinement import for_check, refined

@@ -3,10 +3,9 @@
 import numpy as np
 
 from pielmc.geometry import Shape
-from pielmc.geometry.walls import reversed_wall, walls_of
-from pielmc.harness.collocation import Cell, boundary_points
+from pielmc.geometry.surfaces import reversed_wall, walls_of
+from pielmc.harness.collocation import Cell, boundary_points, evenly
 from pielmc.harness.factors.wall_layers import Wall
-from pielmc.harness.lattice import evenly
 from pielmc.methods.tensor.charts import Layer
 from pielmc.rounding import rounded
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pielmc.compiler.analysis import Analysis
-from pielmc.compiler.check.wording import counted
+from pielmc.compiler.check.expressions import counted
 from pielmc.compiler.cubature_cuts import cuts_of_features
 from pielmc.compiler.module.outputs import OutputWriter
 from pielmc.compiler.module.settings import Setting
@@ -21,7 +21,7 @@ from pielmc.harness.collocation import MOST_OVERSAMPLING
 from pielmc.harness.factors.conjugate_gradients import OPERATIONS_A_CALL, IterativeLeastSquares
 from pielmc.harness.factors.line_factor import POINTS_A_DEGREE, SPARE_POINTS
 from pielmc.harness.factors.wall_layers import Wall
-from pielmc.harness.poles.placement import Corner, Hole, singular_powers
+from pielmc.harness.poles.powers import Corner, Hole, singular_powers
 from pielmc.methods.budget import Watch, limit_of
 from pielmc.methods.collocation.blocks import BlockWriter
 from pielmc.methods.collocation.estimate import STALLED_RATIO

@@ -11,7 +11,7 @@ from pielmc.compiler.terms import is_local
 from pielmc.harness.arrays import Array
 from pielmc.harness.factors.chart import STRAIGHT_PART
 from pielmc.harness.factors.wall_layers import Wall
-from pielmc.harness.features.degrees import neurons_for
+from pielmc.harness.features.cosines import neurons_for
 from pielmc.methods.collocation.operator import FrozenOperator
 from pielmc.methods.collocation.plan import BasePlan
 from pielmc.methods.collocation.planner import LOOSEST_LEVEL, Planner

@@ -23,8 +23,7 @@ from pielmc.methods.tensor.products import (
     in_slabs,
     longest_chart,
 )
-from pielmc.solution.factor_bases import LineBasis
-from pielmc.solution.product_network import ProductNetwork
+from pielmc.solution.product_network import LineBasis, ProductNetwork
 
 # What polynomials of these shares of the degree leave of the solution shows how fast that falls.
 LOWER_SHARE = 0.5

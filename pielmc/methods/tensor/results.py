@@ -20,9 +20,15 @@ from pielmc.methods.collocation.norms import quadrature_for
 from pielmc.methods.collocation.plan import Attempt, DataEvidence, Plan
 from pielmc.methods.collocation.region import SampledRegion
 from pielmc.methods.collocation.scales import contrasts
-from pielmc.methods.data_fit import LEAST_FREEDOM
-from pielmc.solution.factor_bases import FactorBasis, LayerFeatures, LineBasis, ShapeBasis
-from pielmc.solution.product_network import ProductNetwork, boxes_of
+from pielmc.methods.reporting import LEAST_FREEDOM
+from pielmc.solution.product_network import (
+    FactorBasis,
+    LayerFeatures,
+    LineBasis,
+    ProductNetwork,
+    ShapeBasis,
+    boxes_of,
+)
 
 # The shortest columns of a sound product grow gradually, and a free mode's stands this far below
 # the rest. So does that of a good conductor among poor ones, by as much again as their contrast.

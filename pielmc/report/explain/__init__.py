@@ -9,7 +9,9 @@ __all__ = ["explain_page", "explain_text"]
 
 def explain_page(compiled: Compiled | PatchDesign) -> str:
     """One HTML page that needs no network."""
-    from pielmc.report.explain.page import page_of  # the text does without matplotlib
-    from pielmc.report.explain.patch_page import patch_page_of
+    from pielmc.report.explain.page import (
+        page_of,  # the text does without matplotlib
+        patch_page_of,
+    )
 
     return patch_page_of(compiled) if isinstance(compiled, PatchDesign) else page_of(compiled)

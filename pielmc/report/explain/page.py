@@ -3,20 +3,34 @@
 import re
 from typing import Any
 
+import numpy as np
+from matplotlib.figure import Figure
 from sympy import Add, Eq, Function, Sum, Symbol
 
 from pielmc.compiler.analysis import Analysis
+from pielmc.compiler.printing import to_function
 from pielmc.compiler.restate.derivation import steps_of
 from pielmc.families import FAMILIES, PHASE
+from pielmc.harness.conserving.piecewise import feature_count
 from pielmc.methods.collocation.module import Compiled
+from pielmc.methods.patches.lowering import REUSE
+from pielmc.methods.patches.results import PatchDesign
 from pielmc.report.explain import pictures
-from pielmc.report.explain.cards import cards_of
-from pielmc.report.explain.derivation import Deriver
-from pielmc.report.explain.facts import bare_parts, plan_facts, problem_facts
-from pielmc.report.explain.listing import Listing, highlighted, highlighting_rules
-from pielmc.report.explain.preview import GridPreview, Preview, preview_of
+from pielmc.report.explain.cards import Deriver, cards_of
+from pielmc.report.explain.facts import (
+    bare_parts,
+    flux_formulas,
+    patch_facts,
+    plan_facts,
+    problem_facts,
+)
+from pielmc.report.explain.pictures import GridPreview, Preview, preview_of
 from pielmc.report.explain.readings import readings_of, stated_readings_of
-from pielmc.report.explain.rendering import render
+from pielmc.report.explain.rendering import Listing, highlighted, highlighting_rules, render
+from pielmc.report.plots.sheet import in_rows, sheet_of
+from pielmc.report.plots.tuning import boxes_panel
+from pielmc.report.plots.views import views_of
+from pielmc.solution.record import Extent
 from pielmc.version import __version__
 
 
@@ -99,3 +113,37 @@ def _columns(compiled: Compiled, preview: Preview | GridPreview) -> dict[str, in
     return columns | {
         constant.symbol.name: max(len(preview.pieces), 1) for constant in analysis.constants
     }
+
+
+# The explanation of a solve on patches that conserve, as a web page.
+
+
+def patch_page_of(design: PatchDesign) -> str:
+    analysis, writer = design.analysis, design.writer
+    axes, degree = len(analysis.space), design.plan.boxes[0].degree
+    return render(
+        "patches.html.j2",
+        **common_context(analysis, design.source),
+        listing=Listing(design.source),
+        name=writer.name,
+        reuse=REUSE[writer.template],
+        fluxes=flux_formulas(design),
+        has_moments=len(writer.statement.conservation.rotations) > 0,
+        boxes_picture=_boxes_picture(design),
+        degree=degree,
+        features=feature_count(axes, degree),
+        tested=feature_count(axes, degree - 2),
+        conditions=[function.name for function in writer.conditions],
+        plan_facts=patch_facts(design),
+    )
+
+
+def _boxes_picture(design: PatchDesign) -> Figure:
+    analysis = design.analysis
+    axes = len(analysis.space)
+    boxes = np.array([box.ranges for box in design.plan.boxes])
+    neurons = np.array([feature_count(axes, box.degree) for box in design.plan.boxes])
+    levels = [to_function(each.level, analysis.space) for each in analysis.interfaces]
+    names = [x.name for x in analysis.space]
+    views = views_of(Extent(analysis.domain, None), names, range(axes), {})
+    return sheet_of("", in_rows([boxes_panel(view, boxes, neurons, levels) for view in views]))

@@ -8,17 +8,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from pielmc.compiler.check.wording import joined
+from pielmc.compiler.check.expressions import joined
 from pielmc.errors import SettingsError
 from pielmc.report.plots.choices import chosen_slice, chosen_unknowns
 from pielmc.report.plots.fields import profile_rows, solution_rows
 from pielmc.report.plots.fit import fit_rows
-from pielmc.report.plots.misfit import misfit_panels
-from pielmc.report.plots.outputs import history_rows
-from pielmc.report.plots.patches import patch_rows
+from pielmc.report.plots.outputs import history_rows, spectrum_rows
 from pielmc.report.plots.sheet import DPI, Panel, in_rows, save, sheet_of
-from pielmc.report.plots.spectrum import spectrum_rows
-from pielmc.report.plots.tuning import convergence_rows, delta_rows
+from pielmc.report.plots.tuning import convergence_rows, delta_rows, misfit_panels, patch_rows
 from pielmc.solution import Solution
 from pielmc.solution.record import SPREAD
 

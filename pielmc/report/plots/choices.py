@@ -6,7 +6,7 @@ from typing import Any
 
 from sympy import Expr
 
-from pielmc.compiler.check.wording import did_you_mean, joined
+from pielmc.compiler.check.expressions import did_you_mean, joined
 from pielmc.errors import SettingsError
 from pielmc.report.plots.quantities import axes_of
 from pielmc.solution import Solution

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.report.plots.grids import Grid, grid_on
 from pielmc.report.plots.lines import curve_panel, family_panel, size_panel
-from pielmc.report.plots.misfit import misfit_panels
 from pielmc.report.plots.planes import colours_for, error_colours, frame_colours, image_panel
 from pielmc.report.plots.quantities import (
+    Grid,
     Quantity,
     axes_of,
     eigenvalues_of,
+    grid_on,
     grids_for,
     quantities_of,
 )
 from pielmc.report.plots.sheet import Panel, in_rows
+from pielmc.report.plots.tuning import misfit_panels
 from pielmc.report.plots.views import views_of
 from pielmc.solution import Solution
 

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from pielmc.harness.arrays import Array
-from pielmc.report.plots.grids import Grid
+from pielmc.report.plots.quantities import Grid
 from pielmc.report.plots.sheet import Panel, label, literal
 
 ERROR_COLOUR = "tab:red"

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from pielmc.compiler.check.wording import joined
+from pielmc.compiler.check.expressions import joined
 from pielmc.errors import SettingsError
 from pielmc.files import staged_file
 

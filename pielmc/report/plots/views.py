@@ -9,7 +9,7 @@ from matplotlib.path import Path
 
 from pielmc.harness.arrays import Array
 from pielmc.report.plots.outline import outline_of
-from pielmc.solution.extent import Extent
+from pielmc.solution.record import Extent
 
 TIMES = 3
 # Where along the hidden axes a slice is tried, in order of preference.

@@ -12,15 +12,14 @@ from pielmc.harness.arrays import Array
 from pielmc.language.trees import quoted
 from pielmc.methods.verdict import Cause, Reason
 from pielmc.solution import Solution
-from pielmc.tuning.audit.balances import defect_of
+from pielmc.tuning.audit.balances import defect_of, start_nudging
+from pielmc.tuning.audit.calculus import Unreadable
 from pielmc.tuning.audit.candidate import Candidate
-from pielmc.tuning.audit.functions import Unreadable
 from pielmc.tuning.audit.nodes import has_lower_modes
 from pielmc.tuning.audit.outputs import recounted
 from pielmc.tuning.audit.places import Places
 from pielmc.tuning.audit.sampling import Effort
 from pielmc.tuning.audit.statements import Claim, claims_of, outputs_of
-from pielmc.tuning.audit.terms import start_nudging
 
 
 class Look(NamedTuple):

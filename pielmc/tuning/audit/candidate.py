@@ -11,11 +11,10 @@ from pielmc.compiler.check import Checked
 from pielmc.compiler.check.outline import Outside
 from pielmc.compiler.frame import Face
 from pielmc.harness.arrays import Array
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Quantity
 from pielmc.solution import Solution
 from pielmc.solution.restated import RestatedSolution
-from pielmc.tuning.audit.calculus import Along, Calculus, name_of, true_row
-from pielmc.tuning.audit.integrals import RandomRule
+from pielmc.tuning.audit.calculus import Along, Calculus, RandomRule, name_of, true_row
 
 Orders = tuple[int, ...]
 SOLVED = "solved "  # before an unknown's name: what the network holds of it

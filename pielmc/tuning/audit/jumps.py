@@ -10,9 +10,9 @@ from sympy.core.function import AppliedUndef
 from pielmc.harness.arrays import Array
 from pielmc.language.operators import Laplacian
 from pielmc.language.trees import holds, walk
+from pielmc.tuning.audit.balances import Terms
 from pielmc.tuning.audit.calculus import Along, Calculus, name_of, true_row
 from pielmc.tuning.audit.candidate import Candidate
-from pielmc.tuning.audit.terms import Terms
 
 ON_A_LEVEL = 1e-11  # of the coordinates: far more than the gap between two sides, and yet no width
 

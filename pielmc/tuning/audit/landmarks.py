@@ -14,8 +14,7 @@ from sympy.core.function import AppliedUndef
 from pielmc.compiler.analyse.switches import SWITCHING, switches
 from pielmc.compiler.spline import Spline
 from pielmc.harness.arrays import Array
-from pielmc.language.operators import dn, normal
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Quantity, dn, normal
 from pielmc.language.trees import holds, symbols_of, walk
 from pielmc.tuning.audit.calculus import name_of, true_row
 from pielmc.tuning.audit.candidate import Candidate

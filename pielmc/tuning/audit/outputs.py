@@ -8,12 +8,11 @@ import numpy as np
 from sympy import Expr
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Quantity
 from pielmc.language.trees import holds, walk
 from pielmc.tuning.audit import sampling
-from pielmc.tuning.audit.calculus import Calculus
+from pielmc.tuning.audit.calculus import Calculus, Unreadable
 from pielmc.tuning.audit.candidate import Candidate
-from pielmc.tuning.audit.functions import Unreadable
 from pielmc.tuning.audit.landmarks import landmarks_of
 from pielmc.tuning.audit.sampling import Effort, Sample
 

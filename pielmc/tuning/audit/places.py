@@ -8,7 +8,7 @@ from sympy import DiracDelta, Expr, Integral
 from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.language.trees import holds
 from pielmc.tuning.audit import sampling
-from pielmc.tuning.audit.balances import Balance
+from pielmc.tuning.audit.balances import Balance, Terms
 from pielmc.tuning.audit.calculus import Calculus, true_row
 from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.jumps import Sides, flux_jumps, value_jumps
@@ -24,7 +24,6 @@ from pielmc.tuning.audit.point_sources import around_sources
 from pielmc.tuning.audit.probes import at_probes
 from pielmc.tuning.audit.sampling import Effort, Sample
 from pielmc.tuning.audit.statements import Claim, pinned_in
-from pielmc.tuning.audit.terms import Terms
 
 STARTS = 2  # of the walks, in each replicate
 WALL_DRAWS = 2  # each squares the distance by which a tangent misses a curve

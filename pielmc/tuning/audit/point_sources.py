@@ -8,12 +8,11 @@ from sympy import Add, DiracDelta, Expr, Mul, expand_mul
 
 from pielmc.harness.arrays import Array
 from pielmc.language.trees import holds
-from pielmc.tuning.audit.balances import Balance
+from pielmc.tuning.audit.balances import Balance, Terms
 from pielmc.tuning.audit.calculus import true_row
 from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.jumps import fluxes_in, product_of
 from pielmc.tuning.audit.sampling import Effort, Sample, in_boxes
-from pielmc.tuning.audit.terms import Terms
 
 RADIUS = 1e-7  # of the domain: what else happens in so small a ball is as slight
 NEGLECTED = 1e-5  # that, with room for a drift or a reaction a hundred times as fast

@@ -11,15 +11,13 @@ import numpy as np
 from sympy import Derivative, Subs
 
 from pielmc.harness.arrays import Array
-from pielmc.language.operators import Laplacian, dn, normal
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Laplacian, Quantity, dn, normal
 from pielmc.language.trees import holds, walk
-from pielmc.tuning.audit.balances import Balance
+from pielmc.tuning.audit.balances import Balance, Terms
 from pielmc.tuning.audit.calculus import Calculus, name_of, true_row
 from pielmc.tuning.audit.candidate import Candidate
 from pielmc.tuning.audit.sampling import Effort, Sample
 from pielmc.tuning.audit.statements import Claim
-from pielmc.tuning.audit.terms import Terms
 
 REACH = 1e-7  # of the domain, around the probe: far less than any smooth fit varies over
 POINTS_ACROSS = 4

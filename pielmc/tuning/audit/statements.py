@@ -24,12 +24,11 @@ from sympy.core.function import AppliedUndef
 
 from pielmc.compiler.analyse import integral_pieces
 from pielmc.compiler.analyse.region import Region
-from pielmc.compiler.analyse.splines import Splines
+from pielmc.compiler.analyse.symbols import Splines
 from pielmc.compiler.check import Checked
 from pielmc.compiler.check.checked import Statement
 from pielmc.compiler.check.outline import Ranges
-from pielmc.language.operators import Tabulated
-from pielmc.language.quantities import Quantity
+from pielmc.language.operators import Quantity, Tabulated
 from pielmc.language.trees import holds, walk
 
 MOST_WRITTEN_TERMS = 400  # of a series whose terms may each be narrow, or switch

@@ -13,7 +13,7 @@ import pytest
 import pielmc
 from pielmc.errors import LimitError
 from pielmc.harness.conditions import Condition, Piece
-from pielmc.harness.linalg.streamed import StreamedLeastSquares
+from pielmc.harness.linalg.dense import StreamedLeastSquares
 from pielmc.methods.budget import GIB, Budget
 from pielmc.methods.collocation.matrix import predicted_bytes
 from pielmc.methods.collocation.runner import Runner

@@ -12,7 +12,7 @@ from pielmc.methods.collocation.chebyshev import tone_degree, tone_phase
 from pielmc.methods.collocation.module import compile_plan
 from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.dense.plan import waves_of
-from pielmc.report.explain.preview import preview_of
+from pielmc.report.explain.pictures import preview_of
 from pielmc.tuning.forecast import first_plan
 
 x, y, t, s, E = symbols("x y t s E", real=True)
