@@ -13,7 +13,8 @@ from sympy import Abs, Add, Expr, Float, Max, Min, Piecewise, Poly, S, Symbol, e
 from sympy.polys.polyerrors import PolynomialError
 
 from pielmc.compiler.analyse.interfaces import is_slight, roots
-from pielmc.compiler.analyse.region import Region, evaluate
+from pielmc.compiler.analyse.region import Region
+from pielmc.compiler.analyse.region import evaluate as at_samples
 from pielmc.compiler.analyse.switches import switches
 from pielmc.compiler.analysis import Analysis, Condition, IntegralTerm
 from pielmc.compiler.conservation import (
@@ -249,7 +250,7 @@ def _require_mild_drift(state: FirstState, conservation: Conservation) -> None:
     for field, balance in enumerate(conservation.balances[: conservation.tensors.shape[1]]):
         terms = [flux.get((field, ()), S.Zero) for flux in balance.flux]
         terms = [own + balance.source.get((field, (n,)), 0) for n, own in enumerate(terms)]
-        drifts = np.column_stack([evaluate(term, values) for term in terms])
+        drifts = np.column_stack([at_samples(term, values) for term in terms])
         diffusion = np.einsum("paa->pa", conservation.tensors[:, field, :, field])
 
         is_one_way = (drifts @ drifts.mean(axis=0) >= 0).all()
