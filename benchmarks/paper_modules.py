@@ -10,7 +10,7 @@ from pielmc.files import write_text
 from pielmc.language import Method, load_problem
 from pielmc.methods.collocation.module import compile_plan
 from pielmc.methods.paper.plan import PublishedError
-from pielmc.tuning.forecast import compile_problem
+from pielmc.tuning.driver import compile_problem
 
 FOLDER = ROOT / "generated" / "paper"
 # The paper prints one draw of random features. A module passes within this factor of the Fourier

@@ -466,47 +466,6 @@ def report(u, parameters):
     }
 
 
-def narrow_terms(xi, tau, k, rho, c, L, T_wall):
-    """Pairs of a level and a term. The term is narrow where the level doubles fastest."""
-    return stacked(xi, tau, -k / tau)
-
-
-def main():
-    """Solve, show what the flags ask for, and give the exit status."""
-    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
-    add_set_flag(parser, {"k": "k", "rho": "rho", "c": "c", "L": "L", "T_wall": "T_wall"})
-    options = parser.parse_args()
-    parameters = PARAMETERS | dict(options.set)
-
-    with failures_reported(parser, "solve with these parameters"):
-        began = time.perf_counter()
-        u = solve(options.seed, options.neurons, **parameters)
-        seconds = time.perf_counter() - began
-        found = report(u, parameters) | {"seconds": seconds}
-
-    # What the compiler found holds only for the very run that it tried.
-    same_run = options.seed == SEED and options.neurons == NEURONS and parameters == PARAMETERS
-    if same_run and is_unedited(__file__):
-        found = with_estimate(found, ERROR_ESTIMATE)
-    elif found["status"] == "converged":
-        with failures_reported(parser, "check the answer"):
-            finer = solve(options.seed + 1, round(FINER * options.neurons), **rerounded(parameters))
-            fields = [compared_values(each.mapped, domain(), BOX) for each in (u, finer)]
-            found = with_second_solve(found, report(finer, parameters), *fields, CHANGE_LIMIT)
-            found = with_narrow_data(found, narrow_terms, parameters, PARAMETERS, domain(), BOX)
-    failed = found["status"] != "converged"
-
-    labels = ["x", "t", "T", "s"]
-    print_report(found, u, labels, options.at, options.json)
-    window = window_of(stated_point, u.mapped, SHOWN)
-    with failures_reported(parser, "write the output"):
-        if options.save:
-            save_grid(u, window, labels, options.save)
-        if options.plot:
-            plot_panels(u, window, labels, options.plot, in_time=True, failed=failed)
-    return NOT_CONVERGED_STATUS if failed else 0
-
-
 # ==================================================================================================
 # Supporting code, the same for every problem that needs it.
 
@@ -729,6 +688,142 @@ def boundary_points(cell: Cell, *parts: str, normals: bool = False) -> Array:
         points, outward = cell.domain.boundary(part, cell.box, density, spread)
         found.append(np.hstack([points, outward]) if normals else points)
     return np.vstack(found)
+
+
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+LARGE_MISFIT = (
+    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
+    "may be singular, as at a corner: compile the problem again for this case."
+)
+
+
+def with_estimate(found: dict, estimate: float) -> dict:
+    """The report of a run that the compiler verified."""
+    if found["status"] != "converged":  # so this machine's run is not the one that was verified
+        return found
+    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+
+
+FINER = 1.5  # times the neurons, for a solve that checks another
+COMPARED_POINTS = 2000
+FEW_ROUNDINGS = 1e-15
+# What is within so many of its changes of zero, and too small to count, has no relative change.
+ZERO_IN_CHANGES = 10
+
+
+def rerounded(parameters: dict[str, float]) -> dict[str, float]:
+    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
+    return {
+        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
+    }
+
+
+def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
+    """The report of a changed run, and of a finer one. Their fields are at the same points."""
+    pairs = list(zip(values, others, strict=True))
+    negligible = limit * max(map(rms, others), default=0)
+    for group in ("parameters", "outputs"):
+        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
+
+    change = 0.0
+    for own, other in pairs:
+        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
+        if size > min(ZERO_IN_CHANGES * distance, negligible):
+            change = max(change, distance / size)
+
+    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
+    if change <= limit or found["status"] != "converged":
+        return found
+    warning = (
+        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
+        "or compile the problem again for this case."
+    )
+    return refuted(found, warning)
+
+
+def refuted(found: dict, warning: str) -> dict:
+    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
+
+
+def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
+    """A row for each field, at points that are the same for every solve."""
+    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
+    return real_fields(u(*points[shape.contains(points)].T))
+
+
+CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
+
+
+def with_checksum(source: str) -> str:
+    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
+
+
+def is_unedited(path: str | Path) -> bool:
+    """Whether a module is as the compiler wrote it."""
+    try:
+        source = Path(path).read_text(encoding="utf-8")
+    except (OSError, UnicodeError):
+        return False
+    above, _, _ = source.rpartition(CHECKSUM_MARK)
+    return source == with_checksum(above)
+
+
+UNSEEN_DATA = (
+    "With these parameters a formula is narrow near {place}, where it was not when compiled. A "
+    "solve may step over it: compile the problem again for this case."
+)
+
+NARROW_REACH = 1 / 64  # of an axis; the points of any solve meet a wider pulse
+CLOSING_POINTS = 500  # in each box of the search
+MOST_HALVED_BOXES = 40  # down to the rounding of a coordinate
+FLATTER = 4  # the compiled plan has room for a pulse that is about so many times narrower
+FAINTER = 1e3  # and it may have left out one that was so many times lower
+
+
+def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) -> Array | None:
+    """Points around the least of a positive level, if it doubles within a short way."""
+    rng = np.random.default_rng(0)
+    centre, reach = box.mean(axis=1), 0.5
+    for _ in range(MOST_HALVED_BOXES):
+        steps = reach * np.ptp(box, axis=1) * rng.uniform(-1, 1, (CLOSING_POINTS, len(box)))
+        points = (centre + steps).clip(*box.T)
+        points = points[shape.contains(points)]
+        if not len(points):
+            return None
+
+        heights = level(points)
+        if heights.max() < 2 * heights.min():
+            break
+        centre, reach = points[heights.argmin()], reach / 2
+    return points if reach < NARROW_REACH else None
+
+
+def with_narrow_data(
+    found: dict, terms: Callable[..., Array], given: dict, compiled: dict, shape: Domain, box: Array
+) -> dict:
+    """The report, unless the `given` parameters make a term narrow, or switch a narrow one on."""
+
+    def row_at(row: int, parameters: dict, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            sizes = np.abs(terms(*points.T, **parameters)[row])
+        return np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR)
+
+    with np.errstate(all="ignore"):
+        count = len(terms(*box, **given))
+    for level in range(0, count, 2):
+        points = narrowest_place(partial(row_at, level, given), shape, box)
+        if points is None:
+            continue
+
+        both = given, compiled
+        steepness, was = (np.ptp(np.log(row_at(level, each, points))) for each in both)
+        height, had = (np.ptp(row_at(level + 1, each, points)) for each in both)
+        if height and (steepness > FLATTER * was or height > FAINTER * had):
+            place = ", ".join(f"{at:.3g}" for at in points.mean(axis=0))
+            return refuted(found, UNSEEN_DATA.format(place=f"({place})"))
+    return found
 
 
 # --------------------------------------------------------------------------------------------------
@@ -2774,143 +2869,48 @@ def plot_panels(
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error, and what two solves of a changed run may both miss.
-
-LARGE_MISFIT = (
-    "Large misfit: it is above MISFIT_LIMIT. Try more --neurons. If they gain little, the solution "
-    "may be singular, as at a corner: compile the problem again for this case."
-)
+def narrow_terms(xi, tau, k, rho, c, L, T_wall):
+    """Pairs of a level and a term. The term is narrow where the level doubles fastest."""
+    return stacked(xi, tau, -k / tau)
 
 
-def with_estimate(found: dict, estimate: float) -> dict:
-    """The report of a run that the compiler verified."""
-    if found["status"] != "converged":  # so this machine's run is not the one that was verified
-        return found
-    return found | {"checked": "verified when compiled", "error_estimate": estimate}
+def main():
+    """Solve, show what the flags ask for, and give the exit status."""
+    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
+    add_set_flag(parser, {"k": "k", "rho": "rho", "c": "c", "L": "L", "T_wall": "T_wall"})
+    options = parser.parse_args()
+    parameters = PARAMETERS | dict(options.set)
 
+    with failures_reported(parser, "solve with these parameters"):
+        began = time.perf_counter()
+        u = solve(options.seed, options.neurons, **parameters)
+        seconds = time.perf_counter() - began
+        found = report(u, parameters) | {"seconds": seconds}
 
-FINER = 1.5  # times the neurons, for a solve that checks another
-COMPARED_POINTS = 2000
-FEW_ROUNDINGS = 1e-15
-# What is within so many of its changes of zero, and too small to count, has no relative change.
-ZERO_IN_CHANGES = 10
+    # What the compiler found holds only for the very run that it tried.
+    same_run = options.seed == SEED and options.neurons == NEURONS and parameters == PARAMETERS
+    if same_run and is_unedited(__file__):
+        found = with_estimate(found, ERROR_ESTIMATE)
+    elif found["status"] == "converged":
+        with failures_reported(parser, "check the answer"):
+            finer = solve(options.seed + 1, round(FINER * options.neurons), **rerounded(parameters))
+            fields = [compared_values(each.mapped, domain(), BOX) for each in (u, finer)]
+            found = with_second_solve(found, report(finer, parameters), *fields, CHANGE_LIMIT)
+            found = with_narrow_data(found, narrow_terms, parameters, PARAMETERS, domain(), BOX)
+    failed = found["status"] != "converged"
 
-
-def rerounded(parameters: dict[str, float]) -> dict[str, float]:
-    """Each moved by a few roundings, unless it is whole. At a resonance that moves the answer."""
-    return {
-        name: value * (1 + FEW_ROUNDINGS * (value % 1 != 0)) for name, value in parameters.items()
-    }
-
-
-def with_second_solve(found: dict, finer: dict, values: Array, others: Array, limit: float) -> dict:
-    """The report of a changed run, and of a finer one. Their fields are at the same points."""
-    pairs = list(zip(values, others, strict=True))
-    negligible = limit * max(map(rms, others), default=0)
-    for group in ("parameters", "outputs"):
-        pairs += [(own, finer[group][name]) for name, own in found.get(group, {}).items()]
-
-    change = 0.0
-    for own, other in pairs:
-        size, distance = rms(np.atleast_1d(other)), rms(np.atleast_1d(np.subtract(own, other)))
-        if size > min(ZERO_IN_CHANGES * distance, negligible):
-            change = max(change, distance / size)
-
-    found = found | {"checked": "against a second, finer solve", "error_estimate": change}
-    if change <= limit or found["status"] != "converged":
-        return found
-    warning = (
-        f"A finer solve differs by {change:.1e}, which is above CHANGE_LIMIT. Try more --neurons, "
-        "or compile the problem again for this case."
-    )
-    return refuted(found, warning)
-
-
-def refuted(found: dict, warning: str) -> dict:
-    return found | {"status": "not_converged", "warnings": [warning, *found["warnings"]]}
-
-
-def compared_values(u: Callable[..., Array], shape: Domain, box: Array) -> Array:
-    """A row for each field, at points that are the same for every solve."""
-    points = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (COMPARED_POINTS, len(box)))
-    return real_fields(u(*points[shape.contains(points)].T))
-
-
-CHECKSUM_MARK = "# A checksum of the lines above, by which pielmc tells whether they were edited: "
-
-
-def with_checksum(source: str) -> str:
-    return f"{source}{CHECKSUM_MARK}{zlib.crc32(source.encode()):08x}\n"
-
-
-def is_unedited(path: str | Path) -> bool:
-    """Whether a module is as the compiler wrote it."""
-    try:
-        source = Path(path).read_text(encoding="utf-8")
-    except (OSError, UnicodeError):
-        return False
-    above, _, _ = source.rpartition(CHECKSUM_MARK)
-    return source == with_checksum(above)
-
-
-UNSEEN_DATA = (
-    "With these parameters a formula is narrow near {place}, where it was not when compiled. A "
-    "solve may step over it: compile the problem again for this case."
-)
-
-NARROW_REACH = 1 / 64  # of an axis; the points of any solve meet a wider pulse
-CLOSING_POINTS = 500  # in each box of the search
-MOST_HALVED_BOXES = 40  # down to the rounding of a coordinate
-FLATTER = 4  # the compiled plan has room for a pulse that is about so many times narrower
-FAINTER = 1e3  # and it may have left out one that was so many times lower
-
-
-def narrowest_place(level: Callable[[Array], Array], shape: Domain, box: Array) -> Array | None:
-    """Points around the least of a positive level, if it doubles within a short way."""
-    rng = np.random.default_rng(0)
-    centre, reach = box.mean(axis=1), 0.5
-    for _ in range(MOST_HALVED_BOXES):
-        steps = reach * np.ptp(box, axis=1) * rng.uniform(-1, 1, (CLOSING_POINTS, len(box)))
-        points = (centre + steps).clip(*box.T)
-        points = points[shape.contains(points)]
-        if not len(points):
-            return None
-
-        heights = level(points)
-        if heights.max() < 2 * heights.min():
-            break
-        centre, reach = points[heights.argmin()], reach / 2
-    return points if reach < NARROW_REACH else None
-
-
-def with_narrow_data(
-    found: dict, terms: Callable[..., Array], given: dict, compiled: dict, shape: Domain, box: Array
-) -> dict:
-    """The report, unless the `given` parameters make a term narrow, or switch a narrow one on."""
-
-    def row_at(row: int, parameters: dict, points: Array) -> Array:
-        with np.errstate(all="ignore"):
-            sizes = np.abs(terms(*points.T, **parameters)[row])
-        return np.nan_to_num(sizes, nan=np.inf).clip(TINY_DIVISOR, 1 / TINY_DIVISOR)
-
-    with np.errstate(all="ignore"):
-        count = len(terms(*box, **given))
-    for level in range(0, count, 2):
-        points = narrowest_place(partial(row_at, level, given), shape, box)
-        if points is None:
-            continue
-
-        both = given, compiled
-        steepness, was = (np.ptp(np.log(row_at(level, each, points))) for each in both)
-        height, had = (np.ptp(row_at(level + 1, each, points)) for each in both)
-        if height and (steepness > FLATTER * was or height > FAINTER * had):
-            place = ", ".join(f"{at:.3g}" for at in points.mean(axis=0))
-            return refuted(found, UNSEEN_DATA.format(place=f"({place})"))
-    return found
+    labels = ["x", "t", "T", "s"]
+    print_report(found, u, labels, options.at, options.json)
+    window = window_of(stated_point, u.mapped, SHOWN)
+    with failures_reported(parser, "write the output"):
+        if options.save:
+            save_grid(u, window, labels, options.save)
+        if options.plot:
+            plot_panels(u, window, labels, options.plot, in_time=True, failed=failed)
+    return NOT_CONVERGED_STATUS if failed else 0
 
 
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: a5e46c07
+# A checksum of the lines above, by which pielmc tells whether they were edited: fa16c683

@@ -10,8 +10,7 @@ from pielmc.language import Method, Problem, load_problem
 from pielmc.methods.interface import Progress
 from pielmc.parallel.solving import solve_problem
 from pielmc.solution import Solution, loading
-from pielmc.tuning.driver import compile_verified
-from pielmc.tuning.forecast import compile_problem
+from pielmc.tuning.driver import compile_problem, compile_verified
 
 Source = Problem | str | PathLike[str]
 

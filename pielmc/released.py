@@ -15,7 +15,7 @@ MOVED = {
         "Compiled": f"{COLLOCATION}.module.Compiled",
         "analysed": "pielmc.compiler.stages.analysed",
         "compile_plan": f"{COLLOCATION}.module.compile_plan",
-        "compile_problem": "pielmc.tuning.forecast.compile_problem",
+        "compile_problem": "pielmc.tuning.driver.compile_problem",
     },
     "pielmc.compiler.emit": {
         "Emitted": "pielmc.compiler.module.assembly.Emitted",
@@ -29,7 +29,7 @@ MOVED = {
     "pielmc.compiler.plan": {
         "Plan": f"{COLLOCATION}.plan.Plan",
         "Planner": "pielmc.tuning.adapter.StrategyPlanner",
-        "first_plan": "pielmc.tuning.forecast.first_plan",
+        "first_plan": "pielmc.methods.paper.method.first_plan",
     },
     "pielmc.tuning.linear_solvers": {
         "Factoriser": f"{COLLOCATION}.matrix.Factoriser",
@@ -39,7 +39,7 @@ MOVED = {
     },
     "pielmc.tuning.search": {"Search": f"{COLLOCATION}.search.Search"},
     "pielmc.tuning.strategies": {},
-    "pielmc.tuning.strategies.order": {"STRATEGIES": "pielmc.tuning.order.STRATEGIES"},
+    "pielmc.tuning.strategies.order": {"STRATEGIES": "pielmc.methods.cosines.method.STRATEGIES"},
     "pielmc.tuning.strategy": {
         name: f"{COLLOCATION}.strategy.{name}" for name in ("Solve", "Step", "Steps", "Strategy")
     },

@@ -6,6 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from pielmc.cli import main
+from pielmc.methods.cosines.method import Cosines
+from pielmc.methods.paper.method import ChosenNetwork
 
 ROD = '''"""A rod whose load and stiffness are parameters."""
 from sympy import Eq, Function, exp, sin, symbols
@@ -53,4 +55,4 @@ def rod(tmp_path, monkeypatch):
 @pytest.fixture
 def cosines_only(monkeypatch):
     """For a test of their strategies, on a problem that patches that conserve would take."""
-    monkeypatch.setattr("pielmc.tuning.driver.METHODS", ())
+    monkeypatch.setattr("pielmc.tuning.driver.METHODS", (Cosines, ChosenNetwork))

@@ -73,8 +73,8 @@ def compile_command(
 def _forecast_from(file: Path, overrides: Any, flags: Any) -> "Compiled":
     """Only the plans for cosines can be forecast. Patches take solves to find their boxes."""
     from pielmc.language.loading import load_problem
-    from pielmc.tuning.adapter import module_of
-    from pielmc.tuning.forecast import compile_problem
+    from pielmc.methods.cosines.method import module_of
+    from pielmc.tuning.driver import compile_problem
 
     with blamed_on(file), output_guarded():
         problem = load_problem(file)

@@ -108,10 +108,9 @@ def _parsed(path: Path) -> SourceFile:
 
 
 def _in_running_order(needs: dict[str, list[str]]) -> list[str]:
-    """Each file after those that it imports. What shows the results comes after the numerics."""
+    """Each file after those that it imports. The command line, which none does, is last."""
     order = TopologicalSorter(needs).static_order()
-    imported = {module for needed in needs.values() for module in needed}
-    return sorted(order, key=lambda module: ".results." in module and module not in imported)
+    return sorted(order, key=lambda module: module.endswith(".command_line"))
 
 
 def _imports(code: str) -> Iterator[Import]:

@@ -37,6 +37,7 @@ class Task:
     budget: Budget
     progress: Progress = lambda row: None
     workers: Workers | None = None
+    linear_solver: Any = None  # a `Factoriser`, for the methods whose matrix takes one
     history: list[dict[str, Any]] = field(default_factory=list)  # of every method's solves
 
     def note(self, row: dict[str, Any]) -> None:
@@ -89,3 +90,6 @@ class SolutionMethod(Protocol):
         """With no attempt, it has a forecast. Large tables go in files named after `stem`."""
 
     def solution(self, attempt: Attempt) -> Solution: ...
+
+
+MakeMethod = Callable[[Task], SolutionMethod]

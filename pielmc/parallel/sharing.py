@@ -23,8 +23,10 @@ from pielmc.methods.collocation.plan import Plan
 from pielmc.methods.collocation.planner import Planner, level_for
 from pielmc.methods.collocation.search import Search
 from pielmc.methods.collocation.strategy import Solve, Steps
+from pielmc.methods.cosines.method import Cosines
 from pielmc.methods.dense.plan import waves_of
-from pielmc.tuning.forecast import first_plan
+from pielmc.methods.interface import SolutionMethod
+from pielmc.methods.paper.method import first_plan
 
 # Fingerprints that are the same in every process: of any record, and of a problem's matrix.
 
@@ -176,8 +178,11 @@ class ReusedPlans:
             yield Solve(self.fine, "reused", coarser=coarse)
 
 
-def plans_to_reuse(search: Search) -> ReusedPlans | None:
+def plans_to_reuse(method: SolutionMethod) -> ReusedPlans | None:
     """None where the user fixed the plan, or where measurements had a say in it."""
+    if not isinstance(method, Cosines):
+        return None
+    search = method.runner.search
     if search.planner.method.is_chosen or search.analysis.of_kind("data") or not search.compared:
         return None
     if not search.latest.plan.has_matrix:  # and so no factors to share

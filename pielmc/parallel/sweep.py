@@ -13,6 +13,8 @@ from pielmc.errors import LimitError, PielmcError
 from pielmc.language import Method
 from pielmc.methods.budget import Budget
 from pielmc.methods.collocation.planner import Planner
+from pielmc.methods.cosines.loop import refine
+from pielmc.methods.cosines.method import Cosines, attempt_of
 from pielmc.methods.interface import Attempt, Task
 from pielmc.methods.verdict import Status
 from pielmc.parallel.cluster import Cluster
@@ -26,11 +28,9 @@ from pielmc.parallel.sharing import (
 from pielmc.solution import Solution
 from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.product_network import ProductNetwork
-from pielmc.tuning.adapter import Strategies
 from pielmc.tuning.audit.auditor import Auditor
 from pielmc.tuning.choice import best_outcome
-from pielmc.tuning.driver import methods_for
-from pielmc.tuning.loop import refine
+from pielmc.tuning.driver import METHODS, audited
 
 
 class Job(NamedTuple):
@@ -127,25 +127,22 @@ def _run(job: Job, key: object) -> Result:
 
 
 def _solve(job: Job, shared: Shared | None) -> Solution:
-    task = Task(job.analysis, job.method, Budget(job.method))
     factors = shared.factors if shared else None
+    task = Task(job.analysis, job.method, Budget(job.method), linear_solver=factors)
 
     if shared and shared.plans:
-        reusing = Strategies(task, linear_solver=factors)
+        reusing = Cosines(task)
         with suppress(LimitError):  # a plan of its own may yet fit
             if shared.plans.applies(reusing.runner.search):
-                attempt = reusing.of_verdict(refine(reusing.runner, [shared.plans]), [shared.plans])
+                attempt = attempt_of(refine(reusing.runner, [shared.plans]), [shared.plans])
                 if _uninterrupted(attempt).converged:
                     solution = reusing.solution(attempt)
                     if not Auditor(job.stated, job.method.seed or 0).findings(solution):
                         return solution
 
-    methods = methods_for(replace(task, history=[]), job.stated, factors)
-    winner, attempt = best_outcome(methods)
-    strategies = methods[-1].method
-    if _uninterrupted(attempt).converged and shared and winner is methods[-1]:
-        assert isinstance(strategies, Strategies)
-        shared.plans = plans_to_reuse(strategies.runner.search)
+    winner, attempt = best_outcome(audited(replace(task, history=[]), job.stated, METHODS))
+    if _uninterrupted(attempt).converged and shared:
+        shared.plans = plans_to_reuse(attempt.plan.method) or shared.plans
     return winner.solution(attempt)
 
 

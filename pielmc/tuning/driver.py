@@ -1,38 +1,37 @@
 """From a problem to its solution, or to a module whose plan was verified."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from pielmc.compiler.analyse import analyse
 from pielmc.compiler.check import Checked, check
 from pielmc.compiler.restate import restate
+from pielmc.compiler.stages import analysed
 from pielmc.errors import PielmcError
 from pielmc.language import Eigenvalue, Method, Problem
 from pielmc.language.problem import ComplexEigenvalue
 from pielmc.methods.budget import Budget
 from pielmc.methods.collocation.matrix import Factoriser
+from pielmc.methods.collocation.module import Compiled, compile_plan
+from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.collocation.strategy import Strategy
-from pielmc.methods.interface import LAST, Module, Progress, SolutionMethod, Task, Workers
+from pielmc.methods.cosines.method import Cosines, module_of
+from pielmc.methods.interface import MakeMethod, Module, Progress, Task, Workers
+from pielmc.methods.paper.method import ChosenNetwork, first_plan
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.methods.verdict import Reason, Status
 from pielmc.solution import Solution
-from pielmc.tuning.adapter import Strategies
+from pielmc.tuning.adapter import with_strategies
 from pielmc.tuning.audited import Audited
 from pielmc.tuning.choice import Outcome, best_outcome
-from pielmc.tuning.order import STRATEGIES
 
-METHODS: tuple[Callable[[Task], SolutionMethod], ...] = (ConservingPatches,)
+# Of two that cost the same, the earlier goes first. One of the last two takes any problem, and
+# gives some answer whatever the limits.
+METHODS: tuple[MakeMethod, ...] = (ConservingPatches, Cosines, ChosenNetwork)
 
 
-def methods_for(
-    task: Task, stated: Checked, linear_solver: Factoriser | None = None
-) -> list[Audited]:
-    """The strategies come last. They take any problem, and give some answer whatever the limits."""
-    methods = [Audited(method, task, stated) for method in METHODS]
-    has_rival = any(method.cost() < LAST for method in methods)
-    strategies = partial(Strategies, linear_solver=linear_solver, has_rival=has_rival)
-    return [*methods, Audited(strategies, task, stated)]
+def audited(task: Task, stated: Checked, methods: Sequence[MakeMethod]) -> list[Audited]:
+    return [Audited(method, task, stated) for method in methods]
 
 
 def solve_to_tolerance(
@@ -46,15 +45,14 @@ def solve_to_tolerance(
     workers: Workers | None = None,
 ) -> Solution:
     """One's own strategies, or a linear solver with no `workers`, leave out other methods."""
+    methods: Sequence[MakeMethod] = METHODS
+    if strategies is not None:
+        methods = with_strategies(strategies)
+    elif linear_solver is not None and workers is None:
+        methods = with_strategies()
 
-    def methods(task: Task, stated: Checked) -> list[Audited]:
-        if strategies is None and (linear_solver is None or workers is not None):
-            return methods_for(task, stated, linear_solver)
-        run = STRATEGIES if strategies is None else strategies
-        own = partial(Strategies, strategies=run, linear_solver=linear_solver)
-        return [Audited(own, task, stated)]
-
-    task, stated = _task(problem, method, overrides, progress, workers)
+    task, stated = _task(problem, method, overrides, progress)
+    task = replace(task, workers=workers, linear_solver=linear_solver)
     winner, attempt = _outcome(task, stated, methods, problem, overrides)
     return winner.solution(attempt)
 
@@ -69,11 +67,11 @@ def compile_verified(
     """The module with the best plan, and the reasons why it is not verified, if there are any."""
     task, stated = _task(problem, method, overrides, progress)
     try:
-        winner, attempt = _outcome(task, stated, methods_for, problem, overrides)
+        winner, attempt = _outcome(task, stated, METHODS, problem, overrides)
     except (PielmcError, MemoryError) as failure:
         # The module may yet run: on a larger machine, or with other parameters.
         cause = "the memory ran out." if isinstance(failure, MemoryError) else failure
-        forecast = Strategies(task).module(None, stem)
+        forecast = module_of(compile_problem(problem, method, overrides, stem))
         return forecast, [f"No plan could be tried, so the module has a forecast: {cause}"]
 
     if attempt.status is Status.INTERRUPTED:  # half a search is no reason to replace a module
@@ -83,7 +81,7 @@ def compile_verified(
 
 def first_module(problem: Problem, method: Method, overrides: Mapping[str, float] | None) -> Module:
     """With the first plan of the method that would be tried first. Nothing is solved."""
-    methods = methods_for(*_task(problem, method, overrides))
+    methods = audited(*_task(problem, method, overrides), METHODS)
     return min(methods, key=lambda each: each.cost()).module(None, None)
 
 
@@ -92,28 +90,27 @@ def _task(
     method: Method,
     overrides: Mapping[str, float] | None,
     progress: Progress | None = None,
-    workers: Workers | None = None,
 ) -> tuple[Task, Checked]:
     """And the problem as it was stated, for the audit."""
     budget = Budget(method)
     stated = check(problem, overrides or {})
     analysis = analyse(restate(stated))
-    return Task(analysis, method, budget, progress or (lambda row: None), workers), stated
+    return Task(analysis, method, budget, progress or (lambda row: None)), stated
 
 
 def _outcome(
     task: Task,
     stated: Checked,
-    methods: Callable[[Task, Checked], list[Audited]],
+    methods: Sequence[MakeMethod],
     problem: Problem,
     overrides: Mapping[str, float] | None,
 ) -> Outcome:
     """If the eigenvalues prove complex, the search starts again in the time that is left."""
-    outcome = best_outcome(methods(task, stated))
+    outcome = best_outcome(audited(task, stated, methods))
     if any(cause.reason is Reason.COMPLEX_EIGENVALUES for cause in outcome.attempt.causes):
         stated = check(_as_complex(problem), overrides or {})
         task = replace(task, analysis=analyse(restate(stated)), history=[])
-        return best_outcome(methods(task, stated))
+        return best_outcome(audited(task, stated, methods))
     return outcome
 
 
@@ -124,3 +121,15 @@ def _as_complex(problem: Problem) -> Problem:
         if isinstance(value, Eigenvalue):
             parameters[symbol] = ComplexEigenvalue(value.count, value.near)
     return replace(problem, parameters=parameters)
+
+
+def compile_problem(
+    problem: Problem,
+    method: Method,
+    overrides: Mapping[str, float] | None = None,
+    stem: str | None = None,
+) -> Compiled:
+    """With a `stem`, large tables go in files named after it instead of in the source."""
+    analysis = analysed(problem, overrides)
+    plan = first_plan(Planner(analysis, method))
+    return compile_plan(analysis, plan, stem)

@@ -6,11 +6,11 @@ from sympy import lambdify
 from pielmc import Method
 from pielmc.compiler.stages import analysed
 from pielmc.methods.budget import Budget
+from pielmc.methods.cosines.method import STRATEGIES
 from pielmc.methods.interface import Task
 from pielmc.methods.patches.method import ConservingPatches
 from pielmc.tuning.choice import best_outcome
 from pielmc.tuning.driver import solve_to_tolerance
-from pielmc.tuning.order import STRATEGIES
 from tests.modules.running import lint, run
 
 

@@ -15,7 +15,7 @@ from pielmc.compiler.restate import restate
 from pielmc.language import load_problem
 from pielmc.methods.collocation.module import compile_plan
 from pielmc.methods.collocation.planner import Planner
-from pielmc.tuning.forecast import compile_problem
+from pielmc.tuning.driver import compile_problem
 from tests.cases.catalogue import CASES
 from tests.cases.measures import ModuleAnswer
 from tests.methods.parts import BRACKET_FREQUENCIES, EXAMPLE_OUTPUTS

@@ -11,6 +11,7 @@ from sympy import Eq, Function, symbols
 
 import pielmc
 from pielmc.cli import main
+from pielmc.released import MOVED
 from tests.modules.running import EXAMPLES, imported, run, written
 
 NAMES = {
@@ -73,6 +74,11 @@ MODULE_REPORT = "seconds rows mse misfit misfits relative_l2 neurons parameters 
 @pytest.mark.parametrize("module", NAMES)
 def test_names(module):
     assert all(callable(getattr(import_module(module), name)) for name in NAMES[module].split())
+
+
+@pytest.mark.parametrize("module", MOVED)
+def test_a_module_whose_names_moved_still_has_them(module):
+    assert vars(import_module(module)).keys() >= MOVED[module].keys()
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)

@@ -6,8 +6,8 @@ from sympy import Eq, Function
 import pielmc
 from pielmc import Interval, Problem, dn
 from pielmc.errors import LimitError
-from pielmc.tuning import reference_solve
-from pielmc.tuning.loop import refine
+from pielmc.methods.cosines.loop import refine
+from pielmc.methods.paper import reference_solve
 from tests.paper.common import PROBLEMS, drum, rod, x
 
 

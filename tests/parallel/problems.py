@@ -21,7 +21,7 @@ from pielmc.compiler.check import check
 from pielmc.methods.budget import GIB
 from pielmc.methods.collocation.matrix import predicted_bytes
 from pielmc.methods.collocation.planner import Planner
-from pielmc.tuning.forecast import first_plan
+from pielmc.methods.paper.method import first_plan
 
 x, y, t, k = symbols("x y t k", real=True)
 u, w, v = Function("u")(x, y), Function("u")(x), Function("u")(x, t)

@@ -7,7 +7,7 @@ from sympy import Eq, Function, Symbol, sin, symbols
 from pielmc import Disk, Problem, Rectangle, laplacian
 from pielmc.language import load_problem
 from pielmc.report.explain import explain_page
-from pielmc.tuning.forecast import compile_problem
+from pielmc.tuning.driver import compile_problem
 from tests.cases.catalogue import path_of
 
 MARKUP = '</title><script>document.title = "ran"</script> <img src=x> $\\frac{ &amp; {{ 7 * 7 }}'

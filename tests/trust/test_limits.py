@@ -11,11 +11,11 @@ from pielmc import Disk, Interval, Method, Problem, Rectangle, Unknown, laplacia
 from pielmc.language import load_problem
 from pielmc.methods.budget import Budget
 from pielmc.methods.collocation import runner
+from pielmc.methods.cosines import loop as looser
+from pielmc.methods.cosines.method import STRATEGIES
 from pielmc.methods.subdomains import mesher as planner
 from pielmc.methods.verdict import Reason, Status, Stop
-from pielmc.tuning import looser
 from pielmc.tuning.driver import solve_to_tolerance
-from pielmc.tuning.order import STRATEGIES
 from tests.cases.catalogue import path_of
 from tests.methods.common import on_cosines
 

@@ -8,8 +8,8 @@ from pielmc import Method
 from pielmc.methods.budget import Budget
 from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.collocation.strategy import Step
+from pielmc.methods.cosines.loop import refine
 from pielmc.methods.verdict import Reason, Status, Stop
-from pielmc.tuning.loop import refine
 from tests.tuning.made_up import attempt, planner
 
 NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())

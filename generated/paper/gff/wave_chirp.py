@@ -275,32 +275,6 @@ def report(u):
     }
 
 
-def main():
-    """Solve, show what the flags ask for, and give the exit status."""
-    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
-    parser.add_argument("--delta", type=float, nargs=2, default=DELTA, metavar=("LO", "HI"))
-    parser.add_argument("--weights", type=picture_path, metavar="FILE", help="plot |β| against δ")
-    options = parser.parse_args()
-
-    with failures_reported(parser, "solve"):
-        began = time.perf_counter()
-        u = solve(options.seed, options.neurons, delta=options.delta)
-        seconds = time.perf_counter() - began
-        found = report(u) | {"seconds": seconds}
-    failed = found["status"] != "converged"
-
-    labels = ["x", "t", "u"]
-    print_report(found, u, labels, options.at, options.json)
-    with failures_reported(parser, "write the output"):
-        if options.save:
-            save_grid(u, BOX, labels, options.save)
-        if options.plot:
-            plot_panels(u, BOX, labels, options.plot, in_time=True, failed=failed)
-        if options.weights:
-            plot_weights(u.features.delta, u.beta, options.weights)
-    return NOT_CONVERGED_STATUS if failed else 0
-
-
 # ==================================================================================================
 # Supporting code, the same for every problem that needs it.
 
@@ -327,6 +301,17 @@ def real_fields(values: Array) -> Array:
     if not np.iscomplexobj(rows):
         return rows
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
+
+
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
 
 
 # --------------------------------------------------------------------------------------------------
@@ -795,18 +780,33 @@ def plot_weights(delta: Array, beta: Array, path: str | Path) -> None:
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error, and what two solves of a changed run may both miss.
+def main():
+    """Solve, show what the flags ask for, and give the exit status."""
+    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
+    parser.add_argument("--delta", type=float, nargs=2, default=DELTA, metavar=("LO", "HI"))
+    parser.add_argument("--weights", type=picture_path, metavar="FILE", help="plot |β| against δ")
+    options = parser.parse_args()
 
+    with failures_reported(parser, "solve"):
+        began = time.perf_counter()
+        u = solve(options.seed, options.neurons, delta=options.delta)
+        seconds = time.perf_counter() - began
+        found = report(u) | {"seconds": seconds}
+    failed = found["status"] != "converged"
 
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+    labels = ["x", "t", "u"]
+    print_report(found, u, labels, options.at, options.json)
+    with failures_reported(parser, "write the output"):
+        if options.save:
+            save_grid(u, BOX, labels, options.save)
+        if options.plot:
+            plot_panels(u, BOX, labels, options.plot, in_time=True, failed=failed)
+        if options.weights:
+            plot_weights(u.features.delta, u.beta, options.weights)
+    return NOT_CONVERGED_STATUS if failed else 0
 
 
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: f443e044
+# A checksum of the lines above, by which pielmc tells whether they were edited: 2bb4b889

@@ -278,28 +278,6 @@ def report(u):
     }
 
 
-def main():
-    """Solve, show what the flags ask for, and give the exit status."""
-    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
-    options = parser.parse_args()
-
-    with failures_reported(parser, "solve"):
-        began = time.perf_counter()
-        u = solve(options.seed, options.neurons)
-        seconds = time.perf_counter() - began
-        found = report(u) | {"seconds": seconds}
-    failed = found["status"] != "converged"
-
-    labels = ["x", "t", "u"]
-    print_report(found, u, labels, options.at, options.json)
-    with failures_reported(parser, "write the output"):
-        if options.save:
-            save_grid(u, BOX, labels, options.save)
-        if options.plot:
-            plot_panels(u, BOX, labels, options.plot, in_time=True, failed=failed)
-    return NOT_CONVERGED_STATUS if failed else 0
-
-
 # ==================================================================================================
 # Supporting code, the same for every problem that needs it.
 
@@ -326,6 +304,17 @@ def real_fields(values: Array) -> Array:
     if not np.iscomplexobj(rows):
         return rows
     return np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1)
+
+
+# --------------------------------------------------------------------------------------------------
+# What is known of the answer's error, and what two solves of a changed run may both miss.
+
+
+def errors_against(truth: Array, values: Array) -> dict:
+    """The root mean square error, as it is and relative to the true solution."""
+    error = rms(values - truth)
+    size = rms(truth)
+    return {"absolute_l2": error, "relative_l2": error / size if size else None}
 
 
 # --------------------------------------------------------------------------------------------------
@@ -780,18 +769,29 @@ def plot_panels(
     figure.savefig(path, dpi=PICTURE_DPI)
 
 
-# --------------------------------------------------------------------------------------------------
-# What is known of the answer's error, and what two solves of a changed run may both miss.
+def main():
+    """Solve, show what the flags ask for, and give the exit status."""
+    parser = solver_parser(__doc__, {"x": 0, "t": 1}, SEED, NEURONS)
+    options = parser.parse_args()
 
+    with failures_reported(parser, "solve"):
+        began = time.perf_counter()
+        u = solve(options.seed, options.neurons)
+        seconds = time.perf_counter() - began
+        found = report(u) | {"seconds": seconds}
+    failed = found["status"] != "converged"
 
-def errors_against(truth: Array, values: Array) -> dict:
-    """The root mean square error, as it is and relative to the true solution."""
-    error = rms(values - truth)
-    size = rms(truth)
-    return {"absolute_l2": error, "relative_l2": error / size if size else None}
+    labels = ["x", "t", "u"]
+    print_report(found, u, labels, options.at, options.json)
+    with failures_reported(parser, "write the output"):
+        if options.save:
+            save_grid(u, BOX, labels, options.save)
+        if options.plot:
+            plot_panels(u, BOX, labels, options.plot, in_time=True, failed=failed)
+    return NOT_CONVERGED_STATUS if failed else 0
 
 
 if __name__ == "__main__":
     raise SystemExit(main())
 
-# A checksum of the lines above, by which pielmc tells whether they were edited: 2a2e8b55
+# A checksum of the lines above, by which pielmc tells whether they were edited: 55cac61c

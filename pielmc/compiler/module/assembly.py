@@ -43,14 +43,15 @@ def assembled(
         if stem is not None and rows.size > LARGEST_EMBEDDED
     }
     context = {**_common_context(analysis, lowered, account), "files": files, **own_context}
-    body, tables = (_rendered(name, context) for name in templates)
-    embedded = embed(f"{body}\n{tables}")
+    body, tables, main = (_rendered(name, context) for name in (*templates, "main"))
+    embedded = embed(f"{body}\n{tables}\n{main}")
 
     source = (
         _environment()
         .get_template("module.py.j2")
         .render(
             body=body,
+            main=main,
             tables=tables,
             introduction=introduction(analysis, account, lowered, stem),
             imports=embedded.imports,

@@ -163,7 +163,7 @@ class RecipePlan(DensePlan):
         return [Piece(cell, features_of(self, layer), scales, conditions_of(blocks, layer))]
 
 
-def chosen_plan(planner: Planner, degrees: Array) -> DensePlan:
+def chosen_plan(planner: Planner, level: float) -> DensePlan:
     """What the user left open follows from the problem's own band."""
     method = planner.method
     family = FAMILIES[method.family]
@@ -173,6 +173,7 @@ def chosen_plan(planner: Planner, degrees: Array) -> DensePlan:
             "interface or point load makes. Use --features auto."
         )
 
+    degrees = planner.degrees(level)
     natural = whole(planner, planner.base, planner.within(degrees, PUBLISHED_NEURONS))
     longest = np.ptp(planner.region.box, axis=1).max()
     scales = Scales(max(natural.band), longest, len(degrees), searching=bool(method.tune_delta))

@@ -126,7 +126,7 @@ class ConservingPatches:
             if not is_a_part(self.analysis, self.tolerance):
                 analysis = self.analysis
                 is_plain = analysis.linear and not (analysis.time or analysis.spectrum)
-                return LATER if is_plain else LAST  # cut cosines are better at the others
+                return LATER if is_plain else LAST  # subdomains are better at the others
             size = self.kind.statement.region.extent.max()
             return SOONER if wavenumber_of(self.statement) * size <= MOST_RADIANS else LATER
         except Unsuited:

@@ -15,7 +15,7 @@ from pielmc.harness.features.cosines import Features
 from pielmc.language import Method
 from pielmc.methods.collocation.region import SampledRegion
 from pielmc.methods.loading import load
-from pielmc.tuning.forecast import compile_problem
+from pielmc.tuning.driver import compile_problem
 
 COORDINATES, GAIN, STEP = symbols("x y z", real=True), *symbols("gain step", real=True)
 ACTIVATIONS = {"gff": cos, "tanh": tanh}

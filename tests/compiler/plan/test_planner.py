@@ -12,8 +12,8 @@ from pielmc.methods.collocation.chebyshev import tone_degree, tone_phase
 from pielmc.methods.collocation.module import compile_plan
 from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.dense.plan import waves_of
+from pielmc.methods.paper.method import first_plan
 from pielmc.report.explain.pictures import preview_of
-from pielmc.tuning.forecast import first_plan
 
 x, y, t, s, E = symbols("x y t s E", real=True)
 U = Function("u")

@@ -15,8 +15,8 @@ from pielmc.methods.collocation.outputs import add_output_errors
 from pielmc.methods.collocation.plan import Attempt
 from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.collocation.strategy import Step, Strategy
+from pielmc.methods.cosines.loop import refine
 from pielmc.methods.verdict import Cause, Reason, Status, Stop
-from pielmc.tuning.loop import refine
 
 LOOSEST = 1e-2
 TIGHTEST_SHARE = 1 / 4  # of the tolerance, which leaves the rest to the network's own error

@@ -1,24 +1,27 @@
-"""Solves whose features or size the user chose."""
+"""The method for features or a size that the user chose."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pielmc.families import FAMILIES
 from pielmc.language.method import flag_of
+from pielmc.methods import interface
 from pielmc.methods.collocation.diagnosis import shortfall
 from pielmc.methods.collocation.plan import Attempt, Plan, Verdict
+from pielmc.methods.collocation.planner import Planner
 from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.collocation.search import Search
 from pielmc.methods.collocation.strategy import Prefer, Solve, Steps, Strategy
+from pielmc.methods.cosines.forecast import finished, forecast_plan
+from pielmc.methods.cosines.loop import refine
+from pielmc.methods.cosines.method import Cosines, Run, attempt_of
+from pielmc.methods.interface import USUAL
 from pielmc.methods.paper.delta_search import tuned_delta, weight_picture
-from pielmc.methods.paper.plan import PUBLISHED_NEURONS
+from pielmc.methods.paper.plan import PUBLISHED_NEURONS, chosen_plan
+from pielmc.methods.paper.reference_solve import Reference, Verify
 from pielmc.methods.verdict import Cause, Reason, Status
-from pielmc.tuning.forecast import first_plan
-from pielmc.tuning.loop import refine
-from pielmc.tuning.reference_solve import (
-    Reference,
-    Verify,
-)
 
 FRUITLESS_DOUBLINGS = 2  # in a row, that did not halve the error
 # Features that miss their equations by less than the first, and the reference by more than the
@@ -27,11 +30,30 @@ MET_MISFIT = 1e-6
 DISTINCT_ERROR = 1e-2
 
 
-def solve_chosen(runner: Runner, checked_by: Sequence[Strategy]) -> Verdict:
-    verdict = _solved_and_checked(runner, checked_by)
-    if verdict.attempt.plan.method.delta:
-        runner.search.pictures["delta_after"] = weight_picture(verdict.attempt)
-    return verdict
+class ChosenNetwork(Cosines):
+    """The strategies only check its answer."""
+
+    def cost(self) -> float:
+        return USUAL if self.task.settings.is_chosen else np.inf
+
+    def first_plan(self) -> Run:
+        return self.strategies
+
+    def attempt(self, plan: Run) -> interface.Attempt:
+        verdict = _solved_and_checked(self.runner, plan)
+        if verdict.attempt.plan.method.delta:
+            self.runner.search.pictures["delta_after"] = weight_picture(verdict.attempt)
+        return attempt_of(verdict, plan)
+
+    def forecast(self) -> Plan:
+        return first_plan(self.runner.search.planner)
+
+
+def first_plan(planner: Planner) -> Plan:
+    """With whatever the user chose. Nothing is solved."""
+    if planner.method.family == "auto":
+        return forecast_plan(planner)
+    return finished(planner, chosen_plan)
 
 
 def _solved_and_checked(runner: Runner, checked_by: Sequence[Strategy]) -> Verdict:

@@ -1,20 +1,16 @@
 """The plan of `compile --no-verify`: the best that can be said without solving anything."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from pielmc.compiler.stages import analysed
 from pielmc.harness.arrays import Array
-from pielmc.language import Method, Problem
 from pielmc.methods.collocation.matrix import require_triangle, within_memory
-from pielmc.methods.collocation.module import Compiled, compile_plan
 from pielmc.methods.collocation.plan import Plan
 from pielmc.methods.collocation.planner import MOST_COLUMNS, MOST_DEGREE, Planner, level_for
 from pielmc.methods.dense.plan import groups_of, waves_of, whole, with_waves
 from pielmc.methods.dense.special_bases import MOST_POLE_COLUMNS, PolePlans, columns_of
-from pielmc.methods.paper.plan import chosen_plan
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.tensor.products import Products, forecast
 
@@ -29,25 +25,28 @@ DEGREE_WITH_POLES = 24  # for what is left of the singularities
 COARSE_DIVISOR = 3  # a solve this much smaller starts Newton's method at a thirtieth of the cost
 
 
-def first_plan(planner: Planner) -> Plan:
-    method = planner.method
-    require_triangle(planner.analysis, method)
+def forecast_plan(planner: Planner) -> Plan:
+    return finished(planner, _first_choice)
 
-    level = level_for(planner.base.tolerance) / CAUTION
-    if method.family != "auto":
-        plan: Plan = chosen_plan(planner, planner.degrees(level))
-    elif not method.neurons and (rough := _for_rough(planner)):
-        plan = rough
-    elif planner.analysis.interfaces:
-        plan = planner.once(Mesher).forecast(level)
-    elif method.neurons:
-        plan = _of_size(planner, planner.degrees(level), method.neurons)
-    else:
-        plan = _automatic(planner, level)
 
+def finished(planner: Planner, choose: Callable[[Planner, float], Plan]) -> Plan:
+    """`choose` is given the level to resolve. Its plan gets a start, and must fit the memory."""
+    require_triangle(planner.analysis, planner.method)
+    plan = choose(planner, level_for(planner.base.tolerance) / CAUTION)
     if not planner.analysis.linear:
         plan = replace(plan, coarse=plan.neurons // COARSE_DIVISOR)
     return within_memory(planner.analysis, plan)
+
+
+def _first_choice(planner: Planner, level: float) -> Plan:
+    neurons = planner.method.neurons
+    if not neurons and (rough := _for_rough(planner)):
+        return rough
+    if planner.analysis.interfaces:
+        return planner.once(Mesher).forecast(level)
+    if neurons:
+        return _of_size(planner, planner.degrees(level), neurons)
+    return _automatic(planner, level)
 
 
 def _for_rough(planner: Planner) -> Plan | None:
@@ -96,15 +95,3 @@ def _of_size(planner: Planner, degrees: Array, neurons: int) -> Plan:
     reachable = min(neurons, planner.neurons(np.full(len(degrees), np.inf)) - 1)
     fitting = planner.at_least(planner.within(degrees, neurons), reachable)
     return replace(whole(planner, planner.base, fitting), neurons=neurons)
-
-
-def compile_problem(
-    problem: Problem,
-    method: Method,
-    overrides: Mapping[str, float] | None = None,
-    stem: str | None = None,
-) -> Compiled:
-    """With a `stem`, large tables go in files named after it instead of in the source."""
-    analysis = analysed(problem, overrides)
-    plan = first_plan(Planner(analysis, method))
-    return compile_plan(analysis, plan, stem)

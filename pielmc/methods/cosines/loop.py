@@ -1,24 +1,34 @@
-"""The one loop of refinement. It owns the budget, the best result, and when to stop."""
+"""Follows the strategies in turn. It owns the best result, and when to stop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pielmc.compiler.analysis import Condition
+from pielmc.errors import PielmcError
 from pielmc.language import Method
-from pielmc.methods.collocation.diagnosis import fell_short, ill_posed, on_convergence, stagnation
+from pielmc.methods.budget import RESERVED_SHARE
+from pielmc.methods.collocation.diagnosis import (
+    fell_short,
+    ill_posed,
+    on_convergence,
+    shortfall,
+    stagnation,
+)
 from pielmc.methods.collocation.estimate import is_enough
 from pielmc.methods.collocation.plan import Attempt, Plan, Verdict
 from pielmc.methods.collocation.planner import LOOSEST_LEVEL, Planner
 from pielmc.methods.collocation.runner import Runner
-from pielmc.methods.collocation.search import Search
+from pielmc.methods.collocation.search import POOR_ERROR, Search, presumed_error
 from pielmc.methods.collocation.strategy import Step, Strategy
 from pielmc.methods.collocation.uniqueness import not_unique
 from pielmc.methods.dense.plan import whole
 from pielmc.methods.subdomains.grading import natural_patches, patch_at
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.verdict import Reason, Status, Stop
+
+# The one loop of refinement. It owns the budget, the best result, and when to stop.
 
 # An answer that takes a moment, for when the limits allow no other.
 
@@ -75,24 +85,30 @@ def _coarse_plan(planner: Planner) -> Plan:
 
 def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
     """The strategies' verdict; or else the best answer that there is, however coarse."""
+    found = first_verdict(runner, strategies)
+    return found if isinstance(found, Verdict) else concluded(runner, found)
+
+
+def concluded(runner: Runner, stop: Stop | None) -> Verdict:
+    """Of a search that has no verdict."""
     search = runner.search
-    stop = first_verdict(runner, strategies)
-    if isinstance(stop, Verdict):
-        return stop
     if stop and not search.kept:
         coarse_answer(runner)
         stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
     return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
 
 
-def first_verdict(runner: Runner, strategies: Iterable[Strategy]) -> Verdict | Stop | None:
+def first_verdict(
+    runner: Runner, strategies: Iterable[Strategy], stop: Stop | None = None
+) -> Verdict | Stop | None:
     """Follow each strategy that applies, in order, until one leads to a verdict.
 
-    Failing that, gives what stopped the last of them, if anything did.
+    Failing that, gives what stopped the last that ran, here or before, if anything did.
     """
     search = runner.search
-    stop = None
     for strategy in strategies:
+        if stop and runner.budget.is_half_spent:  # with more time, a cheaper strategy may yet do
+            break
         try:
             if strategy.applies(search):
                 stop = None
@@ -106,8 +122,6 @@ def first_verdict(runner: Runner, strategies: Iterable[Strategy]) -> Verdict | S
             stop = reason
             if stop.status.blames_the_problem:
                 return Verdict(stop.status, search.latest, stop.causes)
-            if runner.budget.is_half_spent:  # with more time, a cheaper strategy may yet do
-                break
     return stop
 
 
@@ -135,3 +149,49 @@ def _judge(search: Search, step: Step, attempt: Attempt) -> Verdict | None:
     if cause := ill_posed(search.analysis, step.coarser, attempt, step.conclusive):
         return Verdict(Status.ILL_POSED, attempt, (cause,))
     return None
+
+
+# Searches at looser tolerances, so that asking for more never gives a far worse answer.
+#
+# A strategy sizes its first solves for the tolerance. If that is out of reach, it may be passed
+# over or be cut short, where a humbler aim would have given a fair answer in a moment.
+
+LOOSEST_DIGITS = 2
+
+
+def improved(runner: Runner, strategies: Sequence[Strategy], verdict: Verdict) -> Verdict:
+    """The verdict, with a better answer if its own is poor and one is found in the time left."""
+    error = presumed_error(verdict.attempt)
+    if verdict.status not in (Status.STALLED, Status.LIMITED) or error < POOR_ERROR:
+        return verdict
+
+    budget = runner.budget
+    end = min(budget.seconds, budget.elapsed + max(budget.elapsed, RESERVED_SHARE * budget.seconds))
+    digits = max(int(np.ceil(-np.log10(error))), LOOSEST_DIGITS)
+    while 10.0**-digits > runner.search.tolerance and budget.elapsed < end:
+        own = runner.beside(tol=10.0**-digits, max_seconds=end - budget.elapsed)
+        try:
+            found = refine(own, strategies)
+        except PielmcError:  # such as the loss of a cluster, which the verdict has told already
+            break
+        if found.status is Status.INTERRUPTED or found.status.blames_the_problem:
+            break
+        if presumed_error(found.attempt) < presumed_error(verdict.attempt):
+            verdict = _with_answer(runner, verdict, found.attempt)
+        if not found.converged:
+            break
+        digits += 1
+    return verdict
+
+
+def _with_answer(runner: Runner, verdict: Verdict, attempt: Attempt) -> Verdict:
+    aim = attempt.plan.tolerance
+    runner.note(attempt, "looser", f"asked for {aim:g}")
+    asked = runner.search.planner.base
+    attempt.plan = replace(attempt.plan, tolerance=asked.tolerance, method=asked.method)
+
+    # It may do better than it aimed to, but its checks were only as strict as that aim.
+    known = shortfall(runner.analysis, attempt)
+    if attempt.estimate <= asked.tolerance:
+        known = Reason.CHECKED_LOOSELY(aim=aim, tolerance=asked.tolerance)
+    return Verdict(verdict.status, attempt, (known, verdict.causes[-1]))
