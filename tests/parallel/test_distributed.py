@@ -18,6 +18,7 @@ from pielmc.methods.budget import Budget
 from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.parallel import cluster as connection
+from pielmc.parallel import pickling
 from pielmc.parallel.distributed_qr import ClusterQR, TreeLeastSquares
 from tests.methods.parts import PARTS
 from tests.modules.running import EXAMPLES
@@ -117,8 +118,8 @@ def test_slabs_agree_and_travel_without_the_factors_before_them(address, monkeyp
         for start in (0.0, 0.1, 0.2)
         for p in plan.slabs[0]
     ]
-    plan, pack, sizes = Mesher(planner).patched(plan, patches, marching=True), connection.packed, []
-    monkeypatch.setattr(connection, "packed", lambda w: sizes.append(len(b := pack(w))) or b)
+    plan, pack, sizes = Mesher(planner).patched(plan, patches, marching=True), pickling.packed, []
+    monkeypatch.setattr(pickling, "packed", lambda w: sizes.append(len(b := pack(w))) or b)
     with connection.connected(address) as cluster:
         spread, local = (
             Runner(planner, Budget(planner.method), linear_solver=each).run(plan, "fixed")

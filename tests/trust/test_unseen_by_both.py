@@ -228,9 +228,11 @@ def test_a_resonance_over_a_period_in_time_has_many_solutions(frequency):
     assert "many solutions" in " ".join(solution.warnings)
 
 
-def test_a_solution_that_is_far_larger_than_its_source_is_no_conflict():
-    """The mean time to leave a well."""
-    noise = 0.03
+@pytest.mark.parametrize(
+    ("noise", "is_within_reach"), [(0.028, False), (0.03, True), (0.032, True)]
+)
+def test_a_solution_that_is_far_larger_than_its_source_is_no_conflict(noise, is_within_reach):
+    """The mean time to leave a well, which is up to 1e7 times the source."""
     problem = Problem(
         space=x,
         domain=Interval(-1, 1),
@@ -240,7 +242,12 @@ def test_a_solution_that_is_far_larger_than_its_source_is_no_conflict():
     )
     width = np.sqrt(2 * noise)
     right, _ = quad(lambda z: np.exp((z / width) ** 2) * erf(z / width), 0, 1)
-    assert_right(problem, np.sqrt(np.pi) / width * right, 1e-4)
+    if is_within_reach:
+        assert_right(problem, np.sqrt(np.pi) / width * right, 1e-4)
+    else:
+        assert "no solution" not in " ".join(
+            pielmc.solve(problem, tol=1e-4, max_seconds=3).warnings
+        )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from scipy import special
 from sympy import S
 
 from pielmc.harness import functions, quadrature
-from pielmc.harness import functions as table_curves
 
 # Every global name that printed code can use.
 NAMESPACE: dict[str, Any] = {
@@ -27,7 +26,7 @@ NAMESPACE: dict[str, Any] = {
     "integer_order": functions.integer_order,
     "scaled_cosh": functions.scaled_cosh,
     "scaled_sinh": functions.scaled_sinh,
-    "smooth_table": table_curves.smooth_table,
+    "smooth_table": functions.smooth_table,
     "spherical_j": functions.spherical_j,
     "spherical_y": functions.spherical_y,
     "under_the_cut": functions.under_the_cut,

@@ -117,6 +117,7 @@ def interface_points(
     normal = np.column_stack([part + np.zeros(len(below)) for part in gradient(*below.T)])
     normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     margin = ROUNDINGS_APART * np.spacing(np.abs(shared.box).max()) * normal
+    margin = np.pad(margin, ((0, 0), (0, len(flat) - normal.shape[1])))  # none in time
     return below - margin, above + margin, normal
 
 

@@ -20,6 +20,7 @@ USUAL_ORDER = 4  # up to which those two hold as they are
 # Against the data: a singular problem whose misfit is larger is unsolvable, and otherwise solvable.
 LARGEST_SOLVABLE_MISFIT = 1e-4
 STALLED_RATIO = 3  # a misfit that falls by less than this between two solves has stopped falling
+LEAST_GROWTH = 1.5  # of a solution between two solves; one of a set size varies by less
 DISTINCT_SOLUTIONS = 1e-3  # two solves that meet their conditions and differ by more found two
 CONSTANT_SPREAD = 1e-2  # a function that varies less than this about its mean is a constant
 
@@ -93,8 +94,10 @@ def _singular(analysis: Analysis, coarser: Attempt, attempt: Attempt) -> Cause |
     misfit = attempt.misfit_to_data
     if misfit > max(LARGEST_SOLVABLE_MISFIT, coarser.misfit_to_data / STALLED_RATIO):
         # While the solution grows with each solve, it may yet reach a size that meets the data.
-        is_growing = ROUNDING_MISFIT < attempt.misfit < coarser.misfit / STALLED_RATIO
-        if is_growing:
+        is_growing = ROUNDING_MISFIT < attempt.misfit < coarser.misfit / LEAST_GROWTH
+        # One that two solves agree on has reached it, and misses them only by being so large.
+        has_grown = attempt.misfit < attempt.plan.tolerance and attempt.change < AGREED_SHARE
+        if is_growing or has_grown:
             return None
         return Reason.CONFLICT(misfit=misfit, unmet=_unmet(analysis, attempt))
     if not (misfit < LARGEST_SOLVABLE_MISFIT and attempt.estimate > DISTINCT_SOLUTIONS):

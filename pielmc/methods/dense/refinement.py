@@ -31,7 +31,7 @@ UNRESOLVED = 1e-4
 PATIENCE = 4
 PATIENCE_WITHOUT_ALTERNATIVE = 7
 
-NEAR_ROUNDING = 1e-11  # a misfit whose fall, and the solution's spectrum, are mostly noise
+NEAR_ROUNDING = 1e-11  # a misfit whose fall says nothing of the features
 SLOWEST_POWER = 0.1  # keeps the forecast finite when the misfit did not fall at all
 
 
@@ -100,6 +100,7 @@ LEAST_GROWTH = 1.04
 GROWTH_UNDER_NOISE = 1.15
 GROWTH_WHEN_MISLED = 1.2
 GROWTH_NEAR_ROUNDING = 1.08
+NOISY_SPECTRUM = 3e-12  # a misfit at which the solution's spectrum is noise
 MOST_GROWTH = 3  # in neurons, since a spectrum says little of what lies far beyond it
 
 # Patches are cheaper than a plan that is this many times the limit for one matrix. A first spectrum
@@ -264,7 +265,7 @@ class Refinement:
     def _from_spectrum(
         self, last: Attempt, degrees: Array, spectrum: Spectrum, gain: float
     ) -> Array:
-        if last.misfit < NEAR_ROUNDING:
+        if last.misfit < NOISY_SPECTRUM:
             return np.ceil(GROWTH_NEAR_ROUNDING * degrees + 1)
 
         level = spectrum.tail(degrees) / gain

@@ -20,7 +20,6 @@ from sympy.core.function import AppliedUndef
 from pielmc.compiler.spline import Spline
 from pielmc.harness.arrays import Array
 from pielmc.language.operators import Laplacian, Quantity, dn, normal
-from pielmc.tuning.audit import calculus as functions
 
 # sympy's functions at arrays. SciPy's values serve only where sympy's own confirm them.
 
@@ -334,15 +333,15 @@ class Calculus:
     def _applied(self, node: Basic) -> Any:
         if node.is_Pow:
             base, exponent = map(self, node.args)
-            return functions.power(base, node.exp, exponent, self.meanings.is_real)
+            return power(base, node.exp, exponent, self.meanings.is_real)
         if type(node) in ELEMENTARY:
             return ELEMENTARY[type(node)](*map(self, node.args))
         if not isinstance(node, sympy.Function | sympy.logic.boolalg.BooleanFunction):
             raise Unreadable
-        template, arguments = functions.template_of(node)
+        template, arguments = template_of(node)
         if not arguments:
             return _constant(node)
-        return functions.special_values(template, [self(each) for each in arguments])
+        return special_values(template, [self(each) for each in arguments])
 
     def _derived(self, node: Basic, along: Along) -> Any:
         if isinstance(node, FLAT):
@@ -354,11 +353,11 @@ class Calculus:
             )
         if type(node) in SMOOTHER:
             return self(SMOOTHER[type(node)](*node.args), along)
-        template, arguments = functions.template_of(node)
+        template, arguments = template_of(node)
         values = {name_of(free): self(each) for free, each in zip(FREE, arguments, strict=False)}
         inner = Calculus(self.meanings, values, self.rule)
         return self.composed(
-            lambda places: inner(functions.derivative_of(template, places)), arguments, along
+            lambda places: inner(derivative_of(template, places)), arguments, along
         )
 
     def _unknown(self, node: AppliedUndef, along: Along) -> Any:
@@ -476,7 +475,7 @@ def _splits(along: Along) -> Iterator[tuple[Along, Along]]:
 
 
 def _constant(node: Basic) -> Any:
-    return functions.as_number(node) if isinstance(node, Expr) else bool(node)
+    return as_number(node) if isinstance(node, Expr) else bool(node)
 
 
 def _spherical(x: Expr) -> Expr:
