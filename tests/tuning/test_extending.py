@@ -50,6 +50,11 @@ def test_a_strategy(problem, most, expected):
     assert solution.converged and solution.report["relative_l2"] <= 1e-6
 
 
+def test_if_no_strategy_applies_there_is_a_coarse_answer():
+    solution = solve_to_tolerance(plate(), METHOD, strategies=[Doubling(64)])
+    assert stages(solution) == ["coarse"] and not solution.converged
+
+
 def bump_features(origin, scale, neurons, rng):
     slopes = rng.uniform(-scale, scale, (len(origin), neurons))
     return Features(slopes, -slopes.sum(axis=0, keepdims=True) * rng.random(neurons), origin)

@@ -92,8 +92,9 @@ def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
 def concluded(runner: Runner, stop: Stop | None) -> Verdict:
     """Of a search that has no verdict."""
     search = runner.search
-    if stop and not search.kept:
+    if not search.kept:
         coarse_answer(runner)
+        stop = stop or Stop(Status.STALLED, Reason.STAGNATED())
         stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
     return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
 
