@@ -160,7 +160,7 @@ def finish(
     """Store and print a result. `tables` go into the manual, and so does `note` among `more`."""
     tables = [rows for rows in tables if rows]
     store(name, quick, {"targets": targets, "tables": tables, **more})
-    print("", *map(markdown, [*tables, targets]), more.get("note", ""), sep="\n\n")
+    print("", *map(markdown, filter(None, [*tables, targets])), more.get("note", ""), sep="\n\n")
     if quick:
         print("This was a quick trial: the targets are meant for the full sizes.")
 

@@ -76,7 +76,10 @@ class Module(NamedTuple):
 
 class SolutionMethod(Protocol):
     def cost(self) -> float:
-        """How hard the task is for it, as a rank. Infinite if it cannot. It may rise on the way."""
+        """How hard the task is for it, as a rank. The lowest goes first; it may rise on the way.
+
+        Infinite if it cannot, or would not keep to a network that the user chose (`is_chosen`).
+        """
 
     def first_plan(self) -> Any: ...
 

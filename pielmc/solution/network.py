@@ -20,9 +20,9 @@ from pielmc.families import FAMILIES, PHASE
 from pielmc.harness.arrays import Array, in_blocks
 from pielmc.harness.features.cosines import Features
 from pielmc.harness.features.published import LayeredFeatures
-from pielmc.harness.patches.interfaces import sides_by
-from pielmc.harness.patches.patchwork import gathered, locate
 from pielmc.harness.poles.powers import FeaturesWithPoles
+from pielmc.harness.subdomains.interfaces import sides_by
+from pielmc.harness.subdomains.patchwork import gathered, locate
 
 AnyFeatures = Features | LayeredFeatures | FeaturesWithPoles
 

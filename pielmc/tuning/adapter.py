@@ -6,8 +6,8 @@ from typing import Any
 
 from pielmc.compiler.analysis import Analysis
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches.patch import Patch
 from pielmc.harness.protocols import FactoredSystem
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.budget import Watch
 from pielmc.methods.collocation.degrees import RequiredDegrees
 from pielmc.methods.collocation.matrix import MatrixPlan

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pielmc.compiler.module.settings import Verification
 from pielmc.harness.conserving.cutting import PatchBox
-from pielmc.harness.patches.patch import Patch
-from pielmc.harness.patches.patchwork import patches_of
+from pielmc.harness.subdomains.patch import Patch
+from pielmc.harness.subdomains.patchwork import patches_of
 from pielmc.language.method import DEFAULT_TOL
 from pielmc.methods.collocation.module import NODES_A_DEGREE, SPARE_NODES
 from pielmc.methods.dense.plan import DensePlan, waves_of

@@ -34,6 +34,8 @@ class Doubling:
         self.coarser = None
 
     def cost(self):
+        if self.task.settings.is_chosen:
+            return np.inf
         return SOONER if len(self.task.analysis.coordinates) == 1 else np.inf
 
     def first_plan(self):
@@ -79,6 +81,10 @@ def test_it_takes_its_turn(problem, most, stages, monkeypatch):
     solution = pielmc.solve(problem, tol=TOLERANCE)
     assert list(dict.fromkeys(row["stage"] for row in solution.report["history"])) == stages
     assert solution.converged and solution.report["relative_l2"] <= TOLERANCE
+
+
+def test_it_leaves_a_chosen_size_to_the_method_that_keeps_it():
+    assert pielmc.solve(rod(), neurons=40).report["neurons"] == 40
 
 
 def test_its_module_is_the_one_that_is_compiled(tmp_path):

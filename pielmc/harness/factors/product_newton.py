@@ -15,7 +15,7 @@ from pielmc.harness.factors.product_problem import (
     SolvedWeights,
     smooth_noise,
 )
-from pielmc.harness.patches.patchwork import gathered
+from pielmc.harness.subdomains.patchwork import gathered
 
 MOST_PRODUCT_STEPS = 20  # an iteration that converges at all takes far fewer
 DAMPINGS = 0.5 ** np.arange(6)

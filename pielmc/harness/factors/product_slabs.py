@@ -11,7 +11,7 @@ from pielmc.harness.factors.chart import Chart
 from pielmc.harness.factors.grids import Grid, GridCondition, Term
 from pielmc.harness.factors.line_factor import LineFactor
 from pielmc.harness.factors.product_fit import ProductFit
-from pielmc.harness.patches.patchwork import Timeline
+from pielmc.harness.subdomains.patchwork import Timeline
 
 
 def march_over(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pielmc.harness.arrays import Array, as_columns, in_blocks
 from pielmc.harness.factors.kronecker import at_scattered_points
-from pielmc.harness.patches.patchwork import gathered
+from pielmc.harness.subdomains.patchwork import gathered
 
 
 def probed(values_at: Callable[[Array], Array], *coordinates: ArrayLike) -> Array:

@@ -14,7 +14,7 @@ from sympy import Expr, S, Symbol, im, re
 from pielmc.compiler.terms import is_local, terms_of
 from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import boundary_points
-from pielmc.harness.patches.interfaces import crossings
+from pielmc.harness.subdomains.interfaces import crossings
 from pielmc.methods.collocation.chebyshev import layer_degree, tone_degree
 from pielmc.methods.collocation.peaks import peaks_of
 from pielmc.methods.collocation.region import SampledRegion

@@ -33,7 +33,7 @@ from pielmc.methods.reporting import (
 )
 
 # Patterns of the data that are sent through the solve, beyond one for each number that is sought.
-# The spare ones show whether the fit follows more than it should. Each takes so many copies.
+# The spare ones show whether the fit follows more than it should.
 SPARE_PATTERNS = 12
 
 

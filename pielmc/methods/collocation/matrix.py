@@ -71,7 +71,7 @@ KRYLOV_VECTORS = 15  # for each eigenvalue
 # Interfaces share the neurons among patches, but even thousands of those leave blocks this large.
 LEAST_SHARE_ON_PATCHES = 1e-4
 HOPELESS = 10  # a size this far past the limit is refused before planning, which would be slow
-PATTERN_COPIES = 8
+PATTERN_COPIES = 8  # of each pattern of the data that is sent through the solve
 
 
 def require_triangle(analysis: Analysis, method: Method) -> None:

@@ -23,8 +23,8 @@ from pielmc.harness.collocation import (
     even_points,
     evenly,
 )
-from pielmc.harness.patches.interfaces import crossings, sides_by
 from pielmc.harness.shapes.combined import Everywhere, Lasting
+from pielmc.harness.subdomains.interfaces import crossings, sides_by
 
 SURVEY_RESOLUTION = 400
 ZOOM_RESOLUTION = 60  # of each box in which the level may be zero

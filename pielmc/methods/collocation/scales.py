@@ -19,7 +19,7 @@ from pielmc.compiler.analysis import Analysis, Condition, Field
 from pielmc.compiler.terms import terms_of
 from pielmc.harness.arrays import Array, rms
 from pielmc.harness.collocation import boundary_points
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.operator import FrozenOperator
 from pielmc.methods.collocation.region import SampledRegion
 from pielmc.rounding import rounded

@@ -1,4 +1,4 @@
-"""Follows the strategies in turn. It owns the best result, and when to stop."""
+"""Follows the strategies in turn to a verdict, or else to the best answer that the limits allow."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -28,59 +28,11 @@ from pielmc.methods.subdomains.grading import natural_patches, patch_at
 from pielmc.methods.subdomains.mesher import Mesher
 from pielmc.methods.verdict import Reason, Status, Stop
 
-# The one loop of refinement. It owns the budget, the best result, and when to stop.
-
-# An answer that takes a moment, for when the limits allow no other.
-
-STAGE = "coarse"
-TOLERANCE = 1e-3  # that sets its weights and its iteration
-COLUMNS = 240  # these are solved in a few hundredths of a second
-SAMPLES = 2000  # of each data set, likewise
-
-
-def coarse_answer(runner: Runner) -> Attempt:
-    planner = _coarse_planner(runner.search.planner)
-    own = Runner(planner, runner.budget, is_last_resort=True)
-    attempt = own.run(_coarse_plan(planner), STAGE)
-    attempt.plan = replace(attempt.plan, tolerance=runner.search.tolerance)
-    return runner.keep(attempt, STAGE)
-
-
-def _coarse_planner(planner: Planner) -> Planner:
-    """With automatic features, and with few measurements."""
-    asked = planner.method
-    method = Method(
-        tol=max(asked.tol or 0, TOLERANCE), seed=asked.seed, max_memory=asked.max_memory
-    )
-    conditions = tuple(map(_thinned, planner.analysis.conditions))
-    return Planner(replace(planner.analysis, conditions=conditions), method)
-
-
-def _thinned(condition: Condition) -> Condition:
-    samples = condition.measurements
-    if samples is None or len(samples.values) <= SAMPLES:
-        return condition
-    some = np.random.default_rng(0).choice(len(samples.values), SAMPLES, replace=False)
-    fewer = replace(samples, points=samples.points[some], values=samples.values[some])
-    return replace(condition, measurements=fewer)
-
-
-def _coarse_plan(planner: Planner) -> Plan:
-    analysis = planner.analysis
-    region = planner.region
-    base = replace(planner.base, continuation=False)
-
-    materials = natural_patches(region, region.box, {}) if analysis.interfaces else []
-    neurons = int(COLUMNS / len(analysis.fields) / max(len(materials), 1))
-    degrees = planner.within(planner.degrees(LOOSEST_LEVEL), neurons)
-    if not materials:
-        return whole(planner, base, degrees)
-    return Mesher(planner).patched(
-        base, [patch_at(each.box, degrees, each.side) for each in materials]
-    )
-
-
-# The one loop of refinement. It owns the budget, the best result, and when to stop.
+COARSE_STAGE = "coarse"
+COARSE_TOLERANCE = 1e-3  # that sets its weights and its iteration
+COARSE_COLUMNS = 240  # these are solved in a few hundredths of a second
+COARSE_SAMPLES = 2000  # of each data set, likewise
+LOOSEST_DIGITS = 2  # the humblest aim of a search at a looser tolerance
 
 
 def refine(runner: Runner, strategies: Iterable[Strategy]) -> Verdict:
@@ -152,16 +104,12 @@ def _judge(search: Search, step: Step, attempt: Attempt) -> Verdict | None:
     return None
 
 
-# Searches at looser tolerances, so that asking for more never gives a far worse answer.
-#
-# A strategy sizes its first solves for the tolerance. If that is out of reach, it may be passed
-# over or be cut short, where a humbler aim would have given a fair answer in a moment.
-
-LOOSEST_DIGITS = 2
-
-
 def improved(runner: Runner, strategies: Sequence[Strategy], verdict: Verdict) -> Verdict:
-    """The verdict, with a better answer if its own is poor and one is found in the time left."""
+    """The verdict, with a better answer if its own is poor and one is found in the time left.
+
+    A strategy sizes its first solves for the tolerance. If that is out of reach, it may be passed
+    over or be cut short, where a looser one would have given a fair answer in a moment.
+    """
     error = presumed_error(verdict.attempt)
     if verdict.status not in (Status.STALLED, Status.LIMITED) or error < POOR_ERROR:
         return verdict
@@ -196,3 +144,46 @@ def _with_answer(runner: Runner, verdict: Verdict, attempt: Attempt) -> Verdict:
     if attempt.estimate <= asked.tolerance:
         known = Reason.CHECKED_LOOSELY(aim=aim, tolerance=asked.tolerance)
     return Verdict(verdict.status, attempt, (known, verdict.causes[-1]))
+
+
+def coarse_answer(runner: Runner) -> Attempt:
+    """One that takes a moment, for when the limits allow no other."""
+    planner = _coarse_planner(runner.search.planner)
+    own = Runner(planner, runner.budget, is_last_resort=True)
+    attempt = own.run(_coarse_plan(planner), COARSE_STAGE)
+    attempt.plan = replace(attempt.plan, tolerance=runner.search.tolerance)
+    return runner.keep(attempt, COARSE_STAGE)
+
+
+def _coarse_planner(planner: Planner) -> Planner:
+    """With automatic features, and with few measurements."""
+    asked = planner.method
+    method = Method(
+        tol=max(asked.tol or 0, COARSE_TOLERANCE), seed=asked.seed, max_memory=asked.max_memory
+    )
+    conditions = tuple(map(_thinned, planner.analysis.conditions))
+    return Planner(replace(planner.analysis, conditions=conditions), method)
+
+
+def _thinned(condition: Condition) -> Condition:
+    samples = condition.measurements
+    if samples is None or len(samples.values) <= COARSE_SAMPLES:
+        return condition
+    some = np.random.default_rng(0).choice(len(samples.values), COARSE_SAMPLES, replace=False)
+    fewer = replace(samples, points=samples.points[some], values=samples.values[some])
+    return replace(condition, measurements=fewer)
+
+
+def _coarse_plan(planner: Planner) -> Plan:
+    analysis = planner.analysis
+    region = planner.region
+    base = replace(planner.base, continuation=False)
+
+    materials = natural_patches(region, region.box, {}) if analysis.interfaces else []
+    neurons = int(COARSE_COLUMNS / len(analysis.fields) / max(len(materials), 1))
+    degrees = planner.within(planner.degrees(LOOSEST_LEVEL), neurons)
+    if not materials:
+        return whole(planner, base, degrees)
+    return Mesher(planner).patched(
+        base, [patch_at(each.box, degrees, each.side) for each in materials]
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from pielmc.harness.arrays import Array
 from pielmc.harness.features.cosines import neurons_for
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.chebyshev import gap_in
 from pielmc.methods.collocation.detail import Place
 from pielmc.methods.collocation.region import SampledRegion, holds

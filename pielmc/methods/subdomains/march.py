@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pielmc.harness.arrays import TINY_DIVISOR, Array
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.growth import FOLLOWED_GROWTH, e_folds_by_slab
 from pielmc.methods.collocation.plan import Attempt, BasePlan, Plan
 from pielmc.methods.collocation.planner import RESERVES

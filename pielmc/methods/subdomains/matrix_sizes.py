@@ -9,7 +9,7 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import FACE_OVERSAMPLING
 from pielmc.harness.features.cosines import band_for, neurons_for, resolution_of
 from pielmc.harness.linalg.nested_dissection import merge_order
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.matrix import Block, point_counts, rows_on_the_rim
 
 STAND_INS = 16  # for the traces of the largest face, when only the order of the merges is wanted

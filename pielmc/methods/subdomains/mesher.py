@@ -8,7 +8,7 @@ import numpy as np
 
 from pielmc.errors import UnsupportedError
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches.patch import Patch, rescaled
+from pielmc.harness.subdomains.patch import Patch, rescaled
 from pielmc.language.method import DEFAULT_SECONDS
 from pielmc.methods.collocation.plan import BasePlan
 from pielmc.methods.collocation.planner import Planner

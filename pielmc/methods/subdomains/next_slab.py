@@ -1,9 +1,9 @@
-"""The subdomains and the length of the next slab, or of one that fell short."""
+"""The subdomains and the length of the next slab, or of one whose misfit is too large."""
 
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches.patch import Patch
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.detail import (
     degrees_for,
     end_with_detail,

@@ -17,9 +17,9 @@ from pielmc.harness.arrays import TINY_DIVISOR, Array
 from pielmc.harness.features.cosines import neurons_for
 from pielmc.harness.linalg.dense import REFLECTOR_BLOCK, factor_entries
 from pielmc.harness.linalg.nested_dissection import JoinedLeastSquares
-from pielmc.harness.patches.patch import Patch
-from pielmc.harness.patches.patchwork import renumbered
 from pielmc.harness.protocols import FactoredSystem
+from pielmc.harness.subdomains.patch import Patch
+from pielmc.harness.subdomains.patchwork import renumbered
 from pielmc.methods.budget import Watch
 from pielmc.methods.collocation.blocks import BlockWriter
 from pielmc.methods.collocation.inspection import network_of, overall_misfit

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pielmc.harness.arrays import Array
-from pielmc.harness.patches.patch import Patch
 from pielmc.harness.results.misfit import VOLUME_POWER
+from pielmc.harness.subdomains.patch import Patch
 from pielmc.methods.collocation.detail import (
     Detail,
     Place,

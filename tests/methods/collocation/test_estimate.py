@@ -5,7 +5,7 @@ import pytest
 
 from pielmc.methods.collocation.estimate import estimate_error, is_enough
 from pielmc.methods.collocation.plan import DataEvidence
-from tests.tuning.made_up import analysis, attempt
+from tests.methods.collocation.made_up import analysis, attempt
 
 
 def estimate(coarse, fine):

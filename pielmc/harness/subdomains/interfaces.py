@@ -9,9 +9,9 @@ from pielmc.harness.arrays import Array
 from pielmc.harness.collocation import OFF_THE_BOUNDARY, Cell, slice_points
 from pielmc.harness.conditions import Condition, Piece
 from pielmc.harness.linalg.nested_dissection import LinkedPiece, link
-from pielmc.harness.patches.patch import corners_of, shared_cell
 from pielmc.harness.protocols import Domain, Spread
 from pielmc.harness.results.misfit import natural_length
+from pielmc.harness.subdomains.patch import corners_of, shared_cell
 
 
 def sides_by(levels: Sequence[Callable[..., Array]], *v: Array) -> Array:

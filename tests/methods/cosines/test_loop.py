@@ -10,7 +10,7 @@ from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.collocation.strategy import Step
 from pielmc.methods.cosines.loop import refine
 from pielmc.methods.verdict import Reason, Status, Stop
-from tests.tuning.made_up import attempt, planner
+from tests.methods.collocation.made_up import attempt, planner
 
 NO_ROOM = Stop(Status.LIMITED, Reason.OUT_OF_MEMORY())
 

@@ -3,7 +3,7 @@
 import pytest
 
 from pielmc.methods.dense.refinement import Trend, wanted_gain
-from tests.tuning.made_up import attempt
+from tests.methods.collocation.made_up import attempt
 
 
 def trend(*misfits):

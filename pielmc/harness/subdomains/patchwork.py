@@ -13,10 +13,10 @@ from pielmc.harness.arrays import Array, as_columns, in_blocks
 from pielmc.harness.collocation import Cell, pinned_points
 from pielmc.harness.conditions import Condition, Piece, by_piece
 from pielmc.harness.linalg.nested_dissection import LinkedPiece, less_traces, traces_of
-from pielmc.harness.patches.patch import Patch, SideOf, corners_of, one_material
 from pielmc.harness.protocols import Domain, FactoredSystem
 from pielmc.harness.results.misfit import Miss, Solved, misses_of
 from pielmc.harness.shapes.combined import evaluate_within
+from pielmc.harness.subdomains.patch import Patch, SideOf, corners_of, one_material
 
 # A solution on patches.
 

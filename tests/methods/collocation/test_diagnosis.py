@@ -12,7 +12,7 @@ from pielmc.methods.collocation.diagnosis import (
 )
 from pielmc.methods.collocation.plan import DataEvidence
 from pielmc.methods.verdict import Reason, Status, Stop
-from tests.tuning.made_up import X, analysis, attempt, search_with
+from tests.methods.collocation.made_up import X, analysis, attempt, search_with
 
 
 def singular(misfit, **more):
