@@ -30,7 +30,7 @@ from pielmc.solution.patch_network import PatchNetwork
 from pielmc.solution.product_network import ProductNetwork
 from pielmc.tuning.audit.auditor import Auditor
 from pielmc.tuning.choice import best_outcome
-from pielmc.tuning.driver import METHODS, audited
+from pielmc.tuning.driver import audited
 
 
 class Job(NamedTuple):
@@ -140,7 +140,7 @@ def _solve(job: Job, shared: Shared | None) -> Solution:
                     if not Auditor(job.stated, job.method.seed or 0).findings(solution):
                         return solution
 
-    winner, attempt = best_outcome(audited(replace(task, history=[]), job.stated, METHODS))
+    winner, attempt = best_outcome(audited(replace(task, history=[]), job.stated))
     if _uninterrupted(attempt).converged and shared:
         shared.plans = plans_to_reuse(attempt.plan.method) or shared.plans
     return winner.solution(attempt)

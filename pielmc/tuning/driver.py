@@ -30,8 +30,9 @@ from pielmc.tuning.choice import Outcome, best_outcome
 METHODS: tuple[MakeMethod, ...] = (ConservingPatches, Cosines, ChosenNetwork)
 
 
-def audited(task: Task, stated: Checked, methods: Sequence[MakeMethod]) -> list[Audited]:
-    return [Audited(method, task, stated) for method in methods]
+def audited(task: Task, stated: Checked, methods: Sequence[MakeMethod] = ()) -> list[Audited]:
+    """Those given, or else all that are listed."""
+    return [Audited(method, task, stated) for method in methods or METHODS]
 
 
 def solve_to_tolerance(
@@ -81,7 +82,7 @@ def compile_verified(
 
 def first_module(problem: Problem, method: Method, overrides: Mapping[str, float] | None) -> Module:
     """With the first plan of the method that would be tried first. Nothing is solved."""
-    methods = audited(*_task(problem, method, overrides), METHODS)
+    methods = audited(*_task(problem, method, overrides))
     return min(methods, key=lambda each: each.cost()).module(None, None)
 
 
