@@ -105,7 +105,7 @@ def test_a_moving_front():
     )
     solution = solved(problem, 1e-4)
     assert solution.report["relative_l2"] <= 1e-4
-    assert solution.report["slabs"] > 1
+    assert 1 < solution.report["slabs"] < 50  # it takes over 100 if the front is held unstable
 
 
 @pytest.mark.parametrize("width", [1e-3, 1e-6])

@@ -1,6 +1,7 @@
 """Follows the strategies in turn to a verdict, or else to the best answer that the limits allow."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,16 @@ def concluded(runner: Runner, stop: Stop | None) -> Verdict:
         stop = stop or Stop(Status.STALLED, Reason.STAGNATED())
         stop = Stop(stop.status, Reason.COARSE(), *stop.causes)
     return fell_short(search, stop or Stop(Status.STALLED, stagnation(search)))
+
+
+def shortfall_so_far(search: Search, stop: Stop | None) -> Verdict:
+    """Of a search that goes on. A diagnosis marks the attempts, so it is given copies.
+
+    The growth that it finds in an unresolved answer would make later strategies far too careful.
+    """
+    paused = copy(search)
+    paused.kept = [copy(attempt) for attempt in search.kept]
+    return fell_short(paused, stop or Stop(Status.STALLED, stagnation(paused)))
 
 
 def first_verdict(

@@ -17,7 +17,7 @@ from pielmc.methods.collocation.runner import Runner
 from pielmc.methods.collocation.search import presumed_error
 from pielmc.methods.collocation.strategy import Strategy
 from pielmc.methods.cosines.forecast import forecast_plan
-from pielmc.methods.cosines.loop import concluded, first_verdict, improved
+from pielmc.methods.cosines.loop import concluded, first_verdict, improved, shortfall_so_far
 from pielmc.methods.dense.refinement import SingleMatrix
 from pielmc.methods.dense.special_bases import CoordinateGroups, ExactWaves, Poles
 from pielmc.methods.interface import LATER, USUAL, Attempt, Module, Task
@@ -97,7 +97,7 @@ class Cosines:
             return Attempt(plan, None, np.inf, np.inf)
 
         # The best so far is the answer if nothing better comes, as when the time runs out.
-        so_far = concluded(runner, found)
+        so_far = shortfall_so_far(runner.search, found)
         return replace(attempt_of(so_far, plan), status=None, causes=so_far.causes[:-1])
 
     def forecast(self) -> Plan:
