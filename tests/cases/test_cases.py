@@ -34,7 +34,12 @@ def standard_errors_from_true_rate(solution):
     return abs(solution.parameters["A"] - TRUE_RATE) / solution.standard_errors["A"]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def marked(case):
+    marks = [pytest.mark.slow] if case.name == "driven_cavity" else []
+    return pytest.param(case, marks=marks, id=case.name)
+
+
+@pytest.mark.parametrize("case", list(map(marked, CASES)))
 def test_case_meets_its_bound(case):
     solution = pielmc.solve(load_problem(case.path), tol=case.quick_bound)
     assert solution.converged, solution.warnings
@@ -89,6 +94,7 @@ def test_the_rate_constant_is_within_three_standard_errors():
     assert solution.standard_errors["A"] < 0.01 * TRUE_RATE
 
 
+@pytest.mark.slow
 def test_the_95_percent_interval_holds_the_rate_constant_as_often_as_it_should():
     problem = load_problem(path_of("rate_constant"))
     t = np.linspace(40, 2000, 50)

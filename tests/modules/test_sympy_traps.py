@@ -70,6 +70,7 @@ def test_sources(name, tmp_path):
     assert alone(ends[1:]) == pytest.approx(expected, abs=1e-8 * abs(expected).max())
 
 
+@pytest.mark.slow
 def test_a_sum_of_4000_terms(tmp_path):
     source = sp.Add(*(x**j for j in range(4000)))
     problem = Problem(space=x, domain=Interval(0, HALF), equations=u - source)

@@ -212,7 +212,13 @@ def test_the_normal_derivative_is_known_only_on_a_smooth_part_of_the_boundary():
 
 
 @pytest.mark.parametrize(
-    "output", [total(dn(u), "left"), total(u.diff(x) ** 2), largest(Abs(u.diff(y)))], ids=str
+    "output",
+    [
+        pytest.param(total(dn(u), "left"), marks=pytest.mark.slow),
+        total(u.diff(x) ** 2),
+        largest(Abs(u.diff(y))),
+    ],
+    ids=str,
 )
 def test_an_output_at_a_clash_of_conditions_has_no_finite_value(output):
     problem = Problem(

@@ -30,6 +30,7 @@ def test_the_layer_where_flows_meet_is_found(speed, step):
     assert solution.evaluate(u, x=at) == pytest.approx(right, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_so_is_one_that_runs_across_a_plate():
     w = Function("u")(x, y)
     problem = Problem(

@@ -316,7 +316,10 @@ def test_only_a_sum_that_leaves_out_a_delta_is_warned_of():
     assert warned(time=(t, 0, 2), equations=kicked, initial=start, outputs=outputs) == ["gain"]
 
 
-@pytest.mark.parametrize(("family", "seed"), [("spots", 900035), ("combined", 900324)])
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [pytest.param("spots", 900035, marks=pytest.mark.slow), ("combined", 900324)],
+)
 def test_a_short_hot_arc_and_a_far_heater_are_not_left_out(family, seed):
     _, case, tolerance = drawn(family, seed)
     solution = pielmc.solve(case.problem, tol=tolerance, max_seconds=4)

@@ -157,6 +157,7 @@ def test_exact_changes_nothing_else(path):
     assert without_exact(analyse(restate(check(problem)))) == without_exact(bare)
 
 
+@pytest.mark.slow
 def test_the_record_is_the_same_in_every_process():
     script = (
         "import sys\n"
