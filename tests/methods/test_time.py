@@ -64,7 +64,9 @@ def test_consolidation_under_a_rigid_plate():
         (lambda f: f.diff(t) - (1 + t) * second(f) + f.diff(x), exp(-t) * sin(x * y + t), 1),
         (lambda f: f.diff(t) - second(f) - 8 * f, exp(3 * t) * cos(x - y), 1),
         (lambda f: f.diff(t) - second(f) + f**3, cos(4 * t) * sin(x + y) + 1, 1),
-        (lambda f: f.diff(t, 2) - second(f), sin(x + y - 6 * t), 2),
+        pytest.param(
+            lambda f: f.diff(t, 2) - second(f), sin(x + y - 6 * t), 2, marks=pytest.mark.slow
+        ),
         (lambda f: f.diff(t, 2) - second(f + f.diff(t) / 10), cos(2 * t) * exp(x - y), 2),
         (lambda f: f.diff(t, 2) - second(f) + sin(f), sin(x - t) * y, 2),
         (lambda f: f.diff(t, 2) + 3 * f.diff(t) - second(f) / 100, cos(t) * exp(x - y), 2),

@@ -100,6 +100,7 @@ def test_a_rough_residual_that_adds_up_along_a_line_is_counted(tolerance):
     assert case.error(solution) < 3 * tolerance
 
 
+@pytest.mark.slow
 def test_two_solves_that_agree_by_chance_at_a_focus_are_not_believed():
     _, case, tolerance = drawn("jumps", 100025)
     solution = pielmc.solve(case.problem, tol=tolerance, max_seconds=14)

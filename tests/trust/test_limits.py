@@ -43,6 +43,7 @@ def test_a_problem_that_is_too_large_for_the_memory_gets_a_coarse_answer():
     assert np.isfinite(solution.evaluate(u, x=0.5, y=0))
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_is_no_worse():
     def error(tolerance):
         solution = on_cosines(
